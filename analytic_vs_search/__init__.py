@@ -1,0 +1,44 @@
+"""Is a hyperparameter search worth its cost, or will a formula do?"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analytic_vs_search.api import Study
+    from analytic_vs_search.checks import check_problem, check_tuner
+    from analytic_vs_search.errors import InputError
+    from analytic_vs_search.problems.custom import Problem
+    from analytic_vs_search.results import Results
+    from analytic_vs_search.tuners.custom import Constants, Search, StepRule
+
+__version__ = "0.1.0"
+__all__ = [
+    "Constants",
+    "InputError",
+    "Problem",
+    "Results",
+    "Search",
+    "StepRule",
+    "Study",
+    "check_problem",
+    "check_tuner",
+]
+
+# Imported on first use, so that `--help` and worker processes load only what they need.
+_HOMES = {
+    "Constants": "tuners.custom",
+    "InputError": "errors",
+    "Problem": "problems.custom",
+    "Results": "results",
+    "Search": "tuners.custom",
+    "StepRule": "tuners.custom",
+    "Study": "api",
+    "check_problem": "checks",
+    "check_tuner": "checks",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,93 @@
+"""How code is compiled.
+
+A `kernel` works on arrays and is always compiled. A `portable` function may call a problem's
+methods: it is compiled into the loop for built-in problems and runs as plain Python for a user's.
+Neither allocates, so both go without reference counting, which would dominate a small step.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit, types
+from numba.extending import overload_method, register_jitable
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=type)
+
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# Reordering sums lets them vectorise. The flags that assume no NaN or infinity stay off.
+_REORDER = {"reassoc", "contract"}
+
+
+def _compile(function: F, **options: Any) -> F:
+    options |= _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return cast(F, njit(cache=True, **options)(function))
+    except RuntimeError:  # Numba found no writable folder for its cache.
+        return cast(F, njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile and cache. A kernel may call only kernels of its own file: Numba's cache watches
+    that file alone."""
+    return _compile(function, fastmath=_REORDER)
+
+
+def portable(function: F) -> F:
+    """Leave `function` as Python, and let compiled code call it too."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+_METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
+
+
+def portable_methods(cls: T) -> T:
+    """Let compiled code call the public methods of a NamedTuple.
+
+    In compiled code their names hide like-named fields of every NamedTuple, so keep them unusual.
+    """
+    for name, method in vars(cls).items():
+        if callable(method) and not name.startswith("_"):
+            if name not in _METHODS:
+                _expose(name, method)
+            _METHODS.setdefault(name, {})[cls] = method
+    return cls
+
+
+def _expose(name: str, example: Callable[..., Any]) -> None:
+    """Numba takes one overload per method name, so that one picks the class's own method."""
+
+    @overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)
+    @wraps(example)  # Numba reads the arguments from this function's signature.
+    def select(self: Any, *args: Any) -> Any:
+        return _METHODS[name].get(self.instance_class)
+
+
+@cache
+def entry_point(function: F, variant: str) -> F:
+    """The compiled form of a portable function for one combination of argument types.
+
+    Numba keys its cache on closure variables, so closing over a digest of the sources makes it
+    notice edits to callees. A cache file per variant keeps concurrent writers apart.
+    """
+    digest = _source_digest()
+
+    def entry(*args: Any) -> Any:
+        digest  # noqa: B018
+        return function(*args)
+
+    entry.__qualname__ = f"{function.__name__}_{variant}"
+    return cast(F, _compile(entry))
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parent
+    patterns = ("optimizers.py", "vectors.py", "problems/*.py", "training/*.py")
+    sources = sorted(path for pattern in patterns for path in package.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

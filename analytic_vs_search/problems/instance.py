@@ -1,0 +1,74 @@
+"""What the training loop and the tuners need from a problem."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from analytic_vs_search.jit import Array
+
+
+class Loss(Protocol):
+    """A loss on the selected rows. Gradient and curvature follow `loss_at` the same weights."""
+
+    def loss_at(self, weights: Array) -> float: ...
+
+    def gradient_into(self, weights: Array, out: Array) -> None: ...
+
+    def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
+        """out = H·direction, where H is the derivative of the gradient, or its Gauss–Newton part."""
+
+    def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
+        """Turn to a mini-batch. An epoch's batches are asked for in order."""
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One problem at one seed: the split, the start and the batch order that every tuner gets."""
+
+    problem: Loss
+    """What the optimizer differentiates."""
+    judge: Loss
+    """The training loss on all rows, less `optimum` where that is known."""
+    start: Array
+    fresh_start: Array | None
+    seed: int
+    optimum: float | None = None
+    resolution: float = 0.0
+    """A judged loss this small is rounding error: the weights are at the optimum."""
+    quadratic: bool = False
+    slope: float = 1.0
+    """The true gradient over the one in use: 2 for squared errors, as in the paper's F3."""
+    batches: int = 1
+    validator: Loss | None = None
+    tester: Loss | None = None
+    penalty: Array | None = None
+    """Per-parameter L2 coefficients that the training loss includes."""
+    unit: float = 1.0
+    """Turns a loss into the target's own units."""
+    work: int = 1
+    """Roughly the multiplications in one epoch."""
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+class Source(Protocol):
+    """A problem before the seed is chosen."""
+
+    @property
+    def name(self) -> str: ...
+
+    def content(self) -> object:
+        """Everything that determines its instances, for the store's key."""
+
+    def instance(self, seed: int) -> Instance: ...
+
+
+def start_generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:
+    """Independent random streams for a seed's start and its fresh start."""
+    return np.random.default_rng(seed), np.random.default_rng([seed, 1])
+
+
+def uniform_starts(seed: int, size: int) -> tuple[Array, Array]:
+    """A seed's start and fresh start from U(0, 1), as in the paper."""
+    first, second = start_generators(seed)
+    return first.random(size), second.random(size)

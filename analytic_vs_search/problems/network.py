@@ -1,0 +1,258 @@
+"""Models that visit their rows: MLPs, logistic regression and linear mini-batches.
+
+Weights are laid out layer by layer and unit by unit, each unit's bias after its inputs. The work
+arrays hold a row per unit and a column per data row, so that inner loops vectorise.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import exp, log1p
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic_vs_search.jit import Array, kernel, portable_methods
+
+TANH, RELU, SIGMOID = range(3)
+ACTIVATIONS = {"tanh": TANH, "relu": RELU, "sigmoid": SIGMOID}
+Integers = NDArray[np.int64]
+
+
+@portable_methods
+class Network(NamedTuple):
+    """Mean squared error (with half its gradient, as in F3) or log loss, plus Σ penalty·w²."""
+
+    features: Array
+    target: Array
+    widths: Integers
+    activation: int
+    logistic: bool
+    penalty: Array
+    order: Integers
+    selected: Integers
+    """One number: how many rows the work arrays hold."""
+    labels: Array
+    units: Array
+    signals: Array
+
+    def loss_at(self, weights: Array) -> float:
+        return _loss(self, weights)
+
+    def gradient_into(self, weights: Array, out: Array) -> None:
+        _gradient(self, weights, out)
+
+    def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
+        _gauss_newton(self, weights, direction, out)
+
+    def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
+        _select(self, seed, epoch, batch, batches)
+
+
+def network(
+    features: Array,
+    target: Array,
+    hidden: Sequence[int],
+    activation: str,
+    logistic: bool,
+    l2: float = 0.0,
+    batches: int = 1,
+) -> Network:
+    widths = np.array([features.shape[1], *hidden, 1], dtype=np.int64)
+    capacity = -(-target.size // batches)
+    shape = (int(widths.sum()), capacity)
+    model = Network(
+        np.require(features, np.float64, ["C", "W"]),
+        np.require(target, np.float64, ["C", "W"]),
+        widths,
+        ACTIVATIONS[activation],
+        logistic,
+        l2_penalty(widths.tolist(), l2),
+        np.arange(target.size, dtype=np.int64),
+        np.array([capacity], dtype=np.int64),
+        np.array(target[:capacity], dtype=np.float64),
+        np.zeros(shape),
+        np.zeros(shape),
+    )
+    model.units[: widths[0]] = features[:capacity].T
+    return model
+
+
+def l2_penalty(widths: Sequence[int], l2: float) -> Array:
+    """`l2` for every weight and 0 for every bias."""
+    return np.concatenate([([l2] * inputs + [0.0]) * units for inputs, units in pairwise(widths)])
+
+
+def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Generator) -> Array:
+    """Glorot's uniform weights (He's for layers that feed a ReLU) and zero biases."""
+    layers = []
+    for layer, (inputs, units) in enumerate(pairwise(widths), start=2):
+        feeds_relu = activation == "relu" and layer < len(widths)
+        limit = np.sqrt(6 / (inputs if feeds_relu else inputs + units))
+        weights = rng.uniform(-limit, limit, (units, inputs))
+        layers.append(np.column_stack([weights, np.zeros(units)]).ravel())
+    return np.concatenate(layers)
+
+
+@kernel
+def _select(net: Network, seed: int, epoch: int, batch: int, batches: int) -> None:
+    rows = net.order.size
+    if batch == 0:
+        # Fisher–Yates on SplitMix64: the order depends on the seed and the epoch alone.
+        state = (np.uint64(seed) << np.uint64(32)) + np.uint64(epoch)
+        for i in range(rows):
+            state += np.uint64(0x9E3779B97F4A7C15)
+            z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            j = np.int64((z ^ (z >> np.uint64(31))) % np.uint64(i + 1))
+            net.order[i] = net.order[j]
+            net.order[j] = i
+    first = batch * rows // batches
+    net.selected[0] = (batch + 1) * rows // batches - first
+    for r in range(net.selected[0]):
+        row = net.order[first + r]
+        net.labels[r] = net.target[row]
+        for k in range(net.features.shape[1]):
+            net.units[k, r] = net.features[row, k]
+
+
+@kernel
+def _add_layer(weights: Array, inputs: Array, outputs: Array, rows: int) -> None:
+    """outputs += W·inputs, for one layer's weights without their biases."""
+    width = inputs.shape[0]
+    for j in range(outputs.shape[0]):
+        for k in range(width):
+            weight = weights[j * (width + 1) + k]
+            for r in range(rows):
+                outputs[j, r] += weight * inputs[k, r]
+
+
+@kernel
+def _set_layer(weights: Array, inputs: Array, outputs: Array, rows: int) -> None:
+    """outputs = W·inputs + bias"""
+    width = inputs.shape[0]
+    for j in range(outputs.shape[0]):
+        bias = weights[j * (width + 1) + width]
+        for r in range(rows):
+            outputs[j, r] = bias
+    _add_layer(weights, inputs, outputs, rows)
+
+
+@kernel
+def _activate(activation: int, units: Array, rows: int) -> None:
+    for j in range(units.shape[0]):
+        if activation == RELU:
+            for r in range(rows):
+                units[j, r] = max(units[j, r], 0.0)
+        elif activation == TANH:
+            for r in range(rows):  # Several times faster than the C library's tanh.
+                units[j, r] = 1.0 - 2.0 / (exp(2.0 * units[j, r]) + 1.0)
+        else:
+            for r in range(rows):
+                units[j, r] = 1.0 / (1.0 + exp(-units[j, r]))
+
+
+@kernel
+def _times_derivative(activation: int, units: Array, signals: Array, rows: int) -> None:
+    for j in range(units.shape[0]):
+        for r in range(rows):
+            value = units[j, r]
+            if activation == RELU:
+                signals[j, r] *= 1.0 if value > 0.0 else 0.0
+            elif activation == TANH:
+                signals[j, r] *= 1.0 - value * value
+            else:
+                signals[j, r] *= value * (1.0 - value)
+
+
+@kernel
+def _loss(net: Network, weights: Array) -> float:
+    rows, low, offset = net.selected[0], 0, 0
+    for layer in range(net.widths.size - 1):
+        middle = low + net.widths[layer]
+        outputs = net.units[middle : middle + net.widths[layer + 1]]
+        _set_layer(weights[offset:], net.units[low:middle], outputs, rows)
+        if layer < net.widths.size - 2:
+            _activate(net.activation, outputs, rows)
+        low, offset = middle, offset + (net.widths[layer] + 1) * net.widths[layer + 1]
+    total = 0.0
+    for r in range(rows):
+        output = net.units[low, r]
+        if net.logistic:
+            margin = output * (1.0 - 2.0 * net.labels[r])
+            total += max(margin, 0.0) + log1p(exp(-abs(margin)))
+        else:
+            total += (output - net.labels[r]) ** 2
+    total /= rows
+    for i in range(weights.size):
+        total += net.penalty[i] * weights[i] * weights[i]
+    return total
+
+
+@kernel
+def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -> None:
+    """out = Jᵀ·(the output unit's signals) + the penalty's gradient at `penalised`."""
+    rows, high, offset = net.selected[0], net.units.shape[0], weights.size
+    for layer in range(net.widths.size - 2, -1, -1):
+        width, count = net.widths[layer], net.widths[layer + 1]
+        middle = high - count
+        inputs, below = net.units[middle - width : middle], net.signals[middle - width : middle]
+        signals = net.signals[middle:high]
+        offset -= (width + 1) * count
+        for j in range(count):
+            at = offset + j * (width + 1)
+            for k in range(width):
+                total = 0.0
+                for r in range(rows):
+                    total += signals[j, r] * inputs[k, r]
+                out[at + k] = total
+            total = 0.0
+            for r in range(rows):
+                total += signals[j, r]
+            out[at + width] = total
+        if layer > 0:
+            for k in range(width):
+                for r in range(rows):
+                    below[k, r] = 0.0
+                for j in range(count):
+                    weight = weights[offset + j * (width + 1) + k]
+                    for r in range(rows):
+                        below[k, r] += weight * signals[j, r]
+            _times_derivative(net.activation, inputs, below, rows)
+        high = middle
+    factor = 2.0 if net.logistic else 1.0
+    for i in range(out.size):
+        out[i] += factor * net.penalty[i] * penalised[i]
+
+
+@kernel
+def _gradient(net: Network, weights: Array, out: Array) -> None:
+    rows, top = net.selected[0], net.units.shape[0] - 1
+    for r in range(rows):
+        if net.logistic:
+            sign = 1.0 - 2.0 * net.labels[r]
+            net.signals[top, r] = sign / (1.0 + exp(-sign * net.units[top, r])) / rows
+        else:
+            net.signals[top, r] = (net.units[top, r] - net.labels[r]) / rows
+    _backpropagate(net, weights, weights, out)
+
+
+@kernel
+def _gauss_newton(net: Network, weights: Array, direction: Array, out: Array) -> None:
+    rows, low, offset = net.selected[0], 0, 0
+    for layer in range(net.widths.size - 1):
+        middle = low + net.widths[layer]
+        high = middle + net.widths[layer + 1]
+        tangents = net.signals[middle:high]
+        _set_layer(direction[offset:], net.units[low:middle], tangents, rows)
+        if layer > 0:
+            _add_layer(weights[offset:], net.signals[low:middle], tangents, rows)
+        if layer < net.widths.size - 2:
+            _times_derivative(net.activation, net.units[middle:high], tangents, rows)
+        low, offset = middle, offset + (net.widths[layer] + 1) * net.widths[layer + 1]
+    for r in range(rows):
+        net.signals[low, r] /= rows
+        if net.logistic:
+            odds = exp(-abs(net.units[low, r]))
+            net.signals[low, r] *= odds / (1.0 + odds) ** 2
+    _backpropagate(net, weights, direction, out)

@@ -1,0 +1,1 @@
+"""What the user reads: markdown, figures, CSV and JSON."""

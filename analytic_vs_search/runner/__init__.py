@@ -1,0 +1,1 @@
+"""Options, the plan, its execution, the store and publishing to Optuna."""

@@ -1,0 +1,1 @@
+"""The one training loop, its step-size rules and its cost meter."""

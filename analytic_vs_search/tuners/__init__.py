@@ -1,0 +1,1 @@
+"""Formulas, searches and users' tuners, behind one protocol."""

@@ -1,0 +1,50 @@
+"""Cutting hopeless trials short."""
+
+from math import ceil, log
+from time import perf_counter
+
+import optuna
+
+from analytic_vs_search.training.trainer import Outcome, Trainer
+from analytic_vs_search.tuners.base import Choice, TrialLog, score
+
+_CHECKS = (0.05, 0.15, 0.4)
+"""The shares of the epoch budget at which the pruner is asked."""
+
+
+def make_pruner() -> optuna.pruners.BasePruner:
+    return optuna.pruners.MedianPruner(n_startup_trials=5)
+
+
+def train_with_pruning(
+    trial: optuna.Trial, choice: Choice, trainer: Trainer, trial_log: TrialLog
+) -> float:
+    """Train until Optuna's pruner objects, or until the best trial so far had converged."""
+    began, best, max_epochs = perf_counter(), trial_log.best, trainer.budget.max_epochs
+    converged = best is not None and best.outcome.status == "converged"
+    limit = max(best.outcome.epochs - 1, 0) if best and converged else max_epochs
+    choice.begin(trainer)
+    for epoch in sorted({ceil(share * max_epochs) for share in _CHECKS}):
+        if epoch >= limit:
+            break
+        outcome = trainer.proceed(epoch)
+        if outcome.status != "pruned":
+            break
+        trial.report(score(outcome, trainer), epoch)
+        if trial.should_prune():
+            trial_log.record(choice, outcome, began)
+            raise optuna.TrialPruned
+    outcome = trainer.proceed(limit)
+    value = trial_log.record(choice, outcome, began)
+    return _projected_score(outcome, trainer) if outcome.status == "pruned" else value
+
+
+def _projected_score(outcome: Outcome, trainer: Trainer) -> float:
+    """The score a stopped trial was heading for, so that the sampler still learns from it."""
+    budget = trainer.budget
+    if not 0 < outcome.gap < 1:
+        return score(outcome, trainer)
+    epochs = outcome.epochs * log(budget.tolerance) / log(outcome.gap)
+    if epochs <= budget.max_epochs:
+        return max(epochs, outcome.epochs + 1)
+    return score(outcome._replace(gap=outcome.gap ** (budget.max_epochs / outcome.epochs)), trainer)

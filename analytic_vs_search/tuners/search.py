@@ -1,0 +1,156 @@
+"""Searches: a sampler proposes constants, and each proposal is trained in full."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from math import prod
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.samplers import BaseSampler
+
+from analytic_vs_search.training.trainer import Trainer
+from analytic_vs_search.tuners.base import Choice, Space, Task, TrialLog
+from analytic_vs_search.tuners.constants import fixed_constants
+from analytic_vs_search.tuners.pruning import make_pruner, train_with_pruning
+from analytic_vs_search.tuners.single import Fixed
+
+TPE_SETTINGS: dict[str, Any] = {
+    "n_startup_trials": 10,
+    "n_ei_candidates": 24,
+    "multivariate": True,
+    "constant_liar": False,
+}
+"""Stated in full, because Optuna's defaults have changed between versions."""
+
+
+def is_logarithmic(name: str) -> bool:
+    return name == "learning_rate"
+
+
+def distributions(space: Space) -> dict[str, optuna.distributions.BaseDistribution]:
+    return {
+        name: optuna.distributions.FloatDistribution(*ends, log=is_logarithmic(name))
+        for name, ends in space.items()
+    }
+
+
+def _suggest(trial: Any, space: Space) -> Choice:
+    return Choice(
+        {
+            name: trial.suggest_float(name, *ends, log=is_logarithmic(name))
+            for name, ends in space.items()
+        }
+    )
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    """Silence Optuna's line per trial, and leave the caller's logging as it was."""
+    level = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(level)
+
+
+def tpe_sampler(task: Task) -> BaseSampler:
+    return optuna.samplers.TPESampler(seed=task.trainer.instance.seed, **TPE_SETTINGS)
+
+
+def random_sampler(task: Task) -> BaseSampler:
+    return optuna.samplers.RandomSampler(seed=task.trainer.instance.seed)
+
+
+def qmc_sampler(task: Task) -> BaseSampler:
+    seed = task.trainer.instance.seed
+    return optuna.samplers.QMCSampler(qmc_type="sobol", scramble=True, seed=seed)
+
+
+def grid_sampler(task: Task) -> BaseSampler:
+    grid = grid_points(task.space, task.trials)
+    return optuna.samplers.GridSampler(grid, seed=task.trainer.instance.seed)
+
+
+def grid_points(space: Space, trials: int) -> dict[str, list[float]]:
+    """The finest even grid within the budget. The learning rate is refined first."""
+    sizes = dict.fromkeys(space, 1)
+    while growable := [
+        name for name in sizes if prod(sizes.values()) // sizes[name] * (sizes[name] + 1) <= trials
+    ]:
+        sizes[min(growable, key=lambda name: sizes[name])] += 1
+    grid = {}
+    for name, ends in space.items():
+        spaced = np.geomspace if is_logarithmic(name) else np.linspace
+        points = spaced(*ends, sizes[name]) if sizes[name] > 1 else spaced(*ends, 3)[1:2]
+        grid[name] = np.clip(points, *ends).tolist()
+    return grid
+
+
+@dataclass(frozen=True)
+class OptunaSearch:
+    name: str
+    description: str
+    make_sampler: Callable[[Task], BaseSampler]
+    prune: bool = False
+    warm: bool = False
+    family: str = "search"
+    per_step: bool = False
+
+    def content(self) -> object:
+        return self.name, optuna.__version__
+
+    def applies(self, trainer: Trainer) -> bool:
+        return not self.warm or Fixed().applies(trainer)
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        def objective(trial: optuna.Trial) -> float:
+            choice = _suggest(trial, task.space)
+            if self.prune:
+                return train_with_pruning(trial, choice, task.trainer, log)
+            return log.train(choice)
+
+        with quiet_optuna():
+            pruner = make_pruner() if self.prune else optuna.pruners.NopPruner()
+            study = optuna.create_study(sampler=self.make_sampler(task), pruner=pruner)
+            if self.warm:
+                values, passes = fixed_constants(task.trainer)
+                log.charge(passes)
+                study.enqueue_trial(
+                    {name: float(np.clip(values[name], *task.space[name])) for name in values}
+                )
+            study.optimize(objective, n_trials=task.trials)
+
+
+@dataclass(frozen=True)
+class RustSearch:
+    name: str = "tpe-rust"
+    description: str = "TPE in Rustuna, Optuna's Rust port (needs the `rust` extra)"
+    family: str = "search"
+    per_step: bool = False
+
+    def content(self) -> object:
+        return self.name, version("rustuna")
+
+    def applies(self, trainer: Trainer) -> bool:
+        return True
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        import rustuna
+
+        sampler = rustuna.samplers.TPESampler(
+            seed=task.trainer.instance.seed,
+            n_startup_trials=TPE_SETTINGS["n_startup_trials"],
+            multivariate=TPE_SETTINGS["multivariate"],
+        )
+        study = rustuna.create_study(sampler=sampler)
+        for _ in range(task.trials):
+            trial = study.ask()
+            study.tell(trial.number, log.train(_suggest(trial, task.space)))

@@ -1,0 +1,75 @@
+"""A quadratic's curvature spectrum, and how the mean error is spread over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.jit import Array
+from analytic_vs_search.problems.instance import Instance, Loss
+
+MAX_FULL_SIZE = 300
+LANCZOS_STEPS = 100
+_ROUNDING = float(np.finfo(np.float64).eps)
+
+
+class Spectrum(NamedTuple):
+    eigenvalues: Array
+    """Ascending, without the zeros. Empty for a constant loss."""
+    shares: Array
+    """Each eigenvalue's share of the mean error over starts from U(0, 1)."""
+    passes: int
+
+
+def measure(instance: Instance) -> Spectrum:
+    """The exact spectrum for a few hundred parameters, and Lanczos's estimate past that."""
+    size = instance.start.size
+    if size > MAX_FULL_SIZE:
+        return lanczos(instance, LANCZOS_STEPS)
+    middle = np.full(size, 0.5)
+    gradient = _gradient(instance.judge, middle)
+    hessian = np.array([_product(instance.judge, middle, unit) for unit in np.eye(size)])
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+    return _spectrum(eigenvalues, eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2, size + 1)
+
+
+def lanczos(instance: Instance, steps: int) -> Spectrum:
+    """Gauss quadrature of the spectrum, as the gradient at one random start weights it."""
+    point = np.random.default_rng([instance.seed, 2]).random(instance.start.size)
+    residual = _gradient(instance.judge, point)
+    basis = np.empty((0, point.size))
+    projected = np.zeros((steps, steps))
+    for step in range(min(steps, point.size)):
+        length = np.linalg.norm(residual)
+        if length <= 1e-10 * np.abs(projected).max():
+            break
+        basis = np.vstack([basis, residual / length])
+        residual = _product(instance.judge, point, basis[-1])
+        projected[step, : step + 1] = basis @ residual
+        for _ in range(2):  # Orthogonalising once leaves too much rounding behind.
+            residual -= (basis @ residual) @ basis
+    count = len(basis)
+    if count == 0:
+        return Spectrum(np.empty(0), np.empty(0), 1)
+    eigenvalues, eigenvectors = np.linalg.eigh(projected[:count, :count])
+    # Lanczos approaches the largest eigenvalue from below; too low a value would diverge.
+    eigenvalues[-1] += np.linalg.norm(residual) * abs(eigenvectors[-1, -1])
+    return _spectrum(eigenvalues, eigenvectors[0] ** 2, count + 1)
+
+
+def _spectrum(eigenvalues: Array, squared_gradients: Array, passes: int) -> Spectrum:
+    kept = eigenvalues > max(eigenvalues[-1], 0.0) * _ROUNDING * eigenvalues.size
+    errors = squared_gradients[kept] / eigenvalues[kept]
+    return Spectrum(eigenvalues[kept], errors / errors.sum(), passes)
+
+
+def _gradient(loss: Loss, point: Array) -> Array:
+    out = np.empty_like(point)
+    loss.loss_at(point)
+    loss.gradient_into(point, out)
+    return out
+
+
+def _product(loss: Loss, point: Array, direction: Array) -> Array:
+    out = np.empty_like(point)
+    loss.curvature_into(point, direction, out)
+    return out
