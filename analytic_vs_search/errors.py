@@ -1,7 +1,13 @@
 """Errors that are shown to the user as one short message."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from urllib.parse import unquote
+
+_PASSWORD = re.compile(
+    r"(://[^:/@\s]*:)(\S+)(?=@)|((?:password|passwd|pwd)(?:=|%3D))([^&;\s]+)", re.I
+)
 
 
 class InputError(ValueError):
@@ -25,3 +31,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 def describe(error: BaseException) -> str:
     """An exception as one line."""
     return " ".join(f"{type(error).__name__}: {error}".split())[:500]
+
+
+def hide_passwords(text: str, url: str = "") -> str:
+    """`text` without the password of any URL in it, nor that of `url` in any other place."""
+    for found in _PASSWORD.finditer(url):
+        password = found[2] or found[4]
+        # A driver that misreads an unescaped password quotes it in pieces.
+        for secret in (password, unquote(password), *re.split("[@:/?]", password)):
+            text = text.replace(secret, "***") if secret else text
+    return _PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", text)

@@ -62,8 +62,9 @@ def portable_methods(cls: T) -> T:
 
 def _expose(name: str, example: Callable[..., Any]) -> None:
     """Numba takes one overload per method name, so that one picks the class's own method."""
+    options: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
 
-    @overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)
+    @overload_method(types.BaseNamedTuple, name, **options)
     @wraps(example)  # Numba reads the arguments from this function's signature.
     def select(self: Any, *args: Any) -> Any:
         return _METHODS[name].get(self.instance_class)

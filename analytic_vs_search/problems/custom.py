@@ -60,13 +60,13 @@ def _finite_vector(value: Any, what: str) -> Array:
     return vector
 
 
-class _PythonLoss:
+class PythonLoss:
     """A Problem as the loop calls it. User code gets copies, so it cannot disturb the run."""
 
     def __init__(self, problem: Problem, optimum: float) -> None:
         self._problem = problem
         self._optimum = optimum
-        self._gradient = np.empty(0)
+        self._point = self._gradient = np.empty(0)
 
     def loss_at(self, weights: Array) -> float:
         try:
@@ -75,13 +75,21 @@ class _PythonLoss:
             return np.inf
 
     def gradient_into(self, weights: Array, out: Array) -> None:
+        self._point = weights.copy()
         out[:] = self._gradient = _like(weights, self._problem.gradient(weights.copy()), "gradient")
+
+    def lacks_gradient_at(self, weights: Array) -> bool:
+        """Whether a finite difference at `weights` needs two gradients instead of one."""
+        known = np.array_equal(weights, self._point, equal_nan=True)
+        return self._problem.curvature is None and not known
 
     def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
         if self._problem.curvature is not None:
             product = self._problem.curvature(weights.copy(), direction.copy())
             out[:] = _like(weights, product, "curvature")
             return
+        if self.lacks_gradient_at(weights):
+            self.gradient_into(weights, out)
         # On a quadratic any step is exact, and a long one rounds least.
         relative = 1.0 if self._problem.quadratic else _DIFFERENCE_STEP
         step = relative * (1 + np.linalg.norm(weights)) / (np.linalg.norm(direction) or 1.0)
@@ -121,7 +129,7 @@ class CustomSource:
         if problem.optimum is not None:
             given = np.array(problem.optimum, dtype=np.float64)
             optimum = np.asarray(problem.loss(given) if given.ndim else given, float).item()
-        loss = _PythonLoss(problem, optimum or 0.0)
+        loss = PythonLoss(problem, optimum or 0.0)
         resolution = 4 * float(np.spacing(abs(optimum or 0.0)))
         initial = loss.loss_at(start)
         if not np.isfinite(initial):

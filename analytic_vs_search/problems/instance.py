@@ -16,7 +16,7 @@ class Loss(Protocol):
     def gradient_into(self, weights: Array, out: Array) -> None: ...
 
     def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
-        """out = H·direction, where H is the derivative of the gradient, or its Gauss–Newton part."""
+        """out = H·direction, where H is the gradient's derivative or its Gauss–Newton part."""
 
     def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
         """Turn to a mini-batch. An epoch's batches are asked for in order."""

@@ -76,7 +76,7 @@ def mean_squared_error(features: Array, target: Array) -> Quadratic:
     for first in range(0, rows, block):
         part = slice(first, first + block)
         new = np.column_stack([features[part], np.ones_like(target[part]), target[part]])
-        triangle = np.linalg.qr(np.vstack([triangle, new]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, new]), mode="r"))
     triangle /= np.sqrt(rows)
     return quadratic(triangle[:, :-1], triangle[:, -1])
 

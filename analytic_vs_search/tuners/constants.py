@@ -73,7 +73,7 @@ def best_constants(spectrum: Spectrum, budget: Budget, momentum: bool) -> tuple[
     bounds = np.array([[-2 * reach, log(0.7)], [-reach if momentum else 0.0, 0.0]])
     window = bounds
     for _ in range(_ZOOMS):
-        margins, dampings = (np.unique(np.linspace(*ends, _GRID)) for ends in window)
+        margins, dampings = (np.unique(np.linspace(low, high, _GRID)) for low, high in window)
         tried = [
             (attempt(2 * (2 - damping) / largest * (1 - margin), 1 - damping), i, j)
             for j, damping in enumerate(np.exp(dampings).tolist())

@@ -8,12 +8,14 @@ import optuna
 from analytic_vs_search.training.trainer import Outcome, Trainer
 from analytic_vs_search.tuners.base import Choice, TrialLog, score
 
-_CHECKS = (0.05, 0.15, 0.4)
+_CHECKS = (0.25, 0.5)
 """The shares of the epoch budget at which the pruner is asked."""
 
 
 def make_pruner() -> optuna.pruners.BasePruner:
-    return optuna.pruners.MedianPruner(n_startup_trials=5)
+    """Only the worst quarter goes. Good momentum and Adam settings start slowly, so pruning at the
+    median finds clearly worse constants."""
+    return optuna.pruners.PercentilePruner(75.0, n_startup_trials=10)
 
 
 def train_with_pruning(

@@ -1,0 +1,122 @@
+"""report.md and details.md."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from analytic_vs_search import __version__
+from analytic_vs_search.report import tables, text
+from analytic_vs_search.report.figure_names import figure_name, showcase
+from analytic_vs_search.report.verdict import verdict
+from analytic_vs_search.runner.folder import MARK
+from analytic_vs_search.runner.options import Options
+from analytic_vs_search.scoring.findings import Findings
+from analytic_vs_search.tuners.search import TPE_SETTINGS
+
+_LIBRARIES = ("optuna", "numpy", "numba", "scipy", "scikit-learn", "pandas")
+
+
+def render(name: str, findings: Findings, title: str, command: str, figures: list[str]) -> str:
+    environment = Environment(
+        loader=PackageLoader("analytic_vs_search.report"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "text": text.markdown,
+        "table": lambda table: text.markdown_table(*table),
+        "code": text.code_block,
+        "number": text.number,
+    }
+    context = {
+        "mark": MARK,
+        "title": title,
+        "command": command,
+        "findings": findings,
+        "options": findings.plan.options,
+        "tables": tables,
+        "figures": figures,
+        "figure_name": figure_name,
+    }
+    if name == "report.md":
+        context |= _report_context(findings)
+    return environment.get_template(f"{name}.jinja").render(context)
+
+
+def _report_context(findings: Findings) -> dict[str, Any]:
+    runs, options = findings.runs, findings.plan.options
+    searched = runs[runs["family"] == "search"]
+    edges = searched["at_edge"].dropna().str.split().explode().value_counts()
+    libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
+    versions = [f"analytic-vs-search {__version__}", f"Python {platform.python_version()}"]
+    context = {
+        "verdict": verdict(findings),
+        "measures": set(runs["measure"]),
+        "searched": len(searched),
+        "at_edge": int(searched["at_edge"].notna().sum()),
+        "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
+        "showcase": showcase(findings.plan),
+        "settings": _settings(options, findings),
+        "versions": versions + [f"{name} {version(name)}" for name in libraries],
+    }
+    return context | (_paper_context() if options.paper else {})
+
+
+def _settings(options: Options, findings: Findings) -> list[str]:
+    names = ["seeds", "trials", "max_epochs", "tolerance", "test_size", "standardize", "model"]
+    names += ["hidden", "activation"] * (options.model == "mlp")
+    names += ["l2", "batch_size", "schedule", "objective"]
+    names += ["validation_size", "patience"] * (options.objective == "validation")
+    names += ["f3_x", "f3_y"] * ("f3" in findings.plan.sources)
+    values = {name.replace("_", "-"): getattr(options, name) for name in names}
+    values["batch-size"] = options.batch_size or "all rows"
+    values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in options.space}
+    if any(name.startswith("tpe") for name in findings.plan.tuners):
+        values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}
+    return [
+        f"{name} {','.join(map(str, value)) if isinstance(value, tuple) else str(value).lower()}"
+        for name, value in values.items()
+    ]
+
+
+def _paper_context() -> dict[str, Any]:
+    from analytic_vs_search.scoring import paper, principles
+
+    cells = paper.table_2()
+    header = ["hyperparameters", "optimizer", "function", "result"]
+    header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
+    rows = [
+        [
+            *cell[:3],
+            cell.mark,
+            cell.printed_epoch,
+            cell.epoch,
+            cell.printed_loss,
+            f"{cell.loss:.2g}",
+        ]
+        for cell in cells
+    ]
+    marks = [cell.mark for cell in cells]
+
+    def holds(share: float) -> str:
+        return {1.0: "holds", 0.0: "fails"}.get(share, "holds in part")
+
+    checks = {
+        title: (
+            ["claim", "where", "result", "share of states"],
+            [[c.claim, c.where, holds(c.share), text.percent(c.share)] for c in found],
+            3,
+        )
+        for title, found in principles.principles().items()
+    }
+    return {
+        "table_2": (header, rows, 4),
+        "marks": {mark: marks.count(mark) for mark in ("reproduced", "close", "not reproduced")},
+        "errata": paper.errata_figures(),
+        "principles": checks,
+        "samples": principles.SAMPLES,
+    }

@@ -1,0 +1,66 @@
+"""The summary for a terminal."""
+
+import textwrap
+
+from analytic_vs_search.report.tables import (
+    TextTable,
+    failures_table,
+    leaderboard_table,
+    notes_table,
+)
+from analytic_vs_search.report.text import plain
+from analytic_vs_search.report.verdict import verdict
+from analytic_vs_search.runner.plan import Plan
+from analytic_vs_search.scoring.findings import Findings
+
+_WIDTH = 100
+
+
+def summary(findings: Findings) -> str:
+    parts = ["\n".join(map(_wrapped, verdict(findings)))]
+    if len(findings.runs):
+        parts.append(_aligned(leaderboard_table(findings.board, findings.reference, brief=True)))
+        if len(findings.board) > 1:
+            parts.append(
+                _wrapped(f"Records are against {findings.reference}, and costs are ratios to its.")
+            )
+    if len(findings.failures):
+        lines = (
+            _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
+            for problem, tuner, message, runs in failures_table(findings).rows
+        )
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts)
+
+
+def table_notes(plan: Plan) -> str:
+    """What was done to each column of the user's tables."""
+    lines = []
+    for name, notes in plan.table_notes.items():
+        lines.append(plain(name))
+        for columns, treatment in notes_table(notes).rows:
+            lines.append(_wrapped(f"  {columns}: {treatment}".replace("  (table): ", "  ", 1)))
+    return "\n".join(lines)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        plain(text),
+        _WIDTH,
+        subsequent_indent="    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _aligned(table: TextTable) -> str:
+    from rich.cells import cell_len
+
+    rows = [[plain(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(index: int, cell: str) -> str:
+        gap = " " * (widths[index] - cell_len(cell))
+        return cell + gap if index < table.left else gap + cell
+
+    return "\n".join("  ".join(padded(*item) for item in enumerate(row)) for row in rows)

@@ -1,0 +1,87 @@
+"""Numbers and names as text. A user's text stays text wherever it is written."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from math import isfinite, isinf, isnan
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\ud800-\udfff]")
+_MARKUP = re.compile(r"[\\`*\[\]|$~#!{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)")
+NONE = "–"
+
+
+def plain(text: object) -> str:
+    """One line, with nothing that steers a terminal."""
+    return _CONTROL.sub(" ", str(text))
+
+
+def markdown(text: object) -> str:
+    escaped = plain(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return _MARKUP.sub(r"\\\g<0>", escaped)
+
+
+def code_block(text: str) -> str:
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence}\n{text}\n{fence}"
+
+
+def cell(text: str) -> str:
+    """A CSV cell that no spreadsheet will take for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else plain(text)
+
+
+def slug(name: str) -> str:
+    """A file name of its own for each name, on any file system."""
+    safe = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:40]
+    if safe == name:
+        return safe
+    return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}".lstrip("-")
+
+
+def number(value: float) -> str:
+    if isnan(value):
+        return NONE
+    if isinf(value):
+        return "∞"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def rough(value: float) -> str:
+    """Two significant digits, or the whole number."""
+    if not isfinite(value):
+        return NONE
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def percent(share: float) -> str:
+    if isnan(share):
+        return NONE
+    # Only all is 100%, and only none is 0%.
+    return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.01), 0.99):.0%}"
+
+
+def ratio(value: float) -> str:
+    if isnan(value):
+        return NONE
+    if 0 < value < 0.1:
+        return f"1/{1 / value:,.0f}"
+    return f"{value:.2f}" if value < 10 else number(float(f"{value:.3g}"))
+
+
+def interval(values: Any) -> str:
+    if not isinstance(values, tuple):
+        return NONE
+    middle, low, high = values
+    return ratio(middle) + ("" if isnan(low) else f" ({ratio(low)} to {ratio(high)})")
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
+    """Every cell is escaped. The first `left` columns are text, the others numbers."""
+    rule = ["---" if i < left else "--:" for i in range(len(header))]
+    lines = [map(markdown, header), rule, *(map(markdown, row) for row in rows)]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)

@@ -1,0 +1,172 @@
+"""A study's options: one definition for flags, TOML keys and Python arguments."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.tables.spec import Names, Numeric, Reading, TableSpec, split_commas
+
+DEFAULT_PROBLEMS = {
+    "linear": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
+    "mlp": ("diabetes", "linnerud", "friedman1"),
+    "logistic": ("breast-cancer",),
+}
+DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
+DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
+_SWITCHES = ("figures", "standardize")
+
+Count = Annotated[int, Numeric, Field(ge=1, le=10**9)]
+Real = Annotated[float, Numeric, Field(allow_inf_nan=False)]
+Range = tuple[Real, Real]
+Items = Annotated[tuple[Any, ...], BeforeValidator(split_commas)]
+
+
+class SearchSpace(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    learning_rate: Range = (1e-4, 10.0)
+    alpha: Range = (0.0, 0.99)
+    beta: Range = (0.5, 0.999)
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        for name, (low, high) in self:
+            if low >= high:
+                raise ValueError(f"the range of {name} is empty: write [low, high] with low < high")
+            if name == "learning_rate" and low <= 0:
+                raise ValueError("learning_rate is searched on a log scale, so it must be above 0")
+            if name != "learning_rate" and (low < 0 or high >= 1):
+                raise ValueError(f"{name} must be at least 0 and below 1")
+        return self
+
+
+class Options(Reading):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    name: str | None = Field(None, description="the study's name (default: its file's)")
+    problems: Items = Field((), description="names from --list, or module:attribute")
+    data: tuple[TableSpec, ...] = Field(
+        (), description="a table of your own: CSV, TSV, text, gzip, Parquet or xlsx"
+    )
+    model: Literal["linear", "mlp", "logistic"] = Field("linear", description="fitted to tables")
+    hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
+        (16,), min_length=1, description="the MLP's layer widths"
+    )
+    activation: Literal["tanh", "relu", "sigmoid"] = Field("tanh", description="of the MLP")
+    l2: Real = Field(0.0, ge=0, le=1e100, description="adds l2·‖weights‖² to the training loss")
+    optimizers: Names = Field(DEFAULT_OPTIMIZERS, min_length=1, description="what is tuned")
+    tuners: Items = Field(
+        DEFAULT_TUNERS, min_length=1, description="names from --list, or module:attribute"
+    )
+    seeds: Count = Field(5, description="run seeds 0 … N−1")
+    trials: Count = Field(50, description="each search's budget")
+    max_epochs: Count = Field(1000, description="each training run's budget, 200 for an MLP")
+    tolerance: Real = Field(1e-8, gt=0, lt=1, description="the relative gap that ends a run")
+    test_size: Real = Field(0.2, ge=0, lt=1, description="the share of test rows; 0 for none")
+    batch_size: Count | None = Field(None, description="rows per step (default: all)")
+    schedule: Literal["constant", "linear"] = Field("constant", description="of the learning rate")
+    objective: Literal["training", "validation"] = Field(
+        "training", description="the loss that search minimises"
+    )
+    validation_size: Real = Field(
+        0.2, gt=0, lt=1, description="the share of training rows held out"
+    )
+    patience: Count = Field(20, description="epochs without a better validation loss before a stop")
+    standardize: bool = Field(True, description="do not standardise features and target")
+    f3_x: Real = Field(0.3, ge=-1e50, le=1e50, description="F3's x")
+    f3_y: Real = Field(0.23, ge=-1e50, le=1e50, description="F3's y")
+    space: SearchSpace = SearchSpace()
+    jobs: Count | None = Field(None, description="worker processes (default: all cores)")
+    scheduler: str | None = Field(None, repr=False, description="a Dask scheduler, tcp://…")
+    storage: str | None = Field(
+        None, repr=False, description="also publish to this Optuna database"
+    )
+    out: Path | None = Field(None, description="the output folder (default: reports/<name>)")
+    figures: bool = Field(True, description="draw no figures")
+    paper: bool = Field(False, description="add the check of the paper's own claims to the report")
+
+
+def normalise_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys as flags spell them (`max-epochs`, `no-figures`) become field names."""
+    values: dict[str, Any] = {}
+    for spelling, value in given.items():
+        key = str(spelling).replace("-", "_")
+        if key.removeprefix("no_") in _SWITCHES and key not in _SWITCHES and value in (True, False):
+            key, value = key.removeprefix("no_"), not value
+        if key in values:
+            raise InputError(f"The option {key} is given twice. Remove one.")
+        values[key] = value
+    return values
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    values = {key: value for key, value in normalise_keys(given).items() if value is not None}
+    _check_keys(values, Options, "option")
+    if isinstance(values.get("space"), Mapping):
+        values["space"] = normalise_keys(values["space"])
+        _check_keys(values["space"], SearchSpace, "key in space")
+    shared = {key: values[key] for key in Reading.model_fields if key in values}
+    values["data"] = [shared | table for table in table_entries(values.get("data", []))]
+    if shared and not values["data"]:
+        raise InputError(f"{_flag(next(iter(shared)))} describes a table. Name one with --data.")
+    if values.get("model") == "mlp":
+        values.setdefault("max_epochs", 200)
+    if not values["data"]:
+        values.setdefault("problems", DEFAULT_PROBLEMS.get(str(values.get("model", "linear")), ()))
+    try:
+        options = Options(**values)
+    except ValidationError as error:
+        raise _explain(error) from None
+    if not options.problems and not options.data:
+        raise InputError("--problems is empty. Name a problem from --list, or give --data.")
+    for key in ("hidden", "activation"):
+        if key in values and options.model != "mlp":
+            raise InputError(f"{_flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
+    return options
+
+
+def table_entries(data: Any) -> list[dict[str, Any]]:
+    """`data` as a list of mappings, each with its table under `source`."""
+    paths = isinstance(data, tuple) and all(isinstance(item, str | Path | dict) for item in data)
+    entries = []
+    for item in data if isinstance(data, list) or paths else [data]:
+        entry = normalise_keys(item) if isinstance(item, Mapping) else {"source": item}
+        if "path" in entry:
+            entry["source"] = entry.pop("path")
+        _check_keys(entry, TableSpec, "key in data")
+        if "source" not in entry:
+            raise InputError("An entry in data names no table. Add its path.")
+        entries.append(entry)
+    return entries
+
+
+def _check_keys(values: Mapping[str, Any], model: type[BaseModel], kind: str) -> None:
+    for key in values:
+        if key not in model.model_fields:
+            raise unknown(kind, key, model.model_fields)
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _explain(error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    path = [part for part in first["loc"] if isinstance(part, str)]
+    name = ".".join(path) if path[0] == "space" else _flag(path[-1])
+    if first["type"] == "literal_error":
+        return unknown(name, first["input"], first["ctx"]["expected"].split("'")[1::2])
+    rule = first["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    rule = "it needs at least one entry" if first["type"] == "too_short" else rule
+    value = "" if path == ["space"] or path == ["storage"] else f" {first['input']!r:.60}"
+    return InputError(f"Bad {name}{value}: {rule}.")

@@ -1,0 +1,28 @@
+"""What is kept of one finished run."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from analytic_vs_search.jit import Array
+from analytic_vs_search.tuners.base import TRIAL
+
+CURVE_COLUMNS = ("epoch", "passes", "loss", "gap")
+
+
+@dataclass(frozen=True)
+class Record:
+    fields: dict[str, Any]
+    """The run's columns of results.csv, and a few more that `execute` adds for the report."""
+    trials: Any = field(default_factory=lambda: np.empty(0, TRIAL))
+    curve: Array = field(default_factory=lambda: np.empty((0, len(CURVE_COLUMNS))))
+
+    @property
+    def status(self) -> str:
+        return str(self.fields["status"])
+
+
+def failure(message: str) -> Record:
+    return Record({"status": "failed", "message": message, "finished": time.time()})

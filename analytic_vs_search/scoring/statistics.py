@@ -1,0 +1,61 @@
+"""Tests and intervals for paired comparisons."""
+
+from collections.abc import Sequence
+from math import floor, log2
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic_vs_search.jit import Array
+
+LEVEL = 0.05
+_RESAMPLES = 2000
+_MAX_EXACT = 200
+
+
+def wilcoxon(differences: ArrayLike) -> float:
+    """The two-sided p-value of Wilcoxon's signed-rank test, with zeros left out.
+
+    Win rates tie often, and with ties SciPy enumerates signs slowly or approximates. Counting
+    rank sums is exact and quick.
+    """
+    from scipy import stats
+
+    values = np.round(np.asarray(differences, dtype=np.float64), 12)
+    values = values[values != 0]
+    if values.size > _MAX_EXACT:
+        return float(stats.wilcoxon(values).pvalue)
+    doubled = np.rint(2 * stats.rankdata(np.abs(values))).astype(int)
+    chances = np.zeros(doubled.sum() + 1)
+    chances[0] = 1.0
+    for rank in doubled:
+        chances = (chances + np.roll(chances, rank)) / 2
+    tail = min(doubled[values > 0].sum(), doubled[values < 0].sum())
+    return min(1.0, 2 * float(chances[: tail + 1].sum()))
+
+
+def holm(p_values: Sequence[float]) -> Array:
+    """Holm's step-down adjustment of a family of p-values."""
+    raw = np.asarray(p_values, dtype=np.float64)
+    order, adjusted = np.argsort(raw), np.empty_like(raw)
+    adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(raw.size, 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def units_needed(comparisons: int) -> int:
+    """The fewest seeds or problems with which a clean sweep is significant after Holm."""
+    return floor(log2(max(comparisons, 1) / LEVEL)) + 2
+
+
+def ratio_interval(log_ratios: ArrayLike) -> tuple[float, float, float]:
+    """The geometric mean over independent units, with its 95% percentile bootstrap interval.
+
+    Fewer than three units give no interval.
+    """
+    logs = np.asarray(log_ratios, dtype=np.float64)
+    if logs.size < 3:
+        return float(np.exp(logs.mean())) if logs.size else np.nan, np.nan, np.nan
+    rng = np.random.default_rng(0)
+    means = rng.choice(logs, (_RESAMPLES, logs.size)).mean(axis=1)
+    low, high = np.exp(np.quantile(means, [LEVEL / 2, 1 - LEVEL / 2]))
+    return float(np.exp(logs.mean())), float(low), float(high)

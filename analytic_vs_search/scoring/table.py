@@ -1,0 +1,101 @@
+"""The table of results, and its summary across seeds."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from math import log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytic_vs_search.runner.plan import Plan, PlannedRun
+from analytic_vs_search.runner.record import Record
+from analytic_vs_search.runner.store import Store
+from analytic_vs_search.scoring.paired import trained
+from analytic_vs_search.tuners.search import is_logarithmic
+
+COLUMNS = {
+    **dict.fromkeys(("problem", "optimizer", "tuner"), "str"),
+    "seed": "int64",
+    "status": "str",
+    "epochs": "Int64",
+    **dict.fromkeys(("final_loss", "test_loss", "final_gap"), "float64"),
+    **dict.fromkeys(("fresh_epochs", "trials", "tuning_passes", "total_passes"), "Int64"),
+    **dict.fromkeys(("tuning_seconds", "total_seconds"), "float64"),
+    **dict.fromkeys(("learning_rate", "alpha", "beta", "objective"), "float64"),
+    "epochs_to_target": "Int64",
+    **dict.fromkeys(("measure", "family", "kind", "at_edge", "message"), "str"),
+}
+TARGET_SHARE = 0.99
+_EDGE_SHARE = 0.02
+
+
+def cases(plan: Plan, records: Store) -> Iterator[dict[PlannedRun, Record]]:
+    """The records of one problem, optimizer and seed at a time."""
+    grouped = defaultdict(list)
+    for run in plan.runs:
+        grouped[run.problem, run.optimizer, run.seed].append(run)
+    for runs in grouped.values():
+        yield {run: records[run.key] for run in runs}
+
+
+def results_table(plan: Plan, records: Store) -> pd.DataFrame:
+    rows = {}
+    for case in cases(plan, records):
+        for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):
+            tuner = plan.tuners[run.tuner]
+            row = record.fields | run._asdict()
+            row |= {"family": tuner.family, "kind": "per-step" if tuner.per_step else "constants"}
+            row |= {"epochs_to_target": reached, "at_edge": at_edge(record.fields)}
+            rows[run] = tuple(row.get(name) for name in COLUMNS)
+    table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(COLUMNS))
+    return table.astype(COLUMNS)
+
+
+def epochs_to_target(case: Mapping[Any, Record]) -> list[int | None]:
+    """With a known optimum, the target is the tolerance. Without one, it is 99% of the way from
+    the start's loss to the lowest that any of the case's runs reached."""
+    sound = [record for record in case.values() if record.status in ("converged", "budget")]
+    if not sound or not np.isnan(sound[0].fields["final_gap"]):
+        return [r.fields["epochs"] if r.status == "converged" else None for r in case.values()]
+    initial, lowest = sound[0].curve[0, 2], min(record.curve[:, 2].min() for record in sound)
+    target = initial - TARGET_SHARE * (initial - lowest)
+    reached = [record.curve[record.curve[:, 2] <= target, 0] for record in case.values()]
+    return [
+        int(epochs[0]) if epochs.size and record.status != "diverged" else None
+        for epochs, record in zip(reached, case.values(), strict=True)
+    ]
+
+
+def at_edge(fields: Mapping[str, Any]) -> str | None:
+    """The hyperparameters of a search's winner that lie in the outer 2% of their range.
+
+    A range that starts at 0 cannot be widened there, so that end does not count.
+    """
+    names = []
+    for name, ends in fields.get("space", {}).items():
+        scale = log if is_logarithmic(name) and fields[name] > 0 else float
+        low, high, value = map(scale, (*ends, fields[name]))
+        position = (value - low) / (high - low)
+        if position >= 1 - _EDGE_SHARE or (position <= _EDGE_SHARE and ends[0] > 0):
+            names.append(name)
+    return " ".join(names) or None
+
+
+def across_seeds(table: pd.DataFrame) -> pd.DataFrame:
+    """Medians per problem × optimizer × tuner. A run that missed its target counts as infinitely
+    many epochs, so it cannot pass for one that reached it in the last epoch."""
+    runs = trained(table)
+    runs = runs.assign(
+        converged=runs["status"] == "converged",
+        diverged=runs["status"] == "diverged",
+        epochs=runs["epochs_to_target"].astype(float).fillna(np.inf),
+        fresh_epochs=runs["fresh_epochs"].astype(float).fillna(np.inf),
+        at_edge=runs["at_edge"].notna(),
+    )
+    medians = ["epochs", "fresh_epochs", "final_loss", "test_loss", "final_gap", "objective"]
+    medians += ["trials", "tuning_passes", "total_passes", "tuning_seconds", "total_seconds"]
+    how = {"kind": "first", "measure": "first", "converged": "mean", "diverged": "mean"}
+    how |= dict.fromkeys(medians, "median") | {"at_edge": "sum"}
+    groups = runs.astype(dict.fromkeys(medians, float)).groupby(list(COLUMNS)[:3], sort=False)
+    return groups.agg(how).assign(seeds=groups.size()).reset_index()

@@ -1,0 +1,171 @@
+"""The command line: python -m analytic_vs_search.study [STUDY.toml] [options]"""
+
+import argparse
+import io
+import os
+import shlex
+import shutil
+import sys
+import sysconfig
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn, get_args
+
+from analytic_vs_search import __version__
+from analytic_vs_search.errors import InputError, OutputError, hide_passwords, unknown
+from analytic_vs_search.runner.options import Options
+from analytic_vs_search.tables.spec import Reading
+
+_GROUPS = {
+    "what to compare": ("problems", "optimizers", "tuners", "seeds", "trials", "f3_x", "f3_y"),
+    "your own table": ("data", *Reading.model_fields),
+    "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
+    "training": (
+        *("max_epochs", "tolerance", "batch_size", "schedule"),
+        *("objective", "validation_size", "patience"),
+    ),
+    "running and output": ("jobs", "scheduler", "storage", "out", "name", "figures", "paper"),
+}
+_KEPT = "Finished runs are stored: the same command resumes."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="analytic-vs-search",
+        usage="%(prog)s [STUDY.toml] [options]",
+        description="Is a hyperparameter search worth its cost, or will a formula do?",
+        epilog="Each option is also a TOML key, and flags win. Exit status: 0 done, 1 some runs "
+        "failed, 2 bad input, 130 interrupted.",
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", nargs="?", metavar="STUDY.toml", help="a study file")
+    parser.add_argument("--list", action="store_true", help="list problems, optimizers and tuners")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    for title, names in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name in names:
+            field, flag = Options.model_fields[name], name.replace("_", "-")
+            default, described = field.default, field.description
+            if isinstance(default, bool):
+                switch = f"--no-{flag}" if default else f"--{flag}"
+                group.add_argument(
+                    switch, dest=name, action="store_const", const=not default, help=described
+                )
+                continue
+            if default not in (None, ()):
+                shown = ", ".join(map(str, default)) if isinstance(default, tuple) else default
+                described = f"{described} (default: {shown})"
+            group.add_argument(
+                f"--{flag}",
+                action="append" if name == "data" else "store",
+                metavar=_metavar(name, field.annotation, default),
+                help=described,
+            )
+    return parser
+
+
+def _metavar(name: str, annotation: Any, default: Any) -> str:
+    if isinstance(default, str):
+        return "|".join(get_args(annotation))
+    if isinstance(default, tuple):
+        return "FILE" if name == "data" else "A,B"
+    if default is None:
+        return {"out": "DIR", "target": "COLUMN", "date_order": "dmy|mdy|ymd"}.get(
+            name, name.split("_")[-1].upper()
+        )
+    return "N" if isinstance(default, int) else "X"
+
+
+def _parse(arguments: Sequence[str]) -> dict[str, Any]:
+    parser = _parser()
+    flags = [flag for action in parser._actions for flag in action.option_strings]
+    words: list[str] = []
+    for word in arguments:
+        # argparse would take a value such as -1e-3 or -200,-999 for a flag.
+        negative = word.startswith("-") and not word.startswith("--") and word not in flags
+        if negative and words and words[-1] in flags:
+            words[-1] += f"={word}"
+        elif word.startswith("--") and word != "--" and word.partition("=")[0] not in flags:
+            raise unknown("option", word.partition("=")[0], flags)
+        else:
+            words.append(word)
+    return vars(parser.parse_args(words))
+
+
+def _list() -> None:
+    from analytic_vs_search.optimizers import OPTIMIZERS
+    from analytic_vs_search.problems.datasets import DATASETS
+    from analytic_vs_search.problems.functions import FUNCTIONS
+    from analytic_vs_search.tuners.registry import TUNERS
+
+    problems = FUNCTIONS | {name: entry.description for name, entry in DATASETS.items()}
+    sections = {
+        "Problems": problems | {"openml:<name or id>": "a data set from OpenML (downloaded)"},
+        "Optimizers": {name: ", ".join(entry.defaults) for name, entry in OPTIMIZERS.items()},
+        "Tuners": {name: tuner.description for name, tuner in TUNERS.items()},
+    }
+    for title, entries in sections.items():
+        print(title, *(f"  {name:<22}{text}" for name, text in entries.items()), sep="\n")
+
+
+def _run(options: dict[str, Any]) -> int:
+    from analytic_vs_search.api import Study
+    from analytic_vs_search.report.terminal import table_notes
+    from analytic_vs_search.report.text import slug
+
+    study = Study(options.pop("file", None), **options)
+    simple = study._title.replace("-", "").replace("_", "").isalnum()
+    out = study._options.out or Path("reports", study._title if simple else slug(study._title))
+
+    def announce(plan: Any) -> None:
+        if notes := table_notes(plan):
+            print(notes, end="\n\n", flush=True)
+
+    results = study._run(out, progress=True, announce=announce)
+    table, out = results.table, out.expanduser()
+    print(results.summary(), end="\n\n")
+    print(f"Runs:      {len(table) - results.reused:,} new, {results.reused:,} reused")
+    print(f"Report:    {out / 'report.md'}\nResults:   {out / 'results.csv'}")
+    print(f"Browse the trials with:\n{_dashboard_command(out / 'optuna.journal')}")
+    return int((table["status"] == "failed").any())
+
+
+def _dashboard_command(journal: Path) -> str:
+    """Names this environment's own dashboard, which is not on PATH unless it is activated."""
+    program = shutil.which("optuna-dashboard", path=sysconfig.get_path("scripts"))
+    if program is None or program == shutil.which("optuna-dashboard"):
+        program = "optuna-dashboard"
+    # Absolute, because Optuna cannot clear a stale lock on a relative path.
+    words = [program, str(journal.absolute())]
+    return " ".join(f'"{word}"' for word in words) if os.name == "nt" else shlex.join(words)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A legacy console cannot print every name.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else arguments)
+        if options.pop("list", False):
+            _list()
+            return 0
+        return _run(options)
+    except InputError as error:
+        print(f"Error: {hide_passwords(str(error))}", file=sys.stderr)
+        return 2
+    except OutputError as error:
+        print(f"Error: {error} {_KEPT}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"\nInterrupted. {_KEPT}", file=sys.stderr)
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

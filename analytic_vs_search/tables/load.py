@@ -1,0 +1,29 @@
+"""The one way in for a table: a file, a DataFrame or arrays."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.columns import build_dataset
+from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.files import read_file
+from analytic_vs_search.tables.raw import find_column, from_arrays, from_frame
+from analytic_vs_search.tables.spec import TableSpec
+
+
+def load_table(spec: TableSpec, binary: bool = False) -> Dataset:
+    source = spec.source
+    if isinstance(source, tuple) and len(source) == 2:
+        table = from_arrays(*source)
+        return build_dataset(table, len(table.names) - 1, spec, binary)
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"data takes a path, a DataFrame or (X, y), not {type(source).__name__}.")
+    if spec.target is None:
+        raise InputError("A table needs a target. Name its column with --target.")
+    if isinstance(source, pd.DataFrame):
+        table = from_frame(source)
+    else:
+        table = read_file(Path(source).expanduser(), spec)
+    return build_dataset(table, find_column(table.names, spec.target, "target"), spec, binary)

@@ -1,0 +1,76 @@
+"""Numbers as people write them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_CURRENCY = r"(?:US\$|R\$|[$€£¥₹₩₽]|EUR|USD|GBP|CHF)"
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_PLAIN = rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
+_INFINITE = r"(?i)[-+]?(?:inf|infinity)"
+_UNIT = r"^[-+]?[0-9.,' ]*[0-9] ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)$"
+
+
+class Readings(NamedTuple):
+    """A column's cells under each decimal mark, with NaN where a cell is no such number."""
+
+    point: pd.Series
+    comma: pd.Series
+
+    @property
+    def numeric(self) -> pd.Series:
+        return self.point.notna() | self.comma.notna()
+
+    def marks(self) -> set[str]:
+        """The decimal marks under which every numeric cell can be read."""
+        both = ((".", self.point), (",", self.comma))
+        return {mark for mark, values in both if values.count() == self.numeric.sum()}
+
+    def under(self, mark: str) -> pd.Series:
+        return self.point if mark == "." else self.comma
+
+
+def read_numbers(cells: pd.Series) -> Readings:
+    """Read trimmed, non-empty text cells both ways."""
+    if not cells.str.fullmatch(_PLAIN).all():
+        cells = _undecorate(cells)
+    elif not cells.str.fullmatch(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}|[^.]*").all():
+        point = _floats(cells)
+        return Readings(point, point.where(~cells.str.contains(".", regex=False)))
+    return Readings(_read(cells, ".", ","), _read(cells, ",", "."))
+
+
+def _undecorate(cells: pd.Series) -> pd.Series:
+    for pattern, replacement in (
+        ("[\u00a0\u202f\u2009]", " "),
+        ("[−–]", "-"),
+        ("∞", "inf"),
+        ("’", "'"),
+        (r'^="(.*)"$|^\'(.*)$', r"\1\2"),  # Spreadsheets' ways to keep a number as text.
+        (rf" ?{_CURRENCY} ?", ""),
+        (r"^\((.*[0-9].*)\)$", r"-\1"),
+        (r"^([0-9][0-9.,' ]*)-$", r"-\1"),
+        (r"^([-+]) ", r"\1"),
+        (r"^([-+]?[0-9]*\.[0-9]*)[dD]([-+]?[0-9]+)$", r"\1e\2"),
+    ):
+        cells = cells.str.replace(pattern, replacement, regex=True)
+    # One unit on every cell only rescales the column. Mixed units would not, so they stay text.
+    with_digits = cells[cells.str.contains("[0-9]")]
+    units = with_digits.iloc[:1].str.extract(_UNIT)[0].dropna()
+    if len(units) and with_digits.str.endswith(units.iloc[0]).all():
+        cells = cells.str.removesuffix(units.iloc[0]).str.strip()
+    return cells
+
+
+def _read(cells: pd.Series, mark: str, group: str) -> pd.Series:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{2,3}})*[{group} '][0-9]{{3}}"
+    unsigned = rf"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+    pattern = rf"[-+]?(?:{unsigned}|{grouped}(?:[{mark}][0-9]*)?)"
+    valid = cells[cells.str.fullmatch(pattern) | cells.str.fullmatch(_INFINITE)]
+    plain = valid.str.replace(f"[{group} ']", "", regex=True).str.replace(",", ".", regex=False)
+    return _floats(plain).reindex(cells.index)
+
+
+def _floats(cells: pd.Series) -> pd.Series:
+    return cells.astype("float64[pyarrow]").astype(np.float64)

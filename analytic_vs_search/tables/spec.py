@@ -1,0 +1,50 @@
+"""How one table is to be read."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def split_commas(value: Any) -> Any:
+    """Accept a list, one value, or `a,b,c` as a flag gives it."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
+Numeric = BeforeValidator(_not_boolean)
+
+
+class Reading(BaseModel):
+    """Options that a study sets for all its tables, and that each table can override."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    target: str | None = Field(None, description="the column to predict")
+    features: Names = Field((), description="use only these columns")
+    drop: Names = Field((), description="leave these columns out")
+    categorical: Names = Field((), description="treat these columns as categories")
+    na_values: Names = Field((), description="more values that mean a gap, such as -200")
+    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="how to read dates such as 01/02/03"
+    )
+    delimiter: str | None = Field(None, description="one character, 'tab' or 'whitespace'")
+    encoding: str | None = Field(None, description="the text encoding, such as cp1251")
+    header_row: Annotated[int, Numeric] | None = Field(
+        None, ge=0, description="the line that names the columns; 0 numbers them 1, 2, …"
+    )
+    sheet: str | None = Field(None, description="the sheet of an xlsx file")
+
+
+class TableSpec(Reading):
+    source: Any
+    """A path, a DataFrame or a pair (X, y)."""
+    name: str | None = None
