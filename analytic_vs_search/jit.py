@@ -41,7 +41,7 @@ def kernel(function: F) -> F:
 
 def portable(function: F) -> F:
     """Leave `function` as Python, and let compiled code call it too."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
@@ -62,7 +62,7 @@ def portable_methods(cls: T) -> T:
 
 def _expose(name: str, example: Callable[..., Any]) -> None:
     """Numba takes one overload per method name, so that one picks the class's own method."""
-    options: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
+    options: dict[str, Any] = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
 
     @overload_method(types.BaseNamedTuple, name, **options)
     @wraps(example)  # Numba reads the arguments from this function's signature.
@@ -89,6 +89,6 @@ def entry_point(function: F, variant: str) -> F:
 
 def _source_digest() -> str:
     package = Path(__file__).parent
-    patterns = ("optimizers.py", "vectors.py", "problems/*.py", "training/*.py")
+    patterns = ("jit.py", "optimizers.py", "vectors.py", "problems/*.py", "training/*.py")
     sources = sorted(path for pattern in patterns for path in package.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

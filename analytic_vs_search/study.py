@@ -1,6 +1,7 @@
 """The command line: python -m analytic_vs_search.study [STUDY.toml] [options]"""
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -167,5 +168,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
+def script() -> NoReturn:
+    """`main` as a whole process. The libraries create millions of objects that live until the
+    end, and scanning them for garbage would take a fifth of a short study's time."""
+    gc.set_threshold(200_000, 10, 10)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    script()

@@ -33,7 +33,7 @@ def train(problem: Problem, optimizer: str, rate: float, alpha: float, beta: flo
     initial = np.mean((x @ w - y) ** 2) - optimum
     for epoch in range(MAX_EPOCHS + 1):
         residual = x @ w - y
-        gap = (np.mean(residual**2) - optimum) / initial
+        gap = (residual @ residual / len(y) - optimum) / initial
         if gap <= TOLERANCE:
             return epoch
         if not gap < 1e10:

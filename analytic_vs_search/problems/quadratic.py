@@ -11,25 +11,28 @@ _ROUNDING = float(np.finfo(np.float64).eps)
 
 
 @kernel
-def _residual(matrix: Array, target: Array, weights: Array, out: Array) -> float:
-    total = 0.0
-    for i in range(matrix.shape[0]):
-        value = 0.0
-        for j in range(matrix.shape[1]):
-            value += matrix[i, j] * weights[j]
-        out[i] = value - target[i]
-        total += out[i] * out[i]
-    return total
+def _times(matrix: Array, vector: Array, out: Array) -> None:
+    """out = matrix·vector, four rows at a time: in a small matrix, loop overhead dominates."""
+    last = matrix.shape[0] - 1
+    for i in range(0, last + 1, 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a = b = c = d = 0.0
+        for n in range(vector.size):
+            a += matrix[np.uintp(i), n] * vector[n]
+            b += matrix[np.uintp(j), n] * vector[n]
+            c += matrix[np.uintp(k), n] * vector[n]
+            d += matrix[np.uintp(m), n] * vector[n]
+        out[i], out[j], out[k], out[m] = a, b, c, d
 
 
 @kernel
-def _pull_back(matrix: Array, factor: float, residual: Array, out: Array) -> None:
-    for j in range(out.size):
-        out[j] = 0.0
-    for i in range(matrix.shape[0]):
-        value = factor * residual[i]
-        for j in range(out.size):
-            out[j] += value * matrix[i, j]
+def _squared_residual(matrix: Array, target: Array, weights: Array, out: Array) -> float:
+    _times(matrix, weights, out)
+    total = 0.0
+    for i in range(out.size):
+        out[i] -= target[i]
+        total += out[i] * out[i]
+    return total
 
 
 @portable_methods
@@ -39,27 +42,30 @@ class Quadratic(NamedTuple):
     matrix: Array
     target: Array
     factor: float
+    adjoint: Array
+    """factor·Aᵀ"""
     residual: Array
     image: Array
-    zeros: Array
 
     def loss_at(self, weights: Array) -> float:
-        return _residual(self.matrix, self.target, weights, self.residual)
+        return _squared_residual(self.matrix, self.target, weights, self.residual)
 
     def gradient_into(self, weights: Array, out: Array) -> None:
-        _pull_back(self.matrix, self.factor, self.residual, out)
+        _times(self.adjoint, self.residual, out)
 
     def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
-        _residual(self.matrix, self.zeros, direction, self.image)
-        _pull_back(self.matrix, self.factor, self.image, out)
+        _times(self.matrix, direction, self.image)
+        _times(self.adjoint, self.image, out)
 
     def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
         return None
 
 
 def quadratic(matrix: Array, target: Array, factor: float = 1.0) -> Quadratic:
-    matrix, target = (np.array(part, dtype=np.float64, order="C") for part in (matrix, target))
-    return Quadratic(matrix, target, factor, *(np.zeros(target.size) for _ in range(3)))
+    matrix, target, adjoint = (
+        np.array(part, dtype=np.float64, order="C") for part in (matrix, target, factor * matrix.T)
+    )
+    return Quadratic(matrix, target, factor, adjoint, np.zeros(target.size), np.zeros(target.size))
 
 
 def resolution(problem: Quadratic, weights: Array) -> float:

@@ -70,7 +70,7 @@ class Run:
     distance: float = 0.0
 
 
-RECORD = np.dtype((np.record, np.dtype([(f.name, f.type) for f in fields(Run)], align=True)))
+RECORD = np.dtype([(field.name, field.type) for field in fields(Run)], align=True)
 
 
 class Vectors(NamedTuple):

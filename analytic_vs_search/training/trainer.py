@@ -86,12 +86,17 @@ class Trainer:
         """Start afresh. Hyperparameters that `values` leaves out keep their defaults."""
         self._hook = hook
         self._loop = self._compiled if hook is None and self._compiled else advance
-        self._run: Any = (
-            replace(self._blank) if self._loop is advance else self._blank_record.copy()[0]
-        )
-        self._run.rule = rule
-        for name, value in {**OPTIMIZERS[self.optimizer].defaults, **(values or {})}.items():
-            setattr(self._run, name, float(value))
+        settings: dict[str, Any] = {
+            **OPTIMIZERS[self.optimizer].defaults,
+            **(values or {}),
+            "rule": rule,
+        }
+        if self._loop is advance:
+            self._run: Any = replace(self._blank, **settings)
+        else:
+            self._run = self._blank_record.copy()[0]
+            for name, value in settings.items():
+                self._run[name] = value
         self._vectors = v = self._averaged if rule == state.DOG else self._plain
         self._block.fill(0.0)
         v.scale.fill(1.0)
@@ -99,20 +104,20 @@ class Trainer:
 
     def proceed(self, until: int | None = None) -> Outcome:
         """Train to the end of the run, or to epoch `until` if that comes first."""
-        run, until = self._run, self.budget.max_epochs if until is None else until
-        epoch = int(run.epoch)
+        until, read = self.budget.max_epochs if until is None else until, self._read
+        epoch = read("epoch")
         while True:
             stop = min(until, epoch + self._stride)
-            self._loop(*self._losses, run, self._vectors, self._curve, stop, self._hook)
-            epoch, status = int(run.epoch), int(run.status)
+            self._loop(*self._losses, self._run, self._vectors, self._curve, stop, self._hook)
+            epoch, status = read("epoch"), read("status")
             if status != state.RUNNING or epoch >= until:
                 break
-        objective, initial = float(run.objective), float(run.initial_loss)
+        objective, initial = read("objective"), read("initial_loss")
         objective = objective if isfinite(objective) else inf
         optimum, gap = self.instance.optimum, nan
         if optimum is not None:
             gap = max(objective, 0.0) / initial if initial > self.instance.resolution else 0.0
-        passes = epoch - (-int(run.extra_calls) // self.instance.batches)
+        passes = epoch - (-read("extra_calls") // self.instance.batches)
         floor = optimum or 0.0
         name = state.STATUS_NAMES[status]
         return Outcome(name, epoch, passes, objective + floor, gap, initial + floor)
@@ -124,4 +129,8 @@ class Trainer:
 
     def curve(self) -> Array:
         """Thinned rows of (epoch, passes, judged loss)."""
-        return self._curve[: self._run.curve_points].copy()
+        return self._curve[: self._read("curve_points")].copy()
+
+    def _read(self, name: str) -> Any:
+        run = self._run
+        return getattr(run, name) if isinstance(run, Run) else run[name].item()
