@@ -1,6 +1,7 @@
 """From the bytes of a file that a person saved to its text."""
 
 import codecs
+import re
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _CODE_PAGES = (
     *("gb18030", "cp932", "cp949", "big5", "cp850", "cp866", "koi8_r", "mac_roman"),
 )
 _SAMPLE_BYTES = 200_000
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -45,8 +47,7 @@ def decode(raw: bytes, encoding: str | None = None, expected: str = "") -> tuple
     except UnicodeError:
         if encoding:
             raise InputError(f"The text is not valid {encoding}. Save it as UTF-8.") from None
-        guessed = _guess_code_page(raw[:_SAMPLE_BYTES], expected)
-        text = raw.decode(guessed, errors="backslashreplace")
+        text, guessed = _decode_unmarked(raw, expected)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -65,6 +66,17 @@ def _marked_encoding(raw: bytes) -> str | None:
     if max(even, odd) > len(sample) / 8 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _decode_unmarked(raw: bytes, expected: str) -> tuple[str, str]:
+    text = raw.decode("utf-8", errors="surrogateescape")
+    stray = len(text) - len(raw.decode("utf-8", errors="ignore"))
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    if sound > 2 * stray:  # Such as a UTF-8 file with a line pasted in from elsewhere.
+        text = _STRAY.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return text, "UTF-8 with some cp1252"
+    page = _guess_code_page(raw[:_SAMPLE_BYTES], expected)
+    return raw.decode(page, errors="backslashreplace"), page
 
 
 def _guess_code_page(sample: bytes, expected: str) -> str:

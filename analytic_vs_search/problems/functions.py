@@ -26,7 +26,7 @@ class Function:
         return quadratic(np.array([row]), np.array([target]), factor)
 
     def content(self) -> object:
-        return self.form()[:3]
+        return (self.name, self.x, self.y) if self.name == "f3" else self.name
 
     def instance(self, seed: int) -> Instance:
         form = self.form()

@@ -63,7 +63,7 @@ class Options(Reading):
         (16,), min_length=1, description="the MLP's layer widths"
     )
     activation: Literal["tanh", "relu", "sigmoid"] = Field("tanh", description="of the MLP")
-    l2: Real = Field(0.0, ge=0, le=1e100, description="adds l2·‖weights‖² to the training loss")
+    l2: Real = Field(0.0, ge=0, le=1e15, description="adds l2·‖weights‖² to the training loss")
     optimizers: Names = Field(DEFAULT_OPTIMIZERS, min_length=1, description="what is tuned")
     tuners: Items = Field(
         DEFAULT_TUNERS, min_length=1, description="names from --list, or module:attribute"
@@ -83,8 +83,8 @@ class Options(Reading):
     )
     patience: Count = Field(20, description="epochs without a better validation loss before a stop")
     standardize: bool = Field(True, description="do not standardise features and target")
-    f3_x: Real = Field(0.3, ge=-1e50, le=1e50, description="F3's x")
-    f3_y: Real = Field(0.23, ge=-1e50, le=1e50, description="F3's y")
+    f3_x: Real = Field(0.3, ge=-1e15, le=1e15, description="F3's x")
+    f3_y: Real = Field(0.23, ge=-1e15, le=1e15, description="F3's y")
     space: SearchSpace = SearchSpace()
     jobs: Count | None = Field(None, description="worker processes (default: all cores)")
     scheduler: str | None = Field(None, repr=False, description="a Dask scheduler, tcp://…")

@@ -19,7 +19,7 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     try:
         if len(raw) > _MAX_BYTES:
             raise InputError("It is over 1 MiB.")
-        values = normalise_keys(tomllib.loads(decode(raw)[0]))
+        values = normalise_keys(_parse(decode(raw)[0]))
     except (tomllib.TOMLDecodeError, InputError) as error:
         cure = "Pass a table with --data." if path.suffix != ".toml" else "Correct it."
         reason = str(error).rstrip(".")
@@ -35,3 +35,10 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
             for key in overrides.keys() & Reading.model_fields.keys():
                 table.pop(key, None)
     return values | overrides
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text copied from a web page has no-break spaces.
+        return tomllib.loads(text.replace("\u00a0", " "))

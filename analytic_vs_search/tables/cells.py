@@ -110,7 +110,7 @@ class Column:
         if mark is None and not readings.marks():  # Mixed marks: the rarer one is reported.
             mark = max(".,", key=lambda mark: readings.under(mark).count())
         if mark is None and not readings.point.equals(readings.comma):
-            row = (readings.point - readings.comma).abs().idxmax()
+            row = (readings.point != readings.comma).idxmax()
             if len(usual_marks) == 1:
                 (mark,) = usual_marks
             elif semicolons or "," in usual_marks or "," in self.text[row]:

@@ -36,7 +36,7 @@ def read_delimited(raw: bytes, reading: Reading) -> RawTable:
     table = assemble(_rows(text, delimiter), reading, spaced=delimiter == _SPACES)
     table.semicolons = delimiter == ";"
     if guessed:
-        table.notes.append(f"not UTF-8, read as {guessed} (--encoding overrides)")
+        table.notes.append(f"read as {guessed} (--encoding overrides)")
     return table
 
 

@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.cells import GAP_WORDS
 from analytic_vs_search.tables.dataset import check_size
 from analytic_vs_search.tables.raw import RawTable, fold, text_columns
 from analytic_vs_search.tables.spec import Reading
@@ -105,16 +106,29 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
     table = RawTable(header.names, [])
     if header.position > 0:
         table.notes.append(f"the header is on line {sample[header.position][0]}")
-    body = chain(sample[header.position + 1 :], rest)
-    table.columns = text_columns(_chunks(body, table, spaced))
+    below = sample[header.position + 1 :]
+    if len(below) > 1 and _holds_units(below[0][1], below[1][1]):
+        table.notes.append(f"line {below.pop(0)[0]} holds units and is left out")
+    body = chain(below, rest)
+    table.columns = text_columns(_chunks(body, header, spaced))
     _drop_totals(table)
     return table
 
 
+def _holds_units(cells: list[str], next_cells: list[str]) -> bool:
+    """Whether a row has only words, such as kg or m2, where the next has numbers."""
+    pairs = zip(cells, next_cells, strict=False)
+    above_numbers = [fold(cell) for cell, below in pairs if _NUMBER.fullmatch(below.strip())]
+    words = [cell for cell in above_numbers if cell not in GAP_WORDS]
+    return len(words) > 1 and not any(
+        re.search(r"(?<![^\W\d])(?<![\^/])\d", cell) for cell in words
+    )
+
+
 def _chunks(
-    body: Iterable[Row], table: RawTable, spaced: bool
+    body: Iterable[Row], header: Header, spaced: bool
 ) -> Iterator[tuple[list[int], list[list[str]]]]:
-    names, width, count = table.names, len(table.names), 0
+    names, width, count = header.names, len(header.names), 0
     numbers: list[int] = []
     rows: list[list[str]] = []
     for number, cells in body:
@@ -128,7 +142,8 @@ def _chunks(
                     "that hold the delimiter, write NA in gaps, or set --delimiter or --header-row."
                 )
             cells = (cells + [""] * width)[:width]
-        if cells[-1].strip() == names[-1] and [c.lstrip("\ufeff").strip() for c in cells] == names:
+        may_repeat_header = header.position >= 0 and cells[-1].strip() == names[-1]
+        if may_repeat_header and [cell.lstrip("\ufeff").strip() for cell in cells] == names:
             continue
         numbers.append(number)
         rows.append(cells)

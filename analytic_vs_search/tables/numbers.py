@@ -8,6 +8,7 @@ import pandas as pd
 _CURRENCY = r"(?:US\$|R\$|[$€£¥₹₩₽]|EUR|USD|GBP|CHF)"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INFINITE = r"(?i)[-+]?(?:inf|infinity)"
 _UNIT = r"^[-+]?[0-9.,' ]*[0-9] ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)$"
 
@@ -42,6 +43,8 @@ def read_numbers(cells: pd.Series) -> Readings:
 
 
 def _undecorate(cells: pd.Series) -> pd.Series:
+    if cells.str.contains("[０-９]").any():
+        cells = cells.str.translate(_FULL_WIDTH)
     for pattern, replacement in (
         ("[\u00a0\u202f\u2009]", " "),
         ("[−–]", "-"),

@@ -12,14 +12,16 @@ def split_commas(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _not_boolean(value: Any) -> Any:
+def _plain_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
+    if str(value).lower().lstrip("+-") in ("nan", "inf", "infinity"):
+        raise ValueError("it must be finite")
     return value
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
-Numeric = BeforeValidator(_not_boolean)
+Numeric = BeforeValidator(_plain_number)
 
 
 class Reading(BaseModel):

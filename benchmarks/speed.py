@@ -1,0 +1,113 @@
+"""Time and memory of whole processes, each beside what it is compared with.
+
+    python benchmarks/speed.py [baselines] [default] [rows] [scaling] [jobs]
+
+Memory is the peak of the resident sizes of a process and its children, added up.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import psutil
+
+HERE = Path(__file__).resolve().parent
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
+
+
+def measure(*arguments: object, **environment: str) -> Cost:
+    """Run Python in an empty folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.05)
+        if process.returncode:
+            sys.exit(f"{arguments} ended with status {process.returncode}")
+        return Cost(time.perf_counter() - began, peak / 1e6)
+
+
+def study(flags: str, *paths: object, **environment: str) -> Cost:
+    return measure("-m", "analytic_vs_search.study", *flags.split(), *paths, **environment)
+
+
+def baselines() -> None:
+    work = "--problems diabetes --trials 100 --seeds 10 --jobs 1 --no-figures --tuners"
+    contenders = {
+        "plain Optuna script": lambda: measure(HERE / "plain_optuna.py"),
+        "Optuna, empty objective": lambda: measure(HERE / "plain_optuna.py", "--empty"),
+        "this tool, tpe": lambda: study(f"{work} tpe"),
+        "this tool, tpe-rust": lambda: study(f"{work} tpe-rust"),
+    }
+    rounds = [[run().seconds for run in contenders.values()] for _ in range(3)]
+    medians = np.median(rounds, axis=0)
+    for name, seconds in zip(contenders, medians, strict=True):
+        print(f"{name}: {seconds:.1f} s, {medians[0] / seconds:.1f}× the plain script's speed")
+
+
+def default() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        print("default study, cold:", study("", NUMBA_CACHE_DIR=cache))
+        print("default study, warm:", study("", NUMBA_CACHE_DIR=cache))
+        print(
+            "an MLP on diabetes, cold:",
+            study("--model mlp --problems diabetes", NUMBA_CACHE_DIR=cache),
+        )
+    print("--help:", study("--help"))
+
+
+def rows() -> None:
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (1_000, 1_000_000):
+            features = rng.normal(size=(count, 50))
+            frame = pd.DataFrame(features).add_prefix("x")
+            frame["y"] = features @ rng.normal(size=50) + rng.normal(size=count)
+            file, out = Path(folder, f"{count}.parquet"), Path(folder, str(count))
+            frame.to_parquet(file)
+            cost = study("--target y --data", file, "--out", out)
+            trials = pd.read_csv(out / "trials.csv").query("tuner == 'random' and epochs == 1000")
+            print(f"{count:,} × 50: {cost}, {trials['seconds'].median() * 1000:.2f} µs an epoch")
+
+
+def scaling() -> None:
+    small, large = study("--seeds 5"), study("--seeds 50")
+    print(f"1,050 runs: {small}; 10,500 runs: {large}")
+    print(
+        f"  {large.seconds / small.seconds:.1f}× the time, {large.megabytes / small.megabytes:.2f}× the memory"
+    )
+
+
+def jobs() -> None:
+    one, two = (study(f"--jobs {n}", HERE.parent / "studies" / "benchmark.toml") for n in (1, 2))
+    print(f"benchmark study, 1 job: {one}; 2 jobs: {two}; {one.seconds / two.seconds:.2f}× faster")
+
+
+if __name__ == "__main__":
+    study("--problems f1 --seeds 1 --trials 2 --jobs 1")  # Fills Numba's cache.
+    parts = {part.__name__: part for part in (baselines, default, rows, scaling, jobs)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

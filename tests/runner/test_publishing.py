@@ -1,0 +1,130 @@
+import json
+import shlex
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import optuna
+import pandas as pd
+import pytest
+
+from analytic_vs_search.errors import hide_passwords
+from tests.helpers import SMALL, background, free_port, listening, open_journal, snapshot, wait_for
+
+LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@contextmanager
+def dashboard(output):
+    """Runs the command that a study printed last, and gives a function that calls its API."""
+    port = free_port()
+
+    def call(path, body=None):
+        request = urllib.request.Request(f"http://127.0.0.1:{port}/api/{path}")
+        if body is not None:
+            request.data, request.method = json.dumps(body).encode(), "PUT"
+            request.add_header("Content-Type", "application/json")
+        with LOOPBACK.open(request, timeout=60) as response:
+            return json.loads(response.read() or "null")
+
+    with background([*shlex.split(output.splitlines()[-1]), "--host", "127.0.0.1", "--port", port]):
+        wait_for(lambda: listening(port))
+        yield call
+
+
+def study_ids(call):
+    return {s["study_name"]: s["study_id"] for s in call("studies")["study_summaries"]}
+
+
+def test_the_real_dashboard_shows_every_run(cli):
+    _, output, _ = cli(*SMALL, "--tuners", "default,analytic,tpe-pruned,tpe-rust", "--trials", 12)
+    table = pd.read_csv("out/results.csv")
+    with dashboard(output) as call:
+        ids = study_ids(call)
+        assert len(ids) == len(table)
+        for row in table.itertuples():
+            study_id = ids[f"{row.problem}/{row.optimizer}/{row.tuner}/{row.seed}"]
+            study = call(f"studies/{study_id}")
+            assert len(study["trials"]) == max(row.trials, 1)
+            (winner,) = (trial for trial in study["trials"] if trial["intermediate_values"])
+            assert winner["values"] == study["best_trials"][0]["values"]
+            last = winner["intermediate_values"][-1]
+            assert (last["step"], last["value"]) == (row.epochs, pytest.approx(row.final_loss))
+            assert "param_importances" in call(f"studies/{study_id}/param_importances")
+
+
+def test_notes_survive_reruns_under_an_open_dashboard(cli):
+    name = "f3/gd/random/1"
+    with dashboard(cli(*SMALL)[1]) as call:
+        study_id = study_ids(call)[name]
+        trials = call(f"studies/{study_id}")["trials"]
+        call(f"studies/{study_id}/note", {"version": 1, "body": "on the study " * 300})
+        for number in (1, 4):
+            path = f"studies/{study_id}/{trials[number]['trial_id']}/note"
+            call(path, {"version": 1, "body": f"on trial {number}"})
+        for change in (("--seeds", 3), ("--seeds", 1), ("--trials", 3)):
+            assert cli(*SMALL, *change)[0] == 0
+            study = call(f"studies/{study_ids(call)[name]}")
+            assert study["note"]["body"].startswith("on the study " * 300)
+            assert study["trials"][1]["note"]["body"] == "on trial 1"
+        assert len(study["trials"]) == 3
+        assert study["note"]["body"].endswith("on trial 4")
+
+
+def test_a_users_own_study_in_the_journal_stays(cli):
+    cli(*SMALL)
+    optuna.create_study(storage=open_journal(), study_name="mine").optimize(lambda trial: 1.0, 2)
+    cli(*SMALL, "--trials", 4)
+    assert len(optuna.load_study(study_name="mine", storage=open_journal()).trials) == 2
+    assert len(optuna.load_study(study_name="f3/gd/random/0", storage=open_journal()).trials) == 4
+
+
+def contents(storage):
+    return {
+        name: [
+            (t.params, t.value, t.state, t.intermediate_values)
+            for t in optuna.load_study(study_name=name, storage=storage).trials
+        ]
+        for name in optuna.get_all_study_names(storage)
+    }
+
+
+def test_a_database_gets_each_study_once_and_keeps_what_it_had(cli, monkeypatch):
+    url, real = "sqlite:///optuna.db", optuna.Study.add_trials
+
+    def cut_short(study, trials):
+        real(study, list(trials)[:2])
+        if "random" in study.study_name:
+            raise ConnectionError("lost")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(optuna.Study, "add_trials", cut_short)
+        assert cli(*SMALL, "--storage", url)[0] == 1
+    for _ in range(2):
+        assert cli(*SMALL, "--storage", url)[0] == 0
+        assert contents(url) == contents(open_journal())
+    before = contents(url)
+    cli(*SMALL, "--storage", url, "--trials", 3)
+    after = contents(url)
+    assert before.items() <= after.items()
+    assert len(after) == len(before) + 4
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["sqlite:///optuna.db?password=hunter2", "nodriver://me:hunter2@127.0.0.1/db", "//me:hunter2@"],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_passwords_reach_no_output(url, cli):
+    Path("study.toml").write_text(f'storage = "{url}"')
+    for arguments in (("--storage", url), ("study.toml",)):
+        _, output, error = cli(*arguments, *SMALL)
+        assert "hunter2" not in output + error
+        assert not any(b"hunter2" in content for content in snapshot("out").values())
+
+
+def test_a_password_is_hidden_in_any_spelling():
+    url = "postgresql://me:p%40ss@word@db.example/optuna"
+    assert hide_passwords(f"{url}: no host word@db.example, p@ss@word", url) == (
+        "postgresql://me:***@db.example/optuna: no host ***@db.example, ***"
+    )

@@ -1,0 +1,145 @@
+from math import inf
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from analytic_vs_search.runner.record import Record
+from analytic_vs_search.scoring import paper, principles
+from analytic_vs_search.scoring.break_even import cost_to_match, retrainings_to_repay
+from analytic_vs_search.scoring.leaderboard import leaderboard, mean_ranks
+from analytic_vs_search.scoring.paired import Standing, outcome
+from analytic_vs_search.scoring.table import COLUMNS, across_seeds, at_edge, epochs_to_target
+from analytic_vs_search.training.state import BUDGET, CONVERGED, RUNNING
+from analytic_vs_search.tuners.base import TRIAL
+
+
+def converged(epochs):
+    return Standing("converged", epochs, 0.0, 1.0)
+
+
+def missed(gap=1.0, loss=1.0, status="budget"):
+    return Standing(status, 1000, gap, loss)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "by_gap", "expected"),
+    [
+        (converged(1), converged(2), True, 0),
+        (converged(1), converged(3), True, 1),
+        (converged(100), converged(105), True, 0),
+        (converged(100), converged(106), True, 1),
+        (converged(1000), missed(2e-8), True, 1),
+        (missed(1e-3), missed(1.9e-3), True, 0),
+        (missed(1e-3), missed(2.1e-3), True, 1),
+        (missed(loss=100), missed(loss=101.9), False, 0),
+        (missed(loss=100), missed(loss=102.1), False, 1),
+        (missed(loss=-100), missed(loss=-90), False, 1),
+        (missed(50), missed(inf, inf, "diverged"), True, 1),
+        (missed(1e3, 1e3, "diverged"), missed(inf, inf, "diverged"), True, 0),
+    ],
+)
+def test_who_wins(first, second, by_gap, expected):
+    assert outcome(first, second, by_gap) == expected == -outcome(second, first, by_gap)
+
+
+def table_of(rows):
+    table = pd.DataFrame(rows, columns=["problem", "tuner", "seed", "epochs"])
+    table = table.assign(
+        optimizer="gd", status="converged", final_gap=0.0, objective=1.0, measure="epochs"
+    )
+    table = table.assign(
+        total_passes=table["epochs"], total_seconds=1.0, epochs_to_target=table["epochs"]
+    )
+    return table.reindex(columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def test_ranks_weigh_problems_equally_and_allow_for_absent_tuners():
+    rows = [
+        ("p", tuner, seed, e) for seed in range(3) for tuner, e in (("a", 10), ("b", 20), ("c", 20))
+    ]
+    ranks = mean_ranks(table_of([*rows, ("q", "a", 0, 50), ("q", "b", 0, 10)]))
+    assert ranks.to_dict() == {"a": (1 + 3) / 2, "b": (2.5 + 1) / 2, "c": 2.5}
+
+
+def test_seeds_of_one_problem_are_not_independent_problems():
+    rows = [(p, t, seed, e) for p in "pq" for seed in range(20) for t, e in (("a", 10), ("b", 40))]
+    row = leaderboard(table_of(rows), "b").loc["a"]
+    assert row["record"] == (40, 0, 0)
+    assert row["epochs_ratio"][0] == pytest.approx(0.25)
+    assert row["p"] == 0.5
+    assert leaderboard(table_of(rows[:40]), "b").loc["a", "p"] == pytest.approx(2 / 2**20)
+
+
+def test_a_miss_does_not_look_like_convergence_in_the_last_epoch():
+    table = table_of([("p", "a", 0, 1000), ("p", "b", 0, 1000)])
+    table.loc[1, ["status", "epochs_to_target"]] = "budget", None
+    assert across_seeds(table)[["converged", "epochs"]].to_numpy().tolist() == [[1, 1000], [0, inf]]
+
+
+def record(epochs, total_passes, retraining_epochs=None, status="converged", trials=()):
+    fields = {
+        "status": status,
+        "epochs": epochs,
+        "final_gap": 0.1,
+        "objective": 1.0,
+        "measure": "epochs",
+    }
+    fields |= {"total_passes": total_passes, "retraining_epochs": retraining_epochs or epochs}
+    rows = [(code, n, n, 0.5, 1.0, 0.1, 0, 0, 0, 0) for code, n in trials]
+    return Record(fields, np.array(rows, TRIAL))
+
+
+def test_break_even_on_worked_cases():
+    trials = [(BUDGET, 1000), (RUNNING, 5), (CONVERGED, 200), (CONVERGED, 104), (CONVERGED, 50)]
+    search = record(50, 1359, retraining_epochs=60, trials=trials)
+    assert cost_to_match(search, record(100, 200)) == (4, 1309, 2.0)
+    assert cost_to_match(search, record(10, 20)) == (inf, inf, inf)
+    assert retrainings_to_repay(search, record(100, 200), per_step=True) == 9  # 1159 / 140
+    assert retrainings_to_repay(search, record(100, 112), per_step=False) == 32  # 1247 / 40
+    assert retrainings_to_repay(search, record(10, 20), per_step=True) == inf
+    assert retrainings_to_repay(record(1000, 9000, status="budget"), record(900, 1800), True) == inf
+
+
+def test_one_target_for_all_tuners_without_an_optimum():
+    def curve(*losses):
+        points = np.array([(epoch, epoch, loss, np.nan) for epoch, loss in enumerate(losses)])
+        return Record({"status": "budget", "final_gap": np.nan}, curve=points)
+
+    case = {"a": curve(101, 50, 1.9, 1), "b": curve(101, 2, 2, 2), "c": curve(101, 9, 3, 2.1)}
+    assert epochs_to_target(case) == [2, 1, None]
+
+
+@pytest.mark.parametrize(
+    ("rate", "alpha", "flag"),
+    [(0.1, 0.0, None), (9.0, 0.5, "learning_rate"), (1.1e-4, 0.99, "learning_rate alpha")],
+)
+def test_winners_on_the_edge_are_flagged(rate, alpha, flag):
+    space = {"learning_rate": [1e-4, 10], "alpha": [0, 0.99]}
+    assert at_edge({"space": space, "learning_rate": rate, "alpha": alpha}) == flag
+
+
+@pytest.mark.parametrize(
+    ("printed", "mark"), [(63, "reproduced"), (65, "close"), (80, "not reproduced")]
+)
+def test_table_2_marks_come_from_training(printed, mark):
+    # gd on F1 from w = 1: the loss is 0.25·0.64ⁿ, first below 2.5e-13 at n = 62.
+    cell = paper.check_cell("default", "gd", "f1", printed, "2e-13")
+    assert (cell.epoch, cell.mark) == (63, mark)
+    assert cell.loss == pytest.approx(0.25 * 0.64**62, rel=1e-6, abs=0)
+
+
+def test_the_printed_beta_for_f3_misses_and_the_corrected_one_does_not():
+    figures = paper.errata_figures()
+    assert figures["printed_loss"] > 1e-3 > 1e-20 > figures["corrected_loss"]
+    assert figures["integral_error"] < 1e-12
+
+
+def test_principles_hold_and_fail_where_the_derivatives_say():
+    found = principles.principles()
+    shares = {(c.claim, c.where): c.share for checks in found.values() for c in checks}
+    assert len(found) == 5
+    assert shares["η* falls as x grows (F3, gd)", "x > 0"] == 1
+    assert shares["η* falls as x grows (F3, gd)", "x < 0"] < 0.01
+    assert [shares["β* rises with η (F1)", side] for side in ("u > g²", "u < g²")] == [1, 0]
+    assert all(0 <= share <= 1 for share in shares.values())

@@ -1,0 +1,150 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_breast_cancer, load_diabetes
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.preprocessing import scale
+
+from analytic_vs_search.optimizers import OPTIMIZERS
+from analytic_vs_search.problems.functions import Function
+from analytic_vs_search.report.exports import torch_equivalent
+from analytic_vs_search.training import state
+from analytic_vs_search.training.trainer import Budget, Trainer
+from tests.helpers import RECORDED, instance_of, regression, tune
+
+VALUES = {"learning_rate": 0.05, "alpha": 0.7, "beta": 0.8}
+
+
+def recorded_problem():
+    instance = instance_of(RECORDED["features"], RECORDED["target"])
+    return replace(instance, start=np.array(RECORDED["start"]))
+
+
+def assert_follows(trainer, path):
+    for epoch, weights in path.items():
+        trainer.proceed(int(epoch))
+        np.testing.assert_allclose(trainer.weights(), weights, rtol=1e-9)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_optimizers_follow_torch(optimizer):
+    trainer = Trainer(recorded_problem(), optimizer, Budget(tolerance=1e-300), epsilon=0.0)
+    trainer.begin(VALUES)
+    assert_follows(trainer, RECORDED[optimizer])
+
+
+@pytest.mark.parametrize(
+    ("name", "optimizer", "rule"), [("dog", "gd", state.DOG), ("prodigy", "adam", state.PRODIGY)]
+)
+def test_rivals_follow_their_authors_packages(name, optimizer, rule):
+    trainer = Trainer(recorded_problem(), optimizer, Budget(tolerance=1e-300))
+    trainer.begin(rule=rule)
+    assert_follows(trainer, RECORDED[name])
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_exported_torch_settings_take_the_same_steps(optimizer):
+    recorded = RECORDED["exported"][optimizer]
+    exported = torch_equivalent(optimizer, VALUES, 2.0, "constant")
+    assert exported["class"] == f"torch.optim.{recorded['class']}"
+    for name, value in recorded["arguments"].items():
+        assert exported["arguments"][name] == pytest.approx(value, rel=1e-12, abs=0)
+    trainer = Trainer(recorded_problem(), optimizer, Budget(10))
+    trainer.begin(VALUES)
+    trainer.proceed()
+    tolerance = 1e-12 if exported["exact"] else 1e-3
+    np.testing.assert_allclose(trainer.weights(), recorded["weights"], atol=tolerance)
+
+
+def test_armijo_follows_a_plain_backtracking_search():
+    features, target = regression()
+    design = np.column_stack([3 * features, np.ones(len(target))])
+    instance = instance_of(3 * features, target)
+    weights, rate, checks = instance.start, 0.5, 0
+
+    def loss(w):
+        return np.mean((design @ w - target) ** 2)
+
+    for _ in range(8):
+        gradient, rate = design.T @ (design @ weights - target) / len(target), 2 * rate
+        checks += 1
+        while loss(weights - rate * gradient) > loss(weights) - 0.2 * rate * gradient @ gradient:
+            rate, checks = rate / 2, checks + 1
+        weights = weights - rate * gradient
+    best = tune("armijo", instance, "gd", max_epochs=8).best
+    np.testing.assert_allclose(best.weights, weights)
+    assert best.outcome.passes == 8 + checks
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize("function", ["f1", "f2", "f3"])
+@pytest.mark.parametrize("tuner", ["analytic", "analytic-plus"])
+def test_formulas_solve_the_papers_functions_in_one_epoch(tuner, function, optimizer):
+    for seed in range(5):
+        outcome = tune(
+            tuner, Function(function).instance(seed), optimizer, tolerance=1e-24
+        ).best.outcome
+        assert (outcome.status, outcome.epochs, outcome.passes) == ("converged", 1, 2)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize("l2", [0.0, 0.1])
+def test_converged_regressions_match_scikit_learn(optimizer, l2):
+    features, target = (scale(part) for part in load_diabetes(return_X_y=True))
+    model = (Ridge(l2 * len(target)) if l2 else LinearRegression()).fit(features, target)
+    best = tune(
+        "analytic-plus", instance_of(features, target, l2=l2), optimizer, tolerance=1e-20
+    ).best
+    assert best.outcome.status == "converged"
+    np.testing.assert_allclose(best.weights, [*model.coef_, model.intercept_], atol=1e-7)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_logistic_optima_match_scikit_learn(optimizer):
+    features, labels = load_breast_cancer(return_X_y=True)
+    features, l2 = scale(features), 0.01
+    model = LogisticRegression(C=1 / (2 * l2 * len(labels)), tol=1e-12, solver="newton-cholesky")
+    model.fit(features, labels)
+    instance = instance_of(features, labels, kind="logistic", l2=l2)
+    weights = tune("analytic-plus", instance, optimizer).best.weights
+    np.testing.assert_allclose(weights, [*model.coef_[0], *model.intercept_], atol=1e-5)
+
+
+def test_linear_decay_scales_each_step():
+    trainer = Trainer(Function("f1").instance(0), "gd", Budget(4, schedule="linear"))
+    trainer.begin({"learning_rate": 0.2}, start=np.array([1.5]))
+    assert trainer.proceed().objective == pytest.approx((0.6 * 0.7 * 0.8 * 0.9) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("rate", "status"),
+    [(0.5, "converged"), (1e-4, "budget"), (1.003, "diverged"), (1e200, "diverged")],
+)
+def test_statuses_include_slow_and_finite_blow_ups(rate, status):
+    trainer = Trainer(Function("f1").instance(0), "gd", Budget())
+    trainer.begin({"learning_rate": rate})
+    assert trainer.proceed().status == status
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize("rule", [state.CONSTANT, state.PAPER, state.PLUS])
+def test_plain_python_and_interrupted_runs_equal_the_compiled_loop(optimizer, rule):
+    instance = instance_of(*regression(columns=9))
+    compiled, python = (Trainer(instance, optimizer, Budget(6)) for _ in range(2))
+    compiled.begin(rule=rule)
+    python.begin(rule=rule, hook=lambda *arguments: None)
+    python.proceed(2)
+    assert python.proceed().passes == compiled.proceed().passes
+    np.testing.assert_allclose(python.weights(), compiled.weights(), rtol=1e-9)
+    np.testing.assert_allclose(python.curve(), compiled.curve(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("max_epochs", [1, 48, 49, 300, 1000, 200_000])
+def test_curves_are_bounded_and_keep_both_ends(max_epochs):
+    trainer = Trainer(Function("f1").instance(0), "gd", Budget(max_epochs))
+    trainer.begin({"learning_rate": 1e-9})
+    trainer.proceed()
+    epochs = trainer.curve()[:, 0]
+    assert (epochs[0], epochs[-1]) == (0, max_epochs)
+    assert len(epochs) < 98
