@@ -39,9 +39,15 @@ def kernel(function: F) -> F:
     return _compile(function, fastmath=_REORDER)
 
 
-def portable(function: F) -> F:
+def portable(function: F, inline: bool = False) -> F:
     """Leave `function` as Python, and let compiled code call it too."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    options = _OPTIONS | {"forceinline": inline, "no_cfunc_wrapper": True}
+    return cast(F, register_jitable(**options)(function))
+
+
+def portable_inline(function: F) -> F:
+    """For what every step calls. Inlining the rest would only lengthen compilation."""
+    return portable(function, inline=True)
 
 
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}

@@ -1,8 +1,9 @@
 """Time and memory of whole processes, each beside what it is compared with.
 
-    python benchmarks/speed.py [baselines] [default] [rows] [scaling] [jobs]
+    python benchmarks/speed.py [baselines] [default] [scaling] [jobs] [rows]
 
-Memory is the peak of the resident sizes of a process and its children, added up.
+Memory is the peak for a process and its children together, with shared pages counted once (PSS,
+which needs Linux).
 """
 
 import os
@@ -12,10 +13,9 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
 import psutil
 
 HERE = Path(__file__).resolve().parent
@@ -43,8 +43,9 @@ def measure(*arguments: object, **environment: str) -> Cost:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.05)
+                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
         if process.returncode:
             sys.exit(f"{arguments} ended with status {process.returncode}")
         return Cost(time.perf_counter() - began, peak / 1e6)
@@ -63,7 +64,7 @@ def baselines() -> None:
         "this tool, tpe-rust": lambda: study(f"{work} tpe-rust"),
     }
     rounds = [[run().seconds for run in contenders.values()] for _ in range(3)]
-    medians = np.median(rounds, axis=0)
+    medians = [median(times) for times in zip(*rounds, strict=True)]
     for name, seconds in zip(contenders, medians, strict=True):
         print(f"{name}: {seconds:.1f} s, {medians[0] / seconds:.1f}× the plain script's speed")
 
@@ -80,6 +81,10 @@ def default() -> None:
 
 
 def rows() -> None:
+    # Imported late: pages shared with this process would not count in full towards a study's.
+    import numpy as np
+    import pandas as pd
+
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         for count in (1_000, 1_000_000):
@@ -96,9 +101,8 @@ def rows() -> None:
 def scaling() -> None:
     small, large = study("--seeds 5"), study("--seeds 50")
     print(f"1,050 runs: {small}; 10,500 runs: {large}")
-    print(
-        f"  {large.seconds / small.seconds:.1f}× the time, {large.megabytes / small.megabytes:.2f}× the memory"
-    )
+    time_ratio, memory_ratio = (a / b for a, b in zip(large, small, strict=True))
+    print(f"  {time_ratio:.1f}× the time, {memory_ratio:.2f}× the memory")
 
 
 def jobs() -> None:
@@ -108,6 +112,6 @@ def jobs() -> None:
 
 if __name__ == "__main__":
     study("--problems f1 --seeds 1 --trials 2 --jobs 1")  # Fills Numba's cache.
-    parts = {part.__name__: part for part in (baselines, default, rows, scaling, jobs)}
+    parts = {part.__name__: part for part in (baselines, default, scaling, jobs, rows)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -139,17 +139,31 @@ def _set_layer(weights: Array, inputs: Array, outputs: Array, rows: int) -> None
 
 
 @kernel
+def _tanh(x: float) -> float:
+    """tanh to rounding, without the library call that would keep a loop from vectorising.
+
+    m = e^(2x) − 1 comes from a short series at x/256 and nine doublings, m → m(m + 2).
+    """
+    t = (20.0 if x > 20.0 else -20.0 if x < -20.0 else x) / 256.0
+    m = 1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t / 3628800)))
+    m = t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * m)))))
+    for _ in range(9):
+        m *= m + 2.0
+    return m / (m + 2.0)
+
+
+@kernel
 def _activate(activation: int, units: Array, rows: int) -> None:
     for j in range(units.shape[0]):
         if activation == RELU:
             for r in range(rows):
                 units[j, r] = max(units[j, r], 0.0)
         elif activation == TANH:
-            for r in range(rows):  # Several times faster than the C library's tanh.
-                units[j, r] = 1.0 - 2.0 / (exp(2.0 * units[j, r]) + 1.0)
+            for r in range(rows):
+                units[j, r] = _tanh(units[j, r])
         else:
             for r in range(rows):
-                units[j, r] = 1.0 / (1.0 + exp(-units[j, r]))
+                units[j, r] = 0.5 + 0.5 * _tanh(0.5 * units[j, r])
 
 
 @kernel

@@ -16,7 +16,7 @@ from analytic_vs_search.runner.execute import execute
 from analytic_vs_search.runner.jobs import Finished, make_jobs
 from analytic_vs_search.runner.plan import Plan, PlannedRun
 from analytic_vs_search.runner.record import failure
-from analytic_vs_search.runner.worker import execute_alone, prepare_alone
+from analytic_vs_search.runner.remote import execute_alone, prepare_alone
 
 _CONNECT_SECONDS = 10
 _MAX_QUEUED = 2000

@@ -1,6 +1,7 @@
 """Runs on this machine's cores."""
 
 import os
+import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
@@ -15,18 +16,22 @@ from analytic_vs_search.runner.worker import ONE_THREAD, start_worker
 
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
+_COMPILING_SECONDS = 4
 
 
 def run_on_pool(plan: Plan, pending: list[PlannedRun], workers: int) -> Finished:
     """Finished runs as they come. A killed worker costs only time."""
-    pool = _Pool(workers)
+    pool, started = _Pool(workers), False
     try:
         for job in make_jobs(plan, pending, Supervised.instance):
             if job.stays:
                 yield job.run, execute(*job.arguments)
-                continue
-            pool.submit(job)
-            yield from pool.collect(until=_QUEUED_PER_WORKER * workers)
+            elif started:
+                pool.submit(job)
+                yield from pool.collect(until=_QUEUED_PER_WORKER * workers)
+            else:
+                yield job.run, pool.warm_up(job)
+                started = True
         yield from pool.collect(until=0)
     finally:
         pool.stop()
@@ -37,6 +42,14 @@ class _Pool:
         self._workers = workers
         self._executor: ProcessPoolExecutor | None = None
         self._running: dict[Future[Record], Job] = {}
+
+    def warm_up(self, job: Job) -> Record:
+        """Run a job alone, so that one worker compiles and the others load its cache."""
+        began = time.monotonic()
+        record = self._alone(job)
+        if time.monotonic() - began > _COMPILING_SECONDS:
+            self.stop()  # Only ending the process gives the compiler's memory back.
+        return record
 
     def submit(self, job: Job) -> None:
         self._running[self._start(job)] = job

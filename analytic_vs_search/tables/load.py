@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pandas as pd
+import pyarrow
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.columns import build_dataset
@@ -14,6 +15,12 @@ from analytic_vs_search.tables.spec import TableSpec
 
 
 def load_table(spec: TableSpec, binary: bool = False) -> Dataset:
+    dataset = _load(spec, binary)
+    pyarrow.default_memory_pool().release_unused()  # It would keep the raw table's memory.
+    return dataset
+
+
+def _load(spec: TableSpec, binary: bool) -> Dataset:
     source = spec.source
     if isinstance(source, tuple) and len(source) == 2:
         table = from_arrays(*source)

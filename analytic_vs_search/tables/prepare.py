@@ -10,6 +10,7 @@ from analytic_vs_search.jit import Array
 from analytic_vs_search.tables.dataset import Dataset
 
 MIN_TRAINING_ROWS = 3
+_SCALER_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -93,4 +94,8 @@ class _Encoder:
             features = np.hstack([features, apply(self._one_hot, self._dataset.categories[rows])])
         # The same memory order, so the same rounding, whatever form the table came in.
         features = np.ascontiguousarray(features)
-        return apply(self._scaler, features) if self._scaler else features
+        if self._scaler is None:
+            return features
+        for first in range(0, len(features) if fit else 0, _SCALER_ROWS):
+            self._scaler.partial_fit(features[first : first + _SCALER_ROWS])
+        return self._scaler.transform(features)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import isfinite
 
-from analytic_vs_search.jit import Array, portable
+from analytic_vs_search.jit import Array, portable, portable_inline
 from analytic_vs_search.optimizers import set_direction, take_step, update_scale
 from analytic_vs_search.problems.instance import Loss
 from analytic_vs_search.training import state
@@ -57,7 +57,7 @@ def advance(
         run.epoch += 1
 
 
-@portable
+@portable_inline
 def _step(problem: Loss, run: Run, v: Vectors, loss: float) -> None:
     if run.rule == state.PRODIGY:
         prodigy_step(run, v)
@@ -84,7 +84,7 @@ def _step(problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         average_iterates(run, v)
 
 
-@portable
+@portable_inline
 def _judge_epoch(validator: Loss, run: Run, v: Vectors, curve: Array, loss: float) -> None:
     """Decide whether the run goes on. This is the scorer's look, the same for every tuner, and it
     is not charged."""

@@ -8,6 +8,7 @@ from sklearn.model_selection import train_test_split
 from analytic_vs_search import check_problem
 from analytic_vs_search.problems.datasets import DATASETS
 from analytic_vs_search.problems.functions import FUNCTIONS
+from analytic_vs_search.problems.network import _tanh
 from tests.helpers import FIXTURES, instance_of, regression, run
 
 ACTIVATIONS = {
@@ -178,3 +179,8 @@ def test_openml_is_asked_by_id_or_name(reference, asked, monkeypatch):
         problems=[f"openml:{reference}", "diabetes"], tuners="analytic", optimizers="gd"
     ).table
     assert table["final_loss"].nunique() == 1
+
+
+def test_the_vectorised_tanh_is_accurate():
+    points = np.concatenate([np.linspace(-25, 25, 2001), np.geomspace(1e-300, 1, 50), [np.nan]])
+    np.testing.assert_allclose([_tanh(x) for x in points], np.tanh(points), rtol=1e-14)
