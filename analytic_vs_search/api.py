@@ -1,14 +1,15 @@
 """A study, from Python."""
 
 import os
-import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from analytic_vs_search.report.command import reproduction
 from analytic_vs_search.report.write import planned_files, write_all
 from analytic_vs_search.results import Results
+from analytic_vs_search.runner.database import Database
 from analytic_vs_search.runner.folder import OutputFolder
 from analytic_vs_search.runner.options import normalise_keys, parse_options
 from analytic_vs_search.runner.plan import Plan, make_plan
@@ -16,9 +17,6 @@ from analytic_vs_search.runner.run import carry_out, progress_bar
 from analytic_vs_search.runner.sources import table_name
 from analytic_vs_search.runner.study_file import read_study_file
 from analytic_vs_search.scoring.findings import Findings
-
-_NOT_FOR_THE_REPORT = ("storage", "scheduler", "jobs", "out")
-"""They do not change the results, and may hold a password or name a machine."""
 
 
 class Study:
@@ -46,15 +44,17 @@ class Study:
         self, out: Path | None, progress: bool, announce: Callable[[Plan], None] | None = None
     ) -> Results:
         plan = make_plan(self._options, self._file.parent if self._file else None)
-        command = _reproduction(self._file, self._given)
+        command = reproduction(self._file, self._given)
         with ExitStack() as stack:
             folder = database = None
-            if plan.options.storage:
-                from analytic_vs_search.runner.database import Database
-
-                database = stack.enter_context(closing(Database(plan.options.storage)))
+            url = plan.options.storage or ""
+            # A SQLite file may lie in the output folder; other URLs are checked before it exists.
+            if url and not url.startswith("sqlite"):
+                database = stack.enter_context(closing(Database(url)))
             if out is not None:
                 folder = stack.enter_context(OutputFolder(out.expanduser(), planned_files(plan)))
+            if url.startswith("sqlite"):
+                database = stack.enter_context(closing(Database(url)))
             if announce:
                 announce(plan)
             records, reused = carry_out(plan, folder.store if folder else None, progress)
@@ -65,34 +65,3 @@ class Study:
                 with progress_bar("Publishing", len(plan.runs), progress) as advance:
                     database.publish(plan.runs, records, advance)
         return Results(findings, self._title, command, reused)
-
-
-def _reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
-    """The command that repeats a study, or the Python call if flags cannot express it."""
-    kept = {key: value for key, value in given.items() if key not in _NOT_FOR_THE_REPORT}
-    words = ["python", "-m", "analytic_vs_search.study", *([str(file)] if file else [])]
-    for key, value in kept.items():
-        flag, parts = key.replace("_", "-"), value if isinstance(value, list | tuple) else [value]
-        if isinstance(value, bool):
-            words += [f"--{flag}" if value else f"--no-{flag}"] * (value == (key == "paper"))
-        elif all(isinstance(p, str | int | float | Path) for p in parts) and (
-            key != "data" or len(parts) == 1
-        ):
-            text = ",".join(map(str, parts))
-            words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
-        else:
-            arguments = [repr(str(file))] * bool(file)
-            arguments += [f"{name}={_as_python(item)}" for name, item in kept.items()]
-            return f"Study({', '.join(arguments)}).run()"
-    return shlex.join(words)
-
-
-def _as_python(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        inner = ", ".join(map(_as_python, value))
-        return f"[{inner}]" if isinstance(value, list) else f"({inner},)"
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{k!r}: {_as_python(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, str | int | float | Path):
-        return repr(str(value) if isinstance(value, Path) else value)
-    return f"<your {type(value).__name__}>"

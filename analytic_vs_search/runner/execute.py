@@ -46,6 +46,8 @@ def execute(
             task = Task(trainer, settings.trials, settings.space_of(optimizer))
             return _run(tuner.open() if isinstance(tuner, Parcel) else tuner, task)
     except (Exception, SystemExit) as error:
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None  # Compiled code turns Ctrl-C into other errors.
         return failure(describe(error))
 
 

@@ -12,7 +12,9 @@ from analytic_vs_search.runner.execute import execute
 from analytic_vs_search.runner.jobs import Finished, Job, make_jobs
 from analytic_vs_search.runner.plan import Plan, PlannedRun
 from analytic_vs_search.runner.record import Record, failure
-from analytic_vs_search.runner.worker import ONE_THREAD, start_worker
+from analytic_vs_search.runner.worker import ONE_THREAD, interrupts_held, start_worker
+from analytic_vs_search.training.trainer import Budget
+from analytic_vs_search.tuners.registry import TUNERS
 
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
@@ -21,17 +23,14 @@ _COMPILING_SECONDS = 4
 
 def run_on_pool(plan: Plan, pending: list[PlannedRun], workers: int) -> Finished:
     """Finished runs as they come. A killed worker costs only time."""
-    pool, started = _Pool(workers), False
+    pool = _Pool(workers)
     try:
         for job in make_jobs(plan, pending, Supervised.instance):
             if job.stays:
                 yield job.run, execute(*job.arguments)
-            elif started:
-                pool.submit(job)
-                yield from pool.collect(until=_QUEUED_PER_WORKER * workers)
-            else:
-                yield job.run, pool.warm_up(job)
-                started = True
+                continue
+            pool.submit(job)
+            yield from pool.collect(until=_QUEUED_PER_WORKER * workers)
         yield from pool.collect(until=0)
     finally:
         pool.stop()
@@ -39,19 +38,13 @@ def run_on_pool(plan: Plan, pending: list[PlannedRun], workers: int) -> Finished
 
 class _Pool:
     def __init__(self, workers: int) -> None:
-        self._workers = workers
+        self._workers, self._warm = workers, False
         self._executor: ProcessPoolExecutor | None = None
         self._running: dict[Future[Record], Job] = {}
 
-    def warm_up(self, job: Job) -> Record:
-        """Run a job alone, so that one worker compiles and the others load its cache."""
-        began = time.monotonic()
-        record = self._alone(job)
-        if time.monotonic() - began > _COMPILING_SECONDS:
-            self.stop()  # Only ending the process gives the compiler's memory back.
-        return record
-
     def submit(self, job: Job) -> None:
+        if not self._warm:
+            self._warm_up(job)
         self._running[self._start(job)] = job
 
     def collect(self, until: int) -> Finished:
@@ -72,13 +65,23 @@ class _Pool:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
 
+    def _warm_up(self, job: Job) -> None:
+        """Train one epoch on one worker, so that it compiles and the others load its cache."""
+        subject, _, optimizer, seed, settings = job.arguments
+        brief = settings._replace(budget=Budget(max_epochs=1))
+        began, self._warm = time.monotonic(), True
+        self._alone(job._replace(arguments=(subject, TUNERS["default"], optimizer, seed, brief)))
+        if time.monotonic() - began > _COMPILING_SECONDS:
+            self.stop()  # Only ending the process gives the compiler's memory back.
+
     def _start(self, job: Job) -> Future[Record]:
         if self._executor is None:
             self._executor = ProcessPoolExecutor(
                 self._workers, initializer=start_worker, initargs=(os.getpid(),), env=ONE_THREAD
             )
         try:
-            return self._executor.submit(execute, *job.arguments)
+            with interrupts_held():
+                return self._executor.submit(execute, *job.arguments)
         except BrokenProcessPool as error:
             broken: Future[Record] = Future()
             broken.set_exception(error)

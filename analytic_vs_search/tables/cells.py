@@ -19,6 +19,7 @@ GAP_WORDS = frozenset(
     | {"nat", "null", "none", "nil", "missing", "<na>", "\\n", "#n/a", "#na", "#div/0!", "#value!"}
     | {"#ref!", "#num!", "#name?", "#null!"}
 )
+TRUTH_VALUES = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
 _LARGEST = 1e100
 """Squares of anything larger overflow on the way to a loss."""
 
@@ -31,8 +32,8 @@ class Typed(NamedTuple):
 
 
 class Column:
-    def __init__(self, name: str, cells: pd.Series, reading: Reading) -> None:
-        self.name, self._reading = name, reading
+    def __init__(self, name: str, cells: pd.Series, reading: Reading, binary: bool = False) -> None:
+        self.name, self._reading, self._binary = name, reading, binary
         if isinstance(cells.dtype, pd.CategoricalDtype):
             cells = cells.astype("str")
         self._cells = cells.infer_objects()
@@ -44,7 +45,10 @@ class Column:
         """The cells that are not gaps, as trimmed text."""
         text = self._cells.dropna().astype("str").str.strip()
         extra = {word.strip().lower() for word in self._reading.na_values}
-        return text[~text.str.lower().isin(GAP_WORDS | extra)]
+        lower = text.str.lower()
+        # Of just two labels, such as + and -, neither is a gap.
+        two_labels = self._binary and len(set(lower.unique()) - extra - {""}) == 2
+        return text[~lower.isin(({""} if two_labels else GAP_WORDS) | extra)]
 
     @cached_property
     def _readings(self) -> Readings:
@@ -93,7 +97,7 @@ class Column:
     def as_text(self) -> Typed:
         text = self.text.str.normalize("NFC")
         lower = text.str.lower()
-        if lower.isin(["true", "false", "yes", "no"]).all():
+        if lower.isin(TRUTH_VALUES.keys()).all():
             text = lower
         return Typed("text", text.reindex(self._cells.index))
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.jit import Array
-from analytic_vs_search.tables.cells import Column, Typed
+from analytic_vs_search.tables.cells import TRUTH_VALUES, Column, Typed
 from analytic_vs_search.tables.dataset import Dataset, check_size
 from analytic_vs_search.tables.raw import RawTable, find_column, fold
 from analytic_vs_search.tables.spec import Reading
@@ -31,7 +31,7 @@ def build_dataset(table: RawTable, target: int, reading: Reading, binary: bool) 
     used = [i for i in sorted(wanted or range(len(table.names))) if i not in dropped | {target}]
 
     # Rows without a target go first, so that footnotes and the like cannot confuse the typing.
-    outcome = Column(table.names[target], table.columns[target], reading)
+    outcome = Column(table.names[target], table.columns[target], reading, binary)
     rows = outcome.present()
     columns = {i: Column(table.names[i], _only(table.columns[i], rows), reading) for i in used}
     numeric = [outcome, *(columns[i] for i in used if i not in categorical)]
@@ -116,6 +116,8 @@ def _why_left_out(name: str, typed: Typed, asked_for: bool) -> str | None:
 def _use(typed: Typed, numbers: list[Array], categories: list[Array]) -> str:
     """Add a column to its block, and say how it is used."""
     gaps = int(typed.values.isna().sum())
+    if typed.kind == "text" and typed.values.dropna().isin(TRUTH_VALUES.keys()).all():
+        typed = Typed("number", typed.values.map(TRUTH_VALUES))  # As a stored boolean would be.
     if typed.kind == "text":
         codes, levels = pd.factorize(typed.values, use_na_sentinel=False)
         categories.append(codes.astype(np.float64))

@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pandas as pd
 
 from analytic_vs_search.errors import InputError
@@ -19,7 +20,9 @@ _CLOCK = r"(\d{1,2})(?::(\d{2})(?::(\d{2}(?:\.\d+)?))?|\.(\d{2})\.(\d{2}))(?: ?(
 
 
 def days(moments: pd.Series) -> pd.Series:
-    return (pd.to_datetime(moments, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+    # In microseconds, since nanoseconds reach back only to 1677.
+    instants = pd.to_datetime(moments, utc=True).dt.tz_localize(None).dt.as_unit("us")
+    return (instants - pd.Timestamp("1970-01-01").as_unit("us")) / np.timedelta64(1, "D")
 
 
 def read_dates(cells: pd.Series, order: str | None) -> pd.Series | None:

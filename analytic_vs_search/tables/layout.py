@@ -52,8 +52,13 @@ def find_header(sample: list[Row], reading: Reading, spaced: bool = False) -> He
             used = max((_width(cells) for _, cells in below[:5]), default=0)
             fit = _fit(len(names), below) * (1.0 if 2 * named >= used else 0.5)
             candidates.append(Header(has_target, fit, position, names))
-    # A title can mention the target too, but the rows below do not fit it.
-    return max(candidates, key=lambda h: (h.has_target, h.fit > 0.5, -h.position), default=None)
+    return max(candidates, key=_likeness, default=None)
+
+
+def _likeness(header: Header) -> tuple[bool, bool, int, int]:
+    """A title can name the target too, but it has fewer words or does not fit the rows below."""
+    words = sum(bool(name) and not _NUMBER.fullmatch(name) for name in header.names)
+    return header.has_target, header.fit > 0.5, words * header.has_target, -header.position
 
 
 def _names(cells: list[str], below: list[Row], spaced: bool) -> list[str]:
@@ -110,7 +115,10 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
     if len(below) > 1 and _holds_units(below[0][1], below[1][1]):
         table.notes.append(f"line {below.pop(0)[0]} holds units and is left out")
     body = chain(below, rest)
-    table.columns = text_columns(_chunks(body, header, spaced))
+    short: list[int] = []
+    table.columns = text_columns(_chunks(body, header, spaced, short))
+    if short:
+        table.notes.append(f"short rows end in gaps: {len(short):,}, the first on line {short[0]}")
     _drop_totals(table)
     return table
 
@@ -126,8 +134,9 @@ def _holds_units(cells: list[str], next_cells: list[str]) -> bool:
 
 
 def _chunks(
-    body: Iterable[Row], header: Header, spaced: bool
+    body: Iterable[Row], header: Header, spaced: bool, short: list[int]
 ) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """Rows of the header's width. The lines that had to be padded are added to `short`."""
     names, width, count = header.names, len(header.names), 0
     numbers: list[int] = []
     rows: list[list[str]] = []
@@ -141,6 +150,8 @@ def _chunks(
                     f"Line {number} has {len(cells)} cells but the header has {width}. Quote cells "
                     "that hold the delimiter, write NA in gaps, or set --delimiter or --header-row."
                 )
+            if 1 < len(cells) < _width(names):
+                short.append(number)
             cells = (cells + [""] * width)[:width]
         may_repeat_header = header.position >= 0 and cells[-1].strip() == names[-1]
         if may_repeat_header and [cell.lstrip("\ufeff").strip() for cell in cells] == names:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from analytic_vs_search import Constants, Study
+from analytic_vs_search.report.command import reproduction
 from analytic_vs_search.report.style import literal
 from analytic_vs_search.report.text import markdown_table, plain, slug
 from tests.helpers import ROOT, open_journal, regression, run
@@ -131,3 +132,9 @@ def test_awkward_names_stay_text_everywhere():
 
 def test_a_character_without_a_font_is_spelled_out():
     assert literal("a\U0010fffd")["text"] == "a[U+10FFFD]"
+
+
+def test_the_reproduction_holds_no_cells_and_repeats_data_flags():
+    assert reproduction(None, {"data": ([[1], [2]], [3, 4])}) == "Study(data=<your (X, y)>).run()"
+    command = reproduction(None, {"data": ["a b.csv", "c.csv"], "na_values": [-200], "jobs": 2})
+    assert command.endswith("study --data 'a b.csv' --data c.csv --na-values=-200")

@@ -90,7 +90,7 @@ def contents(storage):
 
 
 def test_a_database_gets_each_study_once_and_keeps_what_it_had(cli, monkeypatch):
-    url, real = "sqlite:///optuna.db", optuna.Study.add_trials
+    url, real = "sqlite:///out/optuna.db", optuna.Study.add_trials
 
     def cut_short(study, trials):
         real(study, list(trials)[:2])

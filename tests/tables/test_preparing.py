@@ -97,7 +97,8 @@ def test_test_rows_do_not_shape_the_training_rows():
 
 
 @pytest.mark.parametrize(
-    "labels", [("no", "yes"), (False, True), (-1, 1), (2, 4), ("恶性", "良性")]
+    "labels",
+    [("no", "yes"), (False, True), (-1, 1), (2, 4), ("+", "-"), ("none", "some"), ("恶性", "良性")],
 )
 def test_logistic_takes_any_two_labels(labels):
     features = np.arange(6.0)[:, None]

@@ -1,5 +1,6 @@
 import gzip
 import io
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,7 @@ FORMS = {
     "spaces": CLEAN.replace("\n,", "\nNA,").replace(",", "   "),
     "declared": "sep=|\n" + CLEAN.replace(",", "|"),
     "titles": "House price, by city\n\nPrice,,,\n" + CLEAN,
+    "metadata": "Target,price,,\n" + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "target case": CLEAN.replace("price", " PRICE "),
@@ -131,6 +133,8 @@ def test_numbers_survive_either_decimal_mark(values, comma):
         (["01/02/1970", "01/03/1970"], {"date_order": "dmy"}, [31, 59]),
         (["01/02/1970", "01/03/1970"], {"date_order": "mdy"}, [1, 2]),
         (["1970-01-02T12:00:00Z", "1970-01-02T12:00:00+12:00"], {}, [1.5, 1]),
+        (["1182-03-01", "1970-01-02"], {}, [date(1182, 3, 1).toordinal() - 719163, 1]),
+        (["TRUE", "false", "Yes"], {}, [1, 0, 1]),
         (["18.00.00", "06.30.00"], {}, [18, 6.5]),
         (["6:30 PM", "12:15 AM"], {}, [18.5, 0.25]),
     ],
@@ -169,6 +173,12 @@ def test_cells_get_their_right_values(cells, options, expected):
 def test_faults_and_ambiguities_name_their_cause(content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+def test_short_rows_are_reported():
+    table = load("price,a,b\n1,2,3\n4,5\n7,8,9\n")
+    assert np.isnan(table.numbers[1, 1])
+    assert ("", "short rows end in gaps: 1, the first on line 3") in table.notes
 
 
 def test_a_table_without_a_header():

@@ -1,0 +1,45 @@
+"""The command that repeats a study."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analytic_vs_search.runner.options import Options
+
+_LEFT_OUT = ("storage", "scheduler", "jobs", "out")
+"""They do not change the results, and may hold a password or name a machine."""
+_Plain = str | int | float | Path
+
+
+def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
+    """A command line, or the Python call if flags cannot express the options."""
+    kept = {key: value for key, value in given.items() if key not in _LEFT_OUT}
+    files = [str(file)] if file else []
+    words = ["python", "-m", "analytic_vs_search.study", *files]
+    for key, value in kept.items():
+        flag, parts = key.replace("_", "-"), value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, bool):
+            if value != Options.model_fields[key].default:
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif all(isinstance(part, _Plain) for part in parts):
+            for text in map(str, parts) if key == "data" else [",".join(map(str, parts))]:
+                words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
+        else:
+            keywords = [f"{name}={_as_python(item, name == 'data')}" for name, item in kept.items()]
+            return f"Study({', '.join([*map(repr, files), *keywords])}).run()"
+    return shlex.join(words)
+
+
+def _as_python(value: Any, is_table: bool = False) -> str:
+    """Objects become placeholders, so a table's cells never reach the report."""
+    if is_table and isinstance(value, tuple):
+        return "<your (X, y)>"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_as_python(item, is_table) for item in value)}]"
+    if isinstance(value, Mapping):
+        items = (f"{key!r}: {_as_python(item, key == 'source')}" for key, item in value.items())
+        return "{" + ", ".join(items) + "}"
+    if isinstance(value, _Plain):
+        return repr(str(value) if isinstance(value, Path) else value)
+    return f"<your {type(value).__name__}>"

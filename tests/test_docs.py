@@ -1,0 +1,43 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from analytic_vs_search import Study
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize(
+    "example", blocks("docs/plugins.md", "python"), ids=["problem", "sampler", "constants", "rule"]
+)
+def test_plug_in_examples_are_short_and_run(example):
+    assert len(example.splitlines()) < 25
+    Path("example.py").write_text(example)
+    output = subprocess.check_output([sys.executable, "example.py"], text=True)
+    assert "win/tie/loss" in output
+    assert "failed" not in output.lower()
+
+
+@pytest.mark.parametrize("example", blocks("docs/options.md", "python"), ids=["study", "formulas"])
+def test_python_examples_run(example, capsys):
+    exec(example, {})
+    assert "None" not in (capsys.readouterr().out or "None")
+
+
+def test_the_example_study_file_states_the_default_space():
+    Path("example.toml").write_text(*blocks("docs/options.md", "toml"))
+    assert Study("example.toml")._options.space == Study()._options.space
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
