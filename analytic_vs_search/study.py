@@ -163,6 +163,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OutputError as error:
         print(f"Error: {error} {_KEPT}", file=sys.stderr)
         return 1
+    except BrokenPipeError:  # Such as `| head`. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except KeyboardInterrupt:
         print(f"\nInterrupted. {_KEPT}", file=sys.stderr)
         return 130

@@ -60,8 +60,8 @@ class Panel(NamedTuple):
         if self.by_epochs:
             ticks = [10**k for k in range(10) if 10**k <= options.max_epochs]
             middle, top = self.worst / _MISSED_BAND**0.3, self.worst * 1.5
-            axes.axhspan(options.max_epochs, top, color="#f0f0f0", zorder=0, linewidth=0)
-            axes.set_yticks([*ticks, middle], [*map(str, ticks), "missed,\nby gap"])
+            axes.axhspan(options.max_epochs, top, color="#e8e8e8", zorder=0, linewidth=0)
+            axes.set_yticks([*ticks, middle], [*map(str, ticks), "missed"])
             axes.set_ylim(0.7, top)
 
 

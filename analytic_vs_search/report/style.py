@@ -8,13 +8,16 @@ from typing import Any, BinaryIO, NamedTuple
 
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from analytic_vs_search.report.text import plain
 from analytic_vs_search.tuners.base import Tuner
 
-# Okabe and Ito's and Paul Tol's colour-blind safe colours: warm for formulas, cool for searches.
+# Okabe and Ito's and Paul Tol's colour-blind safe colours.
 # With this many tuners colour alone is not enough, so each has its own marker too.
 _BUILT_IN = {
     "default": ("#777777", "X"),
@@ -24,15 +27,15 @@ _BUILT_IN = {
     "tpe": ("#0072B2", "o"),
     "grid": ("#009E73", "s"),
     "random": ("#56B4E9", "v"),
-    "qmc": ("#117733", "p"),
+    "qmc": ("#999933", "p"),
     "tpe-pruned": ("#332288", "<"),
     "tpe-warm": ("#AA4499", ">"),
-    "tpe-rust": ("#44AA99", "h"),
-    "dog": ("#999933", "P"),
+    "tpe-rust": ("#000000", "h"),
+    "dog": ("#661100", "P"),
     "prodigy": ("#882255", "d"),
-    "armijo": ("#000000", "H"),
+    "armijo": ("#117733", "H"),
 }
-_SPARE = (("#000000", "o"), ("#661100", "s"), ("#6699CC", "D"), ("#DDCC77", "^"), ("#CC6677", "v"))
+_SPARE = (("#44AA99", "8"), ("#997700", "s"), ("#6699CC", "D"), ("#DDCC77", "^"), ("#CC6677", "v"))
 _FONT = "DejaVu Sans"
 _WIDTH = 10.0
 _LEGEND_COLUMNS = 4
@@ -120,7 +123,7 @@ def label(axes: Axes, title: str, x: str, y: str, log_x: bool = True, log_y: boo
     """Finish a panel. Call it after drawing, since the ticks depend on the range."""
     axes.set_title("", y=1.0, size=10).set(**literal(title, 40))
     axes.set(xlabel=x, ylabel=y)
-    axes.grid(color="#e6e6e6")
+    axes.grid(color="#d8d8d8", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
@@ -128,17 +131,25 @@ def label(axes: Axes, title: str, x: str, y: str, log_x: bool = True, log_y: boo
         axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
         for axis, is_log in ((axes.xaxis, log_x), (axes.yaxis, log_y)):
             low, high = axis.get_view_interval()
-            if is_log and high > 50 * low:
-                axis.set_major_locator(ticker.LogLocator(numticks=6))
-            elif is_log:
-                narrow = high < 4 * low
-                axis.set_major_locator(
-                    ticker.MaxNLocator(4) if narrow else ticker.LogLocator(subs=(1, 2, 5))
-                )
+            if is_log:
+                axis.set_major_locator(_log_ticks(high / low))
             axis.set_minor_locator(ticker.NullLocator())
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.6g}"))
 
 
+def _log_ticks(span: float) -> ticker.Locator:
+    if span < 5:
+        return ticker.MaxNLocator(4)
+    if span > 200:
+        return ticker.LogLocator(numticks=6)
+    return ticker.LogLocator(subs=(1, 2, 5) if span < 25 else (1, 3))
+
+
 def save(figure: Figure, file: BinaryIO, mark: str) -> None:
     with warnings.catch_warnings(action="ignore"):
-        figure.savefig(file, format="png", metadata={"Software": mark})
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    info = PngInfo()
+    info.add_text("Software", mark)
+    # A palette makes the file a third of the size.
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG", pnginfo=info)

@@ -39,6 +39,9 @@ def table_notes(plan: Plan) -> str:
     for name, notes in plan.table_notes.items():
         lines.append(plain(name))
         for columns, treatment in notes_table(notes).rows:
+            columns = textwrap.shorten(
+                columns, 5 * _WIDTH, placeholder=" … (all are in the report)"
+            )
             lines.append(_wrapped(f"  {columns}: {treatment}".replace("  (table): ", "  ", 1)))
     return "\n".join(lines)
 

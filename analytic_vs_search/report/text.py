@@ -28,7 +28,8 @@ def code_block(text: str) -> str:
 
 def cell(text: str) -> str:
     """A CSV cell that no spreadsheet will take for a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else plain(text)
+    text = plain(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def slug(name: str) -> str:

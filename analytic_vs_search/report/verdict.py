@@ -29,21 +29,16 @@ def verdict(findings: Findings) -> list[str]:
     )
     champion = str(next(group for group in contenders if len(group)).index[0])
     pairs = pair(findings.runs, champion, reference)
-    evidence, conclusive = _evidence(findings, champion)
+    conclusive = board.loc[champion, "p"] < LEVEL
     if board.loc[reference, "family"] == "search" != board.loc[champion, "family"]:
-        sentences = _against_search(findings, champion, pairs, conclusive)
+        lead, *body = _against_search(findings, champion, pairs, conclusive)
     else:
         lead = f"On these runs, {board.index[0]} ranks first."
-        scope = "The study does not set a formula against a search."
-        sentences = [lead, scope, _record(findings, champion)]
-    return [
-        *sentences,
-        *_generalisation(pairs, champion, reference),
-        *_other_formulas(findings, champion),
-        evidence,
-        *_failures(findings),
-        *_direct_solve(findings),
-    ]
+        body = ["The study does not set a formula against a search.", _record(findings, champion)]
+    body += [*_generalisation(pairs, champion, reference), *_other_formulas(findings, champion)]
+    # Without a significant test, the doubt belongs right beside the advice.
+    body.insert(len(body) if conclusive else 0, _evidence(findings, champion))
+    return [lead, *body, *_failures(findings), *_direct_solve(findings)]
 
 
 def _against_search(
@@ -60,11 +55,17 @@ def _against_search(
     }
     toughest = min(records, key=lambda name: records[name]["outcome"].mean())
     cases = _on_data(findings, everything).groupby(CASE)["outcome"].min()
+    search_leads = records[toughest]["outcome"].mean() < 0
     if (cases < 0).mean() <= _RARELY:
         advice = f"use {champion}: a search is not worth its cost"
         if len(_lower_training_worse_test(pairs, "", "_other")) > len(pairs) / 2:
             advice = f"use {champion} for a low training loss, but it overfits more than a search"
-    elif records[toughest]["outcome"].mean() < 0:
+        elif search_leads:
+            advice = (
+                f"search is ahead, but {champion} keeps up with it in "
+                f"{percent((cases >= 0).mean())} of cases: start with it, and search where it loses"
+            )
+    elif search_leads:
         advice = f"search beats {champion}: use {toughest} if the better result is worth its cost"
     else:
         advice = f"neither side dominates: start with {champion}, and search where it loses"
@@ -75,7 +76,7 @@ def _against_search(
     if len(data := _on_data(findings, pairs)) < len(pairs):
         wins, ties, losses = tally(data)
         sentences.append(
-            f"Without the paper's functions, where a formula is exact by construction, it wins "
+            f"Without the paper's F1–F3, where a formula is exact by construction, it wins "
             f"{wins:,}, ties {ties:,} and loses {losses:,}."
         )
     if lost.empty:
@@ -133,13 +134,14 @@ def _other_formulas(findings: Findings, champion: str) -> Iterator[str]:
     board, reference = findings.board, findings.reference
     roles = {
         "analytic-fixed": "Constants against constants, analytic-fixed",
+        "analytic-plus": "The extended rule, analytic-plus,",
         "analytic": "The paper's own rule, analytic,",
     }
     for name, role in roles.items():
         if name != champion and name in board.index and pd.notna(board.loc[name, "p"]):
             pairs = pair(findings.runs, name, reference)
             data = _on_data(findings, pairs)
-            where = " outside those functions" if len(data) < len(pairs) else ""
+            where = " outside F1–F3" if len(data) < len(pairs) else ""
             share = percent((data["outcome"] < 0).mean())
             yield f"{role} loses to {reference} in {share} of its cases{where}."
     for name in board.index[(board["family"] == "rival") & (board.index != champion)]:
@@ -149,8 +151,8 @@ def _other_formulas(findings: Findings, champion: str) -> Iterator[str]:
             yield f"The tuning-free {name} beats {champion} in {wins:,} of its {cases}."
 
 
-def _evidence(findings: Findings, champion: str) -> tuple[str, bool]:
-    """What the tests allow, and whether the champion's comparison is significant."""
+def _evidence(findings: Findings, champion: str) -> str:
+    """What the tests allow."""
     board, seeds = findings.board, findings.plan.options.seeds
     problems, p = len(findings.boards), board.loc[champion, "p"]
     needed = units_needed(int(board["p"].notna().sum()))
@@ -158,13 +160,12 @@ def _evidence(findings: Findings, champion: str) -> tuple[str, bool]:
     if seeds < needed and problems < needed:
         return (
             f"With {count(seeds, 'seed')} and {count(problems, 'problem')}, no conclusion is "
-            f"possible beyond these runs: a test at the 5% level needs {needed} of either.",
-            False,
+            f"possible beyond these runs: a test at the 5% level needs {needed} of either."
         )
     result = f"is {'' if p < LEVEL else 'not '}significant (p = {p:.2g}, {test})"
     difference = f"The difference between {champion} and {findings.reference}"
     if problems == 1:
-        return f"{difference} {result} across the {seeds} seeds of this one problem.", p < LEVEL
+        return f"{difference} {result} across the {seeds} seeds of this one problem."
     if problems < needed:
         across = f"{problems} problems are too few for a conclusion about other problems."
     else:
@@ -178,7 +179,7 @@ def _evidence(findings: Findings, champion: str) -> tuple[str, bool]:
             f"Across seeds, {champion} is significantly better on {sum(n > 0 for n in clear)} of "
             f"them and worse on {sum(n < 0 for n in clear)}."
         )
-    return f"{across} {within}", p < LEVEL
+    return f"{across} {within}"
 
 
 def _failures(findings: Findings) -> Iterator[str]:

@@ -17,6 +17,7 @@ from analytic_vs_search.runner.plan import PlannedRun
 from analytic_vs_search.runner.published import (
     KEY_ATTRIBUTE,
     published_key,
+    score_name,
     study_attributes,
     trial_entries,
 )
@@ -125,6 +126,7 @@ class _Journal:
         for entry in trial_entries(run, record):
             self._write(_CREATE_TRIAL, study_id=study.id, **entry)
         system: dict[str, Any] = {KEY_ATTRIBUTE: published_key(run, record)}
+        system["study:metric_names"] = [score_name(record)]
         for number in sorted(n for n in notes if n is not None and n >= len(study.trial_ids)):
             moved = f"On former trial {number}: {notes.pop(number)}"
             notes[None] = f"{notes.get(None, '')}\n\n{moved}".lstrip()

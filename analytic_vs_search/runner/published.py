@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
-from math import isfinite
+from math import isfinite, isnan, nan
 from typing import Any
 
 from optuna.distributions import CategoricalDistribution, distribution_to_json
@@ -22,6 +22,11 @@ _CURVE_POINTS = 64
 def published_key(run: PlannedRun, record: Record) -> str:
     """Tells our study of this very result from an older one, or a user's renamed copy."""
     return f"{run.name} {run.key}" + (" failed" if record.status == "failed" else "")
+
+
+def score_name(record: Record) -> str:
+    has_optimum = not isnan(record.fields.get("final_gap", nan))
+    return "epochs (past the budget: missed)" if has_optimum else "loss"
 
 
 def study_attributes(record: Record) -> dict[str, Any]:

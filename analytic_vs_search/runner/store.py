@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analytic_vs_search.errors import OutputError
+from analytic_vs_search.errors import InputError, OutputError
 from analytic_vs_search.runner.record import CURVE_COLUMNS, Record
 from analytic_vs_search.tuners.base import TRIAL
 
@@ -51,7 +51,12 @@ class Store:
 
     def get(self, key: str) -> Record | None:
         query = "SELECT fields, trials, curve FROM runs WHERE key = ?"
-        row = self._db.execute(query, (key,)).fetchone()
+        try:
+            row = self._db.execute(query, (key,)).fetchone()
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"The store in the output folder is damaged ({error}). Move it away to train again."
+            ) from None
         if row is None:
             return None
         curve = np.frombuffer(row[2], "<f8").reshape(-1, len(CURVE_COLUMNS))

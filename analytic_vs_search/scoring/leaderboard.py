@@ -49,7 +49,7 @@ def leaderboard(table: pd.DataFrame, reference: str) -> pd.DataFrame:
     unit = "problem" if runs["problem"].nunique() > 1 else "seed"
     ranks, rows = mean_ranks(runs), {}
     for tuner, own in runs.groupby("tuner", sort=False):
-        timed = own[own["final_gap"].notna()]
+        timed = own[own["measure"] == "epochs"]
         rows[tuner] = {
             "family": own["family"].iloc[0],
             "kind": own["kind"].iloc[0],

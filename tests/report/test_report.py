@@ -138,3 +138,10 @@ def test_the_reproduction_holds_no_cells_and_repeats_data_flags():
     assert reproduction(None, {"data": ([[1], [2]], [3, 4])}) == "Study(data=<your (X, y)>).run()"
     command = reproduction(None, {"data": ["a b.csv", "c.csv"], "na_values": [-200], "jobs": 2})
     assert command.endswith("study --data 'a b.csv' --data c.csv --na-values=-200")
+
+
+def test_the_verdict_admits_a_narrow_lead_of_search():
+    # Exact on F1, so it ties with a warm start there, but too short a step on the last seed.
+    nearly = Constants(lambda probe: 0.5 if probe.seed < 3 else 0.1, "nearly")
+    text = verdict(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
+    assert text.startswith("On these runs, search is ahead, but nearly keeps up with it in 75%")

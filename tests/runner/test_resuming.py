@@ -182,3 +182,11 @@ def test_a_folder_of_format_1_opens_whole():
     results = Study("out/study.toml", out="out", jobs=1).run()
     assert results.reused == len(stored)
     pd.testing.assert_frame_equal(pd.read_csv("out/results.csv")[stored.columns], stored)
+
+
+def test_a_damaged_store_is_named(cli):
+    cli(*SMALL)
+    store = Path("out/store.sqlite")
+    store.write_bytes(store.read_bytes()[:4096].ljust(store.stat().st_size, b"x"))
+    status, _, error = cli(*SMALL)
+    assert (status, "damaged" in error) == (2, True)
