@@ -16,6 +16,8 @@ _GRID_POINTS = 80
 _MAX_DOTS = 400
 _HIGHEST_GAP = 100.0
 _MISSED_BAND = 15.0
+_LOWEST = -1e100
+"""A loss without a lower bound would overflow the axes."""
 
 
 class Panel(NamedTuple):
@@ -48,7 +50,7 @@ class Panel(NamedTuple):
         trials, options = record.trials, self.plan.options
         sound = ~np.isin(trials["status"], (RUNNING, DIVERGED))
         if not self.by_epochs:
-            return np.where(sound, np.minimum(trials["objective"], self.worst), self.worst)
+            return np.where(sound, np.clip(trials["objective"], _LOWEST, self.worst), self.worst)
         gap = np.where(sound, np.clip(trials["gap"], options.tolerance, 1), 1)
         missed = self.worst / _MISSED_BAND ** (0.95 * np.log(gap) / np.log(options.tolerance))
         return np.where(trials["status"] == CONVERGED, np.maximum(trials["epochs"], 1), missed)
@@ -71,7 +73,7 @@ def draw_curves(axes: Axes, panel: Panel, column: int) -> None:
     if known:
         low, high = panel.plan.options.tolerance, _HIGHEST_GAP
     else:
-        low, high = -np.inf, panel.worst + 2 * abs(panel.worst)
+        low, high = _LOWEST, panel.worst + 2 * abs(panel.worst)
     for tuner, records in panel.runs.items():
         end = max(record.curve[-1, column] for record in records)
         grid = np.unique(np.geomspace(1, end + 1, _GRID_POINTS).round())

@@ -27,7 +27,9 @@ def verdict(findings: Findings) -> list[str]:
         others[others["family"].isin(families)]
         for families in (["formula", "own"], ["default", "rival"], ["search"])
     )
-    champion = str(next(group for group in contenders if len(group)).index[0])
+    # The best-ranked of those that ran on the most problems: advice must cover the study.
+    coverage = findings.runs.groupby("tuner")["problem"].nunique()
+    champion = str(coverage[next(group for group in contenders if len(group)).index].idxmax())
     pairs = pair(findings.runs, champion, reference)
     conclusive = board.loc[champion, "p"] < LEVEL
     if board.loc[reference, "family"] == "search" != board.loc[champion, "family"]:

@@ -43,7 +43,9 @@ class Column:
     @cached_property
     def text(self) -> pd.Series:
         """The cells that are not gaps, as trimmed text."""
-        text = self._cells.dropna().astype("str").str.strip()
+        cells = self._cells.dropna()
+        # pandas would try to decode a cell of raw bytes.
+        text = (cells.map(str) if cells.dtype == object else cells).astype("str").str.strip()
         extra = {word.strip().lower() for word in self._reading.na_values}
         lower = text.str.lower()
         # Of just two labels, such as + and -, neither is a gap.

@@ -26,6 +26,7 @@ def build_dataset(table: RawTable, target: int, reading: Reading, binary: bool) 
             ("categorical", reading.categorical),
         )
     )
+    categorical |= {i for i, cells in enumerate(table.columns) if _holds_codes(cells)}
     if target in wanted | dropped:
         raise InputError("The target is also in --features or --drop. Take it out of there.")
     used = [i for i in sorted(wanted or range(len(table.names))) if i not in dropped | {target}]
@@ -62,11 +63,17 @@ def build_dataset(table: RawTable, target: int, reading: Reading, binary: bool) 
 
     if not numbers and not categories:
         reasons = "; ".join(f"{name}: {note}" for name, note in notes if "left out" in note)
-        raise InputError(f"No usable feature is left ({reasons:.300}). Name some with --features.")
+        cause = reasons[:300] or "the target is the only column"
+        raise InputError(f"No usable feature is left ({cause}). Add or name one in --features.")
     width = len(numbers) + sum(int(codes.max()) + 1 for codes in categories)
     check_size(len(rows), width, "That is after one-hot encoding: --drop the widest categories.")
     blocks = (np.column_stack(c) if c else np.empty((len(rows), 0)) for c in (numbers, categories))
     return Dataset(next(blocks), next(blocks), values, binary, tuple(notes))
+
+
+def _holds_codes(cells: pd.Series) -> bool:
+    """Whole numbers that their owner stored as a category."""
+    return isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.categories.dtype.kind in "iu"
 
 
 def _only(cells: pd.Series, rows: pd.Index) -> pd.Series:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from analytic_vs_search import Constants, Study
+from analytic_vs_search import Constants, Problem, Study
 from analytic_vs_search.report.command import reproduction
 from analytic_vs_search.report.style import literal
 from analytic_vs_search.report.text import markdown_table, plain, slug
@@ -145,3 +145,15 @@ def test_the_verdict_admits_a_narrow_lead_of_search():
     nearly = Constants(lambda probe: 0.5 if probe.seed < 3 else 0.1, "nearly")
     text = verdict(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
     assert text.startswith("On these runs, search is ahead, but nearly keeps up with it in 75%")
+
+
+def test_the_advice_covers_every_problem():
+    tuners = "analytic-fixed,analytic,tpe"
+    text = verdict(problems="f1,linnerud", model="mlp", max_epochs=20, tuners=tuners)
+    assert "Against tpe, analytic (a per-step rule)" in text
+
+
+def test_a_loss_without_a_lower_bound_can_be_drawn():
+    hill = Problem("hill", lambda w: -w @ w, lambda w: -2 * w, [1.0])
+    run(problems=[hill], optimizers="gd,adam", seeds=2, trials=4, out="out", figures=True)
+    assert Path("out/figures/curves-hill.png").is_file()

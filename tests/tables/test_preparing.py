@@ -1,4 +1,6 @@
 from dataclasses import replace
+from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -123,3 +125,22 @@ def test_several_tables_in_a_study_file_are_relative_to_it(cli):
     Path("project/both.toml").write_bytes(study.replace("\n", "\r\n").encode("utf-16"))
     assert cli("project/both.toml", *QUICK)[0] == 0
     assert pd.read_csv("reports/both/results.csv")["problem"].tolist() == ["a", "größe"]
+
+
+def test_every_pandas_type_is_read():
+    frame = pd.DataFrame(
+        {
+            "decimal": [Decimal("1.5"), Decimal(2)] * 2,
+            "date": [date(1970, 1, 2), date(1970, 1, 4)] * 2,
+            "nullable": pd.array([1, None, 3, 3], dtype="Int64"),
+            "truth": pd.array([True, None, False, True], dtype="boolean"),
+            "duration": pd.to_timedelta([1, 2, 3, 4], "h"),
+            "bytes": [b"a", b"\xff"] * 2,
+            "category": pd.Categorical(["u", None, "v", "u"]),
+            "codes": pd.Categorical([7, 7, 3, 5]),
+            "y": range(4),
+        }
+    )
+    table = load_table(TableSpec(source=frame, target="y"))
+    np.testing.assert_array_equal(table.numbers[:2], [[1.5, 1, 1, 1, 1], [2, 3, np.nan, np.nan, 2]])
+    assert table.categories.T.tolist() == [[0, 1, 0, 1], [0, 1, 2, 0], [0, 0, 1, 2]]
