@@ -65,7 +65,10 @@ def overview_table(findings: Findings) -> TextTable:
     epochs = runs["epochs_to_target"].astype(float).fillna(float("inf"))
     values = epochs.where(runs["measure"] == "epochs", runs["objective"])
     medians = values.groupby([runs["tuner"], runs["problem"]]).median()
-    columns: dict[str, Any] = {"tuner": findings.board.index, "kind": findings.board["kind"]}
+    used = runs.groupby("tuner")["optimizer"].unique()[findings.board.index]
+    every = runs["optimizer"].nunique()
+    names = [t if len(own) == every else f"{t} ({', '.join(own)} only)" for t, own in used.items()]
+    columns: dict[str, Any] = {"tuner": names, "kind": findings.board["kind"]}
     header = list(columns)
     for index, (problem, measure) in enumerate(
         runs.groupby("problem", sort=False)["measure"].first().items()
