@@ -1,7 +1,7 @@
 """What the training loop and the tuners need from a problem."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -48,7 +48,8 @@ class Instance:
     """Turns a loss into the target's own units."""
     work: int = 1
     """Roughly the multiplications in one epoch."""
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, float] = field(default_factory=dict)
+    """The rows' number and squared lengths, for constants under mini-batches."""
 
 
 class Source(Protocol):

@@ -33,13 +33,13 @@ class Supervised:
 
     def instance(self, seed: int) -> Instance:
         data = prepare(self.dataset, self.split, seed)
-        rows, columns = data.train.features.shape
+        rows = data.train.target.size
         batches = -(-rows // (self.model.batch_size or rows))
         if self.model.kind == "linear" and data.validation is None:
             instance = self._least_squares(data, batches, seed)
         else:
             instance = self._network(data, batches, seed)
-        facts: dict[str, float] = {"training_rows": rows, "features": columns}
+        facts: dict[str, float] = {"training_rows": rows}
         if batches > 1 and instance.quadratic:
             lengths = np.einsum("ij,ij->i", data.train.features, data.train.features) + 1
             facts["typical_row"] = float(lengths @ lengths / lengths.sum())

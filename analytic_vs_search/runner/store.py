@@ -29,7 +29,10 @@ class Store:
 
     def __init__(self, path: Path | None = None) -> None:
         self._db = sqlite3.connect(
-            path.absolute() if path else "", 0, isolation_level=None, check_same_thread=False
+            path.absolute() if path else "",
+            timeout=0,
+            isolation_level=None,
+            check_same_thread=False,
         )
         self.close = weakref.finalize(self, self._db.close)
         try:

@@ -128,8 +128,10 @@ def _holds_units(cells: list[str], next_cells: list[str]) -> bool:
     pairs = zip(cells, next_cells, strict=False)
     above_numbers = [fold(cell) for cell, below in pairs if _NUMBER.fullmatch(below.strip())]
     words = [cell for cell in above_numbers if cell not in GAP_WORDS]
-    return len(words) > 1 and not any(
-        re.search(r"(?<![^\W\d])(?<![\^/])\d", cell) for cell in words
+    return (
+        len(above_numbers) > 1
+        and bool(words)
+        and not any(re.search(r"(?<![^\W\d])(?<![\^/])\d", cell) for cell in words)
     )
 
 

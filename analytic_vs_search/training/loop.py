@@ -88,7 +88,7 @@ def _step(problem: Loss, run: Run, v: Vectors, loss: float) -> None:
 def _judge_epoch(validator: Loss, run: Run, v: Vectors, curve: Array, loss: float) -> None:
     """Decide whether the run goes on. This is the scorer's look, the same for every tuner, and it
     is not charged."""
-    run.judged_epoch, run.loss, shown = run.epoch, loss, loss
+    run.judged_epoch, shown = run.epoch, loss
     if run.epoch == 0:
         run.initial_loss = loss
     if run.patience == 0:

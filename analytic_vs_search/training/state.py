@@ -51,7 +51,6 @@ class Run:
     """The cost meter: losses and curvature products on a batch, beyond the steps' own gradients."""
     judged_epoch: int = -1
     initial_loss: float = 0.0
-    loss: float = 0.0
     objective: float = 0.0
     best_epoch: int = 0
     curve_points: int = 0

@@ -72,6 +72,7 @@ FORMS = {
     "row index": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(ROWS)),
     "r row names": HEADER + "".join(f"{i + 1},{row}" for i, row in enumerate(ROWS)),
     "units row": HEADER + "m2,,,EUR\n" + "".join(ROWS),
+    "one unit": HEADER + ",,,$\n" + "".join(ROWS),
     "repeated header": HEADER + ROWS[0] + HEADER + "".join(ROWS[1:]),
     "footer": CLEAN + "Total,,,1002597.5\nSource: made up\n",
     "full width": CLEAN.replace("88.0", "８８．０"),
