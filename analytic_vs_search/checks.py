@@ -1,6 +1,7 @@
 """Checks for a problem or a tuner, to run before trusting a study of it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from analytic_vs_search.jit import Array
 from analytic_vs_search.optimizers import OPTIMIZERS
 from analytic_vs_search.problems.custom import CustomSource, Problem
-from analytic_vs_search.problems.instance import Instance
+from analytic_vs_search.problems.instance import Instance, gradient_at
 from analytic_vs_search.runner.execute import Settings, execute
 from analytic_vs_search.runner.options import SearchSpace, parse_options
 from analytic_vs_search.runner.plugins import resolve_tuner
@@ -39,13 +40,7 @@ def check_problem(problem: Problem | str, **options: Any) -> None:
 
 def _check_point(instance: Instance, point: Array, directions: Array) -> None:
     loss = instance.problem
-
-    def gradient(weights: Array) -> Array:
-        out = np.empty_like(weights)
-        loss.loss_at(weights)
-        loss.gradient_into(weights, out)
-        return out
-
+    gradient = partial(gradient_at, loss)
     value, slopes = loss.loss_at(point), gradient(point)
     _require(
         np.isfinite([value, *slopes]).all(), "the loss or gradient is not finite near the start"

@@ -10,9 +10,11 @@ Each steps by `carry − η·p`. The carry is αv for momentum and 0 otherwise; 
     adam      m = αm + (1−α)g;  u as above;  w −= ηm̂/(√û+ε)  (Kingma and Ba 2015)
 """
 
+from collections.abc import Iterable
 from math import sqrt
 from typing import NamedTuple
 
+from analytic_vs_search.errors import unknown
 from analytic_vs_search.jit import Array, kernel
 
 GD, MOMENTUM, ADAGRAD, RMSPROP, ADAM = range(5)
@@ -33,6 +35,12 @@ OPTIMIZERS = {
     "adam": Optimizer(ADAM, {"learning_rate": 0.1, "alpha": 0.9, "beta": 0.999}),
 }
 HYPERPARAMETERS = ("learning_rate", "alpha", "beta")
+
+
+def check_optimizers(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in OPTIMIZERS:
+            raise unknown("optimizer", name, OPTIMIZERS)
 
 
 @kernel

@@ -45,7 +45,6 @@ class Results:
         plan, records = self._findings.plan, self._findings.records
         with OutputFolder(Path(directory).expanduser(), planned_files(plan)) as folder:
             for run in plan.runs:
-                if (record := records[run.key]).status != "failed":
-                    folder.store.put(run.key, record)
+                folder.store.keep(run.key, records[run.key])
             write_all(folder, self._findings, self._title, self._command)
         return folder.path / "report.md"

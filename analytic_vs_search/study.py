@@ -14,7 +14,7 @@ from typing import Any, NoReturn, get_args
 
 from analytic_vs_search import __version__
 from analytic_vs_search.errors import InputError, OutputError, hide_passwords, unknown
-from analytic_vs_search.runner.options import Options
+from analytic_vs_search.runner.options import Options, flag
 from analytic_vs_search.tables.spec import Reading
 
 _GROUPS = {
@@ -51,10 +51,10 @@ def _parser() -> argparse.ArgumentParser:
     for title, names in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name in names:
-            field, flag = Options.model_fields[name], name.replace("_", "-")
+            field = Options.model_fields[name]
             default, described = field.default, field.description
             if isinstance(default, bool):
-                switch = f"--no-{flag}" if default else f"--{flag}"
+                switch = flag(name, switch=True)
                 group.add_argument(
                     switch, dest=name, action="store_const", const=not default, help=described
                 )
@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
                 shown = ", ".join(map(str, default)) if isinstance(default, tuple) else default
                 described = f"{described} (default: {shown})"
             group.add_argument(
-                f"--{flag}",
+                flag(name),
                 action="append" if name == "data" else "store",
                 metavar=_metavar(name, field.annotation, default),
                 help=described,
@@ -85,7 +85,7 @@ def _metavar(name: str, annotation: Any, default: Any) -> str:
 
 def _parse(arguments: Sequence[str]) -> dict[str, Any]:
     parser = _parser()
-    flags = [flag for action in parser._actions for flag in action.option_strings]
+    flags = [name for action in parser._actions for name in action.option_strings]
     words: list[str] = []
     for word in arguments:
         # argparse would take a value such as -1e-3 or -200,-999 for a flag.

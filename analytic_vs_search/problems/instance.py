@@ -22,6 +22,13 @@ class Loss(Protocol):
         """Turn to a mini-batch. An epoch's batches are asked for in order."""
 
 
+def gradient_at(loss: Loss, weights: Array) -> Array:
+    out = np.empty_like(weights)
+    loss.loss_at(weights)
+    loss.gradient_into(weights, out)
+    return out
+
+
 @dataclass(frozen=True)
 class Instance:
     """One problem at one seed: the split, the start and the batch order that every tuner gets."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from analytic_vs_search.runner.options import Options
+from analytic_vs_search.runner.options import Options, flag
 
 _LEFT_OUT = ("storage", "scheduler", "jobs", "out")
 """They do not change the results, and may hold a password or name a machine."""
@@ -18,13 +18,13 @@ def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
     files = [str(file)] if file else []
     words = ["python", "-m", "analytic_vs_search.study", *files]
     for key, value in kept.items():
-        flag, parts = key.replace("_", "-"), value if isinstance(value, list | tuple) else [value]
+        parts = value if isinstance(value, list | tuple) else [value]
         if isinstance(value, bool):
             if value != Options.model_fields[key].default:
-                words.append(f"--{flag}" if value else f"--no-{flag}")
+                words.append(flag(key, switch=True))
         elif all(isinstance(part, _Plain) for part in parts):
             for text in map(str, parts) if key == "data" else [",".join(map(str, parts))]:
-                words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
+                words += [f"{flag(key)}={text}"] if text.startswith("-") else [flag(key), text]
         else:
             keywords = [f"{name}={_as_python(item, name == 'data')}" for name, item in kept.items()]
             return f"Study({', '.join([*map(repr, files), *keywords])}).run()"

@@ -69,7 +69,7 @@ class Panel(NamedTuple):
 
 def draw_curves(axes: Axes, panel: Panel, column: int) -> None:
     """The median loss curve with the range across seeds; `column` is 0 for epochs, 1 for passes."""
-    known = not np.isnan(panel.first.fields["final_gap"])
+    known = panel.first.has_optimum
     if known:
         low, high = panel.plan.options.tolerance, _HIGHEST_GAP
     else:

@@ -68,18 +68,17 @@ def overview_table(findings: Findings) -> TextTable:
     used = runs.groupby("tuner")["optimizer"].unique()[findings.board.index]
     every = runs["optimizer"].nunique()
     names = [t if len(own) == every else f"{t} ({', '.join(own)} only)" for t, own in used.items()]
-    columns: dict[str, Any] = {"tuner": names, "kind": findings.board["kind"]}
-    header = list(columns)
-    for index, (problem, measure) in enumerate(
-        runs.groupby("problem", sort=False)["measure"].first().items()
-    ):
-        show = _epochs if measure == "epochs" else number
-        columns[str(index)] = [
-            show(medians[tuner, problem]) if (tuner, problem) in medians else "n/a"
-            for tuner in findings.board.index
-        ]
-        header.append(str(problem))
-    return _table(columns, 2)._replace(header=header)
+    measures = runs.groupby("problem", sort=False)["measure"].first()
+
+    def cell(tuner: str, problem: str) -> str:
+        show = _epochs if measures[problem] == "epochs" else number
+        return show(medians[tuner, problem]) if (tuner, problem) in medians else "n/a"
+
+    rows = [
+        [name, kind, *(cell(tuner, problem) for problem in measures.index)]
+        for name, (tuner, kind) in zip(names, findings.board["kind"].items(), strict=True)
+    ]
+    return TextTable(["tuner", "kind", *measures.index], rows, 2)
 
 
 def scores_table(scores: pd.DataFrame) -> TextTable:

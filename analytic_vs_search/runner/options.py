@@ -118,7 +118,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     shared = {key: values[key] for key in Reading.model_fields if key in values}
     values["data"] = [shared | table for table in table_entries(values.get("data", []))]
     if shared and not values["data"]:
-        raise InputError(f"{_flag(next(iter(shared)))} describes a table. Name one with --data.")
+        raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
     if values.get("model") == "mlp":
         values.setdefault("max_epochs", 200)
     if not values["data"]:
@@ -131,7 +131,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         raise InputError("--problems is empty. Name a problem from --list, or give --data.")
     for key in ("hidden", "activation"):
         if key in values and options.model != "mlp":
-            raise InputError(f"{_flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
+            raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
     return options
 
 
@@ -156,14 +156,15 @@ def _check_keys(values: Mapping[str, Any], model: type[BaseModel], kind: str) ->
             raise unknown(kind, key, model.model_fields)
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
+def flag(key: str, switch: bool = False) -> str:
+    """An option's flag. A `switch` is the flag that turns a boolean option from its default."""
+    return ("--no-" if switch and key in _SWITCHES else "--") + key.replace("_", "-")
 
 
 def _explain(error: ValidationError) -> InputError:
     first = error.errors()[0]
     path = [part for part in first["loc"] if isinstance(part, str)]
-    name = ".".join(path) if path[0] == "space" else _flag(path[-1])
+    name = ".".join(path) if path[0] == "space" else flag(path[-1])
     if first["type"] == "literal_error":
         return unknown(name, first["input"], first["ctx"]["expected"].split("'")[1::2])
     rule = first["msg"].removeprefix("Value error, ").replace("Input should", "it must")

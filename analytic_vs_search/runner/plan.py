@@ -7,8 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from analytic_vs_search.errors import InputError, unknown
-from analytic_vs_search.optimizers import OPTIMIZERS
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.optimizers import check_optimizers
 from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.supervised import Supervised
@@ -64,9 +64,7 @@ class Plan:
 
 def make_plan(options: Options, folder: Path | None = None) -> Plan:
     """Check everything that can be checked before training. `folder` is the study file's."""
-    for optimizer in options.optimizers:
-        if optimizer not in OPTIMIZERS:
-            raise unknown("optimizer", optimizer, OPTIMIZERS)
+    check_optimizers(options.optimizers)
     tuners = [resolve_tuner(item, folder) for item in options.tuners]
     _check_distinct("optimizer", list(options.optimizers))
     _check_distinct("tuner", [tuner.name for tuner in tuners])

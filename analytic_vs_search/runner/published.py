@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
-from math import isfinite, isnan, nan
+from math import isfinite
 from typing import Any
 
 from optuna.distributions import CategoricalDistribution, distribution_to_json
@@ -25,8 +25,7 @@ def published_key(run: PlannedRun, record: Record) -> str:
 
 
 def score_name(record: Record) -> str:
-    has_optimum = not isnan(record.fields.get("final_gap", nan))
-    return "epochs (past the budget: missed)" if has_optimum else "loss"
+    return "epochs (past the budget: missed)" if record.has_optimum else "loss"
 
 
 def study_attributes(record: Record) -> dict[str, Any]:

@@ -23,6 +23,10 @@ class Record:
     def status(self) -> str:
         return str(self.fields["status"])
 
+    @property
+    def has_optimum(self) -> bool:
+        return not np.isnan(self.fields.get("final_gap", np.nan))
+
 
 def failure(message: str) -> Record:
     return Record({"status": "failed", "message": message, "finished": time.time()})

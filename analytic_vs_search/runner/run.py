@@ -41,8 +41,8 @@ def carry_out(plan: Plan, store: Store | None, progress: bool) -> tuple[Store, i
             finished = stack.enter_context(closing(_start(plan, pending, stack)))
             advance = stack.enter_context(progress_bar("Training", len(pending), progress))
             for run, record in finished:
-                if store is not None and record.status != "failed":
-                    store.put(run.key, record)
+                if store is not None:
+                    store.keep(run.key, record)
                 records.put(run.key, record)
                 advance()
     return records, len(plan.runs) - len(pending)

@@ -71,6 +71,11 @@ class Store:
             raise KeyError(key)
         return record
 
+    def keep(self, key: str, record: Record) -> None:
+        """Store a run for reuse. A failure never is, so that it is tried again."""
+        if record.status != "failed":
+            self.put(key, record)
+
     def put(self, key: str, record: Record) -> None:
         curve = record.curve.astype("<f8").tobytes()
         row = key, json.dumps(record.fields), record.trials.tobytes(), curve

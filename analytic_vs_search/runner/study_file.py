@@ -14,7 +14,7 @@ _MAX_BYTES = 2**20
 
 
 def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The file's options under `overrides`. Its paths are relative to the file."""
+    """The file's options under `overrides` (by field name). Its paths are relative to the file."""
     raw = read_bytes(path, _MAX_BYTES + 1)
     try:
         if len(raw) > _MAX_BYTES:
@@ -24,7 +24,6 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
         cure = "Pass a table with --data." if path.suffix != ".toml" else "Correct it."
         reason = str(error).rstrip(".")
         raise InputError(f"{path} is not a valid TOML study: {reason}. {cure}") from None
-    overrides = normalise_keys(overrides)
     values.setdefault("name", path.stem)
     if isinstance(values.get("out"), str):
         values["out"] = path.parent / Path(values["out"]).expanduser()
@@ -34,7 +33,7 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
             table["source"] = path.parent / Path(str(table["source"])).expanduser()
             for key in overrides.keys() & Reading.model_fields.keys():
                 table.pop(key, None)
-    return values | overrides
+    return {**values, **overrides}
 
 
 def _parse(text: str) -> dict[str, Any]:

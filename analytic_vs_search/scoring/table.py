@@ -56,7 +56,7 @@ def epochs_to_target(case: Mapping[Any, Record]) -> list[int | None]:
     """With a known optimum, the target is the tolerance. Without one, it is 99% of the way from
     the start's loss to the lowest that any of the case's runs reached."""
     sound = [record for record in case.values() if record.status in ("converged", "budget")]
-    if not sound or not np.isnan(sound[0].fields["final_gap"]):
+    if not sound or sound[0].has_optimum:
         return [r.fields["epochs"] if r.status == "converged" else None for r in case.values()]
     initial, lowest = sound[0].curve[0, 2], min(record.curve[:, 2].min() for record in sound)
     target = initial - TARGET_SHARE * (initial - lowest)

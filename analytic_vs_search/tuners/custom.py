@@ -11,17 +11,18 @@ import optuna
 from numpy.typing import ArrayLike
 from optuna.samplers import BaseSampler
 
-from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.errors import InputError
 from analytic_vs_search.jit import Array
 from analytic_vs_search.optimizers import (
     HYPERPARAMETERS,
     MOMENTUM,
     OPTIMIZERS,
+    check_optimizers,
     set_direction,
     update_scale,
 )
 from analytic_vs_search.problems.custom import PythonLoss
-from analytic_vs_search.problems.instance import Loss
+from analytic_vs_search.problems.instance import Loss, gradient_at
 from analytic_vs_search.training.loop import Hook
 from analytic_vs_search.training.state import Run, Vectors
 from analytic_vs_search.training.trainer import Trainer
@@ -52,10 +53,7 @@ class Probe:
 
     def gradient_at(self, weights: ArrayLike) -> Array:
         self.calls += 1
-        point, out = self._vector(weights), np.empty_like(self.weights)
-        self._loss.loss_at(point)
-        self._loss.gradient_into(point, out)
-        return out
+        return gradient_at(self._loss, self._vector(weights))
 
     def curvature(self, direction: ArrayLike) -> Array:
         """H·direction at `weights`."""
@@ -106,9 +104,7 @@ class _Custom:
         self.function = function
         self.name = name or str(getattr(function, "__name__", type(function).__name__))
         self.optimizers = (optimizers,) if isinstance(optimizers, str) else tuple(optimizers)
-        for optimizer in self.optimizers:
-            if optimizer not in OPTIMIZERS:
-                raise unknown("optimizer", optimizer, OPTIMIZERS)
+        check_optimizers(self.optimizers)
 
     def content(self) -> object:
         return type(self).__name__, self.function, self.optimizers

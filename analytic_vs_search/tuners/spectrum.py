@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic_vs_search.jit import Array
-from analytic_vs_search.problems.instance import Instance, Loss
+from analytic_vs_search.problems.instance import Instance, Loss, gradient_at
 
 MAX_FULL_SIZE = 300
 LANCZOS_STEPS = 100
@@ -26,7 +26,7 @@ def measure(instance: Instance) -> Spectrum:
     if size > MAX_FULL_SIZE:
         return lanczos(instance, LANCZOS_STEPS)
     middle = np.full(size, 0.5)
-    gradient = _gradient(instance.judge, middle)
+    gradient = gradient_at(instance.judge, middle)
     hessian = np.array([_product(instance.judge, middle, unit) for unit in np.eye(size)])
     eigenvalues, eigenvectors = np.linalg.eigh(hessian)
     return _spectrum(eigenvalues, eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2, size + 1)
@@ -35,7 +35,7 @@ def measure(instance: Instance) -> Spectrum:
 def lanczos(instance: Instance, steps: int) -> Spectrum:
     """Gauss quadrature of the spectrum, as the gradient at one random start weights it."""
     point = np.random.default_rng([instance.seed, 2]).random(instance.start.size)
-    residual = _gradient(instance.judge, point)
+    residual = gradient_at(instance.judge, point)
     basis = np.empty((0, point.size))
     projected = np.zeros((steps, steps))
     for step in range(min(steps, point.size)):
@@ -60,13 +60,6 @@ def _spectrum(eigenvalues: Array, squared_gradients: Array, passes: int) -> Spec
     kept = eigenvalues > max(eigenvalues[-1], 0.0) * _ROUNDING * eigenvalues.size
     errors = squared_gradients[kept] / eigenvalues[kept]
     return Spectrum(eigenvalues[kept], errors / errors.sum(), passes)
-
-
-def _gradient(loss: Loss, point: Array) -> Array:
-    out = np.empty_like(point)
-    loss.loss_at(point)
-    loss.gradient_into(point, out)
-    return out
 
 
 def _product(loss: Loss, point: Array, direction: Array) -> Array:
