@@ -1,5 +1,6 @@
 """Is a hyperparameter search worth its cost, or will a formula do?"""
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,15 @@ _HOMES = {
 }
 
 
+def __dir__() -> list[str]:
+    return sorted({*__all__, "__version__", "formulas"})
+
+
 def __getattr__(name: str) -> Any:
+    if name == "formulas":
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # Optuna imports tqdm, which in a notebook asks for widgets that our own bar does not need.
+    warnings.filterwarnings("ignore", "IProgress not found")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

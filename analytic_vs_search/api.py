@@ -1,22 +1,28 @@
 """A study, from Python."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from analytic_vs_search.report.command import reproduction
+from analytic_vs_search.planning.options import Options, normalise_keys, parse_options
+from analytic_vs_search.planning.plan import make_plan
+from analytic_vs_search.planning.sources import table_name
+from analytic_vs_search.planning.study_file import read_study_file
+from analytic_vs_search.report.command import python_call, reproduction
+from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.terminal import table_notes
+from analytic_vs_search.report.text import slug
 from analytic_vs_search.report.write import planned_files, write_all
 from analytic_vs_search.results import Results
-from analytic_vs_search.runner.database import Database
-from analytic_vs_search.runner.folder import OutputFolder
-from analytic_vs_search.runner.options import normalise_keys, parse_options
-from analytic_vs_search.runner.plan import Plan, make_plan
-from analytic_vs_search.runner.run import carry_out, progress_bar
-from analytic_vs_search.runner.sources import table_name
-from analytic_vs_search.runner.study_file import read_study_file
-from analytic_vs_search.scoring.findings import Findings
+from analytic_vs_search.running.progress import progress_bar
+from analytic_vs_search.running.run import carry_out
+from analytic_vs_search.storage.database import Database
+from analytic_vs_search.storage.folder import OutputFolder
+
+Names = str | Sequence[str]
+Location = str | os.PathLike[str]
 
 
 class Study:
@@ -26,23 +32,90 @@ class Study:
 
     Options given here win over those in the TOML `file`. Bad input raises `InputError` before any
     training. Nothing is written unless `out` is set; with it, finished runs are stored and reused.
+    An option left at None keeps the file's value, or else the default that `--help` shows.
     """
 
-    def __init__(self, file: str | os.PathLike[str] | None = None, /, **options: Any) -> None:
+    def __init__(
+        self,
+        file: Location | None = None,
+        /,
+        *,
+        name: str | None = None,
+        problems: Any = None,
+        data: Any = None,
+        target: str | int | None = None,
+        features: Names | None = None,
+        drop: Names | None = None,
+        categorical: Names | None = None,
+        na_values: Names | Sequence[float] | float | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        delimiter: str | None = None,
+        encoding: str | None = None,
+        header_row: int | None = None,
+        sheet: str | None = None,
+        model: str | None = None,
+        hidden: int | str | Sequence[int] | None = None,
+        activation: str | None = None,
+        l2: float | None = None,
+        optimizers: Names | None = None,
+        tuners: Any = None,
+        seeds: int | None = None,
+        trials: int | None = None,
+        max_epochs: int | None = None,
+        tolerance: float | None = None,
+        test_size: float | None = None,
+        batch_size: int | None = None,
+        schedule: str | None = None,
+        objective: str | None = None,
+        validation_size: float | None = None,
+        patience: int | None = None,
+        standardize: bool | None = None,
+        f3_x: float | None = None,
+        f3_y: float | None = None,
+        space: Mapping[str, Sequence[float]] | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        storage: str | None = None,
+        out: Location | None = None,
+        figures: bool | None = None,
+        paper: bool | None = None,
+        **other_spellings: Any,
+    ) -> None:
+        named = {key: value for key, value in locals().items() if key in Options.model_fields}
+        given = {k: v for k, v in (named | other_spellings).items() if v is not None}
         self._file = None if file is None else Path(file)
-        self._given = {k: v for k, v in normalise_keys(options).items() if v is not None}
+        self._given = normalise_keys(given)
         merged = read_study_file(self._file, self._given) if self._file else self._given
         self._options = parse_options(merged)
         only_table = table_name(self._options.data[0]) if self._options.data else "default"
         self._title = self._options.name or only_table
 
-    def run(self, *, progress: bool = False) -> Results:
-        """Train what is not stored yet. `progress` shows a bar on stderr."""
-        return self._run(self._options.out, progress)
+    def __repr__(self) -> str:
+        return python_call(self._file, self._given)
 
-    def _run(
-        self, out: Path | None, progress: bool, announce: Callable[[Plan], None] | None = None
+    @property
+    def folder(self) -> Path:
+        """Where the command line writes this study: `out`, or else reports/<name>."""
+        simple = self._title.replace("-", "").replace("_", "").isalnum()
+        usual = Path("reports", self._title if simple else slug(self._title))
+        return (self._options.out or usual).expanduser()
+
+    def run(
+        self,
+        *,
+        progress: bool = False,
+        out: Location | None = None,
+        on_notes: Callable[[str], None] | None = None,
     ) -> Results:
+        """Train what is not stored yet.
+
+        Args:
+            progress: Whether to show a progress bar.
+            out: The output folder, in place of the study's own.
+            on_notes: Called before training with what was done to the tables' columns.
+        """
+        out = self._options.out if out is None else Path(out)
         plan = make_plan(self._options, self._file.parent if self._file else None)
         command = reproduction(self._file, self._given)
         with ExitStack() as stack:
@@ -55,8 +128,8 @@ class Study:
                 folder = stack.enter_context(OutputFolder(out.expanduser(), planned_files(plan)))
             if url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
-            if announce:
-                announce(plan)
+            if on_notes and (notes := table_notes(plan)):
+                on_notes(notes)
             records, reused = carry_out(plan, folder.store if folder else None, progress)
             findings = Findings(plan, records)
             if folder:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.jit import Array
-from analytic_vs_search.optimizers import OPTIMIZERS
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.planning.options import SearchSpace, parse_options
+from analytic_vs_search.planning.plugins import resolve_tuner
+from analytic_vs_search.planning.sources import load_sources
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, gradient_at
-from analytic_vs_search.runner.execute import Settings, execute
-from analytic_vs_search.runner.options import SearchSpace, parse_options
-from analytic_vs_search.runner.plugins import resolve_tuner
-from analytic_vs_search.runner.record import Record
-from analytic_vs_search.runner.sources import load_sources
-from analytic_vs_search.training.trainer import Budget
+from analytic_vs_search.running.execute import execute
+from analytic_vs_search.storage.record import Record
+from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.protocol import Budget
+from analytic_vs_search.tuners.base import Settings
 
 _AGREEMENT = 1e-4
 _SETTINGS = Settings(Budget(max_epochs=30), 12, dict(SearchSpace()))

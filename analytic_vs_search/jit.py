@@ -11,12 +11,9 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from numba import njit, types
 from numba.extending import overload_method, register_jitable
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
 
@@ -93,8 +90,9 @@ def entry_point(function: F, variant: str) -> F:
     return cast(F, _compile(entry))
 
 
+@cache
 def _source_digest() -> str:
     package = Path(__file__).parent
-    patterns = ("jit.py", "optimizers.py", "vectors.py", "problems/*.py", "training/*.py")
+    patterns = ("jit.py", "vectors.py", "problems/*.py", "training/**/*.py")
     sources = sorted(path for pattern in patterns for path in package.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

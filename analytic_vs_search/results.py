@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from analytic_vs_search.report.exports import TRIAL_COLUMNS, trial_rows
+from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.notebook import summary_html
 from analytic_vs_search.report.terminal import summary
 from analytic_vs_search.report.write import planned_files, write_all
-from analytic_vs_search.runner.folder import OutputFolder
-from analytic_vs_search.scoring.findings import Findings
+from analytic_vs_search.storage.folder import OutputFolder
 
 
 class Results:
@@ -19,6 +20,12 @@ class Results:
         self._findings, self._title, self._command = findings, title, command
         self.reused = reused
         """How many runs came from the output folder's store instead of being trained."""
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._findings)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -9,12 +9,13 @@ import shutil
 import sys
 import sysconfig
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from analytic_vs_search import __version__
 from analytic_vs_search.errors import InputError, OutputError, hide_passwords, unknown
-from analytic_vs_search.runner.options import Options, flag
+from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.tables.spec import Reading
 
 _GROUPS = {
@@ -100,9 +101,9 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
 
 
 def _list() -> None:
-    from analytic_vs_search.optimizers import OPTIMIZERS
     from analytic_vs_search.problems.datasets import DATASETS
     from analytic_vs_search.problems.functions import FUNCTIONS
+    from analytic_vs_search.training.optimizers import OPTIMIZERS
     from analytic_vs_search.tuners.registry import TUNERS
 
     problems = FUNCTIONS | {name: entry.description for name, entry in DATASETS.items()}
@@ -117,19 +118,11 @@ def _list() -> None:
 
 def _run(options: dict[str, Any]) -> int:
     from analytic_vs_search.api import Study
-    from analytic_vs_search.report.terminal import table_notes
-    from analytic_vs_search.report.text import slug
 
     study = Study(options.pop("file", None), **options)
-    simple = study._title.replace("-", "").replace("_", "").isalnum()
-    out = study._options.out or Path("reports", study._title if simple else slug(study._title))
-
-    def announce(plan: Any) -> None:
-        if notes := table_notes(plan):
-            print(notes, end="\n\n", flush=True)
-
-    results = study._run(out, progress=True, announce=announce)
-    table, out = results.table, out.expanduser()
+    out = study.folder
+    results = study.run(progress=True, out=out, on_notes=partial(print, end="\n\n", flush=True))
+    table = results.table
     print(results.summary(), end="\n\n")
     print(f"Runs:      {len(table) - results.reused:,} new, {results.reused:,} reused")
     print(f"Report:    {out / 'report.md'}\nResults:   {out / 'results.csv'}")

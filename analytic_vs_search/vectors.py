@@ -1,6 +1,7 @@
 """Vector arithmetic that allocates nothing."""
 
-from analytic_vs_search.jit import Array, kernel
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.jit import kernel
 
 
 @kernel

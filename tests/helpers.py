@@ -5,6 +5,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ import pandas as pd
 import psutil
 
 from analytic_vs_search import Problem, Study
-from analytic_vs_search.optimizers import OPTIMIZERS
+from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.supervised import Model, Supervised
-from analytic_vs_search.runner.options import SearchSpace
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.prepare import Split
-from analytic_vs_search.training.trainer import Budget, Trainer
-from analytic_vs_search.tuners.base import Task, TrialLog
+from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.protocol import Budget
+from analytic_vs_search.tuners.base import Task
+from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 
 ROOT = Path(__file__).parents[1]
@@ -47,9 +50,14 @@ def instance_of(features, target, seed=0, standardize=False, **model):
     return Supervised("test", dataset, Model(**model), Split(0, 0, standardize)).instance(seed)
 
 
+def trainer_of(instance, optimizer="gd", start=None, **budget):
+    instance = instance if start is None else replace(instance, start=np.array(start, float))
+    return CompiledTrainer(instance, optimizer, Budget(**budget))
+
+
 def tune(tuner, instance, optimizer, trials=10, **budget):
     space = {name: getattr(SearchSpace(), name) for name in OPTIMIZERS[optimizer].defaults}
-    trainer = Trainer(instance, optimizer, Budget(**budget))
+    trainer = CompiledTrainer(instance, optimizer, Budget(**budget))
     log = TrialLog(trainer)
     TUNERS[tuner].tune(Task(trainer, trials, space), log)
     return log

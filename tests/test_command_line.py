@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search import Study, __version__, study
-from analytic_vs_search.runner.options import Options
+from analytic_vs_search.planning.options import Options
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import COMMAND, ROOT, SMALL, without_seconds
 

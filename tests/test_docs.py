@@ -3,10 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from analytic_vs_search import Study
-from tests.helpers import ROOT
+from analytic_vs_search.training import rules
+from analytic_vs_search.tuners.registry import TUNERS
+from analytic_vs_search.tuners.single import Rule
+from tests.helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,3 +45,12 @@ def test_the_example_study_file_states_the_default_space():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_example_rule_needs_one_file_and_one_registration(monkeypatch):
+    Path("bold.py").write_text(*blocks("docs/development.md", "python"))
+    monkeypatch.setattr(rules, "__path__", [*rules.__path__, str(Path.cwd())])
+    monkeypatch.setitem(TUNERS, "bold", Rule("bold", "the bold driver", "rival", "bold"))
+    table = run(problems="f1", optimizers="gd", tuners="bold", max_epochs=2).table
+    start = (np.random.default_rng(0).random() - 0.5) ** 2
+    assert table["final_loss"][0] == pytest.approx(start * ((1 - 0.22) * (1 - 0.242)) ** 2)

@@ -16,8 +16,8 @@ from analytic_vs_search.formulas import (
     optimal_learning_rate,
 )
 from analytic_vs_search.problems.functions import Function
-from analytic_vs_search.training.state import PAPER
-from analytic_vs_search.training.trainer import Budget, Trainer
+from analytic_vs_search.training.protocol import Choice
+from tests.helpers import trainer_of
 
 FUNCTIONS = ("f1", "f2", "f3")
 CELLS = [(f, o) for f in FUNCTIONS for o in ("gd", "momentum", "adagrad", "rmsprop")]
@@ -74,8 +74,9 @@ def test_table_1_equals_sympy_and_the_general_rule(function, optimizer, seed):
     assert table == pytest.approx(expected, rel=1e-9)
 
     instance = Function(function, state.x, state.y).instance(0)
-    trainer, size = Trainer(instance, optimizer, Budget(1)), instance.start.size
-    trainer.begin({"alpha": 0.3, "beta": 0.6}, PAPER, start=np.array([state.w, state.b][:size]))
+    size = instance.start.size
+    trainer = trainer_of(instance, optimizer, [state.w, state.b][:size], max_epochs=1)
+    trainer.begin(Choice({"alpha": 0.3, "beta": 0.6}, "paper"))
     trainer._vectors.moment[:] = [state.v_w, state.v_b][:size]
     trainer._vectors.squares[:] = [state.u_w, state.u_b][:size]
     trainer.proceed()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.jit import Array
 from analytic_vs_search.problems.instance import Instance, start_generators
 
 _DIFFERENCE_STEP = float(np.sqrt(np.finfo(np.float64).eps))
@@ -110,6 +110,7 @@ def _like(weights: Array, value: ArrayLike, what: str) -> Array:
 @dataclass(frozen=True)
 class CustomSource:
     problem: Problem
+    kind = "plug-in"
 
     @property
     def name(self) -> str:

@@ -15,6 +15,7 @@ class Function:
     name: str
     x: float = 0.3
     y: float = 0.23
+    kind = "function"
 
     def form(self) -> Quadratic:
         """The function as a square. The paper takes half the gradient of F3 alone."""

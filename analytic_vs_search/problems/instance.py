@@ -1,11 +1,12 @@
 """What the training loop and the tuners need from a problem."""
 
 from dataclasses import dataclass, field
+from math import inf, isfinite
 from typing import Protocol
 
 import numpy as np
 
-from analytic_vs_search.jit import Array
+from analytic_vs_search.arrays import Array
 
 
 class Loss(Protocol):
@@ -58,12 +59,25 @@ class Instance:
     facts: dict[str, float] = field(default_factory=dict)
     """The rows' number and squared lengths, for constants under mini-batches."""
 
+    def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
+        """The training and test loss in the target's units, without any L2 penalty."""
+        if self.penalty is not None and self.penalty.any():
+            training_loss -= float(self.penalty @ weights**2)
+        losses = {"final_loss": training_loss}
+        if self.tester is not None:
+            losses["test_loss"] = self.tester.loss_at(weights)
+        return {name: x * self.unit if isfinite(x) else inf for name, x in losses.items()}
+
 
 class Source(Protocol):
     """A problem before the seed is chosen."""
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def kind(self) -> str:
+        """The kind of model, by which stored results are versioned."""
 
     def content(self) -> object:
         """Everything that determines its instances, for the store's key."""

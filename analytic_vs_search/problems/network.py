@@ -10,13 +10,12 @@ from math import exp, log1p
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analytic_vs_search.jit import Array, kernel, portable_methods
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.jit import kernel, portable_methods
 
 TANH, RELU, SIGMOID = range(3)
 ACTIVATIONS = {"tanh": TANH, "relu": RELU, "sigmoid": SIGMOID}
-Integers = NDArray[np.int64]
 
 
 @portable_methods

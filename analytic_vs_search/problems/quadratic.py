@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.jit import Array, kernel, portable_methods
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.jit import kernel, portable_methods
 
 _BLOCK_ROWS = 4096
 _ROUNDING = float(np.finfo(np.float64).eps)

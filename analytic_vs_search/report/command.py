@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from analytic_vs_search.runner.options import Options, flag
+from analytic_vs_search.planning.options import Options, flag
 
 _LEFT_OUT = ("storage", "scheduler", "jobs", "out")
 """They do not change the results, and may hold a password or name a machine."""
@@ -26,9 +26,16 @@ def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
             for text in map(str, parts) if key == "data" else [",".join(map(str, parts))]:
                 words += [f"{flag(key)}={text}"] if text.startswith("-") else [flag(key), text]
         else:
-            keywords = [f"{name}={_as_python(item, name == 'data')}" for name, item in kept.items()]
-            return f"Study({', '.join([*map(repr, files), *keywords])}).run()"
+            return f"{python_call(file, given)}.run()"
     return shlex.join(words)
+
+
+def python_call(file: Path | None, given: Mapping[str, Any]) -> str:
+    arguments = [repr(str(file))] if file else []
+    for name, value in given.items():
+        if name not in _LEFT_OUT:
+            arguments.append(f"{name}={_as_python(value, name == 'data')}")
+    return f"Study({', '.join(arguments)})"
 
 
 def _as_python(value: Any, is_table: bool = False) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from analytic_vs_search import __version__
+from analytic_vs_search.planning.options import Options
 from analytic_vs_search.report import tables, text
 from analytic_vs_search.report.figure_names import figure_name, showcase
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.verdict import verdict
-from analytic_vs_search.runner.folder import MARK
-from analytic_vs_search.runner.options import Options
-from analytic_vs_search.scoring.findings import Findings
+from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
 _LIBRARIES = ("optuna", "numpy", "numba", "scipy", "scikit-learn", "pandas")
@@ -84,9 +84,9 @@ def _settings(options: Options, findings: Findings) -> list[str]:
 
 
 def _paper_context() -> dict[str, Any]:
-    from analytic_vs_search.scoring import paper, principles
+    from analytic_vs_search.paper import audit, principles
 
-    cells = paper.table_2()
+    cells = audit.table_2()
     header = ["hyperparameters", "optimizer", "function", "result"]
     header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
     rows = [
@@ -116,7 +116,7 @@ def _paper_context() -> dict[str, Any]:
     return {
         "table_2": (header, rows, 4),
         "marks": {mark: marks.count(mark) for mark in ("reproduced", "close", "not reproduced")},
-        "errata": paper.errata_figures(),
+        "errata": audit.errata_figures(),
         "principles": checks,
         "samples": principles.SAMPLES,
     }

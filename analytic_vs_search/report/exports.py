@@ -9,14 +9,14 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from analytic_vs_search.optimizers import EPSILON, OPTIMIZERS
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import cell
-from analytic_vs_search.runner.folder import MARK
-from analytic_vs_search.runner.plan import Plan
-from analytic_vs_search.scoring.findings import Findings
-from analytic_vs_search.training.state import STATUS_NAMES
-from analytic_vs_search.tuners.base import TRIAL
+from analytic_vs_search.storage.folder import MARK
+from analytic_vs_search.training.optimizers import EPSILON, OPTIMIZERS
+from analytic_vs_search.training.protocol import STATUS_NAMES
+from analytic_vs_search.tuners.log import TRIAL
 
 TRIAL_COLUMNS = ("problem", "optimizer", "tuner", "seed", "trial", *(TRIAL.names or ()))
 

@@ -1,8 +1,8 @@
 """Which figures a study gets. Known before training, and without loading Matplotlib."""
 
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.report.text import slug
-from analytic_vs_search.runner.plan import Plan
 
 MAX_PROBLEMS = 12
 

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analytic_vs_search.formulas import State, mean_error
+from analytic_vs_search.paper.table_1 import State, mean_error
+from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.report.figure_names import drawn_problems, figure_name
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.panels import Panel, draw_cost, draw_curves, draw_trials
 from analytic_vs_search.report.style import Look, frame, label, looks
-from analytic_vs_search.runner.plan import PlannedRun
-from analytic_vs_search.scoring.findings import Findings
 from analytic_vs_search.scoring.paired import CASE
 
 MAX_SEEDS = 10

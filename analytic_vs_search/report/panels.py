@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from analytic_vs_search.jit import Array
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.style import Look, label
-from analytic_vs_search.runner.plan import Plan
-from analytic_vs_search.runner.record import Record
-from analytic_vs_search.training.state import CONVERGED, DIVERGED, RUNNING
+from analytic_vs_search.storage.record import Record
+from analytic_vs_search.training.protocol import CONVERGED, DIVERGED, RUNNING
 
 _GRID_POINTS = 80
 _MAX_DOTS = 400

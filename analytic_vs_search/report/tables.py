@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import NONE, interval, number, percent, rough
-from analytic_vs_search.scoring.findings import Findings
 
 
 class TextTable(NamedTuple):

@@ -2,6 +2,8 @@
 
 import textwrap
 
+from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.tables import (
     TextTable,
     failures_table,
@@ -10,8 +12,6 @@ from analytic_vs_search.report.tables import (
 )
 from analytic_vs_search.report.text import plain
 from analytic_vs_search.report.verdict import verdict
-from analytic_vs_search.runner.plan import Plan
-from analytic_vs_search.scoring.findings import Findings
 
 _WIDTH = 100
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from analytic_vs_search.problems.functions import Function
+from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import count, percent, ratio
-from analytic_vs_search.scoring.findings import Findings
 from analytic_vs_search.scoring.paired import CASE, LOSS_TIE, pair, tally
 from analytic_vs_search.scoring.statistics import LEVEL, units_needed
 

@@ -1,12 +1,12 @@
 """Filling an output folder."""
 
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.documents import render
 from analytic_vs_search.report.exports import write_best, write_results, write_trials
 from analytic_vs_search.report.figure_names import planned_figures
-from analytic_vs_search.runner.folder import OutputFolder, figure_mark
-from analytic_vs_search.runner.journal import publish_journal
-from analytic_vs_search.runner.plan import Plan
-from analytic_vs_search.scoring.findings import Findings
+from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.storage.folder import OutputFolder, figure_mark
+from analytic_vs_search.storage.journal import publish_journal
 
 _DOCUMENTS = ("details.md", "report.md")
 _EXPORTS = {"results.csv": write_results, "trials.csv": write_trials, "best.json": write_best}

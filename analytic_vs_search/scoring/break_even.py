@@ -7,10 +7,10 @@ from math import ceil, inf
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.runner.plan import PlannedRun
-from analytic_vs_search.runner.record import Record
+from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.scoring.paired import Standing, outcome
-from analytic_vs_search.training.state import STATUS_NAMES
+from analytic_vs_search.storage.record import Record
+from analytic_vs_search.training.protocol import STATUS_NAMES
 from analytic_vs_search.tuners.base import Tuner
 
 

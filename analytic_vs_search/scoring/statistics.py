@@ -6,7 +6,7 @@ from math import floor, log2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic_vs_search.jit import Array
+from analytic_vs_search.arrays import Array
 
 LEVEL = 0.05
 _RESAMPLES = 2000

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.runner.plan import Plan, PlannedRun
-from analytic_vs_search.runner.record import Record
-from analytic_vs_search.runner.store import Store
+from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.scoring.paired import trained
-from analytic_vs_search.tuners.search import is_logarithmic
+from analytic_vs_search.storage.record import Record, Records
+from analytic_vs_search.tuners.base import is_logarithmic
 
 COLUMNS = {
     **dict.fromkeys(("problem", "optimizer", "tuner"), "str"),
@@ -30,7 +29,7 @@ TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
 
 
-def cases(plan: Plan, records: Store) -> Iterator[dict[PlannedRun, Record]]:
+def cases(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, Record]]:
     """The records of one problem, optimizer and seed at a time."""
     grouped = defaultdict(list)
     for run in plan.runs:
@@ -39,7 +38,7 @@ def cases(plan: Plan, records: Store) -> Iterator[dict[PlannedRun, Record]]:
         yield {run: records[run.key] for run in runs}
 
 
-def results_table(plan: Plan, records: Store) -> pd.DataFrame:
+def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     rows = {}
     for case in cases(plan, records):
         for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.jit import Array
 from analytic_vs_search.tables.cells import TRUTH_VALUES, Column, Typed
 from analytic_vs_search.tables.dataset import Dataset, check_size
 from analytic_vs_search.tables.raw import RawTable, find_column, fold

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.jit import Array
 
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 10_000

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from analytic_vs_search.decoding import decode
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.dataset import check_size
+from analytic_vs_search.tables.decoding import decode
 from analytic_vs_search.tables.layout import SAMPLE_ROWS, Row, assemble, filled, find_header
 from analytic_vs_search.tables.raw import RawTable
 from analytic_vs_search.tables.spec import Reading

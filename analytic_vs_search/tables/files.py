@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from analytic_vs_search.decoding import read_bytes
 from analytic_vs_search.errors import InputError, describe, unknown
 from analytic_vs_search.tables.dataset import check_size
+from analytic_vs_search.tables.decoding import read_bytes
 from analytic_vs_search.tables.delimited import read_delimited
 from analytic_vs_search.tables.layout import SAMPLE_ROWS, Row, assemble, filled, find_header
 from analytic_vs_search.tables.raw import RawTable, from_frame

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.jit import Array
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.dataset import Dataset
 
 MIN_TRAINING_ROWS = 3

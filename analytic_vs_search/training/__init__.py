@@ -1,1 +1,1 @@
-"""The one training loop, its step-size rules and its cost meter."""
+"""The `Trainer` protocol, its engines and the step-size rules."""

@@ -4,9 +4,9 @@ from math import log, sqrt
 
 import numpy as np
 
-from analytic_vs_search.jit import Array, kernel
-from analytic_vs_search.optimizers import OPTIMIZERS
-from analytic_vs_search.training.trainer import Budget, Trainer
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.jit import kernel
+from analytic_vs_search.training.protocol import Budget, Trainer
 from analytic_vs_search.tuners.spectrum import Spectrum, lanczos, measure
 
 _GRID = 13
@@ -18,12 +18,12 @@ _NEGLIGIBLE = 1e-140
 
 def fixed_constants(trainer: Trainer) -> tuple[dict[str, float], int]:
     """The constants for gd or momentum on a quadratic, and the passes spent on finding them."""
-    instance, momentum = trainer.instance, trainer.optimizer == "momentum"
-    batched = instance.batches > 1
-    spectrum = lanczos(instance, _BATCH_LANCZOS_STEPS) if batched else measure(instance)
+    momentum = trainer.optimizer == "momentum"
+    batched = trainer.traits.batches > 1
+    spectrum = lanczos(trainer, _BATCH_LANCZOS_STEPS) if batched else measure(trainer)
     passes = spectrum.passes + batched  # The rows' lengths take one more pass.
     if spectrum.eigenvalues.size == 0:
-        return dict(OPTIMIZERS[trainer.optimizer].defaults), passes
+        return trainer.constants(), passes
     if batched:
         rate, alpha = _batch_constants(spectrum, trainer, momentum)
     else:
@@ -34,8 +34,8 @@ def fixed_constants(trainer: Trainer) -> tuple[dict[str, float], int]:
 def _batch_constants(spectrum: Spectrum, trainer: Trainer, momentum: bool) -> tuple[float, float]:
     """η = 1/(λmax + R/B). Momentum magnifies the noise term R/B by 1/(1 − α), so α grows only
     until the two terms are equal."""
-    facts, largest = trainer.instance.facts, float(spectrum.eigenvalues[-1])
-    batch_size = facts["training_rows"] / trainer.instance.batches
+    facts, largest = trainer.traits.row_facts, float(spectrum.eigenvalues[-1])
+    batch_size = facts["training_rows"] / trainer.traits.batches
     noise = facts["typical_row"] / batch_size
     damping = min(1.0, max(_MIN_BATCH_DAMPING, noise / largest)) if momentum else 1.0
     # A linear decay halves the mean step, which leaves room for a longer first one.

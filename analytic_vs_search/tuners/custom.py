@@ -6,95 +6,24 @@ from collections.abc import Callable, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
-import numpy as np
 import optuna
-from numpy.typing import ArrayLike
 from optuna.samplers import BaseSampler
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.jit import Array
-from analytic_vs_search.optimizers import (
-    HYPERPARAMETERS,
-    MOMENTUM,
-    OPTIMIZERS,
-    check_optimizers,
-    set_direction,
-    update_scale,
-)
-from analytic_vs_search.problems.custom import PythonLoss
-from analytic_vs_search.problems.instance import Loss, gradient_at
-from analytic_vs_search.training.loop import Hook
-from analytic_vs_search.training.state import Run, Vectors
-from analytic_vs_search.training.trainer import Trainer
-from analytic_vs_search.tuners.base import Choice, Task, TrialLog
+from analytic_vs_search.training.optimizers import HYPERPARAMETERS, OPTIMIZERS, check_optimizers
+from analytic_vs_search.training.probe import Probe
+from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.tuners.base import FindsConstants, Task
+from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.search import OptunaSearch
 
 Answer = float | Mapping[str, float]
 """A learning rate, or a mapping with `learning_rate` and perhaps `alpha` and `beta`."""
 
 
-class Probe:
-    """What a user's tuner can see of the problem. Each method call is charged as one pass over
-    the rows in view."""
-
-    def __init__(self, trainer: Trainer, loss: Loss, weights: Array) -> None:
-        instance = trainer.instance
-        self.optimizer, self.seed = trainer.optimizer, instance.seed
-        self.max_epochs = trainer.budget.max_epochs
-        self.weights = weights.copy()
-        self.calls = 0
-        self._loss = loss
-        # The judge leaves the optimum out of its loss, and no tuner may learn it.
-        self._offset = (instance.optimum or 0.0) if loss is instance.judge else 0.0
-
-    def loss_at(self, weights: ArrayLike) -> float:
-        self.calls += 1
-        return self._loss.loss_at(self._vector(weights)) + self._offset
-
-    def gradient_at(self, weights: ArrayLike) -> Array:
-        self.calls += 1
-        return gradient_at(self._loss, self._vector(weights))
-
-    def curvature(self, direction: ArrayLike) -> Array:
-        """H·direction at `weights`."""
-        self.calls += 1
-        out = np.empty_like(self.weights)
-        if isinstance(self._loss, PythonLoss):
-            self.calls += self._loss.lacks_gradient_at(self.weights)
-        else:  # Built-in problems read the last forward pass.
-            self._loss.loss_at(self.weights)
-        self._loss.curvature_into(self.weights, self._vector(direction), out)
-        return out
-
-    def _vector(self, value: ArrayLike) -> Array:
-        vector = np.array(value, dtype=np.float64)
-        if vector.shape != self.weights.shape:
-            raise ValueError(f"expected shape {self.weights.shape}, got {vector.shape}")
-        return vector
-
-
-class Step(Probe):
-    """One step, as a per-step rule sees it. The optimizer will move by carry − η·direction."""
-
-    def __init__(
-        self, trainer: Trainer, problem: Loss, run: Run, v: Vectors, loss: float, memory: Any
-    ) -> None:
-        super().__init__(trainer, problem, v.weights)
-        self.index, self.epoch, self.memory = run.step, run.epoch, memory
-        self.loss, self.gradient = loss + self._offset, v.gradient.copy()
-        self.carry = v.moment * (run.alpha if run.optimizer == MOMENTUM else 0.0)
-        scale, self.direction = v.scale.copy(), np.empty_like(v.weights)
-        code, squares = run.optimizer, v.squares.copy()
-        update_scale(code, run.beta, run.beta_product, run.epsilon, v.gradient, squares, scale)
-        set_direction(
-            code, run.alpha, run.alpha_product, v.gradient, v.moment, scale, self.direction
-        )
-
-
-class _Custom:
+class _Custom(FindsConstants):
     description = "a user's own"
     family = "own"
-    per_step = False
 
     def __init__(
         self, function: Any, name: str | None = None, optimizers: Sequence[str] = tuple(OPTIMIZERS)
@@ -120,31 +49,28 @@ class Constants(_Custom):
 
     def tune(self, task: Task, log: TrialLog) -> None:
         trainer = task.trainer
-        probe = Probe(trainer, trainer.instance.judge, trainer.instance.start)
+        probe = trainer.probe()
         values = _hyperparameters(self.function(probe), trainer.optimizer)
-        log.charge(probe.calls)
-        log.train(Choice(OPTIMIZERS[trainer.optimizer].defaults | values))
+        log.train(Choice(trainer.constants() | values), spent=probe.calls)
 
 
 class StepRule(_Custom):
     """A tuner from `function(step)`, which returns the hyperparameters for each step."""
 
-    function: Callable[[Step], Answer]
+    function: Callable[[Any], Answer]
     per_step = True
 
+    def applies(self, trainer: Trainer) -> bool:
+        return super().applies(trainer) and trainer.supports("own")
+
     def tune(self, task: Task, log: TrialLog) -> None:
-        def make_hook() -> Hook:
-            memory: dict[str, Any] = {}
+        log.train(self.choice(task.trainer, {}))
 
-            def hook(problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-                step = Step(task.trainer, problem, run, v, loss, memory)
-                for name, value in _hyperparameters(self.function(step), step.optimizer).items():
-                    setattr(run, name, value)
-                run.extra_calls += step.calls
+    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
+        def choose(step: Any) -> dict[str, float]:
+            return _hyperparameters(self.function(step), trainer.optimizer)
 
-            return hook
-
-        log.train(Choice(make_hook=make_hook))
+        return Choice(rule="own", own_rule=choose)
 
 
 class Search(_Custom):
@@ -160,7 +86,7 @@ class Search(_Custom):
         OptunaSearch(self.name, self.description, self._sampler).tune(task, log)
 
     def _sampler(self, task: Task) -> BaseSampler:
-        source, seed = self.function, task.trainer.instance.seed
+        source, seed = self.function, task.trainer.traits.seed
         if isinstance(source, BaseSampler):
             return copy.deepcopy(source)
         if "seed" in inspect.signature(source).parameters:

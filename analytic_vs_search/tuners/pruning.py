@@ -1,12 +1,11 @@
 """Cutting hopeless trials short."""
 
 from math import ceil, log
-from time import perf_counter
 
 import optuna
 
-from analytic_vs_search.training.trainer import Outcome, Trainer
-from analytic_vs_search.tuners.base import Choice, TrialLog, score
+from analytic_vs_search.training.protocol import Choice, Outcome, Trainer
+from analytic_vs_search.tuners.log import TrialLog, score
 
 _CHECKS = (0.25, 0.5)
 """The shares of the epoch budget at which the pruner is asked."""
@@ -22,10 +21,10 @@ def train_with_pruning(
     trial: optuna.Trial, choice: Choice, trainer: Trainer, trial_log: TrialLog
 ) -> float:
     """Train until Optuna's pruner objects, or until the best trial so far had converged."""
-    began, best, max_epochs = perf_counter(), trial_log.best, trainer.budget.max_epochs
+    began, best, max_epochs = trainer.clock(), trial_log.best, trainer.budget.max_epochs
     converged = best is not None and best.outcome.status == "converged"
     limit = max(best.outcome.epochs - 1, 0) if best and converged else max_epochs
-    choice.begin(trainer)
+    trainer.begin(choice)
     for epoch in sorted({ceil(share * max_epochs) for share in _CHECKS}):
         if epoch >= limit:
             break

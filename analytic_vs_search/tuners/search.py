@@ -13,9 +13,9 @@ import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 
-from analytic_vs_search.training.trainer import Trainer
-from analytic_vs_search.tuners.base import Choice, Space, Task, TrialLog
-from analytic_vs_search.tuners.constants import fixed_constants
+from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.tuners.base import FindsConstants, Space, Task, is_logarithmic
+from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.pruning import make_pruner, train_with_pruning
 from analytic_vs_search.tuners.single import Fixed
 
@@ -26,10 +26,6 @@ TPE_SETTINGS: dict[str, Any] = {
     "constant_liar": False,
 }
 """Stated in full, because Optuna's defaults have changed between versions."""
-
-
-def is_logarithmic(name: str) -> bool:
-    return name == "learning_rate"
 
 
 def distributions(space: Space) -> dict[str, optuna.distributions.BaseDistribution]:
@@ -62,21 +58,21 @@ def quiet_optuna() -> Iterator[None]:
 
 
 def tpe_sampler(task: Task) -> BaseSampler:
-    return optuna.samplers.TPESampler(seed=task.trainer.instance.seed, **TPE_SETTINGS)
+    return optuna.samplers.TPESampler(seed=task.trainer.traits.seed, **TPE_SETTINGS)
 
 
 def random_sampler(task: Task) -> BaseSampler:
-    return optuna.samplers.RandomSampler(seed=task.trainer.instance.seed)
+    return optuna.samplers.RandomSampler(seed=task.trainer.traits.seed)
 
 
 def qmc_sampler(task: Task) -> BaseSampler:
-    seed = task.trainer.instance.seed
+    seed = task.trainer.traits.seed
     return optuna.samplers.QMCSampler(qmc_type="sobol", scramble=True, seed=seed)
 
 
 def grid_sampler(task: Task) -> BaseSampler:
     grid = grid_points(task.space, task.trials)
-    return optuna.samplers.GridSampler(grid, seed=task.trainer.instance.seed)
+    return optuna.samplers.GridSampler(grid, seed=task.trainer.traits.seed)
 
 
 def grid_points(space: Space, trials: int) -> dict[str, list[float]]:
@@ -95,14 +91,13 @@ def grid_points(space: Space, trials: int) -> dict[str, list[float]]:
 
 
 @dataclass(frozen=True)
-class OptunaSearch:
+class OptunaSearch(FindsConstants):
     name: str
     description: str
     make_sampler: Callable[[Task], BaseSampler]
     prune: bool = False
     warm: bool = False
     family: str = "search"
-    per_step: bool = False
 
     def content(self) -> object:
         return self.name, optuna.__version__
@@ -121,6 +116,8 @@ class OptunaSearch:
             pruner = make_pruner() if self.prune else optuna.pruners.NopPruner()
             study = optuna.create_study(sampler=self.make_sampler(task), pruner=pruner)
             if self.warm:
+                from analytic_vs_search.tuners.constants import fixed_constants
+
                 values, passes = fixed_constants(task.trainer)
                 log.charge(passes)
                 study.enqueue_trial(
@@ -130,11 +127,10 @@ class OptunaSearch:
 
 
 @dataclass(frozen=True)
-class RustSearch:
+class RustSearch(FindsConstants):
     name: str = "tpe-rust"
     description: str = "TPE in Rustuna, Optuna's Rust port (needs the `rust` extra)"
     family: str = "search"
-    per_step: bool = False
 
     def content(self) -> object:
         return self.name, version("rustuna")
@@ -146,7 +142,7 @@ class RustSearch:
         import rustuna
 
         sampler = rustuna.samplers.TPESampler(
-            seed=task.trainer.instance.seed,
+            seed=task.trainer.traits.seed,
             n_startup_trials=TPE_SETTINGS["n_startup_trials"],
             multivariate=TPE_SETTINGS["multivariate"],
         )

@@ -1,60 +1,55 @@
 """Built-in tuners that train once: the defaults, the formulas and the tuning-free rivals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from analytic_vs_search.optimizers import OPTIMIZERS
-from analytic_vs_search.training import state
-from analytic_vs_search.training.trainer import Trainer
-from analytic_vs_search.tuners.base import Choice, Task, TrialLog
-from analytic_vs_search.tuners.constants import fixed_constants
-
-_PLUS_BETA = 0.999
-"""A slow accumulator keeps the scale steady, so one step's curvature still holds at the next."""
+from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.tuners.base import FindsConstants, Task
+from analytic_vs_search.tuners.log import TrialLog
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One of the training loop's own step-size rules."""
+    """One of the engines' step-size rules, by the name of its file in `training/rules`."""
 
     name: str
     description: str
     family: str
-    rule: int
+    rule: str
     optimizers: tuple[str, ...] = tuple(OPTIMIZERS)
 
     @property
     def per_step(self) -> bool:
-        return self.rule != state.CONSTANT
+        return self.rule != "constant"
 
     def content(self) -> object:
         return self.name
 
     def applies(self, trainer: Trainer) -> bool:
-        return trainer.optimizer in self.optimizers
+        return trainer.optimizer in self.optimizers and trainer.supports(self.rule)
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        values = dict(OPTIMIZERS[task.trainer.optimizer].defaults)
-        if self.per_step:
-            del values["learning_rate"]
-        if self.rule == state.PLUS:
-            values = {"beta": _PLUS_BETA} if "beta" in values else {}
-        log.train(Choice(values, self.rule))
+        log.train(self.choice(task.trainer, {}))
+
+    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
+        return Choice(trainer.constants(self.rule), self.rule, stored.get("scale", 1.0))
 
 
-@dataclass(frozen=True)
-class Fixed:
-    name: str = "analytic-fixed"
-    description: str = "constants from the curvature spectrum (gd and momentum, linear models)"
-    family: str = "formula"
-    per_step: bool = False
+class Fixed(FindsConstants):
+    name = "analytic-fixed"
+    description = "constants from the curvature spectrum (gd and momentum, linear models)"
+    family = "formula"
 
     def content(self) -> object:
         return self.name
 
     def applies(self, trainer: Trainer) -> bool:
-        return trainer.instance.quadratic and trainer.optimizer in ("gd", "momentum")
+        return trainer.traits.quadratic and trainer.optimizer in ("gd", "momentum")
 
     def tune(self, task: Task, log: TrialLog) -> None:
+        from analytic_vs_search.tuners.constants import fixed_constants  # It loads the compiler.
+
         values, passes = fixed_constants(task.trainer)
-        log.charge(passes)
-        log.train(Choice(values))
+        log.train(Choice(values), spent=passes)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.jit import Array
-from analytic_vs_search.problems.instance import Instance, Loss, gradient_at
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.training.protocol import Trainer
 
 MAX_FULL_SIZE = 300
 LANCZOS_STEPS = 100
@@ -20,22 +20,23 @@ class Spectrum(NamedTuple):
     passes: int
 
 
-def measure(instance: Instance) -> Spectrum:
+def measure(trainer: Trainer) -> Spectrum:
     """The exact spectrum for a few hundred parameters, and Lanczos's estimate past that."""
-    size = instance.start.size
+    size = trainer.probe().weights.size
     if size > MAX_FULL_SIZE:
-        return lanczos(instance, LANCZOS_STEPS)
-    middle = np.full(size, 0.5)
-    gradient = gradient_at(instance.judge, middle)
-    hessian = np.array([_product(instance.judge, middle, unit) for unit in np.eye(size)])
+        return lanczos(trainer, LANCZOS_STEPS)
+    probe = trainer.probe(np.full(size, 0.5))
+    gradient = probe.gradient_at(probe.weights)
+    hessian = np.array([probe.curvature(unit) for unit in np.eye(size)])
     eigenvalues, eigenvectors = np.linalg.eigh(hessian)
-    return _spectrum(eigenvalues, eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2, size + 1)
+    return _spectrum(eigenvalues, eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2, probe.calls)
 
 
-def lanczos(instance: Instance, steps: int) -> Spectrum:
+def lanczos(trainer: Trainer, steps: int) -> Spectrum:
     """Gauss quadrature of the spectrum, as the gradient at one random start weights it."""
-    point = np.random.default_rng([instance.seed, 2]).random(instance.start.size)
-    residual = gradient_at(instance.judge, point)
+    point = np.random.default_rng([trainer.traits.seed, 2]).random(trainer.probe().weights.size)
+    probe = trainer.probe(point)
+    residual = probe.gradient_at(point)
     basis = np.empty((0, point.size))
     projected = np.zeros((steps, steps))
     for step in range(min(steps, point.size)):
@@ -43,7 +44,7 @@ def lanczos(instance: Instance, steps: int) -> Spectrum:
         if length <= 1e-10 * np.abs(projected).max():
             break
         basis = np.vstack([basis, residual / length])
-        residual = _product(instance.judge, point, basis[-1])
+        residual = probe.curvature(basis[-1])
         projected[step, : step + 1] = basis @ residual
         for _ in range(2):  # Orthogonalising once leaves too much rounding behind.
             residual -= (basis @ residual) @ basis
@@ -53,16 +54,10 @@ def lanczos(instance: Instance, steps: int) -> Spectrum:
     eigenvalues, eigenvectors = np.linalg.eigh(projected[:count, :count])
     # Lanczos approaches the largest eigenvalue from below; too low a value would diverge.
     eigenvalues[-1] += np.linalg.norm(residual) * abs(eigenvectors[-1, -1])
-    return _spectrum(eigenvalues, eigenvectors[0] ** 2, count + 1)
+    return _spectrum(eigenvalues, eigenvectors[0] ** 2, probe.calls)
 
 
 def _spectrum(eigenvalues: Array, squared_gradients: Array, passes: int) -> Spectrum:
     kept = eigenvalues > max(eigenvalues[-1], 0.0) * _ROUNDING * eigenvalues.size
     errors = squared_gradients[kept] / eigenvalues[kept]
     return Spectrum(eigenvalues[kept], errors / errors.sum(), passes)
-
-
-def _product(loss: Loss, point: Array, direction: Array) -> Array:
-    out = np.empty_like(point)
-    loss.curvature_into(point, direction, out)
-    return out

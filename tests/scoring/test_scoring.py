@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analytic_vs_search.runner.record import Record
-from analytic_vs_search.scoring import paper, principles
 from analytic_vs_search.scoring.break_even import cost_to_match, retrainings_to_repay
 from analytic_vs_search.scoring.leaderboard import leaderboard, mean_ranks
 from analytic_vs_search.scoring.paired import Standing, outcome
 from analytic_vs_search.scoring.table import COLUMNS, across_seeds, at_edge, epochs_to_target
-from analytic_vs_search.training.state import BUDGET, CONVERGED, RUNNING
-from analytic_vs_search.tuners.base import TRIAL
+from analytic_vs_search.storage.record import Record
+from analytic_vs_search.training.protocol import BUDGET, CONVERGED, RUNNING
+from analytic_vs_search.tuners.log import TRIAL
 
 
 def converged(epochs):
@@ -117,29 +116,3 @@ def test_one_target_for_all_tuners_without_an_optimum():
 def test_winners_on_the_edge_are_flagged(rate, alpha, flag):
     space = {"learning_rate": [1e-4, 10], "alpha": [0, 0.99]}
     assert at_edge({"space": space, "learning_rate": rate, "alpha": alpha}) == flag
-
-
-@pytest.mark.parametrize(
-    ("printed", "mark"), [(63, "reproduced"), (65, "close"), (80, "not reproduced")]
-)
-def test_table_2_marks_come_from_training(printed, mark):
-    # gd on F1 from w = 1: the loss is 0.25·0.64ⁿ, first below 2.5e-13 at n = 62.
-    cell = paper.check_cell("default", "gd", "f1", printed, "2e-13")
-    assert (cell.epoch, cell.mark) == (63, mark)
-    assert cell.loss == pytest.approx(0.25 * 0.64**62, rel=1e-6, abs=0)
-
-
-def test_the_printed_beta_for_f3_misses_and_the_corrected_one_does_not():
-    figures = paper.errata_figures()
-    assert figures["printed_loss"] > 1e-3 > 1e-20 > figures["corrected_loss"]
-    assert figures["integral_error"] < 1e-12
-
-
-def test_principles_hold_and_fail_where_the_derivatives_say():
-    found = principles.principles()
-    shares = {(c.claim, c.where): c.share for checks in found.values() for c in checks}
-    assert len(found) == 5
-    assert shares["η* falls as x grows (F3, gd)", "x > 0"] == 1
-    assert shares["η* falls as x grows (F3, gd)", "x < 0"] < 0.01
-    assert [shares["β* rises with η (F1)", side] for side in ("u > g²", "u < g²")] == [1, 0]
-    assert all(0 <= share <= 1 for share in shares.values())

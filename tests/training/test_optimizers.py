@@ -6,12 +6,13 @@ from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.preprocessing import scale
 
-from analytic_vs_search.optimizers import OPTIMIZERS
 from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.report.exports import torch_equivalent
-from analytic_vs_search.training import state
-from analytic_vs_search.training.trainer import Budget, Trainer
-from tests.helpers import RECORDED, instance_of, regression, tune
+from analytic_vs_search.training.compiled.loop import advance
+from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.protocol import Budget, Choice
+from tests.helpers import RECORDED, instance_of, regression, trainer_of, tune
 
 VALUES = {"learning_rate": 0.05, "alpha": 0.7, "beta": 0.8}
 
@@ -29,17 +30,17 @@ def assert_follows(trainer, path):
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_optimizers_follow_torch(optimizer):
-    trainer = Trainer(recorded_problem(), optimizer, Budget(tolerance=1e-300), epsilon=0.0)
-    trainer.begin(VALUES)
+    trainer = CompiledTrainer(recorded_problem(), optimizer, Budget(tolerance=1e-300), epsilon=0.0)
+    trainer.begin(Choice(VALUES))
     assert_follows(trainer, RECORDED[optimizer])
 
 
 @pytest.mark.parametrize(
-    ("name", "optimizer", "rule"), [("dog", "gd", state.DOG), ("prodigy", "adam", state.PRODIGY)]
+    ("name", "optimizer", "rule"), [("dog", "gd", "dog"), ("prodigy", "adam", "prodigy")]
 )
 def test_rivals_follow_their_authors_packages(name, optimizer, rule):
-    trainer = Trainer(recorded_problem(), optimizer, Budget(tolerance=1e-300))
-    trainer.begin(rule=rule)
+    trainer = CompiledTrainer(recorded_problem(), optimizer, Budget(tolerance=1e-300))
+    trainer.begin(Choice(rule=rule))
     assert_follows(trainer, RECORDED[name])
 
 
@@ -50,8 +51,8 @@ def test_exported_torch_settings_take_the_same_steps(optimizer):
     assert exported["class"] == f"torch.optim.{recorded['class']}"
     for name, value in recorded["arguments"].items():
         assert exported["arguments"][name] == pytest.approx(value, rel=1e-12, abs=0)
-    trainer = Trainer(recorded_problem(), optimizer, Budget(10))
-    trainer.begin(VALUES)
+    trainer = CompiledTrainer(recorded_problem(), optimizer, Budget(10))
+    trainer.begin(Choice(VALUES))
     trainer.proceed()
     tolerance = 1e-12 if exported["exact"] else 1e-3
     np.testing.assert_allclose(trainer.weights(), recorded["weights"], atol=tolerance)
@@ -73,7 +74,7 @@ def test_armijo_follows_a_plain_backtracking_search():
             rate, checks = rate / 2, checks + 1
         weights = weights - rate * gradient
     best = tune("armijo", instance, "gd", max_epochs=8).best
-    np.testing.assert_allclose(best.weights, weights)
+    np.testing.assert_allclose(best.result.weights, weights)
     assert best.outcome.passes == 8 + checks
 
 
@@ -97,7 +98,7 @@ def test_converged_regressions_match_scikit_learn(optimizer, l2):
         "analytic-plus", instance_of(features, target, l2=l2), optimizer, tolerance=1e-20
     ).best
     assert best.outcome.status == "converged"
-    np.testing.assert_allclose(best.weights, [*model.coef_, model.intercept_], atol=1e-7)
+    np.testing.assert_allclose(best.result.weights, [*model.coef_, model.intercept_], atol=1e-7)
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
@@ -107,13 +108,13 @@ def test_logistic_optima_match_scikit_learn(optimizer):
     model = LogisticRegression(C=1 / (2 * l2 * len(labels)), tol=1e-12, solver="newton-cholesky")
     model.fit(features, labels)
     instance = instance_of(features, labels, kind="logistic", l2=l2)
-    weights = tune("analytic-plus", instance, optimizer).best.weights
+    weights = tune("analytic-plus", instance, optimizer).best.result.weights
     np.testing.assert_allclose(weights, [*model.coef_[0], *model.intercept_], atol=1e-5)
 
 
 def test_linear_decay_scales_each_step():
-    trainer = Trainer(Function("f1").instance(0), "gd", Budget(4, schedule="linear"))
-    trainer.begin({"learning_rate": 0.2}, start=np.array([1.5]))
+    trainer = trainer_of(Function("f1").instance(0), start=[1.5], max_epochs=4, schedule="linear")
+    trainer.begin(Choice({"learning_rate": 0.2}))
     assert trainer.proceed().objective == pytest.approx((0.6 * 0.7 * 0.8 * 0.9) ** 2)
 
 
@@ -122,18 +123,19 @@ def test_linear_decay_scales_each_step():
     [(0.5, "converged"), (1e-4, "budget"), (1.003, "diverged"), (1e200, "diverged")],
 )
 def test_statuses_include_slow_and_finite_blow_ups(rate, status):
-    trainer = Trainer(Function("f1").instance(0), "gd", Budget())
-    trainer.begin({"learning_rate": rate})
+    trainer = CompiledTrainer(Function("f1").instance(0), "gd", Budget())
+    trainer.begin(Choice({"learning_rate": rate}))
     assert trainer.proceed().status == status
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
-@pytest.mark.parametrize("rule", [state.CONSTANT, state.PAPER, state.PLUS])
+@pytest.mark.parametrize("rule", ["constant", "paper", "plus"])
 def test_plain_python_and_interrupted_runs_equal_the_compiled_loop(optimizer, rule):
     instance = instance_of(*regression(columns=9))
-    compiled, python = (Trainer(instance, optimizer, Budget(6)) for _ in range(2))
-    compiled.begin(rule=rule)
-    python.begin(rule=rule, hook=lambda *arguments: None)
+    compiled, python = (CompiledTrainer(instance, optimizer, Budget(6)) for _ in range(2))
+    compiled.begin(Choice(rule=rule))
+    python.begin(Choice(rule=rule))
+    python._loop = advance
     python.proceed(2)
     assert python.proceed().passes == compiled.proceed().passes
     np.testing.assert_allclose(python.weights(), compiled.weights(), rtol=1e-9)
@@ -142,8 +144,8 @@ def test_plain_python_and_interrupted_runs_equal_the_compiled_loop(optimizer, ru
 
 @pytest.mark.parametrize("max_epochs", [1, 48, 49, 300, 1000, 200_000])
 def test_curves_are_bounded_and_keep_both_ends(max_epochs):
-    trainer = Trainer(Function("f1").instance(0), "gd", Budget(max_epochs))
-    trainer.begin({"learning_rate": 1e-9})
+    trainer = CompiledTrainer(Function("f1").instance(0), "gd", Budget(max_epochs))
+    trainer.begin(Choice({"learning_rate": 1e-9}))
     trainer.proceed()
     epochs = trainer.curve()[:, 0]
     assert (epochs[0], epochs[-1]) == (0, max_epochs)

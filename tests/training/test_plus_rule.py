@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import cg
 
-from analytic_vs_search.optimizers import OPTIMIZERS
+from analytic_vs_search.training.optimizers import OPTIMIZERS
 from tests.helpers import instance_of, regression, tune
 
 
@@ -27,8 +27,8 @@ def awkward_tables(draw):
 @given(awkward_tables(), st.sampled_from(["constant", "linear"]), st.sampled_from([1e-8, 1e-300]))
 def test_the_loss_never_rises_above_the_starts(optimizer, table, schedule, tolerance):
     budget = {"max_epochs": 48, "schedule": schedule, "tolerance": tolerance}
-    losses = tune("analytic-plus", instance_of(*table), optimizer, **budget).best.curve[:, 2]
-    assert losses.max() <= losses[0] * (1 + 1e-9)
+    gaps = tune("analytic-plus", instance_of(*table), optimizer, **budget).best.result.curve[:, 3]
+    assert gaps.max() <= gaps[0] * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
@@ -55,7 +55,7 @@ def test_momentum_is_conjugate_gradients():
     design = np.column_stack([features, np.ones(len(target))])
     expected, _ = cg(design.T @ design, design.T @ target, instance.start, maxiter=4)
     np.testing.assert_allclose(
-        tune("analytic-plus", instance, "momentum", max_epochs=4).best.weights, expected
+        tune("analytic-plus", instance, "momentum", max_epochs=4).best.result.weights, expected
     )
 
 

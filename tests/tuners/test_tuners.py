@@ -6,16 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analytic_vs_search import Problem, check_tuner
+from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.functions import Function
-from analytic_vs_search.runner.options import SearchSpace
-from analytic_vs_search.training.state import CONVERGED, RUNNING
-from analytic_vs_search.training.trainer import Budget, Trainer
+from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.protocol import CONVERGED, RUNNING, Budget, Choice
 from analytic_vs_search.tuners import spectrum
-from analytic_vs_search.tuners.base import Choice, TrialLog
 from analytic_vs_search.tuners.constants import mean_steps
+from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.search import grid_points
-from tests.helpers import counted_bowl, instance_of, regression, run, tune
+from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
 
 @pytest.mark.parametrize("name", TUNERS)
@@ -60,7 +60,7 @@ def test_grid_reports_the_trials_it_used():
 
 
 def test_scores_rank_converged_then_missed_then_diverged():
-    log = TrialLog(Trainer(Function("f1").instance(0), "gd", Budget()))
+    log = TrialLog(CompiledTrainer(Function("f1").instance(0), "gd", Budget()))
     scores = [
         log.train(Choice({"learning_rate": rate})) for rate in (0.5, 0.1, 1e-3, 1e-4, 1.1, 1e200)
     ]
@@ -110,11 +110,13 @@ def test_warm_start_tries_the_formula_first_and_pays_for_it():
 
 def test_the_mean_error_model_equals_an_average_over_starts():
     instance = instance_of(*regression())
-    found, values = spectrum.measure(instance), {"learning_rate": 0.2, "alpha": 0.6}
-    trainer, errors = Trainer(instance, "momentum", Budget(7)), []
+    found, values = spectrum.measure(trainer_of(instance)), {"learning_rate": 0.2, "alpha": 0.6}
+    errors = []
     # These corners have the mean and variance of U(0, 1), which is all that a quadratic feels.
     for corner in np.ndindex(*[2] * 5):
-        trainer.begin(values, start=0.5 + (2 * np.array(corner) - 1) / np.sqrt(12))
+        start = 0.5 + (2 * np.array(corner) - 1) / np.sqrt(12)
+        trainer = trainer_of(instance, "momentum", start, max_epochs=7)
+        trainer.begin(Choice(values))
         trainer.proceed()
         errors.append(trainer.curve()[[0, -1], 2])
     before, after = np.mean(errors, axis=0)
@@ -125,10 +127,12 @@ def test_the_mean_error_model_equals_an_average_over_starts():
 def test_fixed_constants_beat_polyaks():
     features, target = regression(columns=8)
     instance = instance_of(features * np.geomspace(0.05, 1, 8), target)
-    low, high = np.sqrt(spectrum.measure(instance).eigenvalues[[0, -1]])
-    trainer = Trainer(instance, "momentum", Budget())
+    low, high = np.sqrt(spectrum.measure(trainer_of(instance)).eigenvalues[[0, -1]])
+    trainer = CompiledTrainer(instance, "momentum", Budget())
     trainer.begin(
-        {"learning_rate": 4 / (high + low) ** 2, "alpha": ((high - low) / (high + low)) ** 2}
+        Choice(
+            {"learning_rate": 4 / (high + low) ** 2, "alpha": ((high - low) / (high + low)) ** 2}
+        )
     )
     assert (
         tune("analytic-fixed", instance, "momentum").best.outcome.epochs

@@ -1,0 +1,111 @@
+"""The runs that a study consists of, each with the key of its result."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.planning.fingerprint import fingerprint
+from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.plugins import require_extra, resolve_tuner
+from analytic_vs_search.planning.sources import load_sources
+from analytic_vs_search.planning.versions import version_of
+from analytic_vs_search.problems.functions import Function
+from analytic_vs_search.problems.instance import Source
+from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.training.optimizers import check_optimizers
+from analytic_vs_search.training.protocol import Budget
+from analytic_vs_search.tuners.base import Settings, Tuner
+
+MAX_TRIALS = 10_000_000
+MAX_RUNS = 1_000_000
+
+
+class PlannedRun(NamedTuple):
+    problem: str
+    optimizer: str
+    tuner: str
+    seed: int
+    key: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.problem}/{self.optimizer}/{self.tuner}/{self.seed}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options
+    settings: Settings
+    sources: dict[str, Source]
+    tuners: dict[str, Tuner]
+    runs: list[PlannedRun]
+    """In the order of results.csv."""
+
+    @property
+    def has_least_squares(self) -> bool:
+        linear = self.options.model == "linear"
+        return any(
+            isinstance(source, Function) or (linear and isinstance(source, Supervised))
+            for source in self.sources.values()
+        )
+
+    @property
+    def table_notes(self) -> dict[str, tuple[tuple[str, str], ...]]:
+        """What was done to the columns of each user's table."""
+        tables = (source for source in self.sources.values() if isinstance(source, Supervised))
+        return {table.name: table.dataset.notes for table in tables if table.dataset.notes}
+
+
+def make_plan(options: Options, folder: Path | None = None) -> Plan:
+    """Check everything that can be checked before training. `folder` is the study file's."""
+    check_optimizers(options.optimizers)
+    tuners = [resolve_tuner(item, folder) for item in options.tuners]
+    _check_distinct("optimizer", list(options.optimizers))
+    _check_distinct("tuner", [tuner.name for tuner in tuners])
+    _check_limits(options, tuners)
+    if options.scheduler:
+        require_extra("distributed", "dask", "--scheduler")
+    sources = load_sources(options, folder)
+    _check_distinct("problem", [source.name for source in sources])
+
+    budget = Budget(options.max_epochs, options.tolerance, options.schedule, options.patience)
+    settings = Settings(budget, options.trials, dict(options.space))
+    problem_keys = {source.name: fingerprint(source.content()) for source in sources}
+    tuner_keys = {tuner.name: fingerprint(tuner.content()) for tuner in tuners}
+    runs = []
+    for source, optimizer, tuner in product(sources, options.optimizers, tuners):
+        search = (options.trials, settings.space_of(optimizer)) if tuner.family == "search" else ()
+        version = version_of(tuner.name, source.kind)
+        parts = (version, problem_keys[source.name], tuner_keys[tuner.name], optimizer)
+        text = ", ".join([*map(repr, parts), _budget_text(budget), repr(search)])
+        for seed in range(options.seeds):
+            key = hashlib.sha256(f"({text}, {seed})".encode()).hexdigest()[:32]
+            runs.append(PlannedRun(source.name, optimizer, tuner.name, seed, key))
+    return Plan(options, settings, {s.name: s for s in sources}, {t.name: t for t in tuners}, runs)
+
+
+def _budget_text(budget: Budget) -> str:
+    """As format 1 wrote it, so that its keys still match."""
+    return repr(budget).replace(", in_passes=False", "")
+
+
+def _check_distinct(kind: str, names: list[str]) -> None:
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(
+            f"The {kind} {name!r} is named {count} times. Remove or rename the others."
+        )
+
+
+def _check_limits(options: Options, tuners: list[Tuner]) -> None:
+    cells = (len(options.problems) + len(options.data)) * len(options.optimizers) * options.seeds
+    trials = cells * sum(options.trials if tuner.family == "search" else 1 for tuner in tuners)
+    if trials > MAX_TRIALS or cells * len(tuners) > MAX_RUNS:
+        raise InputError(
+            f"This study plans {trials:,} trials in {cells * len(tuners):,} runs, past the limit "
+            f"of {MAX_TRIALS:,} trials and {MAX_RUNS:,} runs. Lower --trials or --seeds."
+        )

@@ -1,0 +1,15 @@
+"""Versions of results. They enter a run's key, so raising one trains those runs again.
+
+Raise the narrowest one that covers a change. Whatever is not listed has version 1.
+"""
+
+MODEL_VERSIONS: dict[str, int] = {}
+"""By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in` or `torch`."""
+
+TUNER_VERSIONS: dict[str, dict[str, int]] = {}
+"""By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""
+
+
+def version_of(tuner: str, kind: str) -> object:
+    pair = TUNER_VERSIONS.get(tuner, {}).get(kind, 1), MODEL_VERSIONS.get(kind, 1)
+    return 1 if pair == (1, 1) else pair  # Format 1 had a single version, which was 1.

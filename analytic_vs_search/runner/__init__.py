@@ -1,1 +1,0 @@
-"""Options, the plan, its execution, the store and publishing to Optuna."""

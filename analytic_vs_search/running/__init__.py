@@ -1,0 +1,1 @@
+"""Executing runs: here, on a pool of processes or on Dask."""

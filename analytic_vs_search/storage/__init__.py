@@ -1,0 +1,1 @@
+"""The output folder, its store and journal, and Optuna databases."""

@@ -1,0 +1,158 @@
+"""Publishing runs to the folder's Optuna journal.
+
+The records are written directly: Optuna's own writer keeps every trial in memory, slows down with
+each study and leaves a lock behind when killed. The journal is replaced whole, by its old lines
+plus new ones, so ids stay valid for the dashboard's notes and for a dashboard that is open.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from analytic_vs_search.planning.plan import PlannedRun
+from analytic_vs_search.storage.folder import JOURNAL, MARK, OutputFolder
+from analytic_vs_search.storage.published import (
+    KEY_ATTRIBUTE,
+    published_key,
+    score_name,
+    study_attributes,
+    trial_entries,
+)
+from analytic_vs_search.storage.record import Record
+from analytic_vs_search.storage.store import Store
+
+# Operation codes and the direction, as every Optuna journal on disk has them.
+_CREATE_STUDY, _DELETE_STUDY, _SET_USER_ATTRIBUTE, _SET_SYSTEM_ATTRIBUTE, _CREATE_TRIAL = range(5)
+_MINIMIZE = 1
+_NOTE = re.compile(r"dashboard:(?:(\d+):)?note_str:(\d+)")
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+@dataclass
+class _Study:
+    name: str
+    id: int
+    trial_ids: list[int] = field(default_factory=list)
+    system: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_ours(self) -> bool:
+        return str(self.system.get(KEY_ATTRIBUTE, "")).startswith(f"{self.name} ")
+
+    def notes(self) -> dict[int | None, str]:
+        """The dashboard's notes by trial number; the study's own is under None."""
+        pieces: dict[int | None, dict[int, str]] = {}
+        for key, text in self.system.items():
+            if (found := _NOTE.fullmatch(key)) and text:
+                trial_id = int(found[1] or -1)
+                number = self.trial_ids.index(trial_id) if trial_id in self.trial_ids else None
+                pieces.setdefault(number, {})[int(found[2])] = text
+        return {number: "".join(p[i] for i in sorted(p)) for number, p in pieces.items()}
+
+
+class _ChangedMeanwhile(Exception):
+    pass
+
+
+def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Store) -> None:
+    path = folder.path / JOURNAL
+    while True:
+        size = _size(path)
+        try:
+            with folder.writing(JOURNAL) as file:
+                journal = _Journal(file)
+                journal.keep(_lines(path))
+                journal.update(runs, records)
+                if _size(path) != size:  # The dashboard saved a note.
+                    raise _ChangedMeanwhile
+        except _ChangedMeanwhile:
+            continue
+        return
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    if path.exists():
+        with path.open("rb") as file:
+            yield from file
+
+
+class _Journal:
+    """Writes records, and numbers studies and trials as Optuna will when it replays them."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._by_name: dict[str, _Study] = {}
+        self._by_id: dict[int, _Study] = {}
+        self._study_count = self._trial_count = 0
+
+    def keep(self, lines: Iterable[bytes]) -> None:
+        for line in lines:
+            try:
+                entry = json.loads(line)
+            except ValueError:  # Torn by a crash of another writer.
+                continue
+            self._file.write(line.rstrip(b"\n") + b"\n")
+            self._replay(entry)
+
+    def update(self, runs: list[PlannedRun], records: Store) -> None:
+        planned = set()
+        for run in runs:
+            record = records[run.key]
+            if record.status == "not-applicable":
+                continue
+            planned.add(run.name)
+            old = self._by_name.get(run.name)
+            if old is None:
+                self._add(run, record, {})
+            elif old.is_ours and old.system[KEY_ATTRIBUTE] != published_key(run, record):
+                self._write(_DELETE_STUDY, study_id=old.id)
+                self._add(run, record, old.notes())
+        for study in list(self._by_name.values()):
+            if study.name not in planned and study.is_ours and not study.notes():
+                self._write(_DELETE_STUDY, study_id=study.id)
+
+    def _add(self, run: PlannedRun, record: Record, notes: dict[int | None, str]) -> None:
+        self._write(_CREATE_STUDY, study_name=run.name, directions=[_MINIMIZE])
+        study = self._by_name[run.name]
+        for name, value in study_attributes(record).items():
+            self._write(_SET_USER_ATTRIBUTE, study_id=study.id, user_attr={name: value})
+        for entry in trial_entries(run, record):
+            self._write(_CREATE_TRIAL, study_id=study.id, **entry)
+        system: dict[str, Any] = {KEY_ATTRIBUTE: published_key(run, record)}
+        system["study:metric_names"] = [score_name(record)]
+        for number in sorted(n for n in notes if n is not None and n >= len(study.trial_ids)):
+            moved = f"On former trial {number}: {notes.pop(number)}"
+            notes[None] = f"{notes.get(None, '')}\n\n{moved}".lstrip()
+        for owner, text in notes.items():
+            prefix = "dashboard:" if owner is None else f"dashboard:{study.trial_ids[owner]}:"
+            system |= {f"{prefix}note_ver": 1, f"{prefix}note_str:0": text}
+        for name, value in system.items():
+            self._write(_SET_SYSTEM_ATTRIBUTE, study_id=study.id, system_attr={name: value})
+
+    def _write(self, operation: int, **fields: Any) -> None:
+        entry = {"op_code": operation, "worker_id": MARK, **fields}
+        self._file.write(_encode(entry).encode() + b"\n")
+        self._replay(entry)
+
+    def _replay(self, entry: dict[str, Any]) -> None:
+        operation, study = entry["op_code"], self._by_id.get(entry.get("study_id", -1))
+        if operation == _CREATE_STUDY and entry["study_name"] not in self._by_name:
+            study = _Study(entry["study_name"], self._study_count)
+            self._by_name[study.name] = self._by_id[study.id] = study
+            self._study_count += 1
+        elif study is None:
+            return
+        elif operation == _DELETE_STUDY:
+            del self._by_name[study.name], self._by_id[study.id]
+        elif operation == _SET_SYSTEM_ATTRIBUTE:
+            study.system |= entry["system_attr"]
+        elif operation == _CREATE_TRIAL:
+            study.trial_ids.append(self._trial_count)
+            self._trial_count += 1

@@ -1,0 +1,38 @@
+"""What is kept of one finished run."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.tuners.log import TRIAL
+
+CURVE_COLUMNS = ("epoch", "passes", "loss", "gap")
+
+
+@dataclass(frozen=True)
+class Record:
+    fields: dict[str, Any]
+    """The run's columns of results.csv, and a few more that `execute` adds for the report."""
+    trials: Any = field(default_factory=lambda: np.empty(0, TRIAL))
+    curve: Array = field(default_factory=lambda: np.empty((0, len(CURVE_COLUMNS))))
+
+    @property
+    def status(self) -> str:
+        return str(self.fields["status"])
+
+    @property
+    def has_optimum(self) -> bool:
+        return not np.isnan(self.fields.get("final_gap", np.nan))
+
+
+class Records(Protocol):
+    """Records by key, wherever they are held."""
+
+    def __getitem__(self, key: str, /) -> Record: ...
+
+
+def failure(message: str) -> Record:
+    return Record({"status": "failed", "message": message, "finished": time.time()})

@@ -1,0 +1,87 @@
+"""Finished runs in SQLite, by the key of their content."""
+
+import json
+import sqlite3
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from analytic_vs_search.errors import InputError, OutputError
+from analytic_vs_search.storage.record import CURVE_COLUMNS, Record
+from analytic_vs_search.tuners.log import TRIAL
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"AvSs")
+
+
+def stored_format(head: bytes) -> int | None:
+    """The format version in the first bytes of one of our stores; None for any other file."""
+    ours = head.startswith(b"SQLite format 3\0") and int.from_bytes(head[68:72]) == APPLICATION_ID
+    return int.from_bytes(head[60:64]) if ours else None
+
+
+class Store:
+    """Opening takes an exclusive lock, which the system frees when this process ends in any way.
+
+    Without a path the store is private and temporary, and spills to disk as it grows.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._db = sqlite3.connect(
+            path.absolute() if path else "",
+            timeout=0,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        self.close = weakref.finalize(self, self._db.close)
+        try:
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._db.execute("BEGIN EXCLUSIVE")
+            if self._db.execute("PRAGMA user_version").fetchone() == (0,):
+                self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._db.execute(
+                    "CREATE TABLE runs (key TEXT PRIMARY KEY, fields TEXT, trials BLOB, curve BLOB)"
+                )
+            self._db.execute("COMMIT")
+            if path:  # A commit is then one append, and a crash can lose only whole runs.
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute("PRAGMA synchronous = NORMAL")
+        except sqlite3.Error:
+            self.close()
+            raise
+
+    def get(self, key: str) -> Record | None:
+        query = "SELECT fields, trials, curve FROM runs WHERE key = ?"
+        try:
+            row = self._db.execute(query, (key,)).fetchone()
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"The store in the output folder is damaged ({error}). Move it away to train again."
+            ) from None
+        if row is None:
+            return None
+        curve = np.frombuffer(row[2], "<f8").reshape(-1, len(CURVE_COLUMNS))
+        return Record(json.loads(row[0]), np.frombuffer(row[1], TRIAL), curve)
+
+    def __getitem__(self, key: str) -> Record:
+        record = self.get(key)
+        if record is None:
+            raise KeyError(key)
+        return record
+
+    def keep(self, key: str, record: Record) -> None:
+        """Store a run for reuse. A failure never is, so that it is tried again."""
+        if record.status != "failed":
+            self.put(key, record)
+
+    def put(self, key: str, record: Record) -> None:
+        curve = record.curve.astype("<f8").tobytes()
+        row = key, json.dumps(record.fields), record.trials.tobytes(), curve
+        try:
+            self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", row)
+        except sqlite3.OperationalError as error:
+            raise OutputError(
+                f"Could not store a result ({error}). Free some disk space."
+            ) from None

@@ -1,0 +1,16 @@
+"""analytic-plus: the paper's idea, given a memory. Each setting has a rule of its own."""
+
+from analytic_vs_search.training.compiled.state import Rule, Run, Vectors
+from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
+from analytic_vs_search.training.rules import batch, conjugate, lagged, ritz
+
+CONSTANTS = {"beta": 0.999}
+"""A slow accumulator keeps the scale steady, so one step's curvature still holds at the next."""
+
+
+def start(run: Run, v: Vectors) -> Rule:
+    if run.batches > 1:
+        return batch.start(run, v)
+    if run.optimizer in (MOMENTUM, ADAM):
+        return conjugate.start(run, v)
+    return ritz.start(run, v) if run.quadratic else lagged.start(run, v)

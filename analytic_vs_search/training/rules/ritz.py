@@ -1,0 +1,133 @@
+"""On a quadratic: cancel one estimated eigencomponent of the error per step.
+
+Row i of `basis` is a direction sᵢ and row i of `images` is Hsᵢ, with sᵢᵀHsⱼ = δᵢⱼ. Rotating the
+rows until they are also orthogonal under the optimizer's scale makes them Ritz vectors: estimates
+of eigenvectors of the scaled curvature (as in Fletcher's limited-memory steepest descent, 2012).
+"""
+
+from math import copysign, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.jit import kernel, portable_methods
+from analytic_vs_search.problems.instance import Loss
+from analytic_vs_search.training.compiled.line_search import (
+    exact_rate,
+    next_ceiling,
+)
+from analytic_vs_search.training.compiled.meter import curvature_along
+from analytic_vs_search.training.compiled.state import Run, Vectors, numbers
+from analytic_vs_search.training.compiled.updates import move, propose
+from analytic_vs_search.vectors import combine, copy, dot
+
+MEMORY = 32
+_MAX_SWEEPS = 12
+_ORTHOGONAL = 1e-10
+_INDEPENDENT = 1e-12
+"""A direction with less than this share of new curvature is one already known, plus rounding."""
+
+
+@portable_methods
+class Ritz(NamedTuple):
+    basis: Array
+    images: Array
+    new_direction: Array
+    new_image: Array
+    known: Any
+
+    def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
+        basis, images, known = self.basis, self.images, self.known
+        propose(run, v)
+        if known.rows == MEMORY:
+            known.rows -= 1
+            copy(basis[known.weakest], basis[known.rows])
+            copy(images[known.weakest], images[known.rows])
+        copy(self.new_direction, v.direction)
+        old = remove_known(basis, images, known.rows, self.new_direction)
+        new = curvature_along(problem, run, v.weights, self.new_direction, self.new_image)
+        curvature, descent = old + new, dot(v.gradient, v.direction)
+        if new > _INDEPENDENT * curvature and new > 0.0:
+            combine(basis[known.rows], new**-0.5, self.new_direction, 0.0, self.new_direction)
+            combine(images[known.rows], new**-0.5, self.new_image, 0.0, self.new_image)
+            known.rows += 1
+        rotate_to_ritz(basis, images, known.rows, v.scale)
+        rate, weakest = dominant_rate(basis, known.rows, v.scale, v.gradient)
+        known.weakest = weakest
+
+        # Such steps may raise the loss on the way, but never above the ceiling.
+        step = rate * run.decay
+        rise = run.slope * step * (0.5 * step * curvature - descent)
+        known.ceiling = next_ceiling(run, known.ceiling, loss, 0.0)
+        safe = loss + rise <= known.ceiling and rate > 0.0
+        run.learning_rate = rate if safe else exact_rate(run, descent, curvature)
+        move(run, v)
+
+
+def start(run: Run, v: Vectors) -> Ritz:
+    basis, images = np.zeros((2, MEMORY, v.weights.size))
+    direction, image = np.zeros((2, v.weights.size))
+    return Ritz(basis, images, direction, image, numbers(rows=0, weakest=0, ceiling=0.0))
+
+
+@kernel
+def remove_known(basis: Array, images: Array, count: int, direction: Array) -> float:
+    """Take the remembered part out of `direction`, and return that part's curvature."""
+    known = 0.0
+    for _ in range(2):  # Once leaves too much rounding behind.
+        for i in range(count):
+            share = 0.0
+            for k in range(direction.size):
+                share += images[i, k] * direction[k]
+            for k in range(direction.size):
+                direction[k] -= share * basis[i, k]
+            known += share * share
+    return known
+
+
+@kernel
+def rotate_to_ritz(basis: Array, images: Array, count: int, scale: Array) -> None:
+    """One-sided Jacobi. It stays accurate on badly scaled problems, and needs few sweeps because
+    all rows but the newest are nearly orthogonal already."""
+    for _ in range(_MAX_SWEEPS):
+        rotated = False
+        for i in range(count - 1):
+            for j in range(i + 1, count):
+                first = second = cross = 0.0
+                for k in range(scale.size):
+                    weight = 1.0 / scale[k]
+                    first += basis[i, k] * basis[i, k] * weight
+                    second += basis[j, k] * basis[j, k] * weight
+                    cross += basis[i, k] * basis[j, k] * weight
+                if not abs(cross) > _ORTHOGONAL * sqrt(first) * sqrt(second):
+                    continue
+                rotated = True
+                ratio = (second - first) / (2.0 * cross)
+                tangent = copysign(1.0, ratio) / (abs(ratio) + sqrt(1.0 + ratio * ratio))
+                cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+                sine = cosine * tangent
+                for rows in (basis, images):
+                    for k in range(scale.size):
+                        a, b = rows[i, k], rows[j, k]
+                        rows[i, k], rows[j, k] = cosine * a - sine * b, sine * a + cosine * b
+        if not rotated:
+            return
+
+
+@kernel
+def dominant_rate(basis: Array, count: int, scale: Array, gradient: Array) -> tuple[float, int]:
+    """The learning rate that cancels the Ritz component with the largest share of pᵀHp, and the
+    row with the smallest share."""
+    rate, largest, weakest, smallest = 0.0, 0.0, 0, 0.0
+    for i in range(count):
+        inverse_eigenvalue = component = 0.0
+        for k in range(scale.size):
+            inverse_eigenvalue += basis[i, k] * basis[i, k] / scale[k]
+            component += basis[i, k] * gradient[k]
+        share = abs(component) / inverse_eigenvalue
+        if share > largest:
+            rate, largest = inverse_eigenvalue, share
+        if i == 0 or share < smallest:
+            weakest, smallest = i, share
+    return rate, weakest

@@ -1,0 +1,113 @@
+"""What the first release promised. Entries may be added here, and never changed or removed."""
+
+import inspect
+import json
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import analytic_vs_search
+from analytic_vs_search import InputError, Study, formulas, study
+from analytic_vs_search.planning.options import Options, parse_options
+from tests.helpers import SMALL, open_journal
+
+SIGNATURES = {
+    "Problem": "name loss gradient start curvature optimum quadratic",
+    "Constants": "function name optimizers",
+    "StepRule": "function name optimizers",
+    "Search": "function name optimizers",
+    "check_problem": "problem options",
+    "check_tuner": "tuner",
+    "Study": "file",
+    "Results": "",
+}
+FORMULAS = {
+    "State": "w b v_w v_b u_w u_b x y epsilon",
+    "mean_error": "function optimizer learning_rate alpha beta state",
+    "optimal_alpha": "function state learning_rate",
+    "optimal_beta": "function state learning_rate as_printed",
+    "optimal_learning_rate": "function optimizer state alpha beta",
+}
+DEFAULTS = {
+    "problems": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
+    "optimizers": ("gd", "momentum", "adagrad", "rmsprop", "adam"),
+    "tuners": ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random"),
+    **{"seeds": 5, "trials": 50, "max_epochs": 1000, "tolerance": 1e-8, "f3_x": 0.3, "f3_y": 0.23},
+    **{"model": "linear", "hidden": (16,), "activation": "tanh", "l2": 0, "test_size": 0.2},
+    **{"schedule": "constant", "objective": "training", "validation_size": 0.2, "patience": 20},
+    **{"standardize": True, "figures": True, "paper": False},
+    **dict.fromkeys(("data", "features", "drop", "categorical", "na_values"), ()),
+    **dict.fromkeys(("batch_size", "jobs", "scheduler", "storage", "out", "name", "target")),
+    **dict.fromkeys(("decimal", "date_order", "delimiter", "encoding", "header_row", "sheet")),
+}
+COLUMNS = {
+    "results.csv": "problem,optimizer,tuner,seed,status,epochs,final_loss,test_loss,final_gap,"
+    "fresh_epochs,trials,tuning_passes,total_passes,tuning_seconds,total_seconds,learning_rate,"
+    "alpha,beta,objective,epochs_to_target,measure,family,kind,at_edge,message",
+    "trials.csv": "problem,optimizer,tuner,seed,trial,status,epochs,passes,seconds,objective,gap,"
+    "score,learning_rate,alpha,beta",
+}
+BEST = {
+    "evidence": "seed status epochs fresh_epochs final_loss test_loss",
+    "assumes": "loss gradient_scale model hidden activation l2 batch_size preprocessing schedule "
+    "max_epochs",
+    "torch": "class arguments exact",
+    "constants": "learning_rate",
+}
+
+
+@pytest.mark.parametrize(
+    ("module", "promised"), [(analytic_vs_search, SIGNATURES), (formulas, FORMULAS)]
+)
+def test_names_and_arguments(module, promised):
+    assert set(promised) <= set(module.__all__) <= set(dir(module))
+    for name, arguments in promised.items():
+        found = list(inspect.signature(getattr(module, name)).parameters)
+        assert found[: len(arguments.split())] == arguments.split()
+    assert issubclass(InputError, ValueError)
+
+
+def test_flags_and_defaults():
+    assert DEFAULTS.items() <= dict(parse_options({})).items()
+    assert parse_options({"model": "mlp"}).max_epochs == 200
+    assert parse_options({"model": "logistic"}).problems == ("breast-cancer",)
+    flags = study._parser().format_help().replace("--no-", "--").split()
+    assert {f"--{name.replace('_', '-')}" for name in (*DEFAULTS, "list", "version")} <= set(flags)
+
+
+def test_outputs(cli):
+    assert cli(*SMALL, "--problems", "diabetes")[0] == 0
+    for name, columns in COLUMNS.items():
+        header = Path("out", name).read_text().splitlines()[0]
+        assert f"{header},".startswith(f"{columns},")
+    best = json.loads(Path("out/best.json").read_text())
+    assert "generator" in best
+    entry = best["recommended"][0]
+    assert {"problem", "optimizer", "tuner"} <= set(entry)
+    for part, keys in BEST.items():
+        assert set(keys.split()) <= set(entry[part])
+    assert "diabetes/momentum/random/1" in [s.study_name for s in open_journal().get_all_studies()]
+
+
+def test_study_names_every_option_and_takes_other_spellings():
+    assert set(Options.model_fields) <= set(inspect.signature(Study).parameters)
+    given = Study(no_figures=True, **{"max-epochs": 7})
+    assert repr(given) == "Study(figures=False, max_epochs=7)"
+    with pytest.raises(InputError, match="Did you mean 'trials'"):
+        Study(trails=3)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_notebook_shows_progress_verdict_and_leaderboard():
+    code = "from analytic_vs_search import Study\n"
+    code += "Study(problems='f3', tuners='analytic,random', seeds=2, jobs=1).run(progress=True)"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    nbclient.execute(notebook, timeout=200)
+    outputs = notebook.cells[0].outputs
+    bar, results = (output["data"]["text/html"] for output in outputs if "data" in output)
+    assert '<progress value="20" max="20">' in bar
+    assert "On these runs" in results
+    assert "<td>analytic</td>" in results
+    assert not any("ipywidgets" in output.get("text", "") for output in outputs)
