@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+REPORTS := paper benchmark minibatch networks
 
 .PHONY: demo test reports
 
 demo: .venv/.installed
-	$(BIN)/python -m analytic_vs_search.study
+	$(BIN)/python -m analytic_vs_search.study studies/demo.toml
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -13,7 +14,7 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2
 
 reports: .venv/.installed-dev
-	for study in studies/*.toml; do $(BIN)/python -m analytic_vs_search.study $$study || exit; done
+	for study in $(REPORTS); do $(BIN)/python -m analytic_vs_search.study studies/$$study.toml || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

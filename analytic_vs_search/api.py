@@ -10,7 +10,7 @@ from analytic_vs_search.planning.options import Options, normalise_keys, parse_o
 from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import table_name
 from analytic_vs_search.planning.study_file import read_study_file
-from analytic_vs_search.report.command import python_call, reproduction
+from analytic_vs_search.report.command import Origin, python_call
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.terminal import table_notes
 from analytic_vs_search.report.text import slug
@@ -63,6 +63,7 @@ class Study:
         seeds: int | None = None,
         trials: int | None = None,
         max_epochs: int | None = None,
+        budget: str | None = None,
         tolerance: float | None = None,
         test_size: float | None = None,
         batch_size: int | None = None,
@@ -117,7 +118,7 @@ class Study:
         """
         out = self._options.out if out is None else Path(out)
         plan = make_plan(self._options, self._file.parent if self._file else None)
-        command = reproduction(self._file, self._given)
+        origin = Origin(self._title, self._file, self._given)
         with ExitStack() as stack:
             folder = database = None
             url = plan.options.storage or ""
@@ -133,8 +134,10 @@ class Study:
             records, reused = carry_out(plan, folder.store if folder else None, progress)
             findings = Findings(plan, records)
             if folder:
-                write_all(folder, findings, self._title, command)
+                write_all(folder, findings, origin)
             if database:
-                with progress_bar("Publishing", len(plan.runs), progress) as advance:
+                with progress_bar(
+                    "Publishing", len(plan.runs) + len(plan.sources), progress
+                ) as advance:
                     database.publish(plan.runs, records, advance)
-        return Results(findings, self._title, command, reused)
+        return Results(findings, origin, reused)

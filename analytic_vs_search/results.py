@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.exports import TRIAL_COLUMNS, trial_rows
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.notebook import summary_html
@@ -16,8 +17,8 @@ from analytic_vs_search.storage.folder import OutputFolder
 class Results:
     """The results of `Study.run`. Each table is a copy, free to change."""
 
-    def __init__(self, findings: Findings, title: str, command: str, reused: int) -> None:
-        self._findings, self._title, self._command = findings, title, command
+    def __init__(self, findings: Findings, origin: Origin, reused: int) -> None:
+        self._findings, self._origin = findings, origin
         self.reused = reused
         """How many runs came from the output folder's store instead of being trained."""
 
@@ -53,5 +54,5 @@ class Results:
         with OutputFolder(Path(directory).expanduser(), planned_files(plan)) as folder:
             for run in plan.runs:
                 folder.store.keep(run.key, records[run.key])
-            write_all(folder, self._findings, self._title, self._command)
+            write_all(folder, self._findings, self._origin)
         return folder.path / "report.md"

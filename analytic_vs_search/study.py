@@ -23,7 +23,7 @@ _GROUPS = {
     "your own table": ("data", *Reading.model_fields),
     "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
     "training": (
-        *("max_epochs", "tolerance", "batch_size", "schedule"),
+        *("max_epochs", "budget", "tolerance", "batch_size", "schedule"),
         *("objective", "validation_size", "patience"),
     ),
     "running and output": ("jobs", "scheduler", "storage", "out", "name", "figures", "paper"),

@@ -71,6 +71,9 @@ class Options(Reading):
     seeds: Count = Field(5, description="run seeds 0 … N−1")
     trials: Count = Field(50, description="each search's budget")
     max_epochs: Count = Field(1000, description="each training run's budget, 200 for an MLP")
+    budget: Literal["epochs", "passes"] = Field(
+        "epochs", description="what --max-epochs and the schedule count"
+    )
     tolerance: Real = Field(1e-8, gt=0, lt=1, description="the relative gap that ends a run")
     test_size: Real = Field(0.2, ge=0, lt=1, description="the share of test rows; 0 for none")
     batch_size: Count | None = Field(None, description="rows per step (default: all)")

@@ -13,7 +13,6 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import require_extra, resolve_tuner
 from analytic_vs_search.planning.sources import load_sources
 from analytic_vs_search.planning.versions import version_of
-from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.training.optimizers import check_optimizers
@@ -46,18 +45,26 @@ class Plan:
     """In the order of results.csv."""
 
     @property
-    def has_least_squares(self) -> bool:
-        linear = self.options.model == "linear"
-        return any(
-            isinstance(source, Function) or (linear and isinstance(source, Supervised))
-            for source in self.sources.values()
-        )
+    def tables(self) -> list[Supervised]:
+        return [source for source in self.sources.values() if isinstance(source, Supervised)]
+
+    @property
+    def has_direct_solve(self) -> bool:
+        """Whether linear algebra minimises what some problem's tuners are judged by."""
+        kinds = {source.kind for source in self.sources.values()}
+        if self.options.objective == "validation" and self.tables:
+            return False
+        return "linear" in kinds or kinds == {"function"}
 
     @property
     def table_notes(self) -> dict[str, tuple[tuple[str, str], ...]]:
         """What was done to the columns of each user's table."""
-        tables = (source for source in self.sources.values() if isinstance(source, Supervised))
-        return {table.name: table.dataset.notes for table in tables if table.dataset.notes}
+        return {table.name: table.dataset.notes for table in self.tables if table.dataset.notes}
+
+    @property
+    def table_warnings(self) -> list[str]:
+        """What in the user's tables could make the verdict misleading."""
+        return [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
 
 
 def make_plan(options: Options, folder: Path | None = None) -> Plan:
@@ -72,7 +79,8 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
     sources = load_sources(options, folder)
     _check_distinct("problem", [source.name for source in sources])
 
-    budget = Budget(options.max_epochs, options.tolerance, options.schedule, options.patience)
+    limits = options.max_epochs, options.tolerance, options.schedule, options.patience
+    budget = Budget(*limits, in_passes=options.budget == "passes")
     settings = Settings(budget, options.trials, dict(options.space))
     problem_keys = {source.name: fingerprint(source.content()) for source in sources}
     tuner_keys = {tuner.name: fingerprint(tuner.content()) for tuner in tuners}

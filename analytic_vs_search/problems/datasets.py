@@ -28,6 +28,13 @@ def _ill_conditioned(sk: Any) -> tuple[Any, Any]:
     return features, target
 
 
+def _wide(sk: Any) -> tuple[Any, Any]:
+    features, target = sk.make_regression(
+        1000, 200, n_informative=200, effective_rank=20, tail_strength=0.05, noise=1, random_state=0
+    )
+    return features, target
+
+
 DATASETS = {
     "diabetes": BuiltIn("442 patients, 10 features", lambda sk: sk.load_diabetes(return_X_y=True)),
     "linnerud": BuiltIn("20 people: weight from 3 exercises", _linnerud),
@@ -50,6 +57,7 @@ DATASETS = {
     "ill-conditioned": BuiltIn(
         "500 generated rows, 20 nearly dependent features", _ill_conditioned
     ),
+    "wide": BuiltIn("1,000 generated rows, 200 nearly dependent features", _wide),
     "breast-cancer": BuiltIn(
         "569 biopsies, 30 features, two labels (for --model logistic)",
         lambda sk: sk.load_breast_cancer(return_X_y=True),

@@ -58,6 +58,8 @@ class Instance:
     """Roughly the multiplications in one epoch."""
     facts: dict[str, float] = field(default_factory=dict)
     """The rows' number and squared lengths, for constants under mini-batches."""
+    split_facts: dict[str, float] = field(default_factory=dict)
+    """What the scorer needs to know about the split. No tuner sees it."""
 
     def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
         """The training and test loss in the target's units, without any L2 penalty."""
@@ -66,7 +68,8 @@ class Instance:
         losses = {"final_loss": training_loss}
         if self.tester is not None:
             losses["test_loss"] = self.tester.loss_at(weights)
-        return {name: x * self.unit if isfinite(x) else inf for name, x in losses.items()}
+        losses = {name: x * self.unit if isfinite(x) else inf for name, x in losses.items()}
+        return losses | self.split_facts
 
 
 class Source(Protocol):

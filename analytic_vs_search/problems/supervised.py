@@ -9,7 +9,7 @@ from analytic_vs_search.problems.instance import Instance, start_generators, uni
 from analytic_vs_search.problems.network import initial_weights, l2_penalty, network
 from analytic_vs_search.problems.quadratic import mean_squared_error, resolution, split_at_optimum
 from analytic_vs_search.tables.dataset import Dataset
-from analytic_vs_search.tables.prepare import Prepared, Split, prepare
+from analytic_vs_search.tables.prepare import Prepared, Split, prepare, split_rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,21 @@ class Supervised:
     def content(self) -> object:
         return self.dataset.digest, vars(self.model), vars(self.split)
 
+    def split_facts(self, seed: int) -> dict[str, float]:
+        """The loss of the best constant prediction, on the test rows if there are any, and the
+        batches in an epoch."""
+        train, validation, test = split_rows(self.dataset, self.split, seed)
+        known, judged = (
+            self.dataset.target[rows] for rows in (train, test if test.size else train)
+        )
+        if self.dataset.binary:
+            shares = np.bincount(known.astype(int), minlength=2).clip(0.5) / known.size
+            loss = -np.log(shares[judged.astype(int)]).mean()
+        else:
+            loss = np.mean((judged - known.mean()) ** 2)
+        batches = -(-known.size // (self.model.batch_size or known.size))
+        return {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
+
     def instance(self, seed: int) -> Instance:
         data = prepare(self.dataset, self.split, seed)
         rows = data.train.target.size
@@ -48,7 +63,13 @@ class Supervised:
             lengths = np.einsum("ij,ij->i", data.train.features, data.train.features) + 1
             facts["typical_row"] = float(lengths @ lengths / lengths.sum())
             facts["longest_row"] = float(lengths.max())
-        return replace(instance, unit=data.target_scale**2, batches=batches, facts=facts)
+        return replace(
+            instance,
+            unit=data.target_scale**2,
+            batches=batches,
+            facts=facts,
+            split_facts=self.split_facts(seed),
+        )
 
     def _least_squares(self, data: Prepared, batches: int, seed: int) -> Instance:
         rows, columns = data.train.features.shape

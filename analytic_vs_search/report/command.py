@@ -1,15 +1,27 @@
-"""The command that repeats a study."""
+"""How a study was asked for, and the command or call that repeats it."""
 
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from analytic_vs_search.planning.options import Options, flag
 
 _LEFT_OUT = ("storage", "scheduler", "jobs", "out")
 """They do not change the results, and may hold a password or name a machine."""
 _Plain = str | int | float | Path
+
+
+class Origin(NamedTuple):
+    title: str
+    file: Path | None
+    given: Mapping[str, Any]
+    """The options that were not in the file."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its options can be written out, having no tables or objects in them."""
+        return "<your " not in python_call(self.file, self.given)
 
 
 def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
@@ -30,11 +42,12 @@ def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def python_call(file: Path | None, given: Mapping[str, Any]) -> str:
+def python_call(file: Path | None, given: Mapping[str, Any], out: Path | None = None) -> str:
     arguments = [repr(str(file))] if file else []
     for name, value in given.items():
         if name not in _LEFT_OUT:
             arguments.append(f"{name}={_as_python(value, name == 'data')}")
+    arguments += [f"out={out.as_posix()!r}"] if out else []
     return f"Study({', '.join(arguments)})"
 
 
@@ -47,6 +60,8 @@ def _as_python(value: Any, is_table: bool = False) -> str:
     if isinstance(value, Mapping):
         items = (f"{key!r}: {_as_python(item, key == 'source')}" for key, item in value.items())
         return "{" + ", ".join(items) + "}"
-    if isinstance(value, _Plain):
-        return repr(str(value) if isinstance(value, Path) else value)
+    if isinstance(value, _Plain | None):
+        return repr(
+            str(value) if isinstance(value, Path) else getattr(value, "item", lambda: value)()
+        )
     return f"<your {type(value).__name__}>"

@@ -2,6 +2,7 @@
 
 import platform
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -9,16 +10,19 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from analytic_vs_search import __version__
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.report import tables, text
-from analytic_vs_search.report.figure_names import figure_name, showcase
+from analytic_vs_search.report.command import Origin, reproduction
+from analytic_vs_search.report.figures import figure_name
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.verdict import verdict
+from analytic_vs_search.report.reasons import further_reasons, main_reasons
+from analytic_vs_search.report.usage import usage
+from analytic_vs_search.report.verdict import headline
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
 _LIBRARIES = ("optuna", "numpy", "numba", "scipy", "scikit-learn", "pandas")
 
 
-def render(name: str, findings: Findings, title: str, command: str, figures: list[str]) -> str:
+def render(name: str, findings: Findings, origin: Origin, folder: Path, figures: list[str]) -> str:
     environment = Environment(
         loader=PackageLoader("analytic_vs_search.report"),
         undefined=StrictUndefined,
@@ -34,8 +38,8 @@ def render(name: str, findings: Findings, title: str, command: str, figures: lis
     }
     context = {
         "mark": MARK,
-        "title": title,
-        "command": command,
+        "title": origin.title,
+        "command": reproduction(origin.file, origin.given),
         "findings": findings,
         "options": findings.plan.options,
         "tables": tables,
@@ -43,7 +47,9 @@ def render(name: str, findings: Findings, title: str, command: str, figures: lis
         "figure_name": figure_name,
     }
     if name == "report.md":
-        context |= _report_context(findings)
+        context |= _report_context(findings) | {"usage": usage(findings, origin, folder)}
+    else:
+        context["further"] = further_reasons(findings)
     return environment.get_template(f"{name}.jinja").render(context)
 
 
@@ -54,12 +60,11 @@ def _report_context(findings: Findings) -> dict[str, Any]:
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
     versions = [f"analytic-vs-search {__version__}", f"Python {platform.python_version()}"]
     context = {
-        "verdict": verdict(findings),
-        "measures": set(runs["measure"]),
+        "headline": headline(findings),
+        "reasons": main_reasons(findings),
         "searched": len(searched),
         "at_edge": int(searched["at_edge"].notna().sum()),
         "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
-        "showcase": showcase(findings.plan),
         "settings": _settings(options, findings),
         "versions": versions + [f"{name} {version(name)}" for name in libraries],
     }
@@ -67,7 +72,16 @@ def _report_context(findings: Findings) -> dict[str, Any]:
 
 
 def _settings(options: Options, findings: Findings) -> list[str]:
-    names = ["seeds", "trials", "max_epochs", "tolerance", "test_size", "standardize", "model"]
+    names = [
+        "seeds",
+        "trials",
+        "max_epochs",
+        "budget",
+        "tolerance",
+        "test_size",
+        "standardize",
+        "model",
+    ]
     names += ["hidden", "activation"] * (options.model == "mlp")
     names += ["l2", "batch_size", "schedule", "objective"]
     names += ["validation_size", "patience"] * (options.objective == "validation")

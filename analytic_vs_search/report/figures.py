@@ -1,137 +1,143 @@
-"""The report's figures."""
+"""What the report's figures show."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from analytic_vs_search.paper.table_1 import State, mean_error
-from analytic_vs_search.planning.plan import PlannedRun
-from analytic_vs_search.report.figure_names import drawn_problems, figure_name
+from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.report.chart import Chart, Look, Panel, Series, looks, series
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.panels import Panel, draw_cost, draw_curves, draw_trials
-from analytic_vs_search.report.style import Look, frame, label, looks
-from analytic_vs_search.scoring.paired import CASE
+from analytic_vs_search.report.text import slug
+from analytic_vs_search.scoring.break_even import passes_to_match
+from analytic_vs_search.scoring.table import records_by_case
+from analytic_vs_search.storage.record import Record
 
+MAX_PROBLEMS = 12
 MAX_SEEDS = 10
+MAX_SERIES = 5
+_PREFERRED = ("analytic-plus", "default", "analytic-search", "tpe-pruned", "analytic")
+_GRID_POINTS = 80
+_HIGHEST_GAP = 100.0
+_LOWEST = -1e100
+"""A loss without a lower bound would overflow the axes."""
 
 
-def draw_figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
-    """Each figure with its file name, one at a time, so that few records are in memory."""
-    plan = findings.plan
-    if plan.options.paper:
-        yield figure_name("mean-error"), _mean_error()
+def figure_name(kind: str, problem: str | None = None) -> str:
+    return f"figures/{kind}.png" if problem is None else f"figures/{kind}-{slug(problem)}.png"
+
+
+def planned_figures(plan: Plan) -> list[str]:
+    if not plan.options.figures:
+        return []
+    kinds = ["cost"] + ["mean-error"] * plan.options.paper
+    each = [figure_name("curves", problem) for problem in list(plan.sources)[:MAX_PROBLEMS]]
+    return [figure_name(kind) for kind in kinds] + each
+
+
+def charts(findings: Findings) -> Iterator[Chart]:
+    if findings.plan.options.paper:
+        yield _mean_error()
     if findings.runs.empty:
         return
-    grouped: dict[tuple[str, str], list[PlannedRun]] = defaultdict(list)
-    for run in plan.runs:
-        if run.seed < MAX_SEEDS:
-            grouped[run.problem, run.optimizer].append(run)
-
-    def panels(places: dict[tuple[str, str], str]) -> list[Panel]:
-        found = (_panel(findings, title, grouped[place]) for place, title in places.items())
-        return [panel for panel in found if panel.runs]
-
-    problems, optimizers = drawn_problems(plan), findings.runs["optimizer"].unique().tolist()
-    if len(problems) == 1:
-        subject, places = problems[0], {(problems[0], name): name for name in optimizers}
-    else:
-        subject = "momentum" if "momentum" in optimizers else optimizers[0]
-        places = {(problem, subject): problem for problem in problems}
-    if overview := panels(places):
-        yield figure_name("cost"), _cost(subject, overview)
-    yield figure_name("profile"), _profile(findings)
-    for problem in problems:
-        if rows := panels({(problem, optimizer): optimizer for optimizer in optimizers}):
-            title = f"{problem}: loss curves, median and range across seeds"
-            columns = [partial(draw_curves, column=column) for column in (0, 1)]
-            yield figure_name("curves", problem), _by_optimizer(title, rows, columns)
-            title = f"{problem}: best so far (left) and each trial (right)"
-            yield (
-                figure_name("search", problem),
-                _by_optimizer(title, rows, [draw_cost, draw_trials]),
-            )
+    shown = _shown(findings)
+    if (cost := _cost(findings, shown)).panels[0].series:
+        yield cost
+    for problem in list(findings.plan.sources)[:MAX_PROBLEMS]:
+        if panels := _curves(findings, problem, shown):
+            title = f"{problem}: each tuner's scored run, median across seeds"
+            yield Chart(figure_name("curves", problem), title, panels)
 
 
-def _panel(findings: Findings, title: str, runs: list[PlannedRun]) -> Panel:
-    by_tuner = defaultdict(list)
-    for run in runs:
-        if len((record := findings.records[run.key]).trials):
-            by_tuner[run.tuner].append(record)
-    return Panel(title, by_tuner, looks(findings.plan.tuners), findings.plan)
+def _shown(findings: Findings) -> dict[str, Look]:
+    """The tuners that the verdict is about, then the usual yardsticks, then the best ranked."""
+    verdict, board = findings.verdict, findings.board
+    wanted = [findings.reference, verdict.tuner, verdict.champion, *_PREFERRED, *board.index]
+    names = [str(name) for name in dict.fromkeys(wanted) if name in board.index]
+    return looks(names[:MAX_SERIES], findings.reference)
 
 
-def _legend(panels: list[Panel]) -> list[Look]:
-    return [look for name, look in panels[0].looks.items() if any(name in p.runs for p in panels)]
+def _cost(findings: Findings, shown: dict[str, Look]) -> Chart:
+    """In what share of cases each tuner has matched the reference's best, by the passes spent."""
+    reference, deciding = findings.reference, findings.deciding
+    wanted = set(zip(deciding.problem, deciding.optimizer, deciding.seed, strict=True))
+    outcomes = {name: iter(deciding.outcomes(name, reference)) for name in shown}
+    spent: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for case in records_by_case(findings.plan, findings.records):
+        run = next(iter(case))
+        if (run.problem, run.optimizer, run.seed) not in wanted:
+            continue
+        records = {run.tuner: record for run, record in case.items()}
+        for name in shown:
+            if not np.isnan(outcome := next(outcomes[name])):
+                total = float(records[name].fields["total_passes"])
+                first = total if outcome >= 0 else np.inf
+                if (
+                    deciding.families[name] == "search"
+                    and records[name].fields["measure"] != "test"
+                ):
+                    first = min(first, passes_to_match(records[name], records[reference]))
+                spent[name].append((max(first, 1), max(total, 1)))
+    lines = []
+    for name, costs in spent.items():
+        firsts, totals = np.sort(np.array(costs), axis=0).T
+        start = min(firsts[0], totals[0])
+        grid = np.geomspace(start, totals[-1], 2 * _GRID_POINTS)
+        shares = np.searchsorted(firsts, grid * (1 + 1e-9), "right") / firsts.size
+        lines.append(series(shown[name], [start, *grid], [0, *100 * shares]))
+    x, y = "passes over the data spent in all", "% of cases matched"
+    title = f"What it costs to tie or beat the best run of {reference} (upper left is better)"
+    panel = Panel("", x, y, lines, log_y=False, y_range=(-4, 104), steps=True)
+    return Chart(figure_name("cost"), title, [panel])
 
 
-def _by_optimizer(
-    title: str, panels: list[Panel], columns: Sequence[Callable[[Axes, Panel], None]]
-) -> Figure:
-    figure, grid = frame(title, len(panels), len(columns), _legend(panels))
-    for row, panel in enumerate(panels):
-        for column, draw in enumerate(columns):
-            draw(grid[row * len(columns) + column], panel)
-    return figure
+def _curves(findings: Findings, problem: str, shown: dict[str, Look]) -> list[Panel]:
+    grouped: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for run in findings.plan.runs:
+        wanted = run.problem == problem and run.tuner in shown and run.seed < MAX_SEEDS
+        if wanted and len((record := findings.records[run.key]).trials):
+            grouped[run.optimizer][run.tuner].append(record)
+    options, panels = findings.plan.options, []
+    for optimizer, by_tuner in grouped.items():
+        first = next(iter(by_tuner.values()))[0]
+        limits, label = (options.tolerance, _HIGHEST_GAP), "relative gap"
+        if not first.has_optimum:
+            start = max(record.curve[0, 2] for records in by_tuner.values() for record in records)
+            limits = _LOWEST, start + 2 * abs(start)
+            label = "validation loss" if first.fields.get("validated") else "training loss"
+        lines = [_median_curve(shown[n], by_tuner[n], *limits) for n in shown if n in by_tuner]
+        positive = min(min(line.y) for line in lines) > 0
+        panels.append(Panel(optimizer, "passes + 1", label, lines, log_y=positive))
+    return panels
 
 
-def _cost(subject: str, panels: list[Panel]) -> Figure:
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    title = f"{subject}: best result so far against its cost (lower left is better)"
-    figure, grid = frame(title, -(-len(panels) // columns), columns, _legend(panels))
-    for axes, panel in zip(grid, panels, strict=False):
-        draw_cost(axes, panel)
-    for axes in grid[len(panels) :]:
-        axes.set_visible(False)
-    return figure
+def _median_curve(look: Look, records: list[Record], low: float, high: float) -> Series:
+    known = records[0].has_optimum
+    end = max(record.curve[-1, 1] for record in records)
+    grid = np.unique(np.geomspace(1, end + 1, _GRID_POINTS).round())
+    lines = []
+    for record in records:
+        values = np.clip(np.nan_to_num(record.curve[:, 3 if known else 2], nan=high), low, high)
+        steps = np.log(record.curve[:, 1] + 1)
+        lines.append(np.interp(np.log(grid), steps, np.log(values) if known else values))
+    middle = np.median(np.exp(lines) if known else lines, axis=0)
+    arrived = np.flatnonzero(middle <= low * 1.000001)
+    stop = arrived[0] + 1 if arrived.size else None
+    return series(look, grid[:stop], middle[:stop])
 
 
-def _profile(findings: Findings) -> Figure:
-    """Dolan and Moré's profile: how often a tuner is within a given factor of the best."""
-    runs = findings.runs
-    shown = {
-        n: look for n, look in looks(findings.plan.tuners).items() if n in findings.board.index
-    }
-    figure, grid = frame("Performance profile (higher is better)", 1, 2, shown.values())
-    reached = runs["epochs_to_target"].astype(float)
-    costs = {
-        "epochs to the target": reached,
-        "total passes, tuning included": runs["total_passes"].astype(float).where(reached.notna()),
-    }
-    for axes, (title, cost) in zip(grid, costs.items(), strict=True):
-        cost = cost.clip(lower=1)
-        factors = (cost / cost.groupby([runs[name] for name in CASE]).transform("min")).fillna(
-            np.inf
-        )
-        steps = np.geomspace(1, 1.3 * max(factors[np.isfinite(factors)], default=2), 200)
-        for tuner, look in shown.items():
-            own = np.sort(factors[runs["tuner"] == tuner])
-            shares = np.searchsorted(own, steps, side="right") / own.size
-            axes.plot(steps, shares, drawstyle="steps-post", **look.line(markevery=[0, 100, 199]))
-        label(axes, title, "factor over the best tuner", "share of cases", log_y=False)
-        axes.set_ylim(-0.03, 1.03)
-    return figure
-
-
-def _mean_error() -> Figure:
-    shown = [
-        Look("gd", "#000000", "", "-"),
-        Look("momentum", "#555555", "", "--"),
-        Look("adagrad", "#332288", "", "-."),
-        Look("rmsprop", "#882255", "", ":"),
-    ]
-    state = State(v_w=0.2, v_b=0.2, u_w=0.5, u_b=0.5)
-    title = "Mean error after one step from uniform starts (α = β = 0.5, v = 0.2, u = 0.5)"
-    figure, grid = frame(title, 1, 3, shown)
-    rates = np.linspace(0, 1.5, 61)
-    for axes, function in zip(grid, ("f1", "f2", "f3"), strict=True):
-        for look in shown:
-            errors = [mean_error(function, look.label, rate, state=state) for rate in rates]
-            axes.plot(rates, errors, **look.line())
-        label(axes, function.upper(), "learning rate η", "mean error", log_x=False, log_y=False)
+def _mean_error() -> Chart:
+    shown = looks(("gd", "momentum", "adagrad", "rmsprop"))
+    state, rates = State(v_w=0.2, v_b=0.2, u_w=0.5, u_b=0.5), np.linspace(0, 1.5, 61)
+    panels = []
+    for function in ("f1", "f2", "f3"):
+        lines = [
+            series(look, rates, [mean_error(function, name, rate, state=state) for rate in rates])
+            for name, look in shown.items()
+        ]
         untrained = mean_error(function, "gd", 0.0)
-        axes.set_ylim(-0.03 * untrained, 1.5 * untrained)
-    return figure
+        axes = "learning rate η", "mean error", lines, False, False
+        panels.append(Panel(function.upper(), *axes, (-0.03 * untrained, 1.5 * untrained)))
+    title = "Mean error after one step from uniform starts (α = β = 0.5, v = 0.2, u = 0.5)"
+    return Chart(figure_name("mean-error"), title, panels)

@@ -1,15 +1,18 @@
-"""Everything a report draws on, each part computed when it is first needed."""
+"""Everything a report draws on, each part scored when it is first needed."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.scoring.break_even import break_even
+from analytic_vs_search.scoring.cases import Cases, trained
+from analytic_vs_search.scoring.evidence import Evidence, best_optimizer, weigh
 from analytic_vs_search.scoring.leaderboard import choose_reference, leaderboard
-from analytic_vs_search.scoring.paired import trained
-from analytic_vs_search.scoring.table import across_seeds, cases, results_table
+from analytic_vs_search.scoring.table import across_seeds, records_by_case, results_table
+from analytic_vs_search.scoring.verdict import Verdict, decide
 from analytic_vs_search.storage.store import Store
 
 
@@ -36,21 +39,52 @@ class Findings:
         return across_seeds(self.table)
 
     @cached_property
+    def cases(self) -> Cases:
+        return Cases.of(self.table)
+
+    @cached_property
     def reference(self) -> str:
-        return choose_reference(self.table) or ""
+        return choose_reference(self.cases)
 
     @cached_property
     def board(self) -> pd.DataFrame:
-        return leaderboard(self.runs, self.reference) if len(self.runs) else pd.DataFrame()
+        return leaderboard(self.cases, self.reference) if len(self.runs) else pd.DataFrame()
 
     @cached_property
     def boards(self) -> dict[str, pd.DataFrame]:
         """A leaderboard per problem, with its seeds as the units."""
-        groups = self.runs.groupby("problem", sort=False)
-        if len(groups) == 1:
-            return {self.runs["problem"].iloc[0]: self.board}
-        return {str(problem): leaderboard(runs, self.reference) for problem, runs in groups}
+        cases, problems = self.cases, self.runs["problem"].unique().tolist()
+        if len(problems) == 1:
+            return {problems[0]: self.board}
+        return {p: leaderboard(cases.where(cases.problem == p), self.reference) for p in problems}
 
     @cached_property
     def break_even(self) -> pd.DataFrame:
-        return break_even(cases(self.plan, self.records), self.plan.tuners)
+        return break_even(records_by_case(self.plan, self.records), self.plan.tuners)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        exact = [name for name, source in self.plan.sources.items() if source.kind == "function"]
+        return decide(self.cases, exact)
+
+    @cached_property
+    def deciding(self) -> Cases:
+        """The cases that the verdict rests on."""
+        return self.cases.where(self.verdict.deciding)
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        champion, reference = self.verdict.champion, self.verdict.reference
+        return weigh(self.deciding, champion, reference) if champion else None
+
+    @cached_property
+    def recommended(self) -> dict[str, str]:
+        """For each problem that the advice holds for, the best optimizer for the advised tuner."""
+        cases, verdict, found = self.cases, self.verdict, {}
+        cells = zip(cases.problem, cases.optimizer, strict=True)
+        holds = np.array([cell not in verdict.exceptions for cell in cells], bool)
+        for problem in cases.problems:
+            own = cases.where(holds & (cases.problem == problem))
+            if verdict.tuner and verdict.tuner in own.tuners:
+                found[problem] = best_optimizer(own, verdict.tuner)
+        return found

@@ -3,17 +3,18 @@
 from html import escape
 
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.tables import leaderboard_table
-from analytic_vs_search.report.verdict import verdict
+from analytic_vs_search.report.reasons import main_reasons
+from analytic_vs_search.report.tables import main_legend, main_table
+from analytic_vs_search.report.verdict import headline
 
 
 def summary_html(findings: Findings) -> str:
-    headline, *points = map(escape, verdict(findings))
-    parts = [f"<p><b>{headline}</b></p><ul>", *(f"<li>{point}</li>" for point in points), "</ul>"]
+    points = (f"<li>{escape(point)}</li>" for point in main_reasons(findings))
+    parts = [f"<p><b>{escape(headline(findings))}</b></p><ul>", *points, "</ul>"]
     if len(findings.runs):
-        header, rows, _ = leaderboard_table(findings.board, findings.reference, brief=True)
+        header, rows, _ = main_table(findings)
         lines = [_row("th", header), *(_row("td", row) for row in rows)]
-        parts.append(f"<table>{''.join(lines)}</table>")
+        parts.append(f"<table>{''.join(lines)}</table><p>{escape(main_legend(findings))}</p>")
     # The classes keep Jupyter from reading a name between dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -1,12 +1,23 @@
 """The report's tables as rows of plain text, for markdown and the terminal alike."""
 
+from collections.abc import Callable
 from math import isinf, isnan
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.text import NONE, interval, number, percent, rough
+from analytic_vs_search.report.text import (
+    NONE,
+    accuracy,
+    interval,
+    listing,
+    number,
+    percent,
+    quality_ratio,
+    ratio,
+    rough,
+)
 
 
 class TextTable(NamedTuple):
@@ -22,63 +33,86 @@ def _table(columns: dict[str, Any], left: int) -> TextTable:
     return TextTable(list(kept), [list(row) for row in zip(*kept.values(), strict=True)], left)
 
 
-def leaderboard_table(board: pd.DataFrame, reference: str, brief: bool = False) -> TextTable:
+def leaderboard_table(
+    board: pd.DataFrame, reference: str, one_problem: bool, brief: bool = False
+) -> TextTable:
     def column(name: str) -> pd.Series:
         return board[name] if name in board else pd.Series(float("nan"), board.index)
 
-    def ratios(name: str) -> list[str]:
-        return [
-            interval(value).split(" (")[0] if brief else interval(value) for value in column(name)
-        ]
+    def ratios(name: str, show: Callable[[float], str] = quality_ratio) -> list[str]:
+        return [interval(value, show, brief) for value in column(f"{name}_ratio")]
 
-    records = column("record")
+    def records(name: str) -> list[str]:
+        return ["reference" if t == reference else _record(r) for t, r in column(name).items()]
+
+    every = len({name for names in board["optimizers"] for name in names})
     columns = {
-        "tuner": board.index,
-        "kind": board["kind"],
-        "mean rank": (f"{rank:.1f}" for rank in board["rank"]),
-        "converged": map(percent, board["converged"]),
-        "win/tie/loss": (
-            "/".join(map(str, r))
-            if isinstance(r, tuple)
-            else "reference"
-            if t == reference
-            else NONE
-            for t, r in records.items()
+        "tuner": (
+            tuner if len(names) == every else f"{tuner} ({', '.join(names)})"
+            for tuner, names in board["optimizers"].items()
         ),
-        "epochs": ratios("epochs_ratio"),
-        "loss": ratios("loss_ratio"),
-        "passes": ratios("passes_ratio"),
-        "seconds": ratios("seconds_ratio"),
+        "kind": [NONE] * len(board) if brief else board["kind"],
+        "rank": (f"{rank:.1f}" for rank in board["rank"]),
+        "converged": (NONE if brief else percent(share) for share in board["converged"]),
+        "win/tie/loss in epochs": records("record"),
+        "at equal passes": records("equal_record"),
+        "epochs": [NONE] * len(board) if brief else ratios("epochs", ratio),
+        "loss": [NONE] * len(board) if brief else ratios("loss"),
+        "gap": ratios("gap"),
+        # Losses of different problems have different units, and only their ratios can be averaged.
+        "test loss": map(number, board["test_loss"]) if one_problem else ratios("test"),
+        "accuracy": map(accuracy, board["accuracy"]),
+        "passes": ratios("passes", ratio),
+        "seconds": ratios("seconds", ratio),
+        "p": (NONE if brief or isnan(p) else f"{p:.2g}" for p in board["p"]),
     }
-    if not brief:
-        columns["p"] = (NONE if isnan(p) else f"{p:.2g}" for p in board["p"])
-    return _table(columns, 2)
+    return _table(columns, 1 if brief else 2)
+
+
+def main_table(findings: Findings, brief: bool = True) -> TextTable:
+    return leaderboard_table(findings.board, findings.reference, len(findings.boards) == 1, brief)
+
+
+def main_legend(findings: Findings) -> str:
+    """How to read `main_table`."""
+    reference, measures = findings.reference, set(findings.runs["measure"])
+    wins = {
+        "epochs": "by reaching the tolerance at least 5% sooner",
+        "loss": f"with a {findings.plan.options.objective} loss at least 2% lower",
+        "test": "with a test loss at least 2% lower",
+    }
+    header = main_table(findings).header
+    ratios = [name for name in ("gap", "test loss", "passes", "seconds") if name in header]
+    median = "test loss" in ratios and len(findings.boards) == 1
+    ratios = [name for name in ratios if not (median and name == "test loss")]
+    sentences = [
+        f"A tuner wins a case (one problem, optimizer and seed) against the best trial of "
+        f"{reference} {' or '.join(text for name, text in wins.items() if name in measures)}."
+    ]
+    if ratios:
+        sentences.append(
+            f"The columns {listing(ratios)} are geometric means of the tuner's figure over that of "
+            f"{reference}, so lower is better."
+        )
+    return " ".join(sentences + ["The test loss is the median."] * median)
+
+
+def _record(record: object) -> str:
+    return "/".join(map(str, record)) if isinstance(record, tuple) else NONE
 
 
 def _epochs(value: float) -> str:
     return "not reached" if isinf(value) else number(value)
 
 
-def overview_table(findings: Findings) -> TextTable:
-    """Per problem and tuner, the median over optimizers and seeds of what it is judged by."""
-    runs = findings.runs
-    epochs = runs["epochs_to_target"].astype(float).fillna(float("inf"))
-    values = epochs.where(runs["measure"] == "epochs", runs["objective"])
-    medians = values.groupby([runs["tuner"], runs["problem"]]).median()
-    used = runs.groupby("tuner")["optimizer"].unique()[findings.board.index]
-    every = runs["optimizer"].nunique()
-    names = [t if len(own) == every else f"{t} ({', '.join(own)} only)" for t, own in used.items()]
-    measures = runs.groupby("problem", sort=False)["measure"].first()
-
-    def cell(tuner: str, problem: str) -> str:
-        show = _epochs if measures[problem] == "epochs" else number
-        return show(medians[tuner, problem]) if (tuner, problem) in medians else "n/a"
-
+def by_problem_table(findings: Findings) -> TextTable:
+    """Each tuner's record at equal passes. It compares like with like, case by case."""
+    tuners = [tuner for tuner in findings.board.index if tuner != findings.reference]
     rows = [
-        [name, kind, *(cell(tuner, problem) for problem in measures.index)]
-        for name, (tuner, kind) in zip(names, findings.board["kind"].items(), strict=True)
+        [problem, *(_record(board.get("equal_record", {}).get(tuner)) for tuner in tuners)]
+        for problem, board in findings.boards.items()
     ]
-    return TextTable(["tuner", "kind", *measures.index], rows, 2)
+    return TextTable(["problem", *tuners], rows)
 
 
 def scores_table(scores: pd.DataFrame) -> TextTable:
@@ -99,6 +133,7 @@ def scores_table(scores: pd.DataFrame) -> TextTable:
         "from a new start": (NONE if isinf(e) else number(e) for e in scores["fresh_epochs"]),
         "final loss": map(number, scores["final_loss"]),
         "test loss": map(number, scores["test_loss"]),
+        "accuracy": map(accuracy, scores["test_accuracy"]),
         "trials": map(number, scores["trials"]),
         "tuning passes": map(number, scores["tuning_passes"]),
         "total passes": map(number, scores["total_passes"]),

@@ -4,26 +4,26 @@ import textwrap
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.reasons import main_reasons
 from analytic_vs_search.report.tables import (
     TextTable,
     failures_table,
-    leaderboard_table,
+    main_legend,
+    main_table,
     notes_table,
 )
 from analytic_vs_search.report.text import plain
-from analytic_vs_search.report.verdict import verdict
+from analytic_vs_search.report.verdict import headline
 
 _WIDTH = 100
 
 
 def summary(findings: Findings) -> str:
-    parts = ["\n".join(map(_wrapped, verdict(findings)))]
+    parts = ["\n".join(map(_wrapped, [headline(findings), *main_reasons(findings)]))]
     if len(findings.runs):
-        parts.append(_aligned(leaderboard_table(findings.board, findings.reference, brief=True)))
+        parts.append(_aligned(main_table(findings)))
         if len(findings.board) > 1:
-            parts.append(
-                _wrapped(f"Records are against {findings.reference}, and costs are ratios to its.")
-            )
+            parts.append(_wrapped(main_legend(findings)))
     if len(findings.failures):
         lines = (
             _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")

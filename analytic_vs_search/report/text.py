@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import isfinite, isinf, isnan
 from typing import Any
 
@@ -21,9 +21,9 @@ def markdown(text: object) -> str:
     return _MARKUP.sub(r"\\\g<0>", escaped)
 
 
-def code_block(text: str) -> str:
+def code_block(text: str, language: str = "") -> str:
     fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
-    return f"{fence}\n{text}\n{fence}"
+    return f"{fence}{language}\n{text}\n{fence}"
 
 
 def cell(text: str) -> str:
@@ -62,6 +62,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.01), 0.99):.0%}"
 
 
+def accuracy(share: float) -> str:
+    return NONE if isnan(share) else f"{share:.1%}"
+
+
 def ratio(value: float) -> str:
     if isnan(value):
         return NONE
@@ -70,15 +74,27 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else number(float(f"{value:.3g}"))
 
 
-def interval(values: Any) -> str:
+def quality_ratio(value: float) -> str:
+    """Past a hundredfold, a ratio of losses says only that one of them is absurd."""
+    return "over 100" if value > 100 else "under 1/100" if value < 0.01 else ratio(value)
+
+
+def interval(values: Any, show: Callable[[float], str] = ratio, brief: bool = False) -> str:
     if not isinstance(values, tuple):
         return NONE
     middle, low, high = values
-    return ratio(middle) + ("" if isnan(low) else f" ({ratio(low)} to {ratio(high)})")
+    return show(middle) + ("" if brief or isnan(low) else f" ({show(low)} to {show(high)})")
 
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(names: Sequence[str], most: int = 6) -> str:
+    shown = (
+        list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
+    )
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:

@@ -1,194 +1,149 @@
-"""The verdict: a few plain sentences, all computed from the results."""
+"""The verdict's headline, in words."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 
-import pandas as pd
-
-from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.text import count, percent, ratio
-from analytic_vs_search.scoring.paired import CASE, LOSS_TIE, pair, tally
-from analytic_vs_search.scoring.statistics import LEVEL, units_needed
+from analytic_vs_search.report.text import count, listing, percent
 
-_RARELY = 0.25
-"""A tuner that some search beats in no more than this share of cases is recommended."""
+FAULTS = {
+    "failed": "fails",
+    "diverged": "diverges",
+    "stalled": "barely lowers the loss",
+    "useless": "predicts worse than a constant",
+    "overfits": "overfits badly",
+    "costly": "spends more passes than the search",
+}
+_NOBODY = "so no tuner is recommended"
 
 
-def verdict(findings: Findings) -> list[str]:
-    """Plain text, the headline first."""
-    if findings.runs.empty:
-        return ["No run was trained: each tuner failed or does not apply.", *_failures(findings)]
-    board, reference = findings.board, findings.reference
-    others = board[board["p"].notna()]
-    if others.empty:
-        alone = "No comparison is possible: no two tuners ran on the same case."
-        return [alone, *_failures(findings), *_direct_solve(findings)]
-    contenders = (
-        others[others["family"].isin(families)]
-        for families in (["formula", "own"], ["default", "rival"], ["search"])
+def headline(findings: Findings) -> str:
+    verdict = findings.verdict
+    if verdict.advice == "nothing-trained":
+        return "No run was trained: each tuner failed or does not apply."
+    if verdict.advice == "no-comparison":
+        return "No comparison is possible: no two tuners ran on the same case."
+    if verdict.advice == "search-range":
+        return _range_is_to_blame(findings)
+    if verdict.advice == "nothing-usable":
+        return _nothing_usable(findings)
+    advice, evidence = _advice(findings), findings.evidence
+    # A tie or a ranking proves nothing beyond the runs at hand, whatever the test says.
+    tested = (
+        verdict.advice in ("skip-search", "search") and verdict.champion not in verdict.ruled_out
     )
-    # The best-ranked of those that ran on the most problems: advice must cover the study.
-    coverage = findings.runs.groupby("tuner")["problem"].nunique()
-    champion = str(coverage[next(group for group in contenders if len(group)).index].idxmax())
-    pairs = pair(findings.runs, champion, reference)
-    conclusive = board.loc[champion, "p"] < LEVEL
-    if board.loc[reference, "family"] == "search" != board.loc[champion, "family"]:
-        lead, *body = _against_search(findings, champion, pairs, conclusive)
-    else:
-        lead = f"On these runs, {board.index[0]} ranks first."
-        body = ["The study does not set a formula against a search.", _record(findings, champion)]
-    body += [*_generalisation(pairs, champion, reference), *_other_formulas(findings, champion)]
-    # Without a significant test, the doubt belongs right beside the advice.
-    body.insert(len(body) if conclusive else 0, _evidence(findings, champion))
-    return [lead, *body, *_failures(findings), *_direct_solve(findings)]
+    conclusive = tested and evidence and evidence.significant
+    lead = f"{advice[0].upper()}{advice[1:]}" if conclusive else f"On these runs, {advice}"
+    return " ".join([f"{lead}.", *_limits(findings)])
 
 
-def _against_search(
-    findings: Findings, champion: str, pairs: pd.DataFrame, conclusive: bool
-) -> list[str]:
-    board = findings.board
-    searches = [str(name) for name in board.index[board["family"] == "search"]]
-    against = {name: pair(findings.runs, champion, name) for name in searches}
-    everything = pd.concat(against.values())
-    lost = everything[everything["outcome"] < 0].drop_duplicates(CASE)
-    # A search that ran on only some of the cases cannot be the advice for all of them.
-    records = {
-        name: _on_data(findings, both) for name, both in against.items() if len(both) >= len(pairs)
-    }
-    toughest = min(records, key=lambda name: records[name]["outcome"].mean())
-    cases = _on_data(findings, everything).groupby(CASE)["outcome"].min()
-    search_leads = records[toughest]["outcome"].mean() < 0
-    if (cases < 0).mean() <= _RARELY:
-        advice = f"use {champion}: a search is not worth its cost"
-        if len(_lower_training_worse_test(pairs, "", "_other")) > len(pairs) / 2:
-            advice = f"use {champion} for a low training loss, but it overfits more than a search"
-        elif search_leads:
-            advice = (
-                f"search is ahead, but {champion} keeps up with it in "
-                f"{percent((cases >= 0).mean())} of cases: start with it, and search where it loses"
+def _advice(findings: Findings) -> str:
+    verdict, evidence = findings.verdict, findings.evidence
+    tuner, champion = verdict.tuner, verdict.champion
+    match verdict.advice:
+        case "defaults-suffice":
+            return "tuning does not matter here: use default, which does as well as the others"
+        case "skip-search" if evidence and evidence.seconds_ratio > 1:
+            return f"use {tuner} to save passes over the data, though the search took less time"
+        case "skip-search":
+            return f"use {tuner}: a search is not worth its cost"
+        case "search-leads":
+            return (
+                f"search is ahead, but {tuner} keeps up with it in {percent(verdict.kept_up)} of "
+                "cases: start with it, and search where it loses"
             )
-    elif search_leads:
-        advice = f"search beats {champion}: use {toughest} if the better result is worth its cost"
-    else:
-        advice = f"neither side dominates: start with {champion}, and search where it loses"
-    sentences = [
-        f"{advice[0].upper()}{advice[1:]}." if conclusive else f"On these runs, {advice}.",
-        _record(findings, champion),
-    ]
-    if len(data := _on_data(findings, pairs)) < len(pairs):
-        wins, ties, losses = tally(data)
-        sentences.append(
-            f"Without the paper's F1–F3, where a formula is exact by construction, it wins "
-            f"{wins:,}, ties {ties:,} and loses {losses:,}."
-        )
-    if lost.empty:
-        return [*sentences, "No search beats it in any case."]
-    groups = lost.groupby(["problem", "optimizer"], sort=False).size().nlargest(3)
-    places = ", ".join(f"{names[0]} with {names[1]} ({n})" for names, n in groups.items())
-    total = count(len(everything.drop_duplicates(CASE)), "case")
-    return [*sentences, f"Some search beats it in {len(lost):,} of {total}, most often {places}."]
+        case "undecided":
+            return f"neither side dominates: start with {tuner}, and search where it loses"
+        case "search" if champion in verdict.ruled_out:
+            return f"use {tuner}: {champion} {FAULTS[verdict.ruled_out[str(champion)]]}"
+        case "search":
+            return f"search beats {champion}: use {tuner} if the better result is worth its cost"
+        case "only-usable":
+            fault = FAULTS[verdict.ruled_out[verdict.reference]]
+            return f"use {tuner}: the search, {verdict.reference}, {fault}"
+    among = " among the usable tuners" if verdict.ruled_out else ""
+    return f"{tuner} ranks first{among}"
 
 
-def _on_data(findings: Findings, pairs: pd.DataFrame) -> pd.DataFrame:
-    """The cases outside F1–F3, if there are any: those three would flatter every formula."""
-    sources = findings.plan.sources
-    others = pairs[[not isinstance(sources[name], Function) for name in pairs["problem"]]]
-    return others if len(others) else pairs
-
-
-def _record(findings: Findings, tuner: str) -> str:
-    row = findings.board.loc[tuner]
-    wins, ties, losses = row["record"]
-    kind = "a per-step rule" if row["kind"] == "per-step" else "constants"
-    passes, seconds = (_share(row[f"{cost}_ratio"][0]) for cost in ("passes", "seconds"))
-    return (
-        f"Against {findings.reference}, {tuner} ({kind}) wins {wins:,}, ties {ties:,} and loses "
-        f"{losses:,} of {count(wins + ties + losses, 'case')}, for {passes} the passes over the "
-        f"data and {seconds} the seconds."
-    )
-
-
-def _share(value: float) -> str:
-    return f"{ratio(value)} of" if value < 1 else f"{ratio(value)} times"
-
-
-def _lower_training_worse_test(pairs: pd.DataFrame, mine: str, theirs: str) -> pd.Series:
-    """By how much one side's test loss is worse, where its training loss is clearly lower."""
-    lower = pairs[pairs["final_loss" + mine] * (1 + LOSS_TIE) < pairs["final_loss" + theirs]]
-    excess = lower["test_loss" + mine] / lower["test_loss" + theirs] - 1
-    return excess[excess > 0]
-
-
-def _generalisation(pairs: pd.DataFrame, champion: str, reference: str) -> Iterator[str]:
-    for name, other, sides in (
-        (champion, reference, ("", "_other")),
-        (reference, champion, ("_other", "")),
-    ):
-        excess = _lower_training_worse_test(pairs, *sides)
-        if len(excess):
-            yield (
-                f"In {count(len(excess), 'case')}, {name} had a lower training loss than {other} "
-                f"but a worse test loss (by a median of {excess.median():.1%})."
+def _limits(findings: Findings) -> list[str]:
+    """Where the advice does not hold."""
+    cases, by_reason = findings.cases, defaultdict(list)
+    for cell, reason in findings.verdict.exceptions.items():
+        by_reason[reason].append(cell)
+    every = set(zip(cases.problem, cases.optimizer, strict=True))
+    sentences = []
+    for reason, cells in by_reason.items():
+        places = _places(cells, every)
+        if reason == "not-applicable":
+            ran = findings.board.loc[findings.verdict.tuner, "optimizers"]
+            partial = len(ran) < len(set(cases.optimizer))
+            only = f"only to {listing(ran)}, and not" if partial else "elsewhere, but not"
+            sentences.append(f"It applies {only} to {places}.")
+        elif reason == "search-range":
+            sentences.append(
+                f"That leaves out {places}, where nothing in the search's range trains."
             )
+        else:
+            sentences.append(f"That leaves out {places}, where it {FAULTS[reason]}.")
+    return sentences
 
 
-def _other_formulas(findings: Findings, champion: str) -> Iterator[str]:
-    board, reference = findings.board, findings.reference
-    roles = {
-        "analytic-fixed": "Constants against constants, analytic-fixed",
-        "analytic-plus": "The extended rule, analytic-plus,",
-        "analytic": "The paper's own rule, analytic,",
-    }
-    for name, role in roles.items():
-        if name != champion and name in board.index and pd.notna(board.loc[name, "p"]):
-            pairs = pair(findings.runs, name, reference)
-            data = _on_data(findings, pairs)
-            where = " outside F1–F3" if len(data) < len(pairs) else ""
-            share = percent((data["outcome"] < 0).mean())
-            yield f"{role} loses to {reference} in {share} of its cases{where}."
-    for name in board.index[(board["family"] == "rival") & (board.index != champion)]:
-        wins, ties, losses = tally(pair(findings.runs, name, champion))
-        if wins > losses:
-            cases = count(wins + ties + losses, "case")
-            yield f"The tuning-free {name} beats {champion} in {wins:,} of its {cases}."
+def _places(cells: list[tuple[str, str]], every: set[tuple[str, str]]) -> str:
+    """Whole problems and whole optimizers by their names, and the rest as pairs."""
+    others, names = every - set(cells), []
+    for problem, optimizer in cells:
+        if all(cell[0] != problem for cell in others):
+            names.append(problem)
+        elif all(cell[1] != optimizer for cell in others):
+            names.append(optimizer)
+        else:
+            names.append(f"{problem} with {optimizer}")
+    return listing(list(dict.fromkeys(names)), most=4)
 
 
-def _evidence(findings: Findings, champion: str) -> str:
-    """What the tests allow."""
-    board, seeds = findings.board, findings.plan.options.seeds
-    problems, p = len(findings.boards), board.loc[champion, "p"]
-    needed = units_needed(int(board["p"].notna().sum()))
-    test = "Wilcoxon with Holm's correction"
-    if seeds < needed and problems < needed:
+def _nothing_usable(findings: Findings) -> str:
+    fault, runs = findings.verdict.fault, findings.runs
+    if fault == "diverged":
+        diverged = int((runs["status"] == "diverged").sum())
+        return f"{diverged:,} of {count(len(runs), 'run')} diverged, {_NOBODY}. {_cure(findings)}"
+    if fault == "failed":
+        return f"Most runs failed, {_NOBODY}. Their messages are below."
+    if fault == "stalled":
         return (
-            f"With {count(seeds, 'seed')} and {count(problems, 'problem')}, no conclusion is "
-            f"possible beyond these runs: a test at the 5% level needs {needed} of either."
+            f"Training barely lowered the loss, {_NOBODY}. Raise --max-epochs, or move the "
+            "learning_rate range under [space] in a study file."
         )
-    result = f"is {'' if p < LEVEL else 'not '}significant (p = {p:.2g}, {test})"
-    difference = f"The difference between {champion} and {findings.reference}"
-    if problems == 1:
-        return f"{difference} {result} across the {seeds} seeds of this one problem."
-    if problems < needed:
-        across = f"{problems} problems are too few for a conclusion about other problems."
-    else:
-        across = f"{difference} across {problems} problems {result}."
-    if seeds < needed:
-        within = f"With {count(seeds, 'seed')}, no conclusion is possible about any one problem."
-    else:
-        rows = [b.loc[champion] for b in findings.boards.values() if champion in b.index]
-        clear = [row["net_wins"] for row in rows if row["p"] < LEVEL]
-        within = (
-            f"Across seeds, {champion} is significantly better on {sum(n > 0 for n in clear)} of "
-            f"them and worse on {sum(n < 0 for n in clear)}."
+    return (
+        f"No tuner reliably predicts better than a constant, {_NOBODY}. The model overfits, is "
+        "undertrained, or has features that say little about the target: try --l2, --objective "
+        "validation, a larger --max-epochs or more rows."
+    )
+
+
+def _range_is_to_blame(findings: Findings) -> str:
+    fault = findings.verdict.fault
+    if fault == "diverged":
+        return (
+            "The search diverged in every trial of most cases. Its range is to blame and the "
+            f"comparison is unfair, {_NOBODY}. {_cure(findings)}"
         )
-    return f"{across} {within}"
+    what = "found its best learning rate at an end of its range"
+    what = what if fault == "edge" else "barely lowered the loss anywhere in its range"
+    return (
+        f"In most cases the search {what}. The comparison is unfair, {_NOBODY}. Widen "
+        f"learning_rate under [space] in a study file; it is now {_range(findings)}."
+    )
 
 
-def _failures(findings: Findings) -> Iterator[str]:
-    if failed := len(findings.failures):
-        yield f"Left out of every comparison: {count(failed, 'failed run')}."
+def _cure(findings: Findings) -> str:
+    plan = findings.plan
+    lower = f"lower the learning_rate range ({_range(findings)}) under [space] in a study file"
+    if not plan.options.standardize and plan.tables:
+        return f"The likely cause is features of large size: drop --no-standardize, or {lower}."
+    if any(tuner.family == "search" for tuner in plan.tuners.values()):
+        return f"The likely cause is too large a learning rate: {lower}."
+    return "The likely cause is too large a learning rate: rescale the problem, or add a search."
 
 
-def _direct_solve(findings: Findings) -> Iterator[str]:
-    if findings.plan.has_least_squares:
-        yield "For linear least squares, a direct solve beats every tuner here."
+def _range(findings: Findings) -> str:
+    low, high = findings.plan.options.space.learning_rate
+    return f"{low:g} to {high:g}"

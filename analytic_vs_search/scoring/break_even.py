@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.planning.plan import PlannedRun
-from analytic_vs_search.scoring.paired import Standing, outcome
+from analytic_vs_search.scoring.cases import Standing, outcome
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.training.protocol import STATUS_NAMES
 from analytic_vs_search.tuners.base import Tuner
@@ -76,3 +76,14 @@ def _standing(record: Record) -> Standing:
     return Standing(
         *(record.fields[name] for name in ("status", "epochs", "final_gap", "objective"))
     )
+
+
+def passes_to_match(record: Record, reference: Record) -> float:
+    """The passes that a tuner had spent when a run of its first tied or beat the reference's best,
+    counted in passes. It is infinite if none did."""
+    trials, best = record.trials, reference.fields
+    status = np.array(STATUS_NAMES)[trials["status"]]
+    each = Standing(status, trials["passes"], trials["gap"], trials["objective"])
+    target = Standing(best["status"], best["epochs"], best["final_gap"], best["objective"])
+    matches = (outcome(each, target, best["measure"] == "epochs") >= 0) & (status != "pruned")
+    return float(trials["passes"][: matches.argmax() + 1].sum()) if matches.any() else inf

@@ -3,84 +3,82 @@
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.scoring.paired import CASE, Standing, outcome, pair, tally, trained
+from analytic_vs_search.scoring.cases import Cases, mean, means_by, tally
 from analytic_vs_search.scoring.statistics import holm, ratio_interval, wilcoxon
 
 
-def choose_reference(table: pd.DataFrame) -> str | None:
+def choose_reference(cases: Cases) -> str:
     """`tpe`, else the first search, else the first tuner. It never depends on who won, which
     would bias the tests."""
-    runs = trained(table)
-    searches = runs.loc[runs["family"] == "search", "tuner"].unique().tolist()
-    return "tpe" if "tpe" in searches else next(iter([*searches, *runs["tuner"][:1]]), None)
+    tuners = cases.tuners
+    searches = [name for name in tuners if cases.families[name] == "search"]
+    return "tpe" if "tpe" in searches else next(iter([*searches, *tuners]), "")
 
 
-def mean_ranks(table: pd.DataFrame) -> pd.Series:
-    """Each tuner's rank in a case, averaged within each problem and then across problems.
+def mean_ranks(cases: Cases) -> dict[str, float]:
+    """Each tuner's rank at equal passes, averaged within each problem and then across problems.
 
     A rank is 1 plus the number of tuners that win against it, ties counting half. Where some
     tuners do not apply, it is stretched to the full field, or those cases would rank lower.
     """
-    runs = trained(table)
-    wide = {
-        name: runs.pivot(index=CASE, columns="tuner", values=name)
-        for name in ("status", "epochs", "final_gap", "objective", "measure")
-    }
-    present = wide["status"].notna().to_numpy()
-    numbers = (wide[name].to_numpy(float, na_value=np.nan) for name in list(wide)[1:4])
-    everyone = Standing(wide["status"].to_numpy(object, na_value=""), *numbers)
-    by_gap = (wide["measure"] == "epochs").to_numpy(bool).any(axis=1, keepdims=True)
-    others = present.sum(axis=1) - 1
-    ranks = {}
-    for i, tuner in enumerate(wide["status"].columns):
-        mine = Standing(*(values[:, i : i + 1] for values in everyone))
-        behind = ((1 - outcome(mine, everyone, by_gap)) / 2 * present).sum(axis=1) - 0.5
+    tuners, ranks = cases.tuners, {}
+    for tuner in tuners:
+        outcomes = np.array([cases.outcomes(tuner, other) for other in tuners])
+        others = (~np.isnan(outcomes)).sum(axis=0) - 1
+        behind = np.nansum((1 - outcomes) / 2, axis=0) - 0.5
         share = np.where(others > 0, behind / np.maximum(others, 1), 0.5)
-        ranks[tuner] = np.where(present[:, i], 1 + (present.shape[1] - 1) * share, np.nan)
-    return pd.DataFrame(ranks, index=wide["status"].index).groupby("problem").mean().mean()
+        each = np.where(cases.ran(tuner), 1 + (len(tuners) - 1) * share, np.nan)
+        ranks[tuner] = float(means_by(cases.problem, each).mean())
+    return ranks
 
 
-def leaderboard(table: pd.DataFrame, reference: str) -> pd.DataFrame:
+def leaderboard(cases: Cases, reference: str) -> pd.DataFrame:
     """One row per tuner, best first. Ratios are the tuner's over the reference's.
 
-    The independent unit is the problem, or the seed if the table has only one problem.
+    The independent unit is the problem, or the seed if there is only one problem.
     """
-    runs = trained(table)
-    unit = "problem" if runs["problem"].nunique() > 1 else "seed"
-    ranks, rows = mean_ranks(runs), {}
-    for tuner, own in runs.groupby("tuner", sort=False):
-        timed = own[own["measure"] == "epochs"]
+    rows: dict[str, dict[str, object]] = {}
+    for tuner, rank in mean_ranks(cases).items():
+        own = cases.where(cases.ran(tuner))
+        timed = own.get("status", tuner)[own.measure == "epochs"]
         rows[tuner] = {
-            "family": own["family"].iloc[0],
-            "kind": own["kind"].iloc[0],
-            "rank": ranks[tuner],
-            "converged": (timed["status"] == "converged").mean(),
-            "passes": own["total_passes"].median(),
+            "family": cases.families[tuner],
+            "kind": cases.kinds[tuner],
+            "rank": rank,
+            "optimizers": tuple(dict.fromkeys(own.optimizer)),
+            "converged": mean((timed == "converged").astype(float)),
+            "passes": np.median(own.get("total_passes", tuner)),
+            "test_loss": np.median(own.get("test_loss", tuner)),
+            "accuracy": mean(own.get("test_accuracy", tuner)),
             "p": np.nan,
         }
-        if tuner != reference and len(pairs := pair(runs, str(tuner), reference)):
-            rows[tuner] |= _against(pairs, unit)
+        if tuner != reference and own.ran(reference).any():
+            rows[tuner] |= _against(cases, tuner, reference)
     board = pd.DataFrame.from_dict(rows, orient="index")
     tested = board["p"].notna()
     board.loc[tested, "p"] = holm(board.loc[tested, "p"])
     return board.sort_values(["rank", "passes"])
 
 
-def _against(pairs: pd.DataFrame, unit: str) -> dict[str, object]:
-    def ratio(column: str, cases: pd.DataFrame, floor: float) -> tuple[float, float, float]:
-        mine, theirs = (cases[name].astype(float) for name in (column, f"{column}_other"))
-        logs = np.log(mine.clip(lower=floor) / theirs.clip(lower=floor))
-        return ratio_interval(logs.groupby(cases[unit]).mean())
-
-    statuses, losses = pairs[["status", "status_other"]], pairs[["objective", "objective_other"]]
-    comparable = (statuses != "diverged").all(axis=1) & (losses > 0).all(axis=1)
-    net_wins = pairs.groupby(unit)["outcome"].mean()
+def _against(cases: Cases, tuner: str, reference: str) -> dict[str, object]:
+    units = cases.problem if len(cases.problems) > 1 else cases.seed
+    both = tuner, reference
+    converged = np.all([cases.get("status", name) == "converged" for name in both], axis=0)
+    by_loss = cases.measure == "loss"
+    logs = {
+        "epochs": np.where(converged, cases.log_ratios("epochs", *both, 1), np.nan),
+        "loss": np.where(by_loss, cases.quality_ratios("objective", *both), np.nan),
+        "gap": np.where(by_loss & ~converged, cases.quality_ratios("final_gap", *both), np.nan),
+        "test": cases.quality_ratios("test_loss", *both),
+        "passes": cases.log_ratios("total_passes", *both, 1),
+        "seconds": cases.log_ratios("total_seconds", *both, 1e-9),
+    }
+    outcomes = cases.outcomes(*both)
+    net_wins = means_by(units, outcomes)
     return {
-        "record": tally(pairs),
-        "epochs_ratio": ratio("epochs", pairs[(statuses == "converged").all(axis=1)], 1),
-        "loss_ratio": ratio("objective", pairs[comparable & (pairs["measure"] == "loss")], 0),
-        "passes_ratio": ratio("total_passes", pairs, 1),
-        "seconds_ratio": ratio("total_seconds", pairs, 1e-9),
+        "record": tally(cases.outcomes(*both, equal_passes=False)),
+        "equal_record": tally(outcomes),
+        **{f"{name}_ratio": ratio_interval(means_by(units, each)) for name, each in logs.items()},
         "net_wins": net_wins.mean(),
         "p": wilcoxon(net_wins),
     }

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import floor, log2
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from analytic_vs_search.arrays import Array
@@ -19,13 +20,13 @@ def wilcoxon(differences: ArrayLike) -> float:
     Win rates tie often, and with ties SciPy enumerates signs slowly or approximates. Counting
     rank sums is exact and quick.
     """
-    from scipy import stats
-
     values = np.round(np.asarray(differences, dtype=np.float64), 12)
     values = values[values != 0]
     if values.size > _MAX_EXACT:
+        from scipy import stats  # Slow to import.
+
         return float(stats.wilcoxon(values).pvalue)
-    doubled = np.rint(2 * stats.rankdata(np.abs(values))).astype(int)
+    doubled = np.rint(2 * pd.Series(np.abs(values)).rank().to_numpy()).astype(int)
     chances = np.zeros(doubled.sum() + 1)
     chances[0] = 1.0
     for rank in doubled:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.planning.plan import Plan, PlannedRun
-from analytic_vs_search.scoring.paired import trained
+from analytic_vs_search.scoring.cases import trained
 from analytic_vs_search.storage.record import Record, Records
 from analytic_vs_search.tuners.base import is_logarithmic
 
@@ -24,12 +24,16 @@ COLUMNS = {
     **dict.fromkeys(("learning_rate", "alpha", "beta", "objective"), "float64"),
     "epochs_to_target": "Int64",
     **dict.fromkeys(("measure", "family", "kind", "at_edge", "message"), "str"),
+    "run_passes": "Int64",
+    "equal_status": "str",
+    **dict.fromkeys(("equal_gap", "equal_loss", "initial_loss", "constant_loss"), "float64"),
+    **dict.fromkeys(("training_accuracy", "test_accuracy", "scale"), "float64"),
 }
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
 
 
-def cases(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, Record]]:
+def records_by_case(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, Record]]:
     """The records of one problem, optimizer and seed at a time."""
     grouped = defaultdict(list)
     for run in plan.runs:
@@ -40,15 +44,37 @@ def cases(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, Record]]:
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     rows = {}
-    for case in cases(plan, records):
+    for case in records_by_case(plan, records):
         for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):
             tuner = plan.tuners[run.tuner]
             row = record.fields | run._asdict()
             row |= {"family": tuner.family, "kind": "per-step" if tuner.per_step else "constants"}
             row |= {"epochs_to_target": reached, "at_edge": at_edge(record.fields)}
+            if len(record.trials):
+                row |= at_equal_passes(record, tuner.family, plan.settings.budget.max_epochs)
+                row["initial_loss"] = record.curve[0, 2]
             rows[run] = tuple(row.get(name) for name in COLUMNS)
     table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(COLUMNS))
     return table.astype(COLUMNS)
+
+
+def at_equal_passes(record: Record, family: str, allowance: int) -> dict[str, Any]:
+    """How the scored run stood after `allowance` passes, which is what one trial of a search gets.
+
+    Whatever a tuner spent on that run's hyperparameters counts, but not its other trials.
+    """
+    fields = record.fields
+    passes = (
+        fields["epochs"] if family == "search" else record.trials["passes"][fields["best_trial"]]
+    )
+    status, gap = fields["status"], fields["final_gap"]
+    loss = fields["test_loss" if fields["measure"] == "test" else "objective"]
+    if passes > allowance and status != "diverged":
+        points = record.curve[: max(np.searchsorted(record.curve[:, 1], allowance, "right"), 1)]
+        # With early stopping, a run keeps its best epoch so far.
+        point = points[points[:, 2].argmin() if fields.get("validated") else -1]
+        status, gap, loss = "budget", point[3], fields.get("equal_test_loss", point[2])
+    return {"run_passes": passes, "equal_status": status, "equal_gap": gap, "equal_loss": loss}
 
 
 def epochs_to_target(case: Mapping[Any, Record]) -> list[int | None]:
@@ -94,7 +120,9 @@ def across_seeds(table: pd.DataFrame) -> pd.DataFrame:
     )
     medians = ["epochs", "fresh_epochs", "final_loss", "test_loss", "final_gap", "objective"]
     medians += ["trials", "tuning_passes", "total_passes", "tuning_seconds", "total_seconds"]
+    medians += ["test_accuracy"]
     how = {"kind": "first", "measure": "first", "converged": "mean", "diverged": "mean"}
     how |= dict.fromkeys(medians, "median") | {"at_edge": "sum"}
     groups = runs.astype(dict.fromkeys(medians, float)).groupby(list(COLUMNS)[:3], sort=False)
-    return groups.agg(how).assign(seeds=groups.size()).reset_index()
+    scores = groups.agg(how).assign(seeds=groups.size())
+    return scores.assign(test_accuracy=scores.pop("test_accuracy")).reset_index()

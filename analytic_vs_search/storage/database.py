@@ -8,18 +8,13 @@ from typing import Any
 
 import optuna
 from optuna.distributions import json_to_distribution
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from analytic_vs_search.errors import InputError, OutputError, describe, hide_passwords
 from analytic_vs_search.planning.plan import PlannedRun
-from analytic_vs_search.storage.published import (
-    KEY_ATTRIBUTE,
-    published_key,
-    study_attributes,
-    trial_entries,
-)
-from analytic_vs_search.storage.record import Record
-from analytic_vs_search.storage.store import Store
+from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
+from analytic_vs_search.storage.record import Records
 from analytic_vs_search.tuners.search import quiet_optuna
 
 
@@ -35,28 +30,34 @@ class Database:
         self._storage.remove_session()
         self._storage.engine.dispose()
 
-    def publish(self, runs: list[PlannedRun], records: Store, advance: Callable[[], None]) -> None:
+    def publish(
+        self, runs: list[PlannedRun], records: Records, advance: Callable[[], None]
+    ) -> None:
         with self._errors(OutputError, "Check the database."):
-            for run in runs:
-                record = records[run.key]
-                if record.status not in ("not-applicable", "failed"):
-                    self._publish(run, record)
+            for study in publications(runs, records):
+                if not study.failed:
+                    self._publish(study)
                 advance()
 
-    def _publish(self, run: PlannedRun, record: Record) -> None:
+    def _publish(self, new: Publication) -> None:
         """Nothing is ever deleted: a name that is taken gets the key appended, and a study that
         was cut short is completed."""
-        key = published_key(run, record)
-        for name in (run.name, f"{run.name}@{run.key[:8]}", f"{run.name}@{run.key}"):
-            study = optuna.create_study(storage=self._storage, study_name=name, load_if_exists=True)
+        digest, directions = (
+            new.key.rpartition(" ")[2],
+            [StudyDirection.MINIMIZE] * len(new.metrics),
+        )
+        for name in (new.name, f"{new.name}@{digest[:8]}", f"{new.name}@{digest}"):
+            study = optuna.create_study(
+                storage=self._storage, study_name=name, directions=directions, load_if_exists=True
+            )
             attributes = study.user_attrs
             count = self._storage.get_n_trials(self._storage.get_study_id_from_name(name))
-            if attributes.get(KEY_ATTRIBUTE) == key or not (attributes or count):
+            if attributes.get(KEY_ATTRIBUTE) == new.key or not (attributes or count):
                 break
-        for attribute, value in {KEY_ATTRIBUTE: key, **study_attributes(record)}.items():
+        for attribute, value in {KEY_ATTRIBUTE: new.key, **new.attributes}.items():
             if attribute not in attributes:
                 study.set_user_attr(attribute, value)
-        study.add_trials(map(_frozen, islice(trial_entries(run, record), count, None)))
+        study.add_trials(map(_frozen, islice(new.trials, count, None)))
 
     @contextmanager
     def _errors(self, kind: type[Exception], cure: str) -> Iterator[None]:
@@ -73,6 +74,7 @@ def _frozen(entry: dict[str, Any]) -> FrozenTrial:
     trial = optuna.trial.create_trial(
         state=TrialState(entry["state"]),
         value=entry["value"],
+        values=entry.get("values"),
         params={name: ranges[name].to_external_repr(x) for name, x in entry["params"].items()},
         distributions=ranges,
         user_attrs=entry["user_attrs"],

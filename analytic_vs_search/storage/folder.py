@@ -30,9 +30,9 @@ _PARTIAL = f".{GENERATOR}-partial"
 _open_here: set[Path] = set()
 
 
-def figure_mark(name: str) -> str:
+def figure_mark(name: str, digest: str) -> str:
     """A figure's mark holds its name, so a user's copy under another name is the user's."""
-    return f"{MARK} {name}"
+    return f"{MARK} {name} {digest}"
 
 
 class OutputFolder:
@@ -82,6 +82,13 @@ class OutputFolder:
         finally:
             with suppress(OSError):
                 partial.unlink(missing_ok=True)
+
+    def has_mark(self, name: str, mark: str) -> bool:
+        """Whether a whole PNG file with this mark is there already."""
+        with suppress(OSError):
+            content = (self.path / name).read_bytes()
+            return mark.encode() in content[:512] and content[-8:-4] == b"IEND"
+        return False
 
     def remove_figures_except(self, kept: Iterable[str]) -> None:
         """Remove figures of ours that the new report does not show."""

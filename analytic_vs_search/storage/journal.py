@@ -14,15 +14,8 @@ from typing import Any, BinaryIO
 
 from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.storage.folder import JOURNAL, MARK, OutputFolder
-from analytic_vs_search.storage.published import (
-    KEY_ATTRIBUTE,
-    published_key,
-    score_name,
-    study_attributes,
-    trial_entries,
-)
-from analytic_vs_search.storage.record import Record
-from analytic_vs_search.storage.store import Store
+from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
+from analytic_vs_search.storage.record import Records
 
 # Operation codes and the direction, as every Optuna journal on disk has them.
 _CREATE_STUDY, _DELETE_STUDY, _SET_USER_ATTRIBUTE, _SET_SYSTEM_ATTRIBUTE, _CREATE_TRIAL = range(5)
@@ -57,7 +50,7 @@ class _ChangedMeanwhile(Exception):
     pass
 
 
-def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Store) -> None:
+def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Records) -> None:
     path = folder.path / JOURNAL
     while True:
         size = _size(path)
@@ -65,7 +58,7 @@ def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Store
             with folder.writing(JOURNAL) as file:
                 journal = _Journal(file)
                 journal.keep(_lines(path))
-                journal.update(runs, records)
+                journal.update(publications(runs, records))
                 if _size(path) != size:  # The dashboard saved a note.
                     raise _ChangedMeanwhile
         except _ChangedMeanwhile:
@@ -101,33 +94,35 @@ class _Journal:
             self._file.write(line.rstrip(b"\n") + b"\n")
             self._replay(entry)
 
-    def update(self, runs: list[PlannedRun], records: Store) -> None:
-        planned = set()
-        for run in runs:
-            record = records[run.key]
-            if record.status == "not-applicable":
-                continue
-            planned.add(run.name)
-            old = self._by_name.get(run.name)
+    def update(self, studies: Iterable[Publication]) -> None:
+        planned, count_before = set(), self._study_count
+        for new in studies:
+            planned.add(new.name)
+            old = self._by_name.get(new.name)
             if old is None:
-                self._add(run, record, {})
-            elif old.is_ours and old.system[KEY_ATTRIBUTE] != published_key(run, record):
-                self._write(_DELETE_STUDY, study_id=old.id)
-                self._add(run, record, old.notes())
+                self._add(new, {})
+            elif old.is_ours:
+                same, notes = old.system[KEY_ATTRIBUTE] == new.key, old.notes()
+                # An overview is written again after any new study, to stay at the top of the list.
+                if not same or (new.is_overview and self._study_count > count_before):
+                    self._write(_DELETE_STUDY, study_id=old.id)
+                    self._add(new, notes, same_trials=same or not new.is_overview)
         for study in list(self._by_name.values()):
             if study.name not in planned and study.is_ours and not study.notes():
                 self._write(_DELETE_STUDY, study_id=study.id)
 
-    def _add(self, run: PlannedRun, record: Record, notes: dict[int | None, str]) -> None:
-        self._write(_CREATE_STUDY, study_name=run.name, directions=[_MINIMIZE])
-        study = self._by_name[run.name]
-        for name, value in study_attributes(record).items():
+    def _add(
+        self, new: Publication, notes: dict[int | None, str], same_trials: bool = True
+    ) -> None:
+        self._write(_CREATE_STUDY, study_name=new.name, directions=[_MINIMIZE] * len(new.metrics))
+        study = self._by_name[new.name]
+        for name, value in new.attributes.items():
             self._write(_SET_USER_ATTRIBUTE, study_id=study.id, user_attr={name: value})
-        for entry in trial_entries(run, record):
+        for entry in new.trials:
             self._write(_CREATE_TRIAL, study_id=study.id, **entry)
-        system: dict[str, Any] = {KEY_ATTRIBUTE: published_key(run, record)}
-        system["study:metric_names"] = [score_name(record)]
-        for number in sorted(n for n in notes if n is not None and n >= len(study.trial_ids)):
+        system: dict[str, Any] = {KEY_ATTRIBUTE: new.key, "study:metric_names": new.metrics}
+        kept = len(study.trial_ids) if same_trials else 0
+        for number in sorted(n for n in notes if n is not None and n >= kept):
             moved = f"On former trial {number}: {notes.pop(number)}"
             notes[None] = f"{notes.get(None, '')}\n\n{moved}".lstrip()
         for owner, text in notes.items():

@@ -1,16 +1,18 @@
-"""A run as an Optuna study, in the plain form that a journal stores."""
+"""Runs as Optuna studies, in the plain form that a journal stores."""
 
-from collections.abc import Iterator
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from functools import cache
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 from optuna.distributions import CategoricalDistribution, distribution_to_json
 from optuna.trial import TrialState
 
 from analytic_vs_search.planning.plan import PlannedRun
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.storage.record import Record, Records
 from analytic_vs_search.training.protocol import STATUS_NAMES
 from analytic_vs_search.tuners.log import TRIAL
 from analytic_vs_search.tuners.search import distributions
@@ -19,18 +21,72 @@ KEY_ATTRIBUTE = "analytic_vs_search:key"
 _CURVE_POINTS = 64
 
 
-def published_key(run: PlannedRun, record: Record) -> str:
-    """Tells our study of this very result from an older one, or a user's renamed copy."""
-    return f"{run.name} {run.key}" + (" failed" if record.status == "failed" else "")
+class Publication(NamedTuple):
+    name: str
+    key: str
+    """Tells our study of these very results from an older one, or a user's renamed copy."""
+    metrics: list[str]
+    """What its trials' values are. All are minimised."""
+    attributes: dict[str, Any]
+    trials: Iterable[dict[str, Any]]
+    is_overview: bool = False
+    failed: bool = False
 
 
-def score_name(record: Record) -> str:
+def publications(runs: list[PlannedRun], records: Records) -> Iterator[Publication]:
+    """A study per run, then one per problem. The dashboard lists the newest first."""
+    by_problem: dict[str, list[PlannedRun]] = defaultdict(list)
+    keys: dict[str, list[str]] = defaultdict(list)
+    for run in runs:
+        record = records[run.key]
+        if record.status != "not-applicable":
+            failed = record.status == "failed"
+            key = f"{run.name} {run.key}" + " failed" * failed
+            by_problem[run.problem].append(run)
+            keys[run.problem].append(key)
+            content = [_score_name(record)], study_attributes(record), trial_entries(run, record)
+            yield Publication(run.name, key, *content, failed=failed)
+    for problem, own in reversed(by_problem.items()):
+        name, digest = f"overview/{problem}", hashlib.sha256(ascii(keys[problem]).encode())
+        first = next((r for run in own if len((r := records[run.key]).trials)), None)
+        metrics = [_result_name(first), "total passes"]
+        key = f"{name} {digest.hexdigest()[:32]}"
+        yield Publication(name, key, metrics, {}, _overview_entries(own, records), is_overview=True)
+
+
+def _score_name(record: Record) -> str:
     return "epochs (past the budget: missed)" if record.has_optimum else "loss"
 
 
+def _result_name(record: Record | None) -> str:
+    measure = record.fields["measure"] if record else "loss"
+    return {"epochs": "epochs (past the budget: missed)", "test": "test loss"}.get(measure, "loss")
+
+
+def _overview_entries(runs: list[PlannedRun], records: Records) -> Iterator[dict[str, Any]]:
+    """A trial per run. One that failed or diverged has no result, and stays off the front."""
+    levels = {
+        n: list(dict.fromkeys(getattr(run, n) for run in runs)) for n in ("tuner", "optimizer")
+    }
+    ranges = {name: _choices(*each) for name, each in levels.items()}
+    for run in runs:
+        record = records[run.key]
+        fields, state, values = record.fields, TrialState.FAIL, None
+        if record.status in ("converged", "budget"):
+            result = fields["test_loss" if fields["measure"] == "test" else "objective"]
+            if fields["measure"] == "epochs":
+                result = float(record.trials["score"][fields["best_trial"]])
+            if isfinite(result):
+                state, values = TrialState.COMPLETE, [result, float(fields["total_passes"])]
+        began, ended = (_stamp(fields["finished"] - s) for s in (fields.get("total_seconds", 0), 0))
+        parameters = {name: each.index(getattr(run, name)) for name, each in levels.items()}
+        attributes = {"seed": run.seed, "study": run.name, **study_attributes(record)}
+        yield _entry(state, None, began, ended, ranges, parameters, attributes) | {"values": values}
+
+
 def study_attributes(record: Record) -> dict[str, Any]:
-    names = ("status", "epochs", "final_loss", "test_loss", "total_passes", "message")
-    return _finite({name: record.fields.get(name) for name in names})
+    names = ("status", "epochs", "final_loss", "test_loss", "test_accuracy", "total_passes")
+    return _finite({name: record.fields.get(name) for name in (*names, "message")})
 
 
 def trial_entries(run: PlannedRun, record: Record) -> Iterator[dict[str, Any]]:
@@ -39,7 +95,7 @@ def trial_entries(run: PlannedRun, record: Record) -> Iterator[dict[str, Any]]:
     space = fields.get("space") or {}
     # The dashboard cannot show a study without parameters, so a lone run names its tuner.
     ranges = {name: _range(name, *ends) for name, ends in space.items()}
-    ranges = ranges or {"tuner": distribution_to_json(CategoricalDistribution([run.tuner]))}
+    ranges = ranges or {"tuner": _choices(run.tuner)}
     stamp = _stamp(clock)
     if record.status == "failed":
         yield _entry(
@@ -66,7 +122,7 @@ def _entry(
     began: str,
     ended: str,
     ranges: dict[str, str],
-    parameters: dict[str, float],
+    parameters: Mapping[str, float],
     attributes: dict[str, Any],
 ) -> dict[str, Any]:
     return {
@@ -78,6 +134,11 @@ def _entry(
         "params": parameters,
         "user_attrs": attributes,
     }
+
+
+@cache
+def _choices(*names: str) -> str:
+    return distribution_to_json(CategoricalDistribution(names))
 
 
 @cache

@@ -23,6 +23,8 @@ class Dataset:
     binary: bool = False
     notes: tuple[tuple[str, str], ...] = ()
     """What was done, as (column, treatment); an empty column name stands for the whole table."""
+    warnings: tuple[str, ...] = ()
+    """What could lead to a wrong conclusion."""
 
     @cached_property
     def digest(self) -> str:

@@ -39,8 +39,7 @@ class Prepared(NamedTuple):
 def prepare(dataset: Dataset, split: Split, seed: int) -> Prepared:
     from sklearn.preprocessing import StandardScaler
 
-    train, test = _hold_out(np.arange(dataset.target.size), split.test_size, seed)
-    train, validation = _hold_out(train, split.validation_size, seed)
+    train, validation, test = split_rows(dataset, split, seed)
     encoder = _Encoder(dataset, split.standardize)
     centre, scale = 0.0, 1.0
     if split.standardize and not dataset.binary:
@@ -57,6 +56,12 @@ def prepare(dataset: Dataset, split: Split, seed: int) -> Prepared:
         take(test) if test.size else None,
         scale,
     )
+
+
+def split_rows(dataset: Dataset, split: Split, seed: int) -> tuple[Any, Any, Any]:
+    """The numbers of the training, validation and test rows."""
+    train, test = _hold_out(np.arange(dataset.target.size), split.test_size, seed)
+    return *_hold_out(train, split.validation_size, seed), test
 
 
 def _hold_out(rows: Any, share: float, seed: int) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """analytic-fixed: the constants that minimise the paper's mean error after many steps."""
 
-from math import log, sqrt
+from dataclasses import replace
+from math import inf, log, sqrt
 
 import numpy as np
 
@@ -20,14 +21,21 @@ def fixed_constants(trainer: Trainer) -> tuple[dict[str, float], int]:
     """The constants for gd or momentum on a quadratic, and the passes spent on finding them."""
     momentum = trainer.optimizer == "momentum"
     batched = trainer.traits.batches > 1
-    spectrum = lanczos(trainer, _BATCH_LANCZOS_STEPS) if batched else measure(trainer)
+    budget = trainer.budget
+    # Under a budget in passes, measuring may take a quarter of it.
+    most = max(budget.max_epochs // 4 - 1 - batched, 1) if budget.in_passes else inf
+    if batched:
+        spectrum = lanczos(trainer, int(min(_BATCH_LANCZOS_STEPS, most)))
+    else:
+        spectrum = measure(trainer, most)
     passes = spectrum.passes + batched  # The rows' lengths take one more pass.
     if spectrum.eigenvalues.size == 0:
         return trainer.constants(), passes
     if batched:
         rate, alpha = _batch_constants(spectrum, trainer, momentum)
     else:
-        rate, alpha = best_constants(spectrum, trainer.budget, momentum)
+        left = max(budget.max_epochs - passes * budget.in_passes, 1)
+        rate, alpha = best_constants(spectrum, replace(budget, max_epochs=left), momentum)
     return {"learning_rate": rate} | ({"alpha": alpha} if momentum else {}), passes
 
 

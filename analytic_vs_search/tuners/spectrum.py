@@ -20,11 +20,11 @@ class Spectrum(NamedTuple):
     passes: int
 
 
-def measure(trainer: Trainer) -> Spectrum:
+def measure(trainer: Trainer, most_products: float = np.inf) -> Spectrum:
     """The exact spectrum for a few hundred parameters, and Lanczos's estimate past that."""
     size = trainer.probe().weights.size
-    if size > MAX_FULL_SIZE:
-        return lanczos(trainer, LANCZOS_STEPS)
+    if size > min(MAX_FULL_SIZE, most_products):
+        return lanczos(trainer, int(min(LANCZOS_STEPS, most_products)))
     probe = trainer.probe(np.full(size, 0.5))
     gradient = probe.gradient_at(probe.weights)
     hessian = np.array([probe.curvature(unit) for unit in np.eye(size)])

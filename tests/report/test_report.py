@@ -3,71 +3,27 @@ import re
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from analytic_vs_search import Constants, Problem, Study
 from analytic_vs_search.report.command import reproduction
-from analytic_vs_search.report.style import literal
+from analytic_vs_search.report.drawing import literal
 from analytic_vs_search.report.text import markdown_table, plain, slug
 from tests.helpers import ROOT, open_journal, regression, run
 
 NAMES = ["a|b", "<b>", "$x$", "../x", "=1+1", "房价", "$\\frac$ `c` [l](u) *e*\n# h"]
 
 
-def verdict(**options):
-    return " ".join(run(**options).summary().split())
-
-
-def test_the_verdict_recommends_the_formula_when_it_wins():
-    text = verdict(problems="diabetes", tuners="analytic-plus,tpe", optimizers="gd", seeds=6)
-    assert text.startswith("Use analytic-plus")
-    assert "wins 6, ties 0 and loses 0 of 6 cases" in text
-    assert "is significant (p = 0.031" in text
-    assert "a direct solve beats every tuner" in text
-
-
-def test_the_verdict_says_when_search_wins_and_where():
-    text = verdict(
-        problems="diabetes", tuners="analytic,tpe", optimizers="momentum", trials=60, seeds=3
-    )
-    assert text.startswith("On these runs, search beats analytic: use tpe")
-    assert "diabetes with momentum" in text
-    assert "no conclusion is possible" in text
-
-
-def test_the_verdict_says_when_a_lower_training_loss_generalised_worse():
-    text = verdict(
-        problems="diabetes", model="mlp", tuners="analytic-plus,tpe", optimizers="momentum"
-    )
-    assert "analytic-plus had a lower training loss than tpe but a worse test loss" in text
-    assert "direct solve" not in text
-
-
-@pytest.mark.parametrize(
-    ("tuners", "optimizers", "start"),
-    [
-        ("tpe", "gd", "No comparison is possible"),
-        ("dog,prodigy", "gd,adam", "No comparison is possible"),
-        ("prodigy", "gd", "No run was trained"),
-        ("default,analytic", "gd", "On these runs, analytic ranks first"),
-        ("grid,random", "gd", "On these runs, "),
-        ("tpe-warm,analytic", "gd,adam", "On these runs, use analytic"),
-    ],
-)
-def test_unusual_line_ups_get_a_whole_report(tuners, optimizers, start):
-    run(problems="f1,f2", tuners=tuners, optimizers=optimizers, out="out", figures=True)
-    assert f"**{start}" in Path("out/report.md").read_text()
-
-
 def test_the_report_has_its_parts_in_order_and_its_links_work():
-    results = run(problems="f1,linnerud", optimizers="gd,adam", seeds=3, figures=True)
+    results = run(problems="f1,diabetes", optimizers="gd,adam", seeds=3, figures=True)
     report = results.write("out").read_text()
     headings = re.findall("^## (.*)", report, re.M)
-    assert headings == ["Verdict", "Leaderboard", "By problem", "Break-even", "Figures", "Settings"]
-    assert "not within 8" in report
+    assert headings == ["Verdict", "How to use the winner", "By problem", "Settings"]
+    first_screen = report.partition("## By problem")[0]
+    assert (first_screen.count("| --- |"), first_screen.count("![")) == (1, 1)
+    assert "not within 8" in Path("out/details.md").read_text()
     assert "nan" not in report.lower().split()
     links = re.findall(r"\]\((.*?)\)", report + Path("out/details.md").read_text())
     assert all(Path("out", link).is_file() for link in links)
@@ -122,7 +78,7 @@ def test_awkward_names_stay_text_everywhere():
     results = run(data=tables, tuners=tuners, optimizers="gd", out="out", figures=True)
     assert results.table["problem"].unique().tolist() == NAMES
     assert [path.name for path in Path().iterdir()] == ["out"]
-    assert len(list(Path("out/figures").iterdir())) == 2 + 2 * len(NAMES)
+    assert len(list(Path("out/figures").iterdir())) == 1 + len(NAMES)
     cells = rendered_cells(Path("out/report.md").read_text())
     assert all([("text", plain(name))] in cells for name in NAMES)
     for file in ("results.csv", "trials.csv"):
@@ -138,19 +94,6 @@ def test_the_reproduction_holds_no_cells_and_repeats_data_flags():
     assert reproduction(None, {"data": ([[1], [2]], [3, 4])}) == "Study(data=<your (X, y)>).run()"
     command = reproduction(None, {"data": ["a b.csv", "c.csv"], "na_values": [-200], "jobs": 2})
     assert command.endswith("study --data 'a b.csv' --data c.csv --na-values=-200")
-
-
-def test_the_verdict_admits_a_narrow_lead_of_search():
-    # Exact on F1, so it ties with a warm start there, but too short a step on the last seed.
-    nearly = Constants(lambda probe: 0.5 if probe.seed < 3 else 0.1, "nearly")
-    text = verdict(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
-    assert text.startswith("On these runs, search is ahead, but nearly keeps up with it in 75%")
-
-
-def test_the_advice_covers_every_problem():
-    tuners = "analytic-fixed,analytic,tpe"
-    text = verdict(problems="f1,linnerud", model="mlp", max_epochs=20, tuners=tuners)
-    assert "Against tpe, analytic (a per-step rule)" in text
 
 
 def test_a_loss_without_a_lower_bound_can_be_drawn():

@@ -56,7 +56,7 @@ def assert_whole(expected):
     pd.testing.assert_frame_equal(without_seconds("out/results.csv"), expected)
     storage = open_journal()
     trials = [storage.get_n_trials(study._study_id) for study in storage.get_all_studies()]
-    assert sorted(trials) == [1] * 16 + [15] * 8
+    assert sorted(trials) == [1] * 16 + [15] * 8 + [24]
 
 
 def rerun(expected):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search.scoring.break_even import cost_to_match, retrainings_to_repay
+from analytic_vs_search.scoring.cases import Cases, Standing, outcome
 from analytic_vs_search.scoring.leaderboard import leaderboard, mean_ranks
-from analytic_vs_search.scoring.paired import Standing, outcome
 from analytic_vs_search.scoring.table import COLUMNS, across_seeds, at_edge, epochs_to_target
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.training.protocol import BUDGET, CONVERGED, RUNNING
@@ -50,6 +50,7 @@ def table_of(rows):
     table = table.assign(
         total_passes=table["epochs"], total_seconds=1.0, epochs_to_target=table["epochs"]
     )
+    table = table.assign(run_passes=table["epochs"], equal_status="converged")
     return table.reindex(columns=list(COLUMNS)).astype(COLUMNS)
 
 
@@ -57,17 +58,17 @@ def test_ranks_weigh_problems_equally_and_allow_for_absent_tuners():
     rows = [
         ("p", tuner, seed, e) for seed in range(3) for tuner, e in (("a", 10), ("b", 20), ("c", 20))
     ]
-    ranks = mean_ranks(table_of([*rows, ("q", "a", 0, 50), ("q", "b", 0, 10)]))
-    assert ranks.to_dict() == {"a": (1 + 3) / 2, "b": (2.5 + 1) / 2, "c": 2.5}
+    ranks = mean_ranks(Cases.of(table_of([*rows, ("q", "a", 0, 50), ("q", "b", 0, 10)])))
+    assert ranks == {"a": (1 + 3) / 2, "b": (2.5 + 1) / 2, "c": 2.5}
 
 
 def test_seeds_of_one_problem_are_not_independent_problems():
     rows = [(p, t, seed, e) for p in "pq" for seed in range(20) for t, e in (("a", 10), ("b", 40))]
-    row = leaderboard(table_of(rows), "b").loc["a"]
+    row = leaderboard(Cases.of(table_of(rows)), "b").loc["a"]
     assert row["record"] == (40, 0, 0)
     assert row["epochs_ratio"][0] == pytest.approx(0.25)
     assert row["p"] == 0.5
-    assert leaderboard(table_of(rows[:40]), "b").loc["a", "p"] == pytest.approx(2 / 2**20)
+    assert leaderboard(Cases.of(table_of(rows[:40])), "b").loc["a", "p"] == pytest.approx(2 / 2**20)
 
 
 def test_a_miss_does_not_look_like_convergence_in_the_last_epoch():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from analytic_vs_search import Search
+from analytic_vs_search.scoring.cases import Cases
 from analytic_vs_search.scoring.leaderboard import leaderboard
 from analytic_vs_search.scoring.statistics import holm, ratio_interval, units_needed, wilcoxon
 from tests.helpers import run
@@ -50,6 +51,8 @@ def test_copies_of_one_tuner_are_called_different_no_more_often_than_the_level()
     ]
     table = run(problems="f3", optimizers="gd", tuners=copies, seeds=1000, trials=4).table
     studies = table.groupby(table["seed"] // 10)
-    p_values = pd.Series([leaderboard(rows, "copy0").loc["copy1", "p"] for _, rows in studies])
+    p_values = pd.Series(
+        [leaderboard(Cases.of(rows), "copy0").loc["copy1", "p"] for _, rows in studies]
+    )
     assert (p_values < 0.05).mean() <= 0.05
     assert (p_values < 0.5).mean() > 0.1  # The copies do differ by chance.

@@ -41,7 +41,7 @@ def test_the_real_dashboard_shows_every_run(cli):
     table = pd.read_csv("out/results.csv")
     with dashboard(output) as call:
         ids = study_ids(call)
-        assert len(ids) == len(table)
+        assert len(ids) == len(table) + 1
         for row in table.itertuples():
             study_id = ids[f"{row.problem}/{row.optimizer}/{row.tuner}/{row.seed}"]
             study = call(f"studies/{study_id}")
@@ -51,6 +51,23 @@ def test_the_real_dashboard_shows_every_run(cli):
             last = winner["intermediate_values"][-1]
             assert (last["step"], last["value"]) == (row.epochs, pytest.approx(row.final_loss))
             assert "param_importances" in call(f"studies/{study_id}/param_importances")
+
+
+def test_overviews_list_first_and_hold_a_front_of_result_against_cost(cli):
+    cli(*SMALL, "--problems", "f2,f3")
+    _, output, _ = cli(*SMALL, "--problems", "f2,f3,f1", "--seeds", 3)
+    table = pd.read_csv("out/results.csv").query("problem == 'f3'")
+    with dashboard(output) as call:
+        ids = study_ids(call)
+        newest = sorted(ids, key=ids.get, reverse=True)[:3]
+        assert newest == ["overview/f2", "overview/f3", "overview/f1"]
+        study = call(f"studies/{ids['overview/f3']}")
+        assert "param_importances" in call(f"studies/{ids['overview/f3']}/param_importances")
+    for trial, row in zip(study["trials"], table.itertuples(), strict=True):
+        parameters = {p["name"]: p["param_external_value"] for p in trial["params"]}
+        assert parameters == {"tuner": row.tuner, "optimizer": row.optimizer}
+        assert trial["values"] == [row.epochs, row.total_passes]
+    assert {tuple(trial["values"]) for trial in study["best_trials"]} == {(1, 2)}
 
 
 def test_notes_survive_reruns_under_an_open_dashboard(cli):
@@ -82,7 +99,7 @@ def test_a_users_own_study_in_the_journal_stays(cli):
 def contents(storage):
     return {
         name: [
-            (t.params, t.value, t.state, t.intermediate_values)
+            (t.params, t.values, t.state, t.intermediate_values)
             for t in optuna.load_study(study_name=name, storage=storage).trials
         ]
         for name in optuna.get_all_study_names(storage)
@@ -107,7 +124,7 @@ def test_a_database_gets_each_study_once_and_keeps_what_it_had(cli, monkeypatch)
     cli(*SMALL, "--storage", url, "--trials", 3)
     after = contents(url)
     assert before.items() <= after.items()
-    assert len(after) == len(before) + 4
+    assert len(after) == len(before) + 4 + 1
 
 
 @pytest.mark.parametrize(

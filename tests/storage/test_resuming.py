@@ -54,6 +54,7 @@ def test_only_what_is_new_is_run(change, reused):
     results = run(**BASE | change)
     assert results.reused == reused
     names = {"/".join(map(str, row)) for row in results.table.iloc[:, :4].to_numpy()}
+    names.add("overview/data")
     assert sorted(study.study_name for study in open_journal().get_all_studies()) == sorted(names)
 
 

@@ -7,7 +7,6 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.preprocessing import scale
 
 from analytic_vs_search.problems.functions import Function
-from analytic_vs_search.report.exports import torch_equivalent
 from analytic_vs_search.training.compiled.loop import advance
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.optimizers import OPTIMIZERS
@@ -42,20 +41,6 @@ def test_rivals_follow_their_authors_packages(name, optimizer, rule):
     trainer = CompiledTrainer(recorded_problem(), optimizer, Budget(tolerance=1e-300))
     trainer.begin(Choice(rule=rule))
     assert_follows(trainer, RECORDED[name])
-
-
-@pytest.mark.parametrize("optimizer", OPTIMIZERS)
-def test_exported_torch_settings_take_the_same_steps(optimizer):
-    recorded = RECORDED["exported"][optimizer]
-    exported = torch_equivalent(optimizer, VALUES, 2.0, "constant")
-    assert exported["class"] == f"torch.optim.{recorded['class']}"
-    for name, value in recorded["arguments"].items():
-        assert exported["arguments"][name] == pytest.approx(value, rel=1e-12, abs=0)
-    trainer = CompiledTrainer(recorded_problem(), optimizer, Budget(10))
-    trainer.begin(Choice(VALUES))
-    trainer.proceed()
-    tolerance = 1e-12 if exported["exact"] else 1e-3
-    np.testing.assert_allclose(trainer.weights(), recorded["weights"], atol=tolerance)
 
 
 def test_armijo_follows_a_plain_backtracking_search():

@@ -1,0 +1,66 @@
+"""A figure as plain data, which can be compared with the last one and sent to a worker."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any, NamedTuple
+
+# Okabe and Ito's and Paul Tol's colour-blind safe colours, each with a marker of its own.
+_BUILT_IN = {
+    "default": ("#777777", "X"),
+    "analytic": ("#E69F00", "^"),
+    "analytic-plus": ("#D55E00", "o"),
+    "analytic-fixed": ("#CC79A7", "D"),
+    "analytic-search": ("#AA4499", "s"),
+    "tpe": ("#0072B2", "o"),
+    "tpe-pruned": ("#332288", "<"),
+    "grid": ("#009E73", "s"),
+    "random": ("#56B4E9", "v"),
+}
+_SPARE = (("#117733", "P"), ("#000000", "d"), ("#999933", "p"), ("#882255", ">"), ("#44AA99", "h"))
+
+
+class Look(NamedTuple):
+    label: str
+    color: str
+    marker: str
+    reference: bool = False
+    """The reference is a broad band under the other lines, so that none can hide it."""
+
+
+class Series(NamedTuple):
+    look: Look
+    x: list[float]
+    y: list[float]
+
+
+class Panel(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    log_x: bool = True
+    log_y: bool = True
+    y_range: tuple[float, float] | None = None
+    steps: bool = False
+
+
+class Chart(NamedTuple):
+    name: str
+    """Its path in the output folder."""
+    title: str
+    panels: list[Panel]
+
+
+def looks(names: Iterable[str], reference: str = "") -> dict[str, Look]:
+    spare = cycle(_SPARE)
+    return {n: Look(n, *(_BUILT_IN.get(n) or next(spare)), n == reference) for n in names}
+
+
+def series(look: Look, x: Any, y: Any) -> Series:
+    return Series(look, [float(value) for value in x], [float(value) for value in y])
+
+
+def draw_file(chart: Chart, mark: str) -> bytes:
+    from analytic_vs_search.report.drawing import draw  # Matplotlib is slow to import.
+
+    return draw(chart, mark)

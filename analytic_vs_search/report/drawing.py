@@ -1,0 +1,128 @@
+"""From a chart to the bytes of a PNG file."""
+
+import io
+import warnings
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+from analytic_vs_search.report.chart import Chart, Look, Panel
+from analytic_vs_search.report.text import plain
+
+_FONT = "DejaVu Sans"
+_WIDTH = 10.0
+
+
+def draw(chart: Chart, mark: str) -> bytes:
+    # Matplotlib warns about panels with one value, or none.
+    with matplotlib.style.context("default"), warnings.catch_warnings(action="ignore"):
+        figure, grid = _frame(chart)
+        for axes, panel in zip(grid, chart.panels, strict=True):
+            _draw_panel(axes, panel)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    info, file = PngInfo(), io.BytesIO()
+    info.add_text("Software", mark)
+    # A palette makes the file a third of the size.
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG", pnginfo=info)
+    return file.getvalue()
+
+
+def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
+    """A grid of axes under a title and a legend. Fixed margins draw far faster than fitted ones."""
+    count = len(chart.panels)
+    columns = min(count, 2 if count == 4 else 3)
+    rows, top = -(-count // columns), 1.05 if chart.panels[0].title else 0.8
+    height = top + rows * (2.7 if rows > 1 else 3.2)
+    figure = Figure((_WIDTH, height), dpi=100)
+    margins = {"left": 0.09, "right": 0.98, "top": 1 - top / height, "bottom": 0.55 / height}
+    cells = figure.add_gridspec(rows, columns, hspace=0.48, wspace=0.38, **margins)
+    title = figure.text(0.5, 1 - 0.12 / height, "", ha="center", va="top", size=12)
+    title.set(**literal(chart.title))
+    legend = list(dict.fromkeys(line.look for panel in chart.panels for line in panel.series))
+    box = figure.legend(
+        [Line2D([], [], **_style(look)) for look in legend],
+        ["tuner"] * len(legend),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 1 - 0.35 / height),
+        ncols=len(legend),
+        frameon=False,
+    )
+    for label, look in zip(box.get_texts(), legend, strict=True):
+        label.set(**literal(look.label, 20))
+    return figure, [figure.add_subplot(cells[index]) for index in range(count)]
+
+
+def _style(look: Look) -> dict[str, Any]:
+    if look.reference:
+        return {"color": look.color, "linewidth": 6, "alpha": 0.45, "solid_capstyle": "round"}
+    edge = {"markeredgecolor": "white", "markeredgewidth": 0.5}
+    return {"color": look.color, "marker": look.marker, "markersize": 7, "linewidth": 1.5} | edge
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    for order, (look, x, y) in enumerate(panel.series):
+        # The earlier a series, the more it matters, so it lies on top.
+        layer = 2 if look.reference else 10 - order
+        shape = "steps-post" if panel.steps else "default"
+        axes.plot(x, y, markevery=[-1], drawstyle=shape, zorder=layer, **_style(look))
+    axes.set_title("", y=1.0, size=10).set(**literal(panel.title, 40))
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.grid(color="#d8d8d8", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+    axes.margins(0.06)  # Room for whole markers.
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.y_range:
+        axes.set_ylim(*panel.y_range)
+    for axis, is_log in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
+        low, high = axis.get_view_interval()
+        if is_log:
+            axis.set_major_locator(_log_ticks(high / low))
+        axis.set_minor_locator(ticker.NullLocator())
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.7g}"))
+
+
+def _log_ticks(span: float) -> ticker.Locator:
+    if span < 5:
+        return ticker.MaxNLocator(4)
+    if span > 200:
+        return ticker.LogLocator(numticks=6)
+    return ticker.LogLocator(subs=(1, 2, 5) if span < 25 else (1, 3))
+
+
+def literal(text: str, limit: int = 120) -> dict[str, Any]:
+    """Text properties for a user's words: no mathtext, and a font that has the characters.
+
+    A character that no installed font has is spelled as its code point, not drawn as a box.
+    """
+    text = plain(text)
+    fonts = {character: _font_with(character) for character in text}
+    shown = "".join(c if fonts[c] else f"[U+{ord(c):04X}]" for c in text)
+    families = [_FONT, *sorted({font for font in fonts.values() if font} - {_FONT})]
+    shown = shown if len(shown) <= limit else shown[: limit - 1] + "…"
+    return {"text": shown, "family": families, "parse_math": False, "usetex": False}
+
+
+@cache
+def _font_with(character: str) -> str | None:
+    if character.isascii():
+        return _FONT
+    entries = sorted(font_manager.fontManager.ttflist, key=lambda e: (e.name != _FONT, e.name))
+    for entry in entries:
+        if entry.style == "normal" and entry.weight == 400 and "Last Resort" not in entry.name:
+            try:
+                if font_manager.get_font(entry.fname).get_char_index(ord(character)):
+                    return str(entry.name)
+            except (OSError, RuntimeError):  # A font that was removed or cannot be read.
+                continue
+    return None

@@ -1,0 +1,29 @@
+"""The lines that take the recommended tuner's model home."""
+
+from pathlib import Path
+
+from analytic_vs_search.report.command import Origin, python_call
+from analytic_vs_search.report.findings import Findings
+
+
+def model_call(findings: Findings, problem: str) -> str:
+    optimizer, tuner = findings.recommended[problem], findings.verdict.tuner
+    return f"results.model(problem={problem!r}, optimizer={optimizer!r}, tuner={tuner!r})"
+
+
+def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] | None:
+    """A sentence and the code that it introduces."""
+    if not findings.recommended:
+        return None
+    sources = findings.plan.sources
+    problem = min(findings.recommended, key=lambda name: sources[name].kind == "function")
+    gives = {"torch": "the trained module", "function": "the weights", "plug-in": "the weights"}
+    what = gives.get(sources[problem].kind, "a model that predicts from raw rows")
+    lines = [f"model = {model_call(findings, problem)}"]
+    if not origin.is_plain:
+        return f"With the `results` that your study returned, this gives {what}:", lines[0]
+    here = Path.cwd()
+    out = folder.absolute().relative_to(here) if folder.absolute().is_relative_to(here) else folder
+    call = f"results = {python_call(origin.file, origin.given, out)}.run()"
+    code = "\n".join(["from analytic_vs_search import Study", "", call, *lines])
+    return f"Run where the study ran, these lines reuse its stored runs and give {what}:", code

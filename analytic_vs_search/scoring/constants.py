@@ -1,0 +1,45 @@
+"""The constants worth exporting."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from analytic_vs_search.scoring.cases import Cases
+from analytic_vs_search.scoring.faults import OVERFITS, USELESS, commonest
+from analytic_vs_search.scoring.verdict import Verdict
+
+_CELL = ["problem", "optimizer"]
+
+
+def best_constants(
+    table: pd.DataFrame, scores: pd.DataFrame, cases: Cases, verdict: Verdict, tolerance: float
+) -> Iterator[tuple[pd.Series, str]]:
+    """Per problem and optimizer, a row of `table` and its fault, if none is without.
+
+    It is the advised tuner's if that gives constants, and else the one whose constants carry over
+    best to a new start. Constants that do not train are never given.
+    """
+    scores = scores[scores["kind"] == "constants"]
+    if scores.empty:
+        return
+    faults = []
+    for problem, optimizer, tuner in zip(*(scores[n] for n in (*_CELL, "tuner")), strict=True):
+        own = verdict.faults[tuner][(cases.problem == problem) & (cases.optimizer == optimizer)]
+        faults.append(commonest(own) if (own != "").mean() >= 0.5 else "")
+    # Below the tolerance, gaps and losses differ only by chance.
+    ranked = scores.assign(
+        fault=faults,
+        unadvised=scores["tuner"] != verdict.tuner,
+        final_gap=scores["final_gap"].clip(lower=tolerance),
+        objective=scores["objective"].where(scores["final_gap"].isna()),
+    )
+    order = ["fault", "unadvised", "fresh_epochs", "final_gap", "objective", "total_passes"]
+    ranked = ranked[ranked["fault"].isin(["", OVERFITS, USELESS])].sort_values(order, kind="stable")
+    winners = ranked.drop_duplicates(_CELL).sort_index()
+    sound = table[table["status"].isin(["converged", "budget"])]
+    sound = sound.sort_values(["fresh_epochs", "epochs_to_target", "objective"], kind="stable")
+    seeds = sound.groupby([*_CELL, "tuner"]).indices
+    for *names, fault in winners[[*_CELL, "tuner", "fault"]].itertuples(index=False):
+        # One seed's constants, not an average: only what was trained is known to work.
+        rows = seeds[tuple(names)]
+        yield sound.iloc[rows[(len(rows) - 1) // 2]], fault

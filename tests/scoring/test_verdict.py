@@ -1,0 +1,121 @@
+"""The verdict on generated tables of results, against plain restatements of what it promises."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analytic_vs_search.scoring.cases import Cases
+from analytic_vs_search.scoring.table import COLUMNS
+from analytic_vs_search.scoring.verdict import decide
+
+FAMILIES = {
+    "default": "default",
+    "formula": "formula",
+    "mine": "own",
+    "tpe": "search",
+    "grid": "search",
+}
+HABITS = [
+    "good",
+    "good",
+    "good",
+    "poor",
+    "erratic",
+    "fails",
+    "diverges",
+    "still",
+    "overfit",
+    "dear",
+]
+
+
+def result(habit, family, rng):
+    habit = rng.choice(HABITS) if habit == "erratic" else habit
+    if habit == "fails":
+        return {"status": "failed"}
+    loss = {"poor": 0.5, "still": 2.0, "overfit": 0.01, "diverges": np.inf}.get(habit, 0.3)
+    loss *= 1 if habit == "still" else rng.choice([1, 1, 1.001, 1.2])
+    status = "diverged" if habit == "diverges" else "budget"
+    passes = 5000 if family == "search" else 300_000 if habit == "dear" else 100
+    return {
+        **dict.fromkeys(("status", "equal_status"), status),
+        **dict.fromkeys(("final_loss", "objective", "equal_loss"), loss),
+        **{"epochs": 100, "run_passes": 100, "total_passes": passes, "total_seconds": 1.0},
+        **{"initial_loss": 2.0, "constant_loss": 1.0, "measure": "loss"},
+        "test_loss": 3.0 if habit == "overfit" else loss,
+    }
+
+
+def table_from(habits, problems=1, seeds=4, partial=(), seed=0):
+    rng = np.random.default_rng(seed)
+    rows = [
+        {"problem": f"p{p}", "optimizer": optimizer, "tuner": tuner, "seed": s}
+        | {"family": FAMILIES[tuner], "kind": "constants"}
+        | (
+            {"status": "not-applicable"}
+            if tuner in partial and optimizer == "adam"
+            else result(habit, FAMILIES[tuner], rng)
+        )
+        for p in range(problems)
+        for optimizer in ("gd", "adam")
+        for tuner, habit in habits.items()
+        for s in range(seeds)
+    ]
+    return pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
+
+
+tables = st.builds(
+    table_from,
+    st.dictionaries(st.sampled_from(list(FAMILIES)), st.sampled_from(HABITS), min_size=1),
+    st.integers(1, 3),
+    st.integers(1, 5),
+    st.sets(st.sampled_from(list(FAMILIES)), max_size=2),
+    st.integers(0, 99),
+)
+
+
+@settings(max_examples=400)
+@given(tables)
+def test_what_is_recommended_trains_predicts_and_saves(table):
+    verdict = decide(Cases.of(table))
+    assert (verdict.tuner is None) == verdict.advice.startswith(("no", "search-range"))
+    if verdict.tuner is None:
+        return
+    own = table[table["tuner"] == verdict.tuner]
+    cells = own.groupby(["problem", "optimizer"])
+    advised = [rows for cell, rows in cells if cell not in verdict.exceptions]
+    assert advised
+    for rows in advised:
+        sound = rows[(rows["status"] == "budget") & (rows["objective"] < rows["initial_loss"])]
+        assert len(sound) > len(rows) / 2
+        assert sound["test_loss"].mean() <= 1.0
+    if verdict.advice in ("skip-search", "search-leads", "undecided"):
+        assert pd.concat(advised)["total_passes"].median() < 5000
+
+
+@settings(max_examples=200)
+@given(tables)
+def test_a_search_is_dismissed_only_if_it_rarely_wins(table):
+    verdict = decide(Cases.of(table))
+    if verdict.advice in ("skip-search", "defaults-suffice"):
+        cases = Cases.of(table).where(verdict.deciding)
+        mine = cases.get("equal_loss", verdict.tuner)
+        for search in {"tpe", "grid"} & set(cases.tuners) - set(verdict.ruled_out):
+            theirs = cases.get("equal_loss", search)
+            assert (theirs * 1.02 < mine).sum() <= 0.25 * len(cases)
+
+
+@settings(max_examples=100)
+@given(tables, st.floats(1e-6, 1e6))
+def test_the_units_of_the_loss_do_not_matter(table, unit):
+    losses = [name for name in table if name.endswith("loss") or name == "objective"]
+    scaled = table.assign(**{name: table[name] * 2 ** round(np.log2(unit)) for name in losses})
+    assert decide(Cases.of(scaled)).tuner == decide(Cases.of(table)).tuner
+
+
+def test_wins_in_epochs_do_not_outweigh_losses_at_equal_passes():
+    table = table_from({"formula": "good", "tpe": "poor"})
+    assert decide(Cases.of(table)).tuner == "formula"
+    table.loc[table["tuner"] == "formula", "equal_loss"] = 0.9
+    assert decide(Cases.of(table)).tuner == "tpe"
