@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-REPORTS := paper benchmark minibatch networks
+TORCH := torch==2.13.0
+REPORTS := paper benchmark minibatch networks pytorch
 
 .PHONY: demo test reports
 
@@ -24,5 +25,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(TORCH)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.installed

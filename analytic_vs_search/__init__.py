@@ -8,12 +8,16 @@ if TYPE_CHECKING:
     from analytic_vs_search.api import Study
     from analytic_vs_search.checks import check_problem, check_tuner
     from analytic_vs_search.errors import InputError
+    from analytic_vs_search.estimators import AnalyticClassifier, AnalyticRegressor
     from analytic_vs_search.problems.custom import Problem
+    from analytic_vs_search.problems.torch_problem import TorchProblem
     from analytic_vs_search.results import Results
     from analytic_vs_search.tuners.custom import Constants, Search, StepRule
 
 __version__ = "0.1.0"
 __all__ = [
+    "AnalyticClassifier",
+    "AnalyticRegressor",
     "Constants",
     "InputError",
     "Problem",
@@ -21,12 +25,15 @@ __all__ = [
     "Search",
     "StepRule",
     "Study",
+    "TorchProblem",
     "check_problem",
     "check_tuner",
 ]
 
 # Imported on first use, so that `--help` and worker processes load only what they need.
 _HOMES = {
+    "AnalyticClassifier": "estimators",
+    "AnalyticRegressor": "estimators",
     "Constants": "tuners.custom",
     "InputError": "errors",
     "Problem": "problems.custom",
@@ -34,6 +41,7 @@ _HOMES = {
     "Search": "tuners.custom",
     "StepRule": "tuners.custom",
     "Study": "api",
+    "TorchProblem": "problems.torch_problem",
     "check_problem": "checks",
     "check_tuner": "checks",
 }

@@ -17,9 +17,8 @@ from analytic_vs_search.report.text import slug
 from analytic_vs_search.report.write import planned_files, write_all
 from analytic_vs_search.results import Results
 from analytic_vs_search.running.progress import progress_bar
-from analytic_vs_search.running.run import carry_out
-from analytic_vs_search.storage.database import Database
-from analytic_vs_search.storage.folder import OutputFolder
+from analytic_vs_search.running.run import carry_out, local_pool
+from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
 
 Names = str | Sequence[str]
 Location = str | os.PathLike[str]
@@ -50,10 +49,13 @@ class Study:
         na_values: Names | Sequence[float] | float | None = None,
         decimal: str | None = None,
         date_order: str | None = None,
+        latest_year: int | None = None,
         delimiter: str | None = None,
         encoding: str | None = None,
         header_row: int | None = None,
         sheet: str | None = None,
+        group: str | None = None,
+        time: str | None = None,
         model: str | None = None,
         hidden: int | str | Sequence[int] | None = None,
         activation: str | None = None,
@@ -87,7 +89,9 @@ class Study:
         given = {k: v for k, v in (named | other_spellings).items() if v is not None}
         self._file = None if file is None else Path(file)
         self._given = normalise_keys(given)
-        merged = read_study_file(self._file, self._given) if self._file else self._given
+        merged, self._note = (
+            read_study_file(self._file, self._given) if self._file else (self._given, "")
+        )
         self._options = parse_options(merged)
         only_table = table_name(self._options.data[0]) if self._options.data else "default"
         self._title = self._options.name or only_table
@@ -114,14 +118,19 @@ class Study:
         Args:
             progress: Whether to show a progress bar.
             out: The output folder, in place of the study's own.
-            on_notes: Called before training with what was done to the tables' columns.
+            on_notes: Called before training with what was done to the tables' columns, and with
+                any other note for the user.
         """
         out = self._options.out if out is None else Path(out)
-        plan = make_plan(self._options, self._file.parent if self._file else None)
         origin = Origin(self._title, self._file, self._given)
         with ExitStack() as stack:
+            will_train = out is None or not os.path.exists(out.expanduser() / STORE)
+            pool = local_pool(self._options, stack, will_train)
+            plan = make_plan(self._options, self._file.parent if self._file else None)
             folder = database = None
             url = plan.options.storage or ""
+            if url:  # SQLAlchemy is slow to import.
+                from analytic_vs_search.storage.database import Database
             # A SQLite file may lie in the output folder; other URLs are checked before it exists.
             if url and not url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
@@ -129,12 +138,17 @@ class Study:
                 folder = stack.enter_context(OutputFolder(out.expanduser(), planned_files(plan)))
             if url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
-            if on_notes and (notes := table_notes(plan)):
+            if on_notes and (notes := "\n".join(filter(None, [self._note, table_notes(plan)]))):
                 on_notes(notes)
-            records, reused = carry_out(plan, folder.store if folder else None, progress)
+            records, reused = carry_out(plan, folder.store if folder else None, pool, progress)
             findings = Findings(plan, records)
             if folder:
-                write_all(folder, findings, origin)
+                rebuilt = reused and not (folder.path / JOURNAL).exists()
+                write_all(folder, findings, origin, pool.map if pool else map)
+                if rebuilt and on_notes:
+                    on_notes(
+                        "Note: the journal was written anew. Restart any dashboard that is open."
+                    )
             if database:
                 with progress_bar(
                     "Publishing", len(plan.runs) + len(plan.sources), progress

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,24 +12,32 @@ from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.sources import load_sources
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, gradient_at
+from analytic_vs_search.problems.torch_problem import TorchProblem
 from analytic_vs_search.running.execute import execute
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings
+from analytic_vs_search.tuners.registry import TUNERS
 
 _AGREEMENT = 1e-4
 _SETTINGS = Settings(Budget(max_epochs=30), 12, dict(SearchSpace()))
 
 
-def check_problem(problem: Problem | str, **options: Any) -> None:
+def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None:
     """Raise AssertionError unless the problem is deterministic, its gradient agrees with finite
     differences, and its curvature and optimum are consistent with them.
 
     `problem` is a `Problem` or a name; `options` are those of `Study`, such as `model="mlp"`.
+    A `TorchProblem` must be deterministic. What a study would refuse raises `InputError` here too.
     """
     (source,) = load_sources(parse_options(options | {"problems": [problem]}), None)
     instance = source.instance(0)
+    if source.kind == "torch":
+        from analytic_vs_search.training.pytorch.checks import is_repeatable
+
+        _require(is_repeatable(instance), "the loss or gradient differs between two calls")
+        return
     same_start = np.array_equal(instance.start, source.instance(0).start)
     _require(same_start, "the start differs between two calls with the same seed")
     rng = np.random.default_rng(0)
@@ -110,7 +118,8 @@ def check_tuner(tuner: Any) -> None:
     statuses = set()
     for optimizer in OPTIMIZERS:
         first, second = (
-            execute(CustomSource(bowl), resolved, optimizer, 0, _SETTINGS) for _ in range(2)
+            cast(Record, execute(CustomSource(bowl), resolved, optimizer, 0, _SETTINGS))
+            for _ in range(2)
         )
         statuses.add(first.status)
         _require(first.status != "failed", f"with {optimizer}: {first.fields.get('message')}")
@@ -122,7 +131,8 @@ def check_tuner(tuner: Any) -> None:
         for name, (low, high) in first.fields.get("space", {}).items():
             inside = (low <= first.trials[name]) & (first.trials[name] <= high)
             _require(inside.all(), f"with {optimizer}, it leaves the range of {name}")
-    _require(statuses != {"not-applicable"}, "it applies to no optimizer")
+    built_in = resolved.name in TUNERS  # Some of those need rows or PyTorch, which the bowl lacks.
+    _require(built_in or statuses != {"not-applicable"}, "it applies to no optimizer")
 
 
 def _without_seconds(record: Record) -> bytes:

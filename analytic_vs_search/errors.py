@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 from urllib.parse import unquote
 
 _PASSWORD = re.compile(
@@ -18,6 +19,23 @@ class OutputError(OSError):
     """Results could not be computed remotely, stored or published. Finished runs are kept."""
 
 
+OUT_OF_MEMORY = (
+    "Out of memory. Use fewer rows, columns or hidden units, lower --jobs, or free some memory."
+)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Libraries each have their own way to say so."""
+    signs = (
+        "can't allocate memory",
+        "cannot allocate memory",
+        "out of memory",
+        "bad_alloc",
+        "failed to map segment",
+    )
+    return isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = {choice.casefold(): choice for choice in known}
@@ -26,6 +44,23 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     listed = list(choices.values())
     more = ", …" if len(listed) > 20 else ""
     return InputError(f"Unknown {kind} {name!r}. {hint}Choose from: {', '.join(listed[:20])}{more}")
+
+
+def require_extra(module: str, extra: str, feature: str) -> None:
+    if not _is_installed(module):
+        raise InputError(
+            f"{feature} needs the `{extra}` extra. In a clone of this project, run: "
+            f"pip install '.[{extra}]'"
+        )
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:  # An import hook refuses it.
+        return False
+    except ValueError:  # It is loaded, but without a spec.
+        return True
 
 
 def describe(error: BaseException) -> str:

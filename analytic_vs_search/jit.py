@@ -9,6 +9,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
@@ -77,16 +78,11 @@ def _expose(name: str, example: Callable[..., Any]) -> None:
 def entry_point(function: F, variant: str) -> F:
     """The compiled form of a portable function for one combination of argument types.
 
-    Numba keys its cache on closure variables, so closing over a digest of the sources makes it
-    notice edits to callees. A cache file per variant keeps concurrent writers apart.
+    Numba names its cache file after the function, and watches only that function's own file. So the
+    name holds a digest of the callees' sources. A file per variant keeps concurrent writers apart.
     """
-    digest = _source_digest()
-
-    def entry(*args: Any) -> Any:
-        digest  # noqa: B018
-        return function(*args)
-
-    entry.__qualname__ = f"{function.__name__}_{variant}"
+    entry = FunctionType(function.__code__, function.__globals__)
+    entry.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()[:12]}"
     return cast(F, _compile(entry))
 
 

@@ -1,16 +1,23 @@
 """What a finished study gives back."""
 
 import os
+import warnings
+from math import isclose
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.exports import TRIAL_COLUMNS, trial_rows
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.notebook import summary_html
 from analytic_vs_search.report.terminal import summary
 from analytic_vs_search.report.write import planned_files, write_all
+from analytic_vs_search.running.retraining import retrain
+from analytic_vs_search.scoring.evidence import best_optimizer
 from analytic_vs_search.storage.folder import OutputFolder
 
 
@@ -48,6 +55,51 @@ class Results:
         """The verdict and the leaderboard, as the command line prints them."""
         return summary(self._findings)
 
+    def model(
+        self,
+        problem: str | None = None,
+        optimizer: str | None = None,
+        tuner: str | None = None,
+        seed: int = 0,
+    ) -> Any:
+        """The trained model of one run, which is trained once more for this.
+
+        For a table it has `predict`, which takes raw rows. For a `Problem` or one of the paper's
+        functions it is the weights, and for a `TorchProblem` the module. By default it is the only
+        problem's, with the recommended tuner (or the only one) and that tuner's best optimizer.
+        """
+        run = self._choose(problem, optimizer, tuner, seed)
+        record = self._findings.records[run.key]
+        if record.status not in ("converged", "budget"):
+            raise InputError(f"The run {run.name} has no model: its status is {record.status}.")
+        model, loss = retrain(self._findings.plan, run, record)
+        stored = record.fields["final_loss"]
+        if not isclose(loss, stored, rel_tol=1e-3, abs_tol=1e-6 * abs(record.curve[0, 2])):
+            warnings.warn(
+                f"Trained again, {run.name} has a loss of {loss:.4g} instead of {stored:.4g}. "
+                "Its code is not deterministic, or the run was stored on another kind of machine.",
+                stacklevel=2,
+            )
+        return model
+
+    def _choose(
+        self, problem: str | None, optimizer: str | None, tuner: str | None, seed: int
+    ) -> PlannedRun:
+        findings, plan = self._findings, self._findings.plan
+        problem = _named("problem", problem, list(plan.sources), "The study has several problems.")
+        if tuner is None and problem in findings.recommended:
+            tuner = findings.verdict.tuner
+            optimizer = optimizer or findings.recommended[problem]
+        tuner = _named("tuner", tuner, list(plan.tuners), f"No tuner is recommended for {problem}.")
+        cases = findings.cases.where(findings.cases.problem == problem)
+        if optimizer is None:
+            trained = tuner in cases.tuners
+            optimizer = best_optimizer(cases, tuner) if trained else plan.options.optimizers[0]
+        optimizer = _named("optimizer", optimizer, list(plan.options.optimizers), "")
+        if seed not in range(plan.options.seeds):
+            raise InputError(f"The study has seeds 0 to {plan.options.seeds - 1}, not {seed!r}.")
+        return next(run for run in plan.runs if run[:4] == (problem, optimizer, tuner, seed))
+
     def write(self, directory: str | os.PathLike[str]) -> Path:
         """Write the output folder, from which a later run can resume. Returns report.md's path."""
         plan, records = self._findings.plan, self._findings.records
@@ -56,3 +108,11 @@ class Results:
                 folder.store.keep(run.key, records[run.key])
             write_all(folder, self._findings, self._origin)
         return folder.path / "report.md"
+
+
+def _named(kind: str, name: str | None, known: list[str], why_needed: str) -> str:
+    if name is None and len(known) > 1:
+        raise InputError(f"{why_needed} Name one with {kind}=, from: {', '.join(known[:20])}")
+    if name is not None and name not in known:
+        raise unknown(kind, name, known)
+    return known[0] if name is None else name

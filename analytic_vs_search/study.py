@@ -14,7 +14,14 @@ from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from analytic_vs_search import __version__
-from analytic_vs_search.errors import InputError, OutputError, hide_passwords, unknown
+from analytic_vs_search.errors import (
+    OUT_OF_MEMORY,
+    InputError,
+    OutputError,
+    hide_passwords,
+    is_out_of_memory,
+    unknown,
+)
 from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.tables.spec import Reading
 
@@ -78,9 +85,11 @@ def _metavar(name: str, annotation: Any, default: Any) -> str:
     if isinstance(default, tuple):
         return "FILE" if name == "data" else "A,B"
     if default is None:
-        return {"out": "DIR", "target": "COLUMN", "date_order": "dmy|mdy|ymd"}.get(
-            name, name.split("_")[-1].upper()
-        )
+        return {
+            "out": "DIR",
+            "date_order": "dmy|mdy|ymd",
+            **dict.fromkeys(("target", "group", "time"), "COLUMN"),
+        }.get(name, name.split("_")[-1].upper())
     return "N" if isinstance(default, int) else "X"
 
 
@@ -158,6 +167,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except BrokenPipeError:  # Such as `| head`. Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        print(f"Error: {OUT_OF_MEMORY} {_KEPT}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"\nInterrupted. {_KEPT}", file=sys.stderr)

@@ -17,7 +17,7 @@ from analytic_vs_search import Problem, Study
 from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.supervised import Model, Supervised
 from analytic_vs_search.tables.dataset import Dataset
-from analytic_vs_search.tables.prepare import Split
+from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import Budget
@@ -43,10 +43,11 @@ def regression(rows=60, columns=4, seed=0):
     return features, features @ rng.normal(size=columns) + 0.3 * rng.normal(size=rows)
 
 
-def instance_of(features, target, seed=0, standardize=False, **model):
+def instance_of(features, target, seed=0, standardize=False, labels=False, **model):
     """All rows, as they are."""
     features, target = np.array(features, float), np.array(target, float)
-    dataset = Dataset(features, np.empty((len(target), 0)), target, model.get("kind") == "logistic")
+    classes = tuple(np.unique(target)) if labels or model.get("kind") == "logistic" else ()
+    dataset = Dataset(features, np.empty((len(target), 0)), target, classes)
     return Supervised("test", dataset, Model(**model), Split(0, 0, standardize)).instance(seed)
 
 

@@ -1,5 +1,6 @@
 """A study's options: one definition for flags, TOML keys and Python arguments."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -56,7 +57,7 @@ class Options(Reading):
     name: str | None = Field(None, description="the study's name (default: its file's)")
     problems: Items = Field((), description="names from --list, or module:attribute")
     data: tuple[TableSpec, ...] = Field(
-        (), description="a table of your own: CSV, TSV, text, gzip, Parquet or xlsx"
+        (), description="a table of your own: CSV, xlsx, Parquet, JSON, ARFF, a zip, …"
     )
     model: Literal["linear", "mlp", "logistic"] = Field("linear", description="fitted to tables")
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
@@ -132,6 +133,12 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         raise _explain(error) from None
     if not options.problems and not options.data:
         raise InputError("--problems is empty. Name a problem from --list, or give --data.")
+    if re.fullmatch(
+        r"sqlite[^:]*:/{2,3}(\?.*)?|sqlite.*(:memory:|mode=memory).*", options.storage or ""
+    ):
+        raise InputError(
+            "That --storage is in memory, and would be lost. Name a file: sqlite:///optuna.db"
+        )
     for key in ("hidden", "activation"):
         if key in values and options.model != "mlp":
             raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")

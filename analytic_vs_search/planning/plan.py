@@ -7,10 +7,11 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from analytic_vs_search.errors import InputError
-from analytic_vs_search.planning.fingerprint import fingerprint
+from analytic_vs_search.errors import InputError, require_extra
+from analytic_vs_search.planning.fingerprint import identify, version_of_package
 from analytic_vs_search.planning.options import Options
-from analytic_vs_search.planning.plugins import require_extra, resolve_tuner
+from analytic_vs_search.planning.plugins import resolve_tuner
+from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.planning.sources import load_sources
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.instance import Source
@@ -18,6 +19,7 @@ from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.registry import TORCH_PACKAGES
 
 MAX_TRIALS = 10_000_000
 MAX_RUNS = 1_000_000
@@ -35,6 +37,13 @@ class PlannedRun(NamedTuple):
         return f"{self.problem}/{self.optimizer}/{self.tuner}/{self.seed}"
 
 
+class UsersCode(NamedTuple):
+    """What a worker needs of the plug-ins' code."""
+
+    modules: set[str]
+    files: dict[str, SourceFile]
+
+
 @dataclass(frozen=True)
 class Plan:
     options: Options
@@ -43,6 +52,9 @@ class Plan:
     tuners: dict[str, Tuner]
     runs: list[PlannedRun]
     """In the order of results.csv."""
+    versions: dict[str, str]
+    """Of every installed package that enters a key."""
+    code: UsersCode
 
     @property
     def tables(self) -> list[Supervised]:
@@ -67,6 +79,17 @@ class Plan:
         return [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
 
 
+def settings_of(options: Options) -> Settings:
+    limits = options.max_epochs, options.tolerance, options.schedule, options.patience
+    budget = Budget(*limits, in_passes=options.budget == "passes")
+    return Settings(budget, options.trials, dict(options.space))
+
+
+def count_runs(options: Options) -> int:
+    problems = len(options.problems) + len(options.data)
+    return problems * len(options.optimizers) * len(options.tuners) * options.seeds
+
+
 def make_plan(options: Options, folder: Path | None = None) -> Plan:
     """Check everything that can be checked before training. `folder` is the study file's."""
     check_optimizers(options.optimizers)
@@ -79,21 +102,45 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
     sources = load_sources(options, folder)
     _check_distinct("problem", [source.name for source in sources])
 
-    limits = options.max_epochs, options.tolerance, options.schedule, options.patience
-    budget = Budget(*limits, in_passes=options.budget == "passes")
-    settings = Settings(budget, options.trials, dict(options.space))
-    problem_keys = {source.name: fingerprint(source.content()) for source in sources}
-    tuner_keys = {tuner.name: fingerprint(tuner.content()) for tuner in tuners}
+    settings = settings_of(options)
+    budget = settings.budget
+    problems = {source.name: identify(source.content()) for source in sources}
+    methods = {tuner.name: identify(tuner.content()) for tuner in tuners}
+    versions = _library_versions(tuners, sources)
     runs = []
     for source, optimizer, tuner in product(sources, options.optimizers, tuners):
         search = (options.trials, settings.space_of(optimizer)) if tuner.family == "search" else ()
-        version = version_of(tuner.name, source.kind)
-        parts = (version, problem_keys[source.name], tuner_keys[tuner.name], optimizer)
-        text = ", ".join([*map(repr, parts), _budget_text(budget), repr(search)])
+        version, own_budget = version_of(tuner.name, source.kind), budget
+        if source.kind == "torch":  # Its epochs are its own, and so is its schedule.
+            version = version, versions.get(TORCH_PACKAGES.get(tuner.name, ""))
+            own_budget = Budget(patience=budget.patience, in_passes=budget.in_passes)
+        parts = (version, problems[source.name].digest, methods[tuner.name].digest, optimizer)
+        text = ", ".join([*map(repr, parts), _budget_text(own_budget), repr(search)])
         for seed in range(options.seeds):
             key = hashlib.sha256(f"({text}, {seed})".encode()).hexdigest()[:32]
             runs.append(PlannedRun(source.name, optimizer, tuner.name, seed, key))
-    return Plan(options, settings, {s.name: s for s in sources}, {t.name: t for t in tuners}, runs)
+    identities = [*problems.values(), *methods.values()]
+    for identity in identities:
+        versions |= identity.versions
+    code = UsersCode(
+        {name for identity in identities for name in identity.modules},
+        {name: file for identity in identities for name, file in identity.files.items()},
+    )
+    named = {s.name: s for s in sources}, {t.name: t for t in tuners}
+    return Plan(options, settings, *named, runs, versions, code)
+
+
+def _library_versions(tuners: list[Tuner], sources: list[Source]) -> dict[str, str]:
+    """Of the packages that the built-in tuners' results depend on."""
+    names = {
+        "rustuna" if t.name == "tpe-rust" else "optuna" for t in tuners if t.family == "search"
+    }
+    if any(source.kind == "torch" for source in sources):
+        for tuner in tuners:
+            if package := TORCH_PACKAGES.get(tuner.name):
+                require_extra(package, "torch", f"{tuner.name} on a PyTorch problem")
+                names.add(package)
+    return {name: version_of_package(name) for name in names}
 
 
 def _budget_text(budget: Budget) -> str:
@@ -110,7 +157,7 @@ def _check_distinct(kind: str, names: list[str]) -> None:
 
 
 def _check_limits(options: Options, tuners: list[Tuner]) -> None:
-    cells = (len(options.problems) + len(options.data)) * len(options.optimizers) * options.seeds
+    cells = count_runs(options) // len(tuners)
     trials = cells * sum(options.trials if tuner.family == "search" else 1 for tuner in tuners)
     if trials > MAX_TRIALS or cells * len(tuners) > MAX_RUNS:
         raise InputError(

@@ -1,14 +1,13 @@
 """Turning names, `module:attribute` references and objects into problems and tuners."""
 
 import importlib
-import importlib.util
 import sys
 from pathlib import Path
 from typing import Any
 
 from optuna.samplers import BaseSampler
 
-from analytic_vs_search.errors import InputError, describe, unknown
+from analytic_vs_search.errors import InputError, describe, require_extra, unknown
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants, Search, StepRule
 from analytic_vs_search.tuners.registry import TUNERS
@@ -24,7 +23,11 @@ def import_reference(reference: str, folder: Path | None) -> Any:
     importlib.invalidate_caches()
     try:
         found = importlib.import_module(module_name.removesuffix(".py"))
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
+        if getattr(error, "name", None) == "torch":
+            require_extra("torch", "torch", repr(reference))
         raise InputError(
             f"Could not import {module_name!r} for {reference!r} ({describe(error)}). It must be "
             "installed, in the working folder or beside the study file, and run without error."
@@ -35,14 +38,6 @@ def import_reference(reference: str, folder: Path | None) -> Any:
             raise unknown(f"attribute of {module_name}", part, public)
         found = getattr(found, part)
     return found
-
-
-def require_extra(module: str, extra: str, feature: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise InputError(
-            f"{feature} needs the `{extra}` extra. In a clone of this project, run: "
-            f"pip install '.[{extra}]'"
-        )
 
 
 def resolve_tuner(item: Any, folder: Path | None = None) -> Tuner:

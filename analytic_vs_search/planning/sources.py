@@ -1,6 +1,7 @@
 """From a study's options to its problems, loaded and checked."""
 
 import os
+import re
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -16,10 +17,12 @@ from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX, load_b
 from analytic_vs_search.problems.functions import FUNCTIONS, Function
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.supervised import Model, Supervised
+from analytic_vs_search.problems.torch_problem import TorchProblem, TorchSource
 from analytic_vs_search.tables.dataset import MAX_CELLS, Dataset
 from analytic_vs_search.tables.load import load_table
-from analytic_vs_search.tables.prepare import MIN_TRAINING_ROWS, Split
 from analytic_vs_search.tables.spec import TableSpec
+from analytic_vs_search.tables.splits import Split, check_split
+from analytic_vs_search.tables.suspicions import constant_in_training
 
 MAX_PARAMETERS = 1_000_000
 
@@ -39,7 +42,7 @@ def load_sources(options: Options, folder: Path | None) -> list[Source]:
 def table_name(spec: TableSpec) -> str:
     if not isinstance(spec.source, str | os.PathLike):
         return "data"
-    stem = Path(Path(spec.source).name.removesuffix(".gz")).stem
+    stem = Path(re.sub(r"(\.tar)?\.(gz|bz2|xz)$|(?<=\.csv)\.zip$", "", Path(spec.source).name)).stem
     return stem.encode(errors="replace").decode() or "data"
 
 
@@ -52,40 +55,60 @@ def _resolve(item: Any, options: Options, folder: Path | None) -> Source | str:
         if ":" not in item:
             raise unknown("problem", item, [*FUNCTIONS, *DATASETS])
     found = import_reference(item, folder) if isinstance(item, str) else item
+    if isinstance(found, TorchProblem):
+        return _network(found, options)
     if not isinstance(found, Problem):
         what = repr(item) if isinstance(item, str) else f"A {type(item).__name__}"
         raise InputError(f"{what} is not a Problem. Wrap functions in Problem; tables go in data.")
     return CustomSource(found)
 
 
+def _network(problem: TorchProblem, options: Options) -> TorchSource:
+    from analytic_vs_search.training.pytorch.checks import check_start
+
+    if "max_epochs" in options.model_fields_set:
+        problem = replace(problem, epochs=min(problem.epochs, options.max_epochs))
+    source = TorchSource(problem, Split(options.test_size, options.validation_size))
+    check_start(source.instance(0))
+    return source
+
+
 def _built_in(name: str, options: Options) -> Supervised:
-    source = _supervised(name, TableSpec.model_validate({"source": load_built_in(name)}), options)
-    plain = not name.startswith(OPENML_PREFIX)  # Nothing is done to their columns.
-    return replace(source, dataset=replace(source.dataset, notes=())) if plain else source
+    labels = name in DATASETS and DATASETS[name].labels
+    if labels and options.model == "linear":
+        raise InputError(f"{name} has labels to classify. Add --model logistic or --model mlp.")
+    data, remarks = load_built_in(name)
+    spec = TableSpec.model_validate({"source": data, "categorical": ["y"] * labels})
+    source = _supervised(name, spec, options, is_plain=not name.startswith(OPENML_PREFIX))
+    return replace(
+        source, dataset=replace(source.dataset, warnings=source.dataset.warnings + remarks)
+    )
 
 
-def _supervised(name: str, spec: TableSpec, options: Options) -> Supervised:
+def _supervised(name: str, spec: TableSpec, options: Options, is_plain: bool = False) -> Supervised:
+    """Nothing is done to the columns of a plain table, so it gets no notes."""
     hidden = options.hidden if options.model == "mlp" else ()
     model = Model(options.model, hidden, options.activation, options.l2, options.batch_size)
     held_out = options.validation_size if options.objective == "validation" else 0.0
     split = Split(options.test_size, held_out, options.standardize)
     try:
-        dataset = load_table(spec, binary=options.model == "logistic")
-        _check_size(dataset, model, split)
+        dataset = load_table(spec, options.model)
+        check_split(dataset, split, options.seeds)
+        _check_size(dataset, model)
     except InputError as error:
         where = spec.source if isinstance(spec.source, str | os.PathLike) else name
         raise InputError(f"{where}: {error}") from None
-    return Supervised(name, dataset, model, split)
+    if not is_plain:
+        constant = constant_in_training(dataset, split, options.seeds)
+        dataset = replace(dataset, notes=(*dataset.notes, *constant))
+    return Supervised(
+        name, replace(dataset, notes=(), warnings=()) if is_plain else dataset, model, split
+    )
 
 
-def _check_size(dataset: Dataset, model: Model, split: Split) -> None:
+def _check_size(dataset: Dataset, model: Model) -> None:
     rows = dataset.target.size
-    if split.training_rows(rows) < MIN_TRAINING_ROWS:
-        raise InputError(
-            f"There are too few rows: {rows} leave {max(split.training_rows(rows), 0)} for "
-            f"training, and {MIN_TRAINING_ROWS} are needed. Add data or lower --test-size."
-        )
-    widths = [dataset.width, *model.hidden, 1]
+    widths = [dataset.width, *model.hidden, dataset.outputs]
     parameters = sum((inputs + 1) * units for inputs, units in pairwise(widths))
     if model.hidden and (parameters > MAX_PARAMETERS or rows * np.sum(widths) > MAX_CELLS):
         raise InputError(

@@ -1,5 +1,6 @@
 """Studies written in TOML."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +12,12 @@ from analytic_vs_search.tables.decoding import decode, read_bytes
 from analytic_vs_search.tables.spec import Reading
 
 _MAX_BYTES = 2**20
+_BACKSLASHES = "A path with backslashes needs single quotes, as in path = 'D:\\tables\\a.csv'."
 
 
-def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The file's options under `overrides` (by field name). Its paths are relative to the file."""
+def read_study_file(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+    """The file's options under `overrides` (by field name), and a note if it has none. Its paths
+    are relative to the file."""
     raw = read_bytes(path, _MAX_BYTES + 1)
     try:
         if len(raw) > _MAX_BYTES:
@@ -22,18 +25,31 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
         values = normalise_keys(_parse(decode(raw)[0]))
     except (tomllib.TOMLDecodeError, InputError) as error:
         cure = "Pass a table with --data." if path.suffix != ".toml" else "Correct it."
+        if isinstance(error, tomllib.TOMLDecodeError) and re.search(
+            rb'=[^\n]*"[^"\n]*\\', raw.replace(b"\0", b"")
+        ):
+            cure = _BACKSLASHES
         reason = str(error).rstrip(".")
         raise InputError(f"{path} is not a valid TOML study: {reason}. {cure}") from None
+    note = "" if values else f"Note: {path} is empty and sets nothing, so the defaults apply."
     values.setdefault("name", path.stem)
     if isinstance(values.get("out"), str):
-        values["out"] = path.parent / Path(values["out"]).expanduser()
+        values["out"] = _located(values["out"], path)
     if "data" in values:
         values["data"] = table_entries(values["data"])
         for table in values["data"]:
-            table["source"] = path.parent / Path(str(table["source"])).expanduser()
+            table["source"] = _located(str(table["source"]), path)
             for key in overrides.keys() & Reading.model_fields.keys():
                 table.pop(key, None)
-    return {**values, **overrides}
+    return {**values, **overrides}, note
+
+
+def _located(text: str, study_file: Path) -> Path:
+    if re.search("[\b\t\n\f\r]", text):  # TOML read the \t of D:\tables as a tab.
+        raise InputError(
+            f"{study_file} has the path {text!r}, with a control character. {_BACKSLASHES}"
+        )
+    return study_file.parent / Path(text).expanduser()
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -3,10 +3,14 @@
 Raise the narrowest one that covers a change. Whatever is not listed has version 1.
 """
 
-MODEL_VERSIONS: dict[str, int] = {}
+MODEL_VERSIONS = {"logistic": 2}
 """By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in` or `torch`."""
 
-TUNER_VERSIONS: dict[str, dict[str, int]] = {}
+TUNER_VERSIONS = {
+    # The paper's functions are solved by the first step, which has not changed.
+    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2),
+    "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
+}
 """By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""
 
 

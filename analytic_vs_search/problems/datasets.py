@@ -1,10 +1,9 @@
 """scikit-learn's data sets, by name. Generated ones are the same for every seed."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from analytic_vs_search.errors import InputError, describe
+from analytic_vs_search.problems.downloads import download, openml_loader
 
 OPENML_PREFIX = "openml:"
 
@@ -14,6 +13,8 @@ class BuiltIn(NamedTuple):
     load: Callable[[Any], tuple[Any, Any]]
     """From the module `sklearn.datasets` (slow to import) to features and target."""
     offline: bool = True
+    labels: bool = False
+    """Whether its target only makes sense to a classifier."""
 
 
 def _linnerud(sk: Any) -> tuple[Any, Any]:
@@ -62,6 +63,21 @@ DATASETS = {
         "569 biopsies, 30 features, two labels (for --model logistic)",
         lambda sk: sk.load_breast_cancer(return_X_y=True),
     ),
+    "iris": BuiltIn(
+        "150 flowers, 4 features, three labels",
+        lambda sk: sk.load_iris(return_X_y=True),
+        labels=True,
+    ),
+    "wine": BuiltIn(
+        "178 wines, 13 features, three labels",
+        lambda sk: sk.load_wine(return_X_y=True),
+        labels=True,
+    ),
+    "digits": BuiltIn(
+        "1,797 images, 64 pixels, ten labels",
+        lambda sk: sk.load_digits(return_X_y=True),
+        labels=True,
+    ),
     "california": BuiltIn(
         "20,640 districts, 8 features (downloaded)",
         lambda sk: sk.fetch_california_housing(return_X_y=True, n_retries=1),
@@ -70,34 +86,13 @@ DATASETS = {
 }
 
 
-def _openml(reference: str) -> BuiltIn:
-    if not reference:
-        raise InputError("openml: needs a name or an id after it, such as openml:cpu_act.")
-    which = {"data_id": int(reference)} if reference.isdecimal() else {"name": reference}
-    return BuiltIn(
-        reference,
-        lambda sk: sk.fetch_openml(**which, return_X_y=True, as_frame=True, n_retries=1),
-        offline=False,
-    )
-
-
-def load_built_in(name: str) -> tuple[Any, Any]:
-    """The features and target of a data set in DATASETS, or of `openml:<name or id>`."""
+def load_built_in(name: str) -> tuple[tuple[Any, Any], tuple[str, ...]]:
+    """The features and target of a data set in DATASETS, or of `openml:<name or id>`, and what its
+    server warned of."""
     from sklearn import datasets
 
-    entry = DATASETS.get(name) or _openml(name.removeprefix(OPENML_PREFIX))
-    if entry.offline:
-        return entry.load(datasets)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            features, target = entry.load(datasets)
-    except OSError as error:
-        raise InputError(
-            f"Could not download {name!r} ({describe(error)}). It needs a network connection the "
-            "first time. Connect and try again, or choose an offline problem from --list."
-        ) from None
-    except ValueError as error:
-        raise InputError(f"Could not load {name!r} ({error}). Check its name or id.") from None
-    if target is None or target.ndim != 1:
-        raise InputError(f"{name!r} has no single target. Save it and use --data with --target.")
-    return features, target
+    entry = DATASETS.get(name)
+    if entry and entry.offline:
+        return entry.load(datasets), ()
+    load = entry.load if entry else openml_loader(name.removeprefix(OPENML_PREFIX))
+    return download(name, lambda: load(datasets))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic_vs_search.problems.instance import Instance, uniform_starts
-from analytic_vs_search.problems.quadratic import Quadratic, quadratic, resolution
 
 FUNCTIONS = {"f1": "(w − 0.5)²", "f2": "(w + b)²", "f3": "(wx + b − y)², one row of a regression"}
 
@@ -17,20 +16,20 @@ class Function:
     y: float = 0.23
     kind = "function"
 
-    def form(self) -> Quadratic:
-        """The function as a square. The paper takes half the gradient of F3 alone."""
+    def content(self) -> object:
+        return (self.name, self.x, self.y) if self.name == "f3" else self.name
+
+    def instance(self, seed: int) -> Instance:
+        # It loads the compiler, which rebuilding a report does not need.
+        from analytic_vs_search.problems.quadratic import quadratic, resolution
+
+        # Each is a square. The paper takes half the gradient of F3 alone.
         row, target, factor = {
             "f1": ([1.0], 0.5, 2.0),
             "f2": ([1.0, 1.0], 0.0, 2.0),
             "f3": ([self.x, 1.0], self.y, 1.0),
         }[self.name]
-        return quadratic(np.array([row]), np.array([target]), factor)
-
-    def content(self) -> object:
-        return (self.name, self.x, self.y) if self.name == "f3" else self.name
-
-    def instance(self, seed: int) -> Instance:
-        form = self.form()
+        form = quadratic(np.array([row]), np.array([target]), factor)
         start, fresh_start = uniform_starts(seed, form.matrix.size)
         return Instance(
             form,

@@ -1,8 +1,9 @@
 """What the training loop and the tuners need from a problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf, isfinite
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -61,6 +62,9 @@ class Instance:
     split_facts: dict[str, float] = field(default_factory=dict)
     """What the scorer needs to know about the split. No tuner sees it."""
 
+    accuracies: Callable[[Array], dict[str, float]] | None = None
+    """For a classifier: from weights to their training and test accuracy."""
+
     def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
         """The training and test loss in the target's units, without any L2 penalty."""
         if self.penalty is not None and self.penalty.any():
@@ -69,7 +73,7 @@ class Instance:
         if self.tester is not None:
             losses["test_loss"] = self.tester.loss_at(weights)
         losses = {name: x * self.unit if isfinite(x) else inf for name, x in losses.items()}
-        return losses | self.split_facts
+        return losses | self.split_facts | (self.accuracies(weights) if self.accuracies else {})
 
 
 class Source(Protocol):
@@ -85,7 +89,8 @@ class Source(Protocol):
     def content(self) -> object:
         """Everything that determines its instances, for the store's key."""
 
-    def instance(self, seed: int) -> Instance: ...
+    def instance(self, seed: int) -> Any:
+        """An `Instance`, or a `TorchInstance`."""
 
 
 def start_generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:

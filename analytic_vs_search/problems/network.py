@@ -1,26 +1,31 @@
 """Models that visit their rows: MLPs, logistic regression and linear mini-batches.
 
-Weights are laid out layer by layer and unit by unit, each unit's bias after its inputs. The work
-arrays hold a row per unit and a column per data row, so that inner loops vectorise.
+The work arrays hold a row per unit and a column per data row, so that inner loops vectorise.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from math import exp, log1p
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.jit import kernel, portable_methods
+from analytic_vs_search.problems.blas import gemm, link
+from analytic_vs_search.problems.layers import l2_penalty
 
 TANH, RELU, SIGMOID = range(3)
 ACTIVATIONS = {"tanh": TANH, "relu": RELU, "sigmoid": SIGMOID}
+_BLAS_WEIGHTS = int(__import__("os").environ.get("BW", 1024))
+"""A layer with this many weights is multiplied by BLAS. Below it, plain loops are faster."""
 
 
 @portable_methods
 class Network(NamedTuple):
-    """Mean squared error (with half its gradient, as in F3) or log loss, plus Σ penalty·w²."""
+    """Mean squared error (with half its gradient, as in F3) or log loss, plus Σ penalty·w².
+
+    A classifier has one output for two labels, and else one for each label.
+    """
 
     features: Array
     target: Array
@@ -47,50 +52,44 @@ class Network(NamedTuple):
     def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
         _select(self, seed, epoch, batch, batches)
 
+    def __reduce__(self) -> Any:
+        """The work arrays do not travel, but are allocated where this is unpickled."""
+        return _allocate, (*self[:6], self.labels.size)
+
 
 def network(
     features: Array,
     target: Array,
-    hidden: Sequence[int],
+    widths: Sequence[int],
     activation: str,
     logistic: bool,
     l2: float = 0.0,
     batches: int = 1,
 ) -> Network:
-    widths = np.array([features.shape[1], *hidden, 1], dtype=np.int64)
-    capacity = -(-target.size // batches)
-    shape = (int(widths.sum()), capacity)
-    model = Network(
-        np.require(features, np.float64, ["C", "W"]),
-        np.require(target, np.float64, ["C", "W"]),
-        widths,
-        ACTIVATIONS[activation],
-        logistic,
-        l2_penalty(widths.tolist(), l2),
-        np.arange(target.size, dtype=np.int64),
-        np.array([capacity], dtype=np.int64),
-        np.array(target[:capacity], dtype=np.float64),
-        np.zeros(shape),
-        np.zeros(shape),
+    arrays = (np.require(part, np.float64, ["C", "W"]) for part in (features, target))
+    shape = np.array(widths, dtype=np.int64), ACTIVATIONS[activation], logistic
+    return _allocate(
+        next(arrays), next(arrays), *shape, l2_penalty(widths, l2), -(-target.size // batches)
     )
-    model.units[: widths[0]] = features[:capacity].T
-    return model
 
 
-def l2_penalty(widths: Sequence[int], l2: float) -> Array:
-    """`l2` for every weight and 0 for every bias."""
-    return np.concatenate([([l2] * inputs + [0.0]) * units for inputs, units in pairwise(widths)])
-
-
-def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Generator) -> Array:
-    """Glorot's uniform weights (He's for layers that feed a ReLU) and zero biases."""
-    layers = []
-    for layer, (inputs, units) in enumerate(pairwise(widths), start=2):
-        feeds_relu = activation == "relu" and layer < len(widths)
-        limit = np.sqrt(6 / (inputs if feeds_relu else inputs + units))
-        weights = rng.uniform(-limit, limit, (units, inputs))
-        layers.append(np.column_stack([weights, np.zeros(units)]).ravel())
-    return np.concatenate(layers)
+def _allocate(
+    features: Array,
+    target: Array,
+    widths: Integers,
+    activation: int,
+    logistic: bool,
+    penalty: Array,
+    capacity: int,
+) -> Network:
+    link()
+    units, signals = np.zeros((2, int(widths.sum()), capacity))
+    units[: widths[0]] = features[:capacity].T
+    order, selected = np.arange(target.size, dtype=np.int64), np.array([capacity], dtype=np.int64)
+    work = order, selected, target[:capacity].copy(), units, signals
+    # Dask hands over arrays that cannot be written to, which would be compiled for anew.
+    features, target = (np.require(part, requirements="W") for part in (features, target))
+    return Network(features, target, widths.copy(), activation, logistic, penalty.copy(), *work)
 
 
 @kernel
@@ -118,8 +117,24 @@ def _select(net: Network, seed: int, epoch: int, batch: int, batches: int) -> No
 @kernel
 def _add_layer(weights: Array, inputs: Array, outputs: Array, rows: int) -> None:
     """outputs += W·inputs, for one layer's weights without their biases."""
-    width = inputs.shape[0]
-    for j in range(outputs.shape[0]):
+    width, count, stride = inputs.shape[0], outputs.shape[0], inputs.shape[1]
+    if width * count >= _BLAS_WEIGHTS:
+        gemm(
+            False,
+            False,
+            count,
+            rows,
+            width,
+            weights,
+            width + 1,
+            inputs,
+            stride,
+            1.0,
+            outputs,
+            stride,
+        )
+        return
+    for j in range(count):
         for k in range(width):
             weight = weights[j * (width + 1) + k]
             for r in range(rows):
@@ -179,6 +194,17 @@ def _times_derivative(activation: int, units: Array, signals: Array, rows: int) 
 
 
 @kernel
+def _log_sum_exp(logits: Array, r: int) -> float:
+    top = 0
+    for j in range(logits.shape[0]):
+        top = j if logits[j, r] > logits[top, r] else top
+    others = 0.0
+    for j in range(logits.shape[0]):
+        others += exp(logits[j, r] - logits[top, r]) if j != top else 0.0
+    return logits[top, r] + log1p(others)
+
+
+@kernel
 def _loss(net: Network, weights: Array) -> float:
     rows, low, offset = net.selected[0], 0, 0
     for layer in range(net.widths.size - 1):
@@ -191,7 +217,9 @@ def _loss(net: Network, weights: Array) -> float:
     total = 0.0
     for r in range(rows):
         output = net.units[low, r]
-        if net.logistic:
+        if net.widths[-1] > 1:
+            total += _log_sum_exp(net.units[low:], r) - net.units[low + int(net.labels[r]), r]
+        elif net.logistic:
             margin = output * (1.0 - 2.0 * net.labels[r])
             total += max(margin, 0.0) + log1p(exp(-abs(margin)))
         else:
@@ -212,9 +240,25 @@ def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -
         inputs, below = net.units[middle - width : middle], net.signals[middle - width : middle]
         signals = net.signals[middle:high]
         offset -= (width + 1) * count
+        by_blas, stride = width * count >= _BLAS_WEIGHTS, inputs.shape[1]
+        if by_blas:
+            gemm(
+                False,
+                True,
+                count,
+                width,
+                rows,
+                signals,
+                stride,
+                inputs,
+                stride,
+                0.0,
+                out[offset:],
+                width + 1,
+            )
         for j in range(count):
             at = offset + j * (width + 1)
-            for k in range(width):
+            for k in range(0 if by_blas else width):
                 total = 0.0
                 for r in range(rows):
                     total += signals[j, r] * inputs[k, r]
@@ -224,7 +268,22 @@ def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -
                 total += signals[j, r]
             out[at + width] = total
         if layer > 0:
-            for k in range(width):
+            if by_blas:
+                gemm(
+                    True,
+                    False,
+                    width,
+                    rows,
+                    count,
+                    weights[offset:],
+                    width + 1,
+                    signals,
+                    stride,
+                    0.0,
+                    below,
+                    stride,
+                )
+            for k in range(0 if by_blas else width):
                 for r in range(rows):
                     below[k, r] = 0.0
                 for j in range(count):
@@ -240,9 +299,14 @@ def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -
 
 @kernel
 def _gradient(net: Network, weights: Array, out: Array) -> None:
-    rows, top = net.selected[0], net.units.shape[0] - 1
+    rows, top = net.selected[0], net.units.shape[0] - net.widths[-1]
     for r in range(rows):
-        if net.logistic:
+        if net.widths[-1] > 1:
+            normaliser = _log_sum_exp(net.units[top:], r)
+            for j in range(net.widths[-1]):
+                chance = exp(net.units[top + j, r] - normaliser)
+                net.signals[top + j, r] = (chance - (j == net.labels[r])) / rows
+        elif net.logistic:
             sign = 1.0 - 2.0 * net.labels[r]
             net.signals[top, r] = sign / (1.0 + exp(-sign * net.units[top, r])) / rows
         else:
@@ -263,7 +327,15 @@ def _gauss_newton(net: Network, weights: Array, direction: Array, out: Array) ->
         if layer < net.widths.size - 2:
             _times_derivative(net.activation, net.units[middle:high], tangents, rows)
         low, offset = middle, offset + (net.widths[layer] + 1) * net.widths[layer + 1]
+    logits, tangents = net.units[low:], net.signals[low:]
     for r in range(rows):
+        if logits.shape[0] > 1:
+            normaliser, mean = _log_sum_exp(logits, r), 0.0
+            for j in range(logits.shape[0]):
+                mean += exp(logits[j, r] - normaliser) * tangents[j, r]
+            for j in range(logits.shape[0]):
+                tangents[j, r] = exp(logits[j, r] - normaliser) * (tangents[j, r] - mean) / rows
+            continue
         net.signals[low, r] /= rows
         if net.logistic:
             odds = exp(-abs(net.units[low, r]))

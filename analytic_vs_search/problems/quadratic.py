@@ -1,4 +1,4 @@
-"""Least squares in a form whose cost does not depend on the number of rows."""
+"""A sum of squares, in a form whose cost does not depend on the number of rows."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,7 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.jit import kernel, portable_methods
 
-_BLOCK_ROWS = 4096
-_ROUNDING = float(np.finfo(np.float64).eps)
+ROUNDING = float(np.finfo(np.float64).eps)
 
 
 @kernel
@@ -69,39 +68,58 @@ def quadratic(matrix: Array, target: Array, factor: float = 1.0) -> Quadratic:
     return Quadratic(matrix, target, factor, adjoint, np.zeros(target.size), np.zeros(target.size))
 
 
-def resolution(problem: Quadratic, weights: Array) -> float:
+def resolution(problem: "Quadratic | Ridge", weights: Array) -> float:
     """The loss that rounding alone can produce near `weights`."""
     sizes = np.abs(problem.matrix) @ np.abs(weights) + np.abs(problem.target)
-    return float(np.sum((2 * _ROUNDING * sizes) ** 2))
+    return float(np.sum((2 * ROUNDING * sizes) ** 2))
 
 
-def mean_squared_error(features: Array, target: Array) -> Quadratic:
-    """The mean squared error of a linear model (intercept last), from a blockwise QR."""
-    rows, columns = features.shape
-    triangle = np.empty((0, columns + 2))
-    block = max(_BLOCK_ROWS, 4 * columns)
-    for first in range(0, rows, block):
-        part = slice(first, first + block)
-        new = np.column_stack([features[part], np.ones_like(target[part]), target[part]])
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, new]), mode="r"))
-    triangle /= np.sqrt(rows)
-    return quadratic(triangle[:, :-1], triangle[:, -1])
+@kernel
+def _add_penalty(penalty: Array, vector: Array, out: Array) -> None:
+    for i in range(out.size):
+        out[i] += penalty[i] * vector[i]
 
 
-def split_at_optimum(error: Quadratic, penalty: Array, rows: int) -> tuple[Quadratic, float]:
-    """Write `error` + Σ penalty·w² as a part that can reach 0, and the minimum.
+@kernel
+def _ridge_loss(ridge: "Ridge", weights: Array) -> float:
+    total = 0.0
+    for i in range(weights.size):
+        ridge.error[i] = weights[i] - ridge.solution[i]
+        total += ridge.penalty[i] * ridge.error[i] * ridge.error[i]
+    _times(ridge.matrix, ridge.error, ridge.residual)
+    for i in range(ridge.residual.size):
+        total += ridge.residual[i] * ridge.residual[i]
+    return total
 
-    The first part is then L − L* itself, so the gap is never a difference of large numbers.
+
+@portable_methods
+class Ridge(NamedTuple):
+    """‖Ae‖² + Σ penalty·e² with e = w − solution, and half its gradient.
+
+    For a wide table, folding the penalty into A would make that matrix square, and far larger.
     """
-    matrix, target = error.matrix, error.target
-    if penalty.any():
-        matrix = np.vstack([matrix, np.diag(np.sqrt(penalty))])
-        target = np.concatenate([target, np.zeros(penalty.size)])
-    # Judge the rank on columns of equal length, or a small feature would pass for rounding.
-    lengths = np.linalg.norm(matrix, axis=0)
-    lengths[lengths == 0] = 1.0
-    left, singular, _ = np.linalg.svd(matrix / lengths, full_matrices=False)
-    basis = left[:, singular > singular[0] * _ROUNDING * max(rows, matrix.shape[1], 100)]
-    reachable = basis.T @ target
-    minimum = float(np.sum((target - basis @ reachable) ** 2))
-    return quadratic(basis.T @ matrix, reachable), minimum
+
+    matrix: Array
+    target: Array
+    """A·solution"""
+    adjoint: Array
+    penalty: Array
+    solution: Array
+    error: Array
+    residual: Array
+    image: Array
+
+    def loss_at(self, weights: Array) -> float:
+        return _ridge_loss(self, weights)
+
+    def gradient_into(self, weights: Array, out: Array) -> None:
+        _times(self.adjoint, self.residual, out)
+        _add_penalty(self.penalty, self.error, out)
+
+    def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
+        _times(self.matrix, direction, self.image)
+        _times(self.adjoint, self.image, out)
+        _add_penalty(self.penalty, direction, out)
+
+    def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
+        return None

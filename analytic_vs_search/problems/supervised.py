@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from analytic_vs_search.problems.instance import Instance, start_generators, uniform_starts
-from analytic_vs_search.problems.network import initial_weights, l2_penalty, network
-from analytic_vs_search.problems.quadratic import mean_squared_error, resolution, split_at_optimum
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.instance import Instance, Loss, start_generators, uniform_starts
 from analytic_vs_search.tables.dataset import Dataset
-from analytic_vs_search.tables.prepare import Prepared, Split, prepare, split_rows
+from analytic_vs_search.tables.prepare import Prepared, Rows, prepare
+from analytic_vs_search.tables.splits import Split, split_rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class Supervised:
     def content(self) -> object:
         return self.dataset.digest, vars(self.model), vars(self.split)
 
+    def widths(self, data: Prepared) -> list[int]:
+        return [data.train.features.shape[1], *self.model.hidden, self.dataset.outputs]
+
     def split_facts(self, seed: int) -> dict[str, float]:
         """The loss of the best constant prediction, on the test rows if there are any, and the
         batches in an epoch."""
@@ -42,18 +46,20 @@ class Supervised:
         known, judged = (
             self.dataset.target[rows] for rows in (train, test if test.size else train)
         )
-        if self.dataset.binary:
-            shares = np.bincount(known.astype(int), minlength=2).clip(0.5) / known.size
+        if classes := len(self.dataset.classes):
+            shares = np.bincount(known.astype(int), minlength=classes).clip(0.5) / known.size
             loss = -np.log(shares[judged.astype(int)]).mean()
         else:
             loss = np.mean((judged - known.mean()) ** 2)
-        batches = -(-known.size // (self.model.batch_size or known.size))
+        batches = self._batches(known.size)
         return {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
 
     def instance(self, seed: int) -> Instance:
-        data = prepare(self.dataset, self.split, seed)
+        return self.instance_on(prepare(self.dataset, self.split, seed), seed)
+
+    def instance_on(self, data: Prepared, seed: int) -> Instance:
         rows = data.train.target.size
-        batches = -(-rows // (self.model.batch_size or rows))
+        batches = self._batches(rows)
         if self.model.kind == "linear" and data.validation is None:
             instance = self._least_squares(data, batches, seed)
         else:
@@ -63,22 +69,27 @@ class Supervised:
             lengths = np.einsum("ij,ij->i", data.train.features, data.train.features) + 1
             facts["typical_row"] = float(lengths @ lengths / lengths.sum())
             facts["longest_row"] = float(lengths.max())
-        return replace(
-            instance,
-            unit=data.target_scale**2,
-            batches=batches,
-            facts=facts,
-            split_facts=self.split_facts(seed),
-        )
+        instance = replace(instance, unit=data.target_scale**2, batches=batches)
+        return replace(instance, facts=facts, split_facts=self.split_facts(seed))
+
+    def _batches(self, rows: int) -> int:
+        return -(-rows // (self.model.batch_size or rows))
 
     def _least_squares(self, data: Prepared, batches: int, seed: int) -> Instance:
+        # The losses load the compiler, which rebuilding a report does not need.
+        from analytic_vs_search.problems.least_squares import least_squares, mean_squared_error
+        from analytic_vs_search.problems.quadratic import resolution
+
         rows, columns = data.train.features.shape
-        penalty = l2_penalty([columns, 1], self.model.l2)
-        excess, optimum = split_at_optimum(mean_squared_error(*data.train), penalty, rows)
+        excess, optimum = least_squares(*data.train, self.model.l2)
         start, fresh_start = uniform_starts(seed, columns + 1)
-        by_rows = partial(network, *data.train, (), "tanh", False, self.model.l2, batches)
+        problem: Loss = excess
+        if batches > 1:
+            from analytic_vs_search.problems.network import network
+
+            problem = network(*data.train, [columns, 1], "tanh", False, self.model.l2, batches)
         return Instance(
-            excess if batches == 1 else by_rows(),
+            problem,
             excess,
             start,
             fresh_start,
@@ -88,21 +99,22 @@ class Supervised:
             quadratic=True,
             slope=2.0,
             tester=mean_squared_error(*data.test) if data.test else None,
-            penalty=penalty,
+            penalty=layers.l2_penalty([columns, 1], self.model.l2),
             work=excess.matrix.size if batches == 1 else rows * columns,
         )
 
     def _network(self, data: Prepared, batches: int, seed: int) -> Instance:
-        model, logistic = self.model, self.model.kind == "logistic"
-        build = partial(
-            network, hidden=model.hidden, activation=model.activation, logistic=logistic
-        )
+        from analytic_vs_search.problems.network import network
+
+        model, widths, logistic = self.model, self.widths(data), bool(self.dataset.classes)
+        build = partial(network, widths=widths, activation=model.activation, logistic=logistic)
         judge = build(*data.train, l2=model.l2)
         if model.hidden:
-            draw = partial(initial_weights, judge.widths.tolist(), model.activation)
+            draw = partial(layers.initial_weights, widths, model.activation)
             start, fresh_start = map(draw, start_generators(seed))
         else:
             start, fresh_start = uniform_starts(seed, judge.penalty.size)
+        sets = {"training_accuracy": data.train, "test_accuracy": data.test}
         return Instance(
             judge if batches == 1 else build(*data.train, l2=model.l2, batches=batches),
             judge,
@@ -115,4 +127,15 @@ class Supervised:
             tester=build(*data.test) if data.test else None,
             penalty=judge.penalty,
             work=judge.target.size * start.size,
+            accuracies=partial(_accuracies, sets, widths, model.activation) if logistic else None,
         )
+
+
+def _accuracies(
+    sets: dict[str, Rows | None], widths: list[int], activation: str, weights: Array
+) -> dict[str, float]:
+    def accuracy(rows: Rows) -> float:
+        logits = layers.all_logits(layers.outputs(weights, widths, activation, rows.features))
+        return float(np.mean(logits.argmax(axis=1) == rows.target))
+
+    return {name: accuracy(rows) for name, rows in sets.items() if rows}

@@ -8,8 +8,9 @@ import pandas as pd
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.problems.torch_problem import TorchSource
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.torch_export import torch_equivalent
+from analytic_vs_search.report.torch_export import torch_as_trained, torch_equivalent
 from analytic_vs_search.report.verdict import FAULTS, headline
 from analytic_vs_search.scoring.constants import best_constants
 from analytic_vs_search.storage.folder import MARK
@@ -44,7 +45,11 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
     spent = int(row["run_passes"] - row["epochs"]) if options.budget == "passes" else 0
     steps = (options.max_epochs - spent) * fields.get("batches", 1)
     l2 = options.l2 if isinstance(source, Supervised) else 0.0
-    decay_steps = steps if options.schedule == "linear" else None
+    if source.kind == "torch":
+        exported: object = torch_as_trained(optimizer, constants, fields["steps"])
+    else:
+        decay_steps = steps if options.schedule == "linear" else None
+        exported = torch_equivalent(optimizer, constants, fields["slope"], decay_steps, l2)
     return {
         **row[["problem", "optimizer", "tuner"]].to_dict(),
         "constants": constants,
@@ -56,7 +61,7 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
             **{n: row[n] if isfinite(row[n]) else None for n in ("final_loss", "test_loss")},
         },
         "assumes": _assumptions(plan, row["problem"], fields["slope"]),
-        "torch": torch_equivalent(optimizer, constants, fields["slope"], decay_steps, l2),
+        "torch": exported,
         "warning": f"Do not use it: it {FAULTS[fault]}." if fault else None,
     }
 
@@ -64,12 +69,14 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
 def _assumptions(plan: Plan, problem: str, slope: float) -> dict[str, Any]:
     options, source = plan.options, plan.sources[problem]
     assumed: dict[str, Any] = {"loss": "the problem's own", "gradient_scale": 1 / slope}
+    if isinstance(source, TorchSource):
+        limits = {"batch_size": source.problem.batch_size, "max_epochs": source.problem.epochs}
+        return assumed | limits | {"schedule": "warm-up and linear", "budget": options.budget}
     if isinstance(source, Supervised):
-        binary = source.dataset.binary
+        classifies, several = bool(source.dataset.classes), source.dataset.outputs > 1
+        log_loss = "CrossEntropyLoss" if several else "BCEWithLogitsLoss"
         assumed |= {
-            "loss": "mean log loss (BCEWithLogitsLoss)"
-            if binary
-            else "mean squared error (MSELoss)",
+            "loss": f"mean log loss ({log_loss})" if classifies else "mean squared error (MSELoss)",
             "model": options.model,
             "hidden": list(source.model.hidden),
             "activation": options.activation if source.model.hidden else None,
@@ -77,7 +84,7 @@ def _assumptions(plan: Plan, problem: str, slope: float) -> dict[str, Any]:
             "batch_size": options.batch_size,
             "preprocessing": {
                 "features_standardized": options.standardize,
-                "target_standardized": options.standardize and not binary,
+                "target_standardized": options.standardize and not classifies,
                 "categories": "one-hot",
                 "gaps": "training median",
             },

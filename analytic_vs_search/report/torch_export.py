@@ -3,7 +3,8 @@
 from math import sqrt
 from typing import Any
 
-from analytic_vs_search.training.optimizers import EPSILON
+from analytic_vs_search.training.horizon import warm_up_steps
+from analytic_vs_search.training.optimizers import EPSILON, torch_call
 
 
 def torch_equivalent(
@@ -15,29 +16,41 @@ def torch_equivalent(
     """
     if optimizer == "momentum" and decay_steps is not None:
         return None  # torch applies a changing rate to the whole velocity, we to the new gradient.
-    rate, alpha, beta = (constants.get(name, 0.0) for name in ("learning_rate", "alpha", "beta"))
-    name, arguments = {
-        "gd": ("SGD", {"lr": rate / slope}),
-        "momentum": ("SGD", {"lr": rate / slope, "momentum": alpha}),
-        "adagrad": (
-            "Adagrad",
-            {"lr": rate, "eps": 0.0, "initial_accumulator_value": EPSILON * slope**2},
-        ),
-        "rmsprop": ("RMSprop", {"lr": rate, "alpha": beta, "eps": sqrt(EPSILON) * slope}),
-        "adam": ("Adam", {"lr": rate, "betas": [alpha, beta], "eps": EPSILON * slope}),
-    }[optimizer]
-    scheduler = {
-        "class": "torch.optim.lr_scheduler.LinearLR",
-        "arguments": {"start_factor": 1.0, "end_factor": 0.0, "total_iters": decay_steps},
-        "interval": "step",
-    }
+    name, arguments = torch_call(optimizer, constants)
+    arguments |= {
+        "adagrad": {"eps": 0.0, "initial_accumulator_value": EPSILON * slope**2},
+        "rmsprop": {"eps": sqrt(EPSILON) * slope},
+        "adam": {"eps": EPSILON * slope},
+    }.get(optimizer, {"lr": arguments["lr"] / slope})
+    scheduler = None if decay_steps is None else _linear(1.0, 0.0, decay_steps)
     # torch adds RMSProp's ε outside the root, which differs only for very small gradients.
-    same_update = optimizer != "rmsprop"
+    return _export(name, arguments, scheduler, l2, same_update=optimizer != "rmsprop")
+
+
+def torch_as_trained(optimizer: str, constants: dict[str, float], steps: int) -> dict[str, Any]:
+    """For a PyTorch problem: the optimizer that trained it, with its warm-up and decay."""
+    warm = warm_up_steps(steps)
+    scheduler = {
+        "class": "torch.optim.lr_scheduler.SequentialLR",
+        "arguments": {"milestones": [warm]},
+        "schedulers": [_linear(1 / warm, 1.0, warm - 1), _linear(1.0, 0.0, steps - warm)],
+    }
+    return _export(*torch_call(optimizer, constants), scheduler, 0.0, same_update=True)
+
+
+def _linear(start: float, end: float, steps: int) -> dict[str, Any]:
+    arguments = {"start_factor": start, "end_factor": end, "total_iters": steps}
+    return {"class": "torch.optim.lr_scheduler.LinearLR", "arguments": arguments}
+
+
+def _export(
+    name: str, arguments: dict[str, Any], scheduler: object, l2: float, same_update: bool
+) -> dict[str, Any]:
     return {
         "class": f"torch.optim.{name}",
         "arguments": arguments,
-        "exact": same_update and decay_steps is None and not l2,
-        "scheduler": None if decay_steps is None else scheduler,
+        "exact": same_update and scheduler is None and not l2,
+        "scheduler": scheduler,
         "weight_decay": {"weights": 2 * l2, "biases": 0.0},
         "exact_with_scheduler_and_decay": same_update,
     }

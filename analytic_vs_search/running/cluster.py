@@ -1,78 +1,150 @@
 """Runs on a Dask cluster, which shares no disk with this machine."""
 
+import logging
 import pickle
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, KilledWorker
 
 from analytic_vs_search import __version__
-from analytic_vs_search.errors import InputError, OutputError, describe
-from analytic_vs_search.planning.plan import Plan, PlannedRun
+from analytic_vs_search.errors import OUT_OF_MEMORY, InputError, OutputError, describe
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
-from analytic_vs_search.running.execute import execute
-from analytic_vs_search.running.jobs import Finished, make_jobs
-from analytic_vs_search.running.remote import execute_alone, prepare_alone
-from analytic_vs_search.storage.record import failure
+from analytic_vs_search.running import remote
+from analytic_vs_search.running.jobs import Job
+from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.replay import Paused
+from analytic_vs_search.storage.record import Record, failure
 
 _CONNECT_SECONDS = 10
-_MAX_QUEUED = 2000
+_TASKS_PER_WORKER = 4
+_QUICK_KINDS = ("function", "linear")
+"""Their runs take milliseconds, less than Dask spends on a task."""
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Client]:
+def connect(address: str, plan: Plan, runs: int) -> Iterator["Cluster"]:
+    # When it loses its scheduler, Dask logs tracebacks of its own threads.
+    loggers = [logging.getLogger(name) for name in ("distributed", "asyncio", "tornado")]
+    levels = [logger.level for logger in loggers]
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({describe(error)}). Start one, or correct "
-            "--scheduler."
-        ) from None
-    with client:
-        yield client
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({describe(error)}). Start one, or "
+                "correct --scheduler."
+            ) from None
+        try:
+            yield Cluster(client, plan, runs)
+        finally:
+            with suppress(Exception, CancelledError):
+                client.close(timeout=2)
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
-def run_on_cluster(plan: Plan, pending: list[PlannedRun], client: Client) -> Finished:
-    tables: dict[str, Any] = {}
+class Cluster:
+    """`Workers` that get quick runs in batches, and slow ones singly."""
 
-    def prepare(source: Supervised, seed: int) -> Any:
-        if source.name not in tables:
-            tables.clear()
-            # As a task, not scattered: the scheduler keeps it, so it outlives any worker.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                tables[source.name] = client.submit(pickle.loads, pickle.dumps(source), pure=False)
-        return client.submit(prepare_alone, tables[source.name], seed, __version__, pure=False)
+    capacity = 2000
 
-    running: dict[Any, PlannedRun] = {}
-    done = as_completed(loop=client.loop)
+    def __init__(self, client: Client, plan: Plan, runs: int) -> None:
+        self._client, self._plan = client, plan
+        self._running: dict[Any, list[Job]] = {}
+        self._done: SimpleQueue[Any] = SimpleQueue()
+        self._table: tuple[str, Any] | None = None
+        with self._errors():
+            workers = max(len(client.nthreads()), 1)
+        self._batch_size = max(runs // (_TASKS_PER_WORKER * workers), 1)
+        context = remote.Context(__version__, plan.versions, plan.code.files, plan.settings)
+        self._context = self._send(pickle.dumps(context))
 
-    def collect(wait: bool) -> Finished:
-        for future in done.next_batch(block=wait):
-            yield running.pop(future), _result(future)
+    def __len__(self) -> int:
+        return sum(map(len, self._running.values()))
 
-    for job in make_jobs(plan, pending, prepare):
-        if job.stays:
-            yield job.run, execute(*job.arguments)
-            continue
-        future = client.submit(execute_alone, __version__, *job.arguments, pure=False)
-        running[future] = job.run
-        done.add(future)
-        yield from collect(wait=len(running) > _MAX_QUEUED)
-    while running:
-        yield from collect(wait=True)
+    def share_table(self, source: Supervised, seed: int) -> Any:
+        if self._table is None or self._table[0] != source.name:
+            self._table = source.name, self._send(pickle.dumps(source))
+        return self._call(remote.prepare, self._context, self._table[1], seed)
 
+    def share(self, parcel: Parcel) -> Any:
+        return self._call(Parcel, self._send(parcel.data))
 
-def _result(future: Any) -> Any:
-    try:
-        return future.result()
-    except KilledWorker:
-        return failure("its Dask worker died repeatedly: a crash, or too little memory")
-    except (Exception, CancelledError) as error:
-        raise OutputError(
-            f"The Dask cluster failed ({describe(error)}). Its scheduler and workers need this "
-            "same version of analytic-vs-search."
-        ) from None
+    def submit(self, jobs: list[Job]) -> None:
+        quick = self._plan.sources[jobs[0].run.problem].kind in _QUICK_KINDS
+        size = self._batch_size if quick and self._plan.options.batch_size is None else 1
+        for first in range(0, len(jobs), size):
+            self._start(jobs[first : first + size])
+
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]:
+        while True:
+            try:
+                future = self._done.get(wait, timeout=0.5)
+            except Empty:
+                if self._client.status != "running":
+                    raise self._lost() from None
+                if not wait:
+                    return
+                continue
+            wait = False
+            yield from self._results(self._running.pop(future), future)
+
+    def _results(self, jobs: list[Job], future: Any) -> Iterator[tuple[Job, Record | Paused]]:
+        with self._errors():
+            try:
+                results = future.result()
+            except MemoryError:
+                results = [failure(OUT_OF_MEMORY)] * len(jobs)
+            except KilledWorker:
+                results = [
+                    failure("Its Dask worker died repeatedly: a crash, or too little memory.")
+                ]
+        if len(results) == len(jobs):
+            yield from zip(jobs, results, strict=True)
+            return
+        for job in jobs:  # So that the run which kills its worker fails alone.
+            self._start([job])
+
+    def _start(self, jobs: list[Job]) -> None:
+        cells = pickle.dumps([(*job.cell(), job.done) for job in jobs])
+        future = self._call(remote.execute_batch, self._context, jobs[0].subject, cells)
+        self._running[future] = jobs
+        future.add_done_callback(self._done.put)
+
+    def _send(self, data: bytes) -> Any:
+        """As a task, not scattered: the scheduler keeps it, so it outlives any worker."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._call(bytes, data)
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with self._errors():
+            return self._client.submit(function, *arguments, pure=False)
+
+    def _lost(self) -> OutputError:
+        return OutputError("The connection to the Dask scheduler was lost.")
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except remote.Mismatch as error:
+            raise OutputError(
+                f"{error} Install the same on every worker, and restart them."
+            ) from None
+        except (Exception, CancelledError) as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                raise self._lost() from None
+            raise OutputError(
+                f"The Dask cluster failed ({describe(error)}). Its scheduler and workers need this "
+                "same version of analytic-vs-search."
+            ) from None

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.errors import describe
-from analytic_vs_search.planning.fingerprint import Parcel
+from analytic_vs_search.errors import OUT_OF_MEMORY, describe, is_out_of_memory
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, Source
+from analytic_vs_search.running.engines import make_trainer
+from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.replay import Paused, Replayer, Trial, TrialFinished
 from analytic_vs_search.storage.record import Record, failure
-from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.protocol import Budget, Trainer
 from analytic_vs_search.tuners.base import Settings, Task, Tuner
 from analytic_vs_search.tuners.custom import StepRule
@@ -26,26 +27,37 @@ def execute(
     optimizer: str,
     seed: int,
     settings: Settings,
-) -> Record:
-    """Run one cell. An exception, which can come from a user's code, becomes a failed record."""
+    done: list[Trial] | None = None,
+) -> Record | Paused:
+    """Run one cell or, given the trials that are `done`, its next trial.
+
+    An exception, which can come from a user's code, becomes a failed record.
+    """
     try:
         with np.errstate(all="ignore"):  # Overflow is how a trial diverges.
             problem = subject.open() if isinstance(subject, Parcel) else subject
             instance = problem if isinstance(problem, Instance) else problem.instance(seed)
-            trainer = CompiledTrainer(instance, optimizer, settings.budget)
+            opened = tuner.open() if isinstance(tuner, Parcel) else tuner
+            trainer = make_trainer(instance, optimizer, settings.budget)
+            if not opened.applies(trainer):
+                return Record({"status": "not-applicable"})
             task = Task(trainer, settings.trials, settings.space_of(optimizer))
-            return _run(tuner.open() if isinstance(tuner, Parcel) else tuner, task)
+            _rehearse(opened, task, instance)
+            if done is None:
+                return _run(opened, task)
+            replayer = Replayer(trainer, done)
+            try:
+                return _run(opened, task._replace(trainer=replayer))
+            except TrialFinished:
+                return Paused(replayer.trials)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from None  # Compiled code turns Ctrl-C into other errors.
-        return failure(describe(error))
+        return failure(OUT_OF_MEMORY if is_out_of_memory(error) else describe(error))
 
 
 def _run(tuner: Tuner, task: Task) -> Record:
     trainer, traits = task.trainer, task.trainer.traits
-    if not tuner.applies(trainer):
-        return Record({"status": "not-applicable"})
-    _rehearse(tuner, task)
     log = TrialLog(trainer)
     tuner.tune(task, log)
     best, trials = log.best, log.trials()
@@ -62,7 +74,8 @@ def _run(tuner: Tuner, task: Task) -> Record:
         **best.result.measures,
         "final_gap": outcome.gap,
         **_retraining(trainer, best),
-        "trials": len(trials) if searched else 0,
+        "trials": len(trials) if searched or len(trials) > 1 else 0,
+        "scale": best.choice.scale if len(trials) > 1 and not searched else None,
         "tuning_passes": passes - outcome.epochs,
         "total_passes": passes,
         "tuning_seconds": 0.0 if tuner.family == "default" else seconds - training_seconds,
@@ -92,20 +105,20 @@ def _retraining(trainer: Trainer, best: Scored) -> dict[str, int]:
 _rehearsed: set[tuple[Any, ...]] = set()
 
 
-def _rehearse(tuner: Tuner, task: Task) -> None:
+def _rehearse(tuner: Tuner, task: Task, instance: object) -> None:
     """Compile and import before the clock starts, without calling a user's code."""
-    if not isinstance(task.trainer, CompiledTrainer):
+    if not isinstance(instance, Instance):
         return
-    instance, optimizer = task.trainer.instance, task.trainer.optimizer
+    optimizer = task.trainer.optimizer
     if tuner.name not in TUNERS:
         tuner = StepRule(lambda step: 0.1) if tuner.per_step else TUNERS["random"]
-    kinds = type(instance.problem), type(instance.judge)
-    occasion = tuner.name, optimizer, instance.quadratic, instance.batches > 1, kinds
+    shape = instance.quadratic, instance.batches > 1, instance.start.size
+    occasion = tuner.name, optimizer, shape, type(instance.problem), type(instance.judge)
     if occasion not in _rehearsed:
         _rehearsed.add(occasion)
         if not isinstance(instance.problem, tuple):
             instance = replace(_stand_in(), quadratic=instance.quadratic)
-        trainer = CompiledTrainer(instance, optimizer, Budget(max_epochs=2))
+        trainer = make_trainer(instance, optimizer, Budget(max_epochs=1))
         tuner.tune(task._replace(trainer=trainer, trials=2), TrialLog(trainer))
 
 

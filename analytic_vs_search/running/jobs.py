@@ -1,48 +1,98 @@
-"""Pending runs, grouped so that each table is prepared once per seed."""
+"""Pending runs as jobs, and the loop that feeds them to any kind of workers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from analytic_vs_search.planning.fingerprint import pack
 from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.execute import execute
+from analytic_vs_search.running.parcels import Parcel, pack
+from analytic_vs_search.running.replay import Paused, Trial
 from analytic_vs_search.storage.record import Record
 
-Finished = Iterator[tuple[PlannedRun, Record]]
+Finished = Iterator[tuple[PlannedRun, Record | Paused]]
 
 
 class Job(NamedTuple):
     run: PlannedRun
-    arguments: tuple[Any, ...]
-    """For `execute`."""
-    stays: bool = False
-    """Whether it runs in this process, as it must if a user's object cannot be pickled."""
+    subject: Any
+    """The problem, in the form that its workers get it."""
+    tuner: Any
+    done: list[Trial] | None
+    """The finished trials of a run that goes one trial at a time."""
+
+    def cell(self) -> tuple[Any, str, int]:
+        """The arguments of `execute` between the subject and the settings."""
+        return self.tuner, self.run.optimizer, self.run.seed
 
 
-def make_jobs(
-    plan: Plan, pending: list[PlannedRun], prepare: Callable[[Supervised, int], Any] | None = None
-) -> Iterator[Job]:
-    """Jobs in the order of problem and seed. They are packed for workers if there is a `prepare`,
-    which turns a table and a seed into what the workers get."""
-    tuners = {name: pack(tuner) for name, tuner in plan.tuners.items()} if prepare else {}
-    position = {name: index for index, name in enumerate(plan.sources)}
+class Workers(Protocol):
+    capacity: int
+    """How many jobs to keep submitted."""
+
+    def __len__(self) -> int:
+        """How many jobs are submitted and not yet collected."""
+
+    def share_table(self, source: Supervised, seed: int) -> Any:
+        """The subject for the jobs of one table and seed."""
+
+    def share(self, parcel: Parcel) -> Any:
+        """The subject for all the jobs of any other problem."""
+
+    def submit(self, jobs: list[Job]) -> None:
+        """They have one subject."""
+
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]: ...
+
+
+def run_jobs(
+    plan: Plan, pending: list[PlannedRun], begun: Mapping[str, list[Trial]], workers: Workers | None
+) -> Finished:
+    """Results as they come. Each table is prepared once per seed. What cannot be pickled, and
+    everything if there are no `workers`, runs in this process."""
+    modules, position = plan.code.modules, {name: i for i, name in enumerate(plan.sources)}
+    tuners = {} if workers is None else {n: pack(t, modules) for n, t in plan.tuners.items()}
     ordered = sorted(pending, key=lambda run: (position[run.problem], run.seed))
-    for (problem, seed), runs in groupby(ordered, key=lambda run: (run.problem, run.seed)):
-        source, for_workers, for_here = plan.sources[problem], None, None
-        if prepare:
-            for_workers = prepare(source, seed) if isinstance(source, Supervised) else pack(source)
-        for run in runs:
-            rest = run.optimizer, seed, plan.settings
-            if for_workers is not None and tuners[run.tuner] is not None:
-                yield Job(run, (for_workers, tuners[run.tuner], *rest))
-                continue
-            if for_here is None:
-                for_here = source.instance(seed) if isinstance(source, Supervised) else source
-            yield Job(run, (for_here, plan.tuners[run.tuner], *rest), stays=True)
+    for problem, of_problem in groupby(ordered, key=lambda run: run.problem):
+        source, subject = plan.sources[problem], None
+        is_table = isinstance(source, Supervised)
+        if workers is not None and not is_table and (parcel := pack(source, modules)):
+            subject = workers.share(parcel)
+        for seed, runs in groupby(of_problem, key=lambda run: run.seed):
+            if workers is not None and isinstance(source, Supervised):
+                subject = workers.share_table(source, seed)
+            sent, kept = [], []
+            for run in runs:
+                done = begun.get(run.key, []) if source.kind == "torch" else None
+                if subject is not None and tuners[run.tuner] is not None:
+                    sent.append(Job(run, subject, tuners[run.tuner], done))
+                else:
+                    kept.append(Job(run, None, plan.tuners[run.tuner], done))
+            if workers is not None and sent:
+                workers.submit(sent)
+                yield from _drain(workers, workers.capacity)
+            if kept:
+                yield from _run_here(source.instance(seed) if is_table else source, kept, plan)
+    if workers is not None:
+        yield from _drain(workers, 0)
 
 
-def run_here(plan: Plan, pending: list[PlannedRun]) -> Finished:
-    for job in make_jobs(plan, pending):
-        yield job.run, execute(*job.arguments)
+def _run_here(subject: Any, jobs: list[Job], plan: Plan) -> Finished:
+    for job in jobs:
+        done = job.done
+        while True:
+            yield job.run, (result := execute(subject, *job.cell(), plan.settings, done))
+            if not isinstance(result, Paused):
+                break
+            done = result.trials
+
+
+def _drain(workers: Workers, until: int) -> Finished:
+    while True:
+        for job, result in workers.collect(wait=len(workers) > until):
+            yield job.run, result
+            if isinstance(result, Paused):
+                workers.submit([job._replace(done=result.trials)])
+        if len(workers) <= until:
+            return

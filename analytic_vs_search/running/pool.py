@@ -1,105 +1,122 @@
-"""Runs on this machine's cores."""
+"""Runs on this machine's cores. A killed worker costs only time."""
 
 import os
-import time
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future
+from concurrent.futures import wait as wait_for
+from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.problems.supervised import Supervised
-from analytic_vs_search.running.execute import execute
-from analytic_vs_search.running.jobs import Finished, Job, make_jobs
-from analytic_vs_search.running.worker import ONE_THREAD, interrupts_held, start_worker
+from analytic_vs_search.running.jobs import Job
+from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.replay import Paused
+from analytic_vs_search.running.spool import spool
+from analytic_vs_search.running.worker import (
+    ONE_THREAD,
+    compile_for_least_squares,
+    execute_in_worker,
+    interrupts_held,
+    start_worker,
+)
 from analytic_vs_search.storage.record import Record, failure
-from analytic_vs_search.training.protocol import Budget
-from analytic_vs_search.tuners.registry import TUNERS
+from analytic_vs_search.tuners.base import Settings
 
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
-_COMPILING_SECONDS = 4
 
 
-def run_on_pool(plan: Plan, pending: list[PlannedRun], workers: int) -> Finished:
-    """Finished runs as they come. A killed worker costs only time."""
-    pool = _Pool(workers)
-    try:
-        for job in make_jobs(plan, pending, Supervised.instance):
-            if job.stays:
-                yield job.run, execute(*job.arguments)
-                continue
-            pool.submit(job)
-            yield from pool.collect(until=_QUEUED_PER_WORKER * workers)
-        yield from pool.collect(until=0)
-    finally:
-        pool.stop()
+class Pool:
+    """`Workers` that are started when they first get work."""
 
-
-class _Pool:
-    def __init__(self, workers: int) -> None:
-        self._workers, self._warm = workers, False
+    def __init__(self, size: int, settings: Settings) -> None:
+        self._size, self._settings, self.capacity = size, settings, _QUEUED_PER_WORKER * size
+        self._folder = tempfile.TemporaryDirectory(prefix="analytic-vs-search-")
         self._executor: ProcessPoolExecutor | None = None
-        self._running: dict[Future[Record], Job] = {}
+        self._waiting: list[Job] = []
+        self._running: dict[Future[Record | Paused], Job] = {}
 
-    def submit(self, job: Job) -> None:
-        if not self._warm:
-            self._warm_up(job)
-        self._running[self._start(job)] = job
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._running)
 
-    def collect(self, until: int) -> Finished:
-        """Hand over what is finished, and wait until at most `until` jobs are left."""
-        while True:
-            full = len(self._running) > until
-            done, _ = wait(self._running, None if full else 0, FIRST_COMPLETED)
-            if any(isinstance(future.exception(), BrokenProcessPool) for future in done):
-                yield from self._recover()
-                return
-            for future in done:
-                yield self._running.pop(future).run, future.result()
-            if not full:
-                return
+    def close(self) -> None:
+        self._stop()
+        self._folder.cleanup()
 
-    def stop(self) -> None:
+    def warm_up(self, rules: list[str]) -> None:
+        """Have the workers compile these rules for least squares, one each, while this process is
+        still loading tables."""
+        for rule in rules[: self._size]:
+            self._call(compile_for_least_squares, rule)
+
+    def share_table(self, source: Supervised, seed: int) -> Any:
+        return spool(source.instance(seed), self._folder.name)
+
+    def share(self, parcel: Parcel) -> Any:
+        return spool(parcel, self._folder.name)
+
+    def submit(self, jobs: list[Job]) -> None:
+        # A run that has begun goes first, so that few are half done at any time.
+        begun = [job for job in jobs if job.done]
+        self._waiting = begun + self._waiting + [job for job in jobs if not job.done]
+
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]:
+        while self._waiting and len(self._running) < self.capacity:
+            job = self._waiting.pop(0)
+            self._running[self._start(job)] = job
+        done, _ = wait_for(self._running, None if wait else 0, FIRST_COMPLETED)
+        if any(isinstance(future.exception(), BrokenProcessPool) for future in done):
+            yield from self._recover()
+            return
+        for future in done:
+            yield self._running.pop(future), future.result()
+
+    def map(self, function: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
+        """Start other work at once. What a dead worker leaves undone is done here."""
+        calls = list(zip(*columns, strict=True))
+        futures = [self._call(function, *arguments) for arguments in calls]
+        return (
+            function(*arguments) if future.exception() else future.result()
+            for future, arguments in zip(futures, calls, strict=True)
+        )
+
+    def _stop(self) -> None:
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
 
-    def _warm_up(self, job: Job) -> None:
-        """Train one epoch on one worker, so that it compiles and the others load its cache."""
-        subject, _, optimizer, seed, settings = job.arguments
-        brief = settings._replace(budget=Budget(max_epochs=1))
-        began, self._warm = time.monotonic(), True
-        self._alone(job._replace(arguments=(subject, TUNERS["default"], optimizer, seed, brief)))
-        if time.monotonic() - began > _COMPILING_SECONDS:
-            self.stop()  # Only ending the process gives the compiler's memory back.
+    def _start(self, job: Job) -> Future[Record | Paused]:
+        return self._call(execute_in_worker, job.subject, *job.cell(), self._settings, job.done)
 
-    def _start(self, job: Job) -> Future[Record]:
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._executor is None:
+            setup = os.getpid(), self._folder.name
             self._executor = ProcessPoolExecutor(
-                self._workers, initializer=start_worker, initargs=(os.getpid(),), env=ONE_THREAD
+                self._size, initializer=start_worker, initargs=setup, env=ONE_THREAD
             )
         try:
             with interrupts_held():
-                return self._executor.submit(execute, *job.arguments)
+                return self._executor.submit(function, *arguments)
         except BrokenProcessPool as error:
-            broken: Future[Record] = Future()
+            broken: Future[Any] = Future()
             broken.set_exception(error)
             return broken
 
-    def _recover(self) -> Iterator[tuple[PlannedRun, Record]]:
+    def _recover(self) -> Iterator[tuple[Job, Record | Paused]]:
         """A dead worker takes every running job with it. Repeat them one at a time, so that a job
         which itself kills its worker fails alone."""
         running, self._running = self._running, {}
-        wait(running)
-        self.stop()
+        wait_for(running)
+        self._stop()
         for future, job in running.items():
-            yield job.run, self._alone(job) if future.exception() else future.result()
+            yield job, self._alone(job) if future.exception() else future.result()
 
-    def _alone(self, job: Job) -> Record:
+    def _alone(self, job: Job) -> Record | Paused:
         for _ in range(_ATTEMPTS_ALONE):
             try:
                 return self._start(job).result()
             except BrokenProcessPool:
-                self.stop()
-        return failure("its worker process died repeatedly: a crash, or too little memory")
+                self._stop()
+        return failure("Its worker process died repeatedly: a crash, or too little memory.")

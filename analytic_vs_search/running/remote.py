@@ -1,34 +1,74 @@
 """What a Dask worker executes."""
 
+import pickle
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from analytic_vs_search import __version__
-from analytic_vs_search.problems.instance import Instance, Source
+from analytic_vs_search.planning.fingerprint import version_of_package
+from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.running.execute import execute
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.running.parcels import serve
+from analytic_vs_search.tuners.base import Settings
 
 _one_at_a_time = threading.Lock()
 
 
+class Mismatch(Exception):
+    """A worker would compute something else than the key of its result says."""
+
+
+class Context(NamedTuple):
+    """What all of a study's tasks share."""
+
+    release: str
+    versions: dict[str, str]
+    files: dict[str, SourceFile]
+    settings: Settings
+
+
+def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
+    with _alone(context) as settings:
+        return [
+            execute(subject, tuner, optimizer, seed, settings, done)
+            for tuner, optimizer, seed, done in pickle.loads(cells)
+        ]
+
+
+def prepare(context: bytes, table: bytes, seed: int) -> Any:
+    with _alone(context):
+        return pickle.loads(table).instance(seed)
+
+
 @contextmanager
-def _alone(version: str) -> Iterator[None]:
+def _alone(pickled: bytes) -> Iterator[Settings]:
     """A Dask worker's threads would share an instance's work arrays, so they take turns."""
-    if version != __version__:
-        raise RuntimeError(f"a worker has version {__version__}, the study {version}")
-    with _one_at_a_time, threadpool_limits(1):
-        yield
+    context: Context = pickle.loads(pickled)
+    with _one_at_a_time:
+        versions = {name: _version(name) for name in context.versions}
+        ours = "analytic-vs-search", context.release, __version__
+        for name, wanted, found in (
+            ours,
+            *((n, v, versions[n]) for n, v in context.versions.items()),
+        ):
+            if found != wanted:
+                raise Mismatch(f"A Dask worker has {name} {found}, but this study has {wanted}.")
+        serve(context.files)
+        with _libraries().limit(limits=1):
+            yield context.settings
 
 
-def execute_alone(version: str, *arguments: Any) -> Record:
-    with _alone(version):
-        return execute(*arguments)
+_version = cache(version_of_package)
+"""A worker keeps the code that it first imported, whatever is installed later."""
 
 
-def prepare_alone(source: Source, seed: int, version: str) -> Instance:
-    with _alone(version):
-        return source.instance(seed)
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
+
+    return ThreadpoolController()

@@ -1,11 +1,14 @@
 """Setting up a local worker process. An idle worker imports no more than this."""
 
+import gc
 import os
+import shutil
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -25,14 +28,38 @@ def interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def start_worker(parent: int) -> None:
+def start_worker(parent: int, folder: str) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000, 10, 10)  # The compiler makes millions of objects that stay.
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     if os.name == "posix":  # Elsewhere, the parent's id does not change when it ends.
         threading.Thread(target=watch, daemon=True).start()
+
+
+def execute_in_worker(subject: Any, *arguments: Any) -> Any:
+    from analytic_vs_search.errors import OUT_OF_MEMORY
+    from analytic_vs_search.running.execute import execute
+    from analytic_vs_search.running.spool import Spooled
+    from analytic_vs_search.storage.record import failure
+
+    try:
+        return execute(subject.fetch() if isinstance(subject, Spooled) else subject, *arguments)
+    except MemoryError:
+        return failure(OUT_OF_MEMORY)
+
+
+def compile_for_least_squares(rule: str) -> None:
+    from analytic_vs_search.problems.functions import Function
+    from analytic_vs_search.running.execute import make_trainer
+    from analytic_vs_search.training.protocol import Budget, Choice
+
+    trainer = make_trainer(Function("f1").instance(0), "gd", Budget(1))
+    trainer.begin(Choice(rule=rule))
+    trainer.proceed()

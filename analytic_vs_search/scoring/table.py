@@ -51,7 +51,11 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
             row |= {"family": tuner.family, "kind": "per-step" if tuner.per_step else "constants"}
             row |= {"epochs_to_target": reached, "at_edge": at_edge(record.fields)}
             if len(record.trials):
-                row |= at_equal_passes(record, tuner.family, plan.settings.budget.max_epochs)
+                row |= at_equal_passes(
+                    record,
+                    tuner.family,
+                    record.fields.get("allowance", plan.settings.budget.max_epochs),
+                )
                 row["initial_loss"] = record.curve[0, 2]
             rows[run] = tuple(row.get(name) for name in COLUMNS)
     table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(COLUMNS))

@@ -10,9 +10,11 @@ import optuna
 from optuna.distributions import json_to_distribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy import create_engine
 
 from analytic_vs_search.errors import InputError, OutputError, describe, hide_passwords
 from analytic_vs_search.planning.plan import PlannedRun
+from analytic_vs_search.storage.database_lock import exclusively
 from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
 from analytic_vs_search.storage.record import Records
 from analytic_vs_search.tuners.search import quiet_optuna
@@ -24,11 +26,16 @@ class Database:
     def __init__(self, url: str) -> None:
         self._url = url
         with self._errors(InputError, "Check --storage, and that its driver is installed."):
-            self._storage = optuna.storages.RDBStorage(url, engine_kwargs={"pool_pre_ping": True})
+            self._engine = create_engine(url, pool_pre_ping=True)
+            with exclusively(self._engine):  # The first to connect creates the tables.
+                self._storage = optuna.storages.RDBStorage(
+                    url, engine_kwargs={"pool_pre_ping": True}
+                )
 
     def close(self) -> None:
         self._storage.remove_session()
         self._storage.engine.dispose()
+        self._engine.dispose()
 
     def publish(
         self, runs: list[PlannedRun], records: Records, advance: Callable[[], None]
@@ -36,7 +43,8 @@ class Database:
         with self._errors(OutputError, "Check the database."):
             for study in publications(runs, records):
                 if not study.failed:
-                    self._publish(study)
+                    with exclusively(self._engine):
+                        self._publish(study)
                 advance()
 
     def _publish(self, new: Publication) -> None:
@@ -47,16 +55,28 @@ class Database:
             [StudyDirection.MINIMIZE] * len(new.metrics),
         )
         for name in (new.name, f"{new.name}@{digest[:8]}", f"{new.name}@{digest}"):
-            study = optuna.create_study(
-                storage=self._storage, study_name=name, directions=directions, load_if_exists=True
-            )
+            try:
+                study = optuna.create_study(
+                    storage=self._storage, study_name=name, directions=directions
+                )
+                attributes, count = {}, 0
+                break
+            except optuna.exceptions.DuplicatedStudyError:
+                study = optuna.load_study(study_name=name, storage=self._storage)
             attributes = study.user_attrs
             count = self._storage.get_n_trials(self._storage.get_study_id_from_name(name))
-            if attributes.get(KEY_ATTRIBUTE) == new.key or not (attributes or count):
+            # An empty study is someone else's, unless its name holds our key.
+            if attributes.get(KEY_ATTRIBUTE) == new.key or (
+                name != new.name and not (attributes or count)
+            ):
                 break
+        else:
+            raise ValueError(f"other studies have every name that {new.name} could take")
         for attribute, value in {KEY_ATTRIBUTE: new.key, **new.attributes}.items():
             if attribute not in attributes:
                 study.set_user_attr(attribute, value)
+        if not count:
+            study.set_metric_names(new.metrics)
         study.add_trials(map(_frozen, islice(new.trials, count, None)))
 
     @contextmanager

@@ -9,7 +9,7 @@ import re
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -62,8 +62,10 @@ class OutputFolder:
         _open_here.discard(self._identity)
 
     @contextmanager
-    def writing(self, name: str) -> Iterator[BinaryIO]:
-        """A file that appears whole or not at all."""
+    def writing(
+        self, name: str, guard: AbstractContextManager[object] | None = None
+    ) -> Iterator[BinaryIO]:
+        """A file that appears whole or not at all. The `guard` is held while it is put in place."""
         target, partial = self.path / name, self.path / _PARTIAL
         try:
             with partial.open("wb") as file:
@@ -71,7 +73,8 @@ class OutputFolder:
             if self._is_foreign(name):
                 raise OutputError(f"{target} appeared while the study ran. Move it away.")
             target.parent.mkdir(exist_ok=True)
-            partial.replace(target)
+            with guard or nullcontext():
+                partial.replace(target)
         except OutputError:
             raise
         except OSError as error:

@@ -6,8 +6,11 @@ plus new ones, so ids stay valid for the dashboard's notes and for a dashboard t
 """
 
 import json
+import os
 import re
+import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,6 +24,10 @@ from analytic_vs_search.storage.record import Records
 _CREATE_STUDY, _DELETE_STUDY, _SET_USER_ATTRIBUTE, _SET_SYSTEM_ATTRIBUTE, _CREATE_TRIAL = range(5)
 _MINIMIZE = 1
 _NOTE = re.compile(r"dashboard:(?:(\d+):)?note_str:(\d+)")
+_STALE_LOCK_SECONDS = 3
+_OUR_TRIAL = re.compile(
+    rb'\{"op_code":4,"worker_id":"analytic-vs-search format \d+","study_id":(\d+),'
+)
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -50,20 +57,52 @@ class _ChangedMeanwhile(Exception):
     pass
 
 
+class _Unchanged(Exception):
+    pass
+
+
 def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Records) -> None:
     path = folder.path / JOURNAL
     while True:
         size = _size(path)
         try:
-            with folder.writing(JOURNAL) as file:
+            with folder.writing(JOURNAL, _unless_appended_to(path, size)) as file:
                 journal = _Journal(file)
                 journal.keep(_lines(path))
+                kept = file.tell()
                 journal.update(publications(runs, records))
-                if _size(path) != size:  # The dashboard saved a note.
-                    raise _ChangedMeanwhile
+                if 0 < size == kept == file.tell():
+                    raise _Unchanged
         except _ChangedMeanwhile:
             continue
+        except _Unchanged:
+            pass
         return
+
+
+@contextmanager
+def _unless_appended_to(path: Path, size: int) -> Iterator[None]:
+    """Hold the lock that the dashboard takes to save a note, so that none can slip in between this
+    check and the replacement."""
+    if not path.exists():
+        with suppress(OSError):  # A lock that outlived its journal would never expire.
+            Path(f"{path}.lock").unlink()
+        yield
+        return
+    from optuna.storages.journal import JournalFileOpenLock
+
+    lock = JournalFileOpenLock(str(path.absolute()), grace_period=_STALE_LOCK_SECONDS)
+    if os.path.islink(f"{path}.lock") and not os.path.exists(f"{path}.lock"):
+        time.sleep(_STALE_LOCK_SECONDS)  # Optuna cannot age a link made from a relative path.
+        if os.path.islink(f"{path}.lock"):
+            lock.release()
+    lock.acquire()
+    try:
+        if _size(path) != size:
+            raise _ChangedMeanwhile
+        yield
+    finally:
+        lock.release()
 
 
 def _size(path: Path) -> int:
@@ -87,6 +126,12 @@ class _Journal:
 
     def keep(self, lines: Iterable[bytes]) -> None:
         for line in lines:
+            if (ours := _OUR_TRIAL.match(line)) and line.endswith(
+                b"}\n"
+            ):  # Most lines need no parsing.
+                self._file.write(line)
+                self._replay({"op_code": _CREATE_TRIAL, "study_id": int(ours[1])})
+                continue
             try:
                 entry = json.loads(line)
             except ValueError:  # Torn by a crash of another writer.

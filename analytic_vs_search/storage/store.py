@@ -4,6 +4,7 @@ import json
 import sqlite3
 import weakref
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Store:
                 self._db.execute(
                     "CREATE TABLE runs (key TEXT PRIMARY KEY, fields TEXT, trials BLOB, curve BLOB)"
                 )
+            self._db.execute("CREATE TABLE IF NOT EXISTS begun (key TEXT PRIMARY KEY, trials TEXT)")
             self._db.execute("COMMIT")
             if path:  # A commit is then one append, and a crash can lose only whole runs.
                 self._db.execute("PRAGMA journal_mode = WAL")
@@ -53,17 +55,12 @@ class Store:
             raise
 
     def get(self, key: str) -> Record | None:
-        query = "SELECT fields, trials, curve FROM runs WHERE key = ?"
-        try:
-            row = self._db.execute(query, (key,)).fetchone()
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"The store in the output folder is damaged ({error}). Move it away to train again."
-            ) from None
-        if row is None:
-            return None
-        curve = np.frombuffer(row[2], "<f8").reshape(-1, len(CURVE_COLUMNS))
-        return Record(json.loads(row[0]), np.frombuffer(row[1], TRIAL), curve)
+        for fields, trials, curve in self._read(
+            "SELECT fields, trials, curve FROM runs WHERE key = ?", key
+        ):
+            points = np.frombuffer(curve, "<f8").reshape(-1, len(CURVE_COLUMNS))
+            return Record(json.loads(fields), np.frombuffer(trials, TRIAL), points)
+        return None
 
     def __getitem__(self, key: str) -> Record:
         record = self.get(key)
@@ -75,12 +72,31 @@ class Store:
         """Store a run for reuse. A failure never is, so that it is tried again."""
         if record.status != "failed":
             self.put(key, record)
+            self._change("DELETE FROM begun WHERE key = ?", key)
 
     def put(self, key: str, record: Record) -> None:
         curve = record.curve.astype("<f8").tobytes()
         row = key, json.dumps(record.fields), record.trials.tobytes(), curve
+        self._change("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", *row)
+
+    def begun(self) -> dict[str, list[Any]]:
+        """The finished trials of unfinished runs, by key."""
+        return {key: json.loads(text) for key, text in self._read("SELECT key, trials FROM begun")}
+
+    def keep_begun(self, key: str, trials: list[Any]) -> None:
+        self._change("INSERT OR REPLACE INTO begun VALUES (?, ?)", key, json.dumps(trials))
+
+    def _read(self, query: str, *values: object) -> list[Any]:
         try:
-            self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", row)
+            return self._db.execute(query, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"The store in the output folder is damaged ({error}). Move it away to train again."
+            ) from None
+
+    def _change(self, statement: str, *values: object) -> None:
+        try:
+            self._db.execute(statement, values)
         except sqlite3.OperationalError as error:
             raise OutputError(
                 f"Could not store a result ({error}). Free some disk space."

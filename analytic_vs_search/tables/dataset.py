@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,18 +21,32 @@ class Dataset:
     categories: Array
     """Category columns as codes, numbered in order of first appearance."""
     target: Array
-    binary: bool = False
+    classes: tuple[Any, ...] = ()
+    """A classifier's labels. The target is then each row's place among them."""
     notes: tuple[tuple[str, str], ...] = ()
     """What was done, as (column, treatment); an empty column name stands for the whole table."""
     warnings: tuple[str, ...] = ()
     """What could lead to a wrong conclusion."""
+    groups: Array | None = None
+    """For each row, the code of the group that it must stay with."""
+    times: Array | None = None
+    recipe: Any = None
+    """The `Recipe` that made the two blocks, for reading new rows."""
 
     @cached_property
     def digest(self) -> str:
         digest = hashlib.sha256(str((self.numbers.shape, self.categories.shape)).encode())
         for part in (self.numbers, self.categories, self.target):
             digest.update(np.ascontiguousarray(part).ravel().data)
-        return digest.hexdigest() + ("-binary" if self.binary else "")
+        for name, order in (("groups", self.groups), ("times", self.times)):
+            if order is not None:
+                digest.update(name.encode() + order.tobytes())
+        return digest.hexdigest() + ("-classes" if self.classes else "")
+
+    @property
+    def outputs(self) -> int:
+        """A model's: one for a number or for two labels, and else one for each label."""
+        return len(self.classes) if len(self.classes) > 2 else 1
 
     @property
     def width(self) -> int:

@@ -1,36 +1,38 @@
 """The one way in for a table: a file, a DataFrame or arrays."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pyarrow
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.tables.columns import build_dataset
+from analytic_vs_search.tables.build import build_dataset
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.files import read_file
 from analytic_vs_search.tables.raw import find_column, from_arrays, from_frame
 from analytic_vs_search.tables.spec import TableSpec
+from analytic_vs_search.tables.suspicions import suspicions
 
 
-def load_table(spec: TableSpec, binary: bool = False) -> Dataset:
-    dataset = _load(spec, binary)
+def load_table(spec: TableSpec, model: str = "linear") -> Dataset:
+    dataset = _load(spec, model)
     pyarrow.default_memory_pool().release_unused()  # It would keep the raw table's memory.
-    return dataset
+    return replace(dataset, warnings=dataset.warnings + suspicions(dataset))
 
 
-def _load(spec: TableSpec, binary: bool) -> Dataset:
+def _load(spec: TableSpec, model: str) -> Dataset:
     source = spec.source
     if isinstance(source, tuple) and len(source) == 2:
-        table = from_arrays(*source)
-        return build_dataset(table, len(table.names) - 1, spec, binary)
+        table = from_arrays(source[0], source[1], spec.named_columns)
+        return build_dataset(table, len(table.names) - 1, spec, model)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"data takes a path, a DataFrame or (X, y), not {type(source).__name__}.")
     if spec.target is None:
         raise InputError("A table needs a target. Name its column with --target.")
     if isinstance(source, pd.DataFrame):
-        table = from_frame(source)
+        table = from_frame(source, spec.named_columns)
     else:
         table = read_file(Path(source).expanduser(), spec)
-    return build_dataset(table, find_column(table.names, spec.target, "target"), spec, binary)
+    return build_dataset(table, find_column(table.names, spec.target, "target"), spec, model)

@@ -1,27 +1,14 @@
-"""Split a data set, then impute, encode and scale it as its training rows dictate."""
+"""Impute, encode and scale a data set as its training rows dictate."""
 
-from dataclasses import dataclass
-from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.splits import Split, split_rows
 
-MIN_TRAINING_ROWS = 3
 _SCALER_ROWS = 50_000
-
-
-@dataclass(frozen=True)
-class Split:
-    test_size: float = 0.2
-    validation_size: float = 0.0
-    standardize: bool = True
-
-    def training_rows(self, rows: int) -> int:
-        rows -= ceil(self.test_size * rows)
-        return rows - ceil(self.validation_size * rows)
 
 
 class Rows(NamedTuple):
@@ -33,6 +20,8 @@ class Prepared(NamedTuple):
     train: Rows
     validation: Rows | None
     test: Rows | None
+    encoder: "Encoder"
+    target_centre: float
     target_scale: float
 
 
@@ -40,67 +29,50 @@ def prepare(dataset: Dataset, split: Split, seed: int) -> Prepared:
     from sklearn.preprocessing import StandardScaler
 
     train, validation, test = split_rows(dataset, split, seed)
-    encoder = _Encoder(dataset, split.standardize)
+    encoder = Encoder(split.standardize)
     centre, scale = 0.0, 1.0
-    if split.standardize and not dataset.binary:
+    if split.standardize and not dataset.classes:
         scaler = StandardScaler().fit(dataset.target[train, None])
         centre, scale = float(scaler.mean_[0]), float(scaler.scale_[0])
 
     def take(rows: Any, fit: bool = False) -> Rows:
-        return Rows(encoder.encode(rows, fit), (dataset.target[rows] - centre) / scale)
+        features = encoder.encode(dataset.numbers[rows], dataset.categories[rows], fit)
+        return Rows(features, (dataset.target[rows] - centre) / scale)
 
     training = take(train, fit=True)
-    return Prepared(
-        training,
-        take(validation) if validation.size else None,
-        take(test) if test.size else None,
-        scale,
-    )
+    held_out = [take(rows) if rows.size else None for rows in (validation, test)]
+    return Prepared(training, held_out[0], held_out[1], encoder, centre, scale)
 
 
-def split_rows(dataset: Dataset, split: Split, seed: int) -> tuple[Any, Any, Any]:
-    """The numbers of the training, validation and test rows."""
-    train, test = _hold_out(np.arange(dataset.target.size), split.test_size, seed)
-    return *_hold_out(train, split.validation_size, seed), test
-
-
-def _hold_out(rows: Any, share: float, seed: int) -> tuple[Any, Any]:
-    from sklearn.model_selection import train_test_split
-
-    if share == 0:
-        return rows, rows[:0]
-    kept, held = train_test_split(rows, test_size=share, random_state=seed)
-    return np.sort(kept), np.sort(held)
-
-
-class _Encoder:
+class Encoder:
     """scikit-learn's transformers, applied in place: a pipeline would copy a large table often."""
 
-    def __init__(self, dataset: Dataset, standardize: bool) -> None:
+    def __init__(self, standardize: bool) -> None:
         from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-        self._dataset = dataset
-        self._gappy = np.flatnonzero(np.isnan(dataset.numbers).any(axis=0))
-        self._scaler = StandardScaler(copy=False) if standardize else None
+        self.scaler = StandardScaler(copy=False) if standardize else None
         self._one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
-        if self._gappy.size:
-            from sklearn.impute import SimpleImputer
 
-            self._imputer = SimpleImputer(strategy="median", keep_empty_features=True)
-
-    def encode(self, rows: Any, fit: bool) -> Array:
-        def apply(step: Any, values: Array) -> Array:
-            return step.fit_transform(values) if fit else step.transform(values)
-
-        features = self._dataset.numbers[rows]
-        if self._gappy.size:
-            features[:, self._gappy] = apply(self._imputer, features[:, self._gappy])
-        if self._dataset.categories.size:
-            features = np.hstack([features, apply(self._one_hot, self._dataset.categories[rows])])
+    def encode(self, numbers: Array, categories: Array, fit: bool = False) -> Array:
+        """`numbers` is overwritten."""
+        if fit:  # For every column, since new rows may have gaps where these have none.
+            self._medians = np.array([_median(column) for column in numbers.T])
+        features = numbers
+        np.copyto(features, self._medians, where=np.isnan(features))
+        if categories.size:
+            encode = self._one_hot.fit_transform if fit else self._one_hot.transform
+            features = np.hstack([features, encode(categories)])
         # The same memory order, so the same rounding, whatever form the table came in.
         features = np.ascontiguousarray(features)
-        if self._scaler is None:
+        if self.scaler is None:
             return features
         for first in range(0, len(features) if fit else 0, _SCALER_ROWS):
-            self._scaler.partial_fit(features[first : first + _SCALER_ROWS])
-        return self._scaler.transform(features)
+            self.scaler.partial_fit(features[first : first + _SCALER_ROWS])
+        return self.scaler.transform(features)
+
+
+def _median(column: Array) -> float:
+    present = column[~np.isnan(column)]
+    if present.size == column.size:  # Only a new row can need it, and a sample is much faster.
+        present = present[:: -(-present.size // _SCALER_ROWS)]
+    return float(np.median(present)) if present.size else 0.0

@@ -1,7 +1,7 @@
 """A table as it was read: named columns whose cells may still be text."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.errors import InputError, unknown
+
+TEXT = pd.api.types.pandas_dtype("string[pyarrow_numpy]" if pd.__version__ < "3" else "str")
+"""Compact strings with NaN for gaps, under either name that pandas has had for them."""
 
 
 @dataclass
@@ -18,6 +21,7 @@ class RawTable:
     """Each indexed by the number under which the user finds the row."""
     semicolons: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def fold(name: str) -> str:
@@ -36,34 +40,68 @@ def find_column(names: Sequence[str], wanted: str, role: str) -> int:
     raise unknown(role, wanted, (name for name in names if name))
 
 
-def from_frame(frame: pd.DataFrame) -> RawTable:
+def from_frame(frame: pd.DataFrame, wanted: Collection[str] = ()) -> RawTable:
+    """A level of the index becomes a column only if it is `wanted`."""
+    asked, warnings = {fold(name) for name in wanted}, []
+    for level in frame.index.names:
+        if level is not None and level not in frame.columns:
+            if fold(str(level)) in asked:
+                frame = frame.reset_index(level)
+            else:
+                warnings.append(
+                    f"the index {level!r} is left out; name it in --features, or reset the index, "
+                    f"to use it"
+                )
     numbered = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return RawTable([str(name) for name in frame.columns], [c for _, c in numbered.items()])
+    names = [str(name) for name in frame.columns]
+    return RawTable(names, [cells for _, cells in numbered.items()], warnings=warnings)
 
 
-def from_arrays(features: Any, target: Any) -> RawTable:
-    """(X, y) as a table whose last column is y."""
+def from_matrix(features: Any, wanted: Collection[str] = ()) -> RawTable:
     if hasattr(features, "toarray"):
         raise InputError("X is sparse. Pass X.toarray().")
     try:
         frame = pd.DataFrame(features)
+    except (TypeError, ValueError):
+        raise InputError("X must be a matrix or a DataFrame.") from None
+    numbered = isinstance(frame.columns, pd.RangeIndex)
+    return from_frame(frame.add_prefix("x") if numbered else frame, wanted)
+
+
+def from_arrays(features: Any, target: Any, wanted: Collection[str] = ()) -> RawTable:
+    """(X, y) as a table whose last column is y."""
+    table = from_matrix(features, wanted)
+    try:
         labels = pd.DataFrame(target)
     except (TypeError, ValueError):
-        raise InputError("In (X, y), X must be a matrix and y a vector.") from None
-    if labels.shape != (len(frame), 1):
-        raise InputError(
-            f"X has {len(frame)} rows but y has shape {labels.shape}. Give one y a row."
-        )
-    table = from_frame(frame.add_prefix("x") if isinstance(frame.columns, pd.RangeIndex) else frame)
+        raise InputError("In (X, y), y must be a vector.") from None
+    rows = len(table.columns[0]) if table.columns else len(labels)
+    if labels.shape != (rows, 1):
+        raise InputError(f"X has {rows} rows but y has shape {labels.shape}. Give one y a row.")
+    indexed = all(isinstance(part, pd.DataFrame | pd.Series) for part in (features, target))
+    if indexed and not features.index.equals(labels.index):
+        labels = _aligned(labels, features.index)
+        table.notes.append("y is matched to X by their index")
     table.columns += from_frame(labels).columns
     table.names.append("y")
     return table
 
 
+def _aligned(labels: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    absent = index[~index.isin(labels.index)].tolist()
+    if absent or not (index.is_unique and labels.index.is_unique):
+        cause = f"y has no row {absent[0]!r}" if absent else "it has repeated values"
+        raise InputError(
+            f"X and y differ in their index, and cannot be matched: {cause}. Give both the same "
+            "index, or pass y.to_numpy() to match them by position."
+        )
+    return labels.reindex(index)
+
+
 def text_columns(chunks: Iterable[tuple[list[int], list[list[str]]]]) -> list[pd.Series]:
     """Columns of compact strings, from chunks of (row numbers, rows of equal length)."""
     frames = [
-        pd.DataFrame(rows, index=np.array(numbers), dtype="str") for numbers, rows in chunks if rows
+        pd.DataFrame(rows, index=np.array(numbers), dtype=TEXT) for numbers, rows in chunks if rows
     ]
     if not frames:
         raise InputError("There are too few rows: nothing stands below the header. Add data.")

@@ -38,12 +38,23 @@ class Reading(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="how to read dates such as 01/02/03"
     )
+    latest_year: Annotated[int, Numeric] | None = Field(
+        None, ge=1800, le=2200, description="the latest year that two digits can mean (2068)"
+    )
     delimiter: str | None = Field(None, description="one character, 'tab' or 'whitespace'")
     encoding: str | None = Field(None, description="the text encoding, such as cp1251")
     header_row: Annotated[int, Numeric] | None = Field(
         None, ge=0, description="the line that names the columns; 0 numbers them 1, 2, …"
     )
     sheet: str | None = Field(None, description="the sheet of an xlsx file")
+    group: str | None = Field(None, description="keep the rows of each value here in one set")
+    time: str | None = Field(None, description="test on the latest rows by this column")
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those that an option asks to use."""
+        names = (self.target, self.group, self.time, *self.features, *self.categorical)
+        return [name for name in names if name]
 
 
 class TableSpec(Reading):

@@ -10,8 +10,8 @@ Each steps by `carry − η·p`. The carry is αv for momentum and 0 otherwise; 
     adam      m = αm + (1−α)g;  u as above;  w −= ηm̂/(√û+ε)  (Kingma and Ba 2015)
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from analytic_vs_search.errors import unknown
 
@@ -39,3 +39,16 @@ def check_optimizers(names: Iterable[str]) -> None:
     for name in names:
         if name not in OPTIMIZERS:
             raise unknown("optimizer", name, OPTIMIZERS)
+
+
+def torch_call(optimizer: str, values: Mapping[str, float]) -> tuple[str, dict[str, Any]]:
+    """The name of its class in torch.optim, and the hyperparameters as that class calls them."""
+    rate, alpha, beta = (values.get(name, 0.0) for name in HYPERPARAMETERS)
+    calls: dict[str, tuple[str, dict[str, Any]]] = {
+        "gd": ("SGD", {"lr": rate}),
+        "momentum": ("SGD", {"lr": rate, "momentum": alpha}),
+        "adagrad": ("Adagrad", {"lr": rate}),
+        "rmsprop": ("RMSprop", {"lr": rate, "alpha": beta}),
+        "adam": ("Adam", {"lr": rate, "betas": (alpha, beta)}),
+    }
+    return calls[optimizer]

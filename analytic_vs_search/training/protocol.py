@@ -89,10 +89,14 @@ class Trainer(Protocol):
     budget: Budget
     traits: Traits
 
-    def supports(self, rule: str) -> bool: ...
+    def supports(self, rule: str) -> bool:
+        """Whether it has a rule, a method for `suggest`, or `own` tuners and their probes."""
 
     def constants(self, rule: str = "constant") -> dict[str, float]:
         """The hyperparameters that a rule leaves fixed. Without a rule, the untuned defaults."""
+
+    def suggest(self, method: str) -> tuple[dict[str, float], int]:
+        """Constants found by a supported method of the engine's own, and the passes that took."""
 
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
         """Start a run, from the seed's start or its `fresh` one. Under a budget in passes, the

@@ -39,7 +39,9 @@ class _Custom(FindsConstants):
         return type(self).__name__, self.function, self.optimizers
 
     def applies(self, trainer: Trainer) -> bool:
-        return trainer.optimizer in self.optimizers
+        return trainer.optimizer in self.optimizers and (
+            self.family == "search" or trainer.supports("own")
+        )
 
 
 class Constants(_Custom):
@@ -59,9 +61,6 @@ class StepRule(_Custom):
 
     function: Callable[[Any], Answer]
     per_step = True
-
-    def applies(self, trainer: Trainer) -> bool:
-        return super().applies(trainer) and trainer.supports("own")
 
     def tune(self, task: Task, log: TrialLog) -> None:
         log.train(self.choice(task.trainer, {}))

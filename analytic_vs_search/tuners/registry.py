@@ -2,17 +2,19 @@
 
 from analytic_vs_search.tuners import search
 from analytic_vs_search.tuners.base import Tuner
-from analytic_vs_search.tuners.search import OptunaSearch, RustSearch
-from analytic_vs_search.tuners.single import Fixed, Rule
+from analytic_vs_search.tuners.grid import Grid
+from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSearch
+from analytic_vs_search.tuners.single import Fixed, Rule, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
     Rule("default", "the paper's default constants, untuned", "default", "constant"),
     Rule("analytic", "the paper's η* at every step", "formula", "paper"),
     Rule("analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"),
+    Scales("analytic-search", "the best of three scales (no known optimum)", "formula", "plus"),
     Fixed(),
     OptunaSearch("tpe", "Optuna's tree-structured Parzen estimator", search.tpe_sampler),
-    OptunaSearch("grid", "the finest even grid within the budget", search.grid_sampler),
-    OptunaSearch("random", "independent random draws", search.random_sampler),
+    Grid(),
+    RandomSearch(),
     OptunaSearch("qmc", "a scrambled Sobol sequence", search.qmc_sampler),
     OptunaSearch("tpe-pruned", "TPE that stops hopeless trials", search.tpe_sampler, prune=True),
     OptunaSearch("tpe-warm", "TPE that starts from analytic-fixed", search.tpe_sampler, warm=True),
@@ -20,5 +22,20 @@ _BUILT_IN: tuple[Tuner, ...] = (
     Rule("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),
     Rule("prodigy", "Adam with an estimated distance (adam)", "rival", "prodigy", ("adam",)),
     Rule("armijo", "backtracking line search (gd)", "rival", "armijo", ("gd",)),
+    Rule(
+        "schedule-free",
+        "averaging instead of decay (PyTorch; momentum, adam)",
+        "rival",
+        "schedule-free",
+        ("momentum", "adam"),
+    ),
+    Suggested("lr-finder", "the learning-rate range test (PyTorch)", "range-test"),
+    Suggested("calibrated", "the one rate that suits most networks (PyTorch)", "calibrated"),
 )
+TORCH_PACKAGES = {
+    "prodigy": "prodigyopt",
+    "schedule-free": "schedulefree",
+    "lr-finder": "torch_lr_finder",
+}
+"""What these tuners import to train a PyTorch problem."""
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}

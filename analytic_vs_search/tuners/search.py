@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -61,33 +60,9 @@ def tpe_sampler(task: Task) -> BaseSampler:
     return optuna.samplers.TPESampler(seed=task.trainer.traits.seed, **TPE_SETTINGS)
 
 
-def random_sampler(task: Task) -> BaseSampler:
-    return optuna.samplers.RandomSampler(seed=task.trainer.traits.seed)
-
-
 def qmc_sampler(task: Task) -> BaseSampler:
     seed = task.trainer.traits.seed
     return optuna.samplers.QMCSampler(qmc_type="sobol", scramble=True, seed=seed)
-
-
-def grid_sampler(task: Task) -> BaseSampler:
-    grid = grid_points(task.space, task.trials)
-    return optuna.samplers.GridSampler(grid, seed=task.trainer.traits.seed)
-
-
-def grid_points(space: Space, trials: int) -> dict[str, list[float]]:
-    """The finest even grid within the budget. The learning rate is refined first."""
-    sizes = dict.fromkeys(space, 1)
-    while growable := [
-        name for name in sizes if prod(sizes.values()) // sizes[name] * (sizes[name] + 1) <= trials
-    ]:
-        sizes[min(growable, key=lambda name: sizes[name])] += 1
-    grid = {}
-    for name, ends in space.items():
-        spaced = np.geomspace if is_logarithmic(name) else np.linspace
-        points = spaced(*ends, sizes[name]) if sizes[name] > 1 else spaced(*ends, 3)[1:2]
-        grid[name] = np.clip(points, *ends).tolist()
-    return grid
 
 
 @dataclass(frozen=True)
@@ -124,6 +99,28 @@ class OptunaSearch(FindsConstants):
                     {name: float(np.clip(values[name], *task.space[name])) for name in values}
                 )
             study.optimize(objective, n_trials=task.trials)
+
+
+class RandomSearch(FindsConstants):
+    """Optuna's sampler, asked directly: a study around it would take longer than a small trial."""
+
+    name = "random"
+    description = "independent random draws"
+    family = "search"
+
+    def content(self) -> object:
+        return self.name, optuna.__version__
+
+    def applies(self, trainer: Trainer) -> bool:
+        return True
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        draw: Any = optuna.samplers.RandomSampler(seed=task.trainer.traits.seed).sample_independent
+        ranges = distributions(task.space)
+        for _ in range(task.trials):
+            log.train(
+                Choice({name: float(draw(None, None, name, ranges[name])) for name in ranges})
+            )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Built-in tuners that train once: the defaults, the formulas and the tuning-free rivals."""
+"""Built-in tuners that do not search: the defaults, the formulas and the tuning-free rivals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,9 @@ from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import Choice, Trainer
 from analytic_vs_search.tuners.base import FindsConstants, Task
 from analytic_vs_search.tuners.log import TrialLog
+
+SCALES = (1.0, 0.4, 2.5)
+"""The first wins a tie."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,39 @@ class Rule:
         log.train(self.choice(task.trainer, {}))
 
     def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
-        return Choice(trainer.constants(self.rule), self.rule, stored.get("scale", 1.0))
+        return Choice(trainer.constants(self.rule), self.rule, stored.get("scale") or 1.0)
+
+
+@dataclass(frozen=True)
+class Scales(Rule):
+    """A rule tried at three scales, of which the best is kept."""
+
+    def applies(self, trainer: Trainer) -> bool:
+        return not trainer.traits.has_optimum and super().applies(trainer)
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        for scale in SCALES:
+            log.train(self.choice(task.trainer, {"scale": scale}))
+
+
+@dataclass(frozen=True)
+class Suggested(FindsConstants):
+    """Constants from one of an engine's own methods."""
+
+    name: str
+    description: str
+    method: str
+    family: str = "rival"
+
+    def content(self) -> object:
+        return self.name
+
+    def applies(self, trainer: Trainer) -> bool:
+        return trainer.supports(self.method)
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        values, passes = task.trainer.suggest(self.method)
+        log.train(Choice(values), spent=passes)
 
 
 class Fixed(FindsConstants):

@@ -135,6 +135,7 @@ def test_separable_data_is_named_and_overconfidence_is_not_recommended():
     options = {"model": "logistic", "tuners": "default,analytic-plus,tpe", "seeds": 2}
     text, tuner = advice(**options, optimizers="gd,momentum,adam")
     assert tuner == "default"
+    assert "separable" in text
     assert "--l2" in text
     assert "test loss" in text
 

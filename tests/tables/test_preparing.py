@@ -16,8 +16,9 @@ from sklearn.preprocessing import OneHotEncoder
 
 from analytic_vs_search import InputError
 from analytic_vs_search.tables.load import load_table
-from analytic_vs_search.tables.prepare import Split, prepare
+from analytic_vs_search.tables.prepare import prepare
 from analytic_vs_search.tables.spec import TableSpec
+from analytic_vs_search.tables.splits import Split
 from tests.helpers import run
 
 QUICK = ("--tuners", "analytic", "--optimizers", "gd", "--seeds", 1, "--jobs", 1, "--no-figures")
@@ -105,7 +106,7 @@ def test_test_rows_do_not_shape_the_training_rows():
 def test_logistic_takes_any_two_labels(labels):
     features = np.arange(6.0)[:, None]
     table = load_table(
-        TableSpec(source=(features, np.array(labels)[[1, 0, 0, 1, 1, 0]])), binary=True
+        TableSpec(source=(features, np.array(labels)[[1, 0, 0, 1, 1, 0]])), "logistic"
     )
     assert table.target.tolist() == [1, 0, 0, 1, 1, 0]
 

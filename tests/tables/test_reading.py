@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analytic_vs_search import InputError
-from analytic_vs_search.tables import dataset, files
+from analytic_vs_search.tables import dataset
+from analytic_vs_search.tables.formats import archives
 from analytic_vs_search.tables.load import load_table
 from analytic_vs_search.tables.spec import TableSpec
 
@@ -168,7 +169,8 @@ def test_cells_get_their_right_values(cells, options, expected):
         (b"\x1f\x8b\x08damaged", "gzip"),
         (b"PAR1damaged", "Parquet"),
         (b"PK\x03\x04damaged", "xlsx"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01", "not a text file|not valid"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01", "an image"),
+        (b"\x01\x02\0" + b"a" * 40, "not a text file|not valid"),
     ],
 )
 def test_faults_and_ambiguities_name_their_cause(content, message):
@@ -203,6 +205,6 @@ def test_the_cell_limit(form, monkeypatch):
 
 
 def test_the_limit_counts_unpacked_bytes(monkeypatch):
-    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 5000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 5000)
     with pytest.raises(InputError, match="limit"):
         load(gzip.compress(CLEAN.encode() * 100))

@@ -12,9 +12,9 @@ from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.protocol import CONVERGED, RUNNING, Budget, Choice
 from analytic_vs_search.tuners import spectrum
 from analytic_vs_search.tuners.constants import mean_steps
+from analytic_vs_search.tuners.grid import grid_points
 from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
-from analytic_vs_search.tuners.search import grid_points
 from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
 

@@ -2,6 +2,8 @@
 
 from math import isfinite
 
+import numpy as np
+
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.jit import portable
 from analytic_vs_search.problems.instance import Loss
@@ -29,10 +31,19 @@ def exact_rate(run: Run, descent: float, curvature: float) -> float:
     return 0.0 if run.quadratic else 1.0
 
 
+def room_for_checks(run: Run, v: Vectors) -> Array | None:
+    """Space for trial weights. A quadratic needs no checks, and None saves compiling them."""
+    return None if run.quadratic else np.zeros_like(v.weights)
+
+
 @portable
-def halve_until_below(problem: Loss, run: Run, v: Vectors, trial: Array, ceiling: float) -> bool:
+def halve_until_below(
+    problem: Loss, run: Run, v: Vectors, trial: Array | None, ceiling: float
+) -> bool:
     """Halve the step, carry included, until its loss is at most `ceiling`, and say whether that
     worked. If it does not, or the budget ends first, the step becomes 0."""
+    if trial is None:
+        return False
     for _ in range(MAX_HALVINGS):
         if run.calls >= run.max_calls:
             break
@@ -59,3 +70,11 @@ def next_ceiling(run: Run, ceiling: float, loss: float, pull: float) -> float:
     if run.step == 0 or left <= 2 + _CLOSING_SHARE * run.max_epochs:
         return loss
     return ceiling + pull * (loss - ceiling)
+
+
+@portable
+def safe_rate(run: Run, wanted: float, descent: float, curvature: float, room: float) -> float:
+    """`wanted`, unless on this quadratic it would raise the loss by more than `room`; then η*."""
+    step = wanted * run.decay
+    rise = run.slope * step * (0.5 * step * curvature - descent)
+    return wanted if wanted > 0.0 and rise <= room else exact_rate(run, descent, curvature)

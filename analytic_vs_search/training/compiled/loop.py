@@ -3,7 +3,7 @@
 from math import isfinite
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.jit import portable, portable_inline
+from analytic_vs_search.jit import portable_inline
 from analytic_vs_search.problems.instance import Loss
 from analytic_vs_search.training.compiled.meter import share_spent
 from analytic_vs_search.training.compiled.state import Rule, Run, Vectors
@@ -18,7 +18,6 @@ from analytic_vs_search.training.protocol import (
 from analytic_vs_search.vectors import copy
 
 
-@portable
 def advance(
     problem: Loss,
     judge: Loss,
@@ -44,7 +43,7 @@ def advance(
             if judged_apart:
                 loss = problem.loss_at(v.weights)
             if run.linear_decay:
-                run.decay = 1.0 - share_spent(run)
+                run.decay = run.scale * (1.0 - share_spent(run))
             if not run.has_gradient:
                 run.calls += 1
                 problem.gradient_into(v.weights, v.gradient)

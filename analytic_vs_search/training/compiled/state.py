@@ -37,7 +37,7 @@ class Run:
     averaged: bool = False
     """Whether the rule reports other weights than it steps from."""
 
-    # This step's hyperparameters; `learning_rate` is before the schedule's `decay`.
+    # This step's hyperparameters; `learning_rate` is before `decay`: the schedule and scale.
     learning_rate: float = 0.0
     alpha: float = 0.0
     beta: float = 0.0

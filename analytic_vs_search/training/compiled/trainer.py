@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from math import inf, isfinite, nan
 from time import perf_counter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -75,6 +75,9 @@ class CompiledTrainer:
         self._plain = self._averaged._replace(reported=self._averaged.weights)
         self._curve = np.zeros((2 * points + 2, 3))
         self._losses = (instance.problem, instance.judge, instance.validator or instance.problem)
+        self._variant = (
+            "".join(type(loss).__name__ for loss in self._losses) + "Q" * instance.quadratic
+        )
         self._stride = max(1, _WORK_BETWEEN_INTERRUPTS // (instance.work + 100))
 
     def supports(self, rule: str) -> bool:
@@ -87,9 +90,13 @@ class CompiledTrainer:
         fixed = getattr(_module(rule), "CONSTANTS", others)
         return {name: fixed[name] for name in self._defaults if name in fixed}
 
+    def suggest(self, method: str) -> NoReturn:
+        raise NotImplementedError(method)
+
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
         instance, own = self.instance, choice.own_rule
         settings: dict[str, Any] = {**self._defaults, **choice.values, "scale": choice.scale}
+        settings["decay"] = choice.scale
         if self.budget.in_passes:
             settings["max_calls"] = max(self.budget.max_epochs - spent, 0) * instance.batches
         compiled = own is None and isinstance(instance.problem, tuple)
@@ -105,8 +112,9 @@ class CompiledTrainer:
         else:
             self._rule = OwnRule(own, self.optimizer, self._offset(instance.problem))
         self._vectors = v if self._read("averaged") else self._plain
-        variant = "_".join(type(part).__name__ for part in (*self._losses, self._rule))
-        self._loop = entry_point(advance, variant) if compiled else advance
+        self._loop = (
+            entry_point(advance, self._variant + type(self._rule).__name__) if compiled else advance
+        )
 
     def proceed(self, until: int | None = None) -> Outcome:
         until, read = self.budget.max_epochs if until is None else until, self._read

@@ -1,7 +1,8 @@
 """Halve η until the loss falls by a tenth of what the slope promises (Armijo 1966).
 
 The first try is 1, then the last η, grown so that it can double in an epoch. The schedule applies
-to the accepted η.
+to the accepted η. Where the step goes to the very point checked, that check and the next gradient
+are one pass.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from analytic_vs_search.jit import portable_methods
 from analytic_vs_search.problems.instance import Loss
 from analytic_vs_search.training.compiled.line_search import MAX_HALVINGS
 from analytic_vs_search.training.compiled.meter import loss_after_step
+from analytic_vs_search.training.compiled.reuse import keep_check
 from analytic_vs_search.training.compiled.state import Run, Vectors
 from analytic_vs_search.training.compiled.updates import move, propose
 from analytic_vs_search.vectors import dot
@@ -30,7 +32,7 @@ class Armijo(NamedTuple):
         grown = min(run.learning_rate * 2.0 ** (1.0 / run.batches), _LONGEST_RATE)
         run.learning_rate = 1.0 if run.step == 0 else grown
         promise = _SUFFICIENT_DECREASE * run.slope * dot(v.gradient, v.gradient)
-        decay, run.decay = run.decay, 1.0
+        decay, run.decay, reached = run.decay, 1.0, loss
         for _ in range(4 * MAX_HALVINGS):
             if run.calls >= run.max_calls:
                 return
@@ -40,6 +42,9 @@ class Armijo(NamedTuple):
             run.learning_rate *= 0.5
         run.decay = decay
         move(run, v)
+        if run.batches == 1 and decay == 1.0:
+            run.next_loss = reached
+            keep_check(problem, run, v, self.trial_weights)
 
 
 def start(run: Run, v: Vectors) -> Armijo:

@@ -1,67 +1,91 @@
-"""Under mini-batches: η from the running mean of 1/η*, which is curvature plus noise."""
+"""Under mini-batches: the horizon rule of `training/horizon.py`, as `AnalyticLR` uses it.
 
+A move is measured on the next step's batch, whose forward pass is paid for already.
+"""
+
+from math import exp, log, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
-from analytic_vs_search.jit import portable_methods
-from analytic_vs_search.problems.instance import Loss
-from analytic_vs_search.training.compiled.line_search import (
-    exact_rate,
-    halve_until_below,
-)
-from analytic_vs_search.training.compiled.meter import curvature_along, share_spent
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.jit import kernel, portable, portable_methods
+from analytic_vs_search.training import horizon
+from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.state import Run, Vectors, numbers
-from analytic_vs_search.training.compiled.updates import move, propose, set_direction
-from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
-from analytic_vs_search.vectors import dot, multiply
+from analytic_vs_search.training.compiled.updates import move, propose
+from analytic_vs_search.training.optimizers import MOMENTUM
+from analytic_vs_search.vectors import combine, copy
 
-_WINDOW = 20
-_GAIN = 1.9
-_ALPHA = 0.7
+_ALPHA = 0.9
+_FIRST_RATE = 1e-6
+
+for _function in (
+    horizon.warm_up_steps,
+    horizon.warm_up_and_decay,
+    horizon.is_due,
+    horizon.usual_gap,
+    horizon.observe,
+):
+    portable(_function)
 
 
 @portable_methods
 class Batch(NamedTuple):
-    bent_direction: Array
-    trial_weights: Array
-    means: Any
+    last_move: Array
+    """p: the move to measure, over its rate."""
+    bent_move: Array
+    estimate: Any
+    plan: Any
 
-    def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-        means = self.means
-        propose(run, v)
-        multiply(v.direction, v.scale, v.gradient)
-        curvature = curvature_along(problem, run, v.weights, v.direction, self.bent_direction)
-        exact = exact_rate(run, dot(v.gradient, v.direction), curvature)
-        weight = 1.0 / min(run.step + 1, _WINDOW)
-        if exact > 0.0:
-            means.curvature += weight * (1.0 / exact - means.curvature)
-        rate = 1.0 / means.curvature if means.curvature > 0.0 else 0.0
-        if not run.linear_decay:  # Noise dies out only if η does.
-            rate *= 1.0 - share_spent(run)
-        run.learning_rate = _GAIN * min(rate, exact / run.decay)
-
-        if run.optimizer in (MOMENTUM, ADAM):
-            means.loss += weight * (loss - means.loss)
-            means.ceiling = 2.0 * loss if run.step == 0 else min(means.ceiling, 2.0 * means.loss)
-            run.alpha = 0.0 if run.quadratic and means.loss > means.ceiling else _ALPHA
-            if run.optimizer == MOMENTUM:
-                run.learning_rate *= 0.5
-            set_direction(
-                run.optimizer,
-                run.alpha,
-                run.alpha_product,
-                v.gradient,
-                v.moment,
-                v.scale,
-                v.direction,
+    def take_step(self, problem: Any, run: Run, v: Vectors, loss: float) -> None:
+        estimate, plan = self.estimate, self.plan
+        if plan.measuring and run.calls < run.max_calls:
+            curvature = run.slope * curvature_along(
+                problem, run, v.weights, self.last_move, self.bent_move
             )
-        if not run.quadratic:
-            halve_until_below(problem, run, v, self.trial_weights, 2.0 * loss)
+            motion, evenness = _shape_of_step(problem.widths, v.weights, self.last_move)
+            horizon.observe(estimate, run.step - 1, plan.steps, loss, curvature, motion, evenness)
+        rate = run.scale * estimate.peak * horizon.warm_up_and_decay(run.step, plan.steps)
+        rate = rate if estimate.peak else _FIRST_RATE
+        # The rule has a decay of its own, whatever the study's schedule.
+        run.learning_rate, run.alpha, run.decay = rate, _ALPHA, 1.0
+        propose(run, v)
         move(run, v)
+        plan.measuring = horizon.is_due(estimate, run.step, plan.steps)
+        if plan.measuring and run.optimizer == MOMENTUM:
+            combine(self.last_move, -1.0 / rate, v.moment, 0.0, v.moment)
+        elif plan.measuring:
+            copy(self.last_move, v.direction)
 
 
 def start(run: Run, v: Vectors) -> Batch:
-    bent, trial = np.zeros((2, v.weights.size))
-    return Batch(bent, trial, numbers(curvature=0.0, loss=0.0, ceiling=0.0))
+    steps = horizon.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
+    last_move, bent_move = np.zeros((2, v.weights.size))
+    return Batch(
+        last_move, bent_move, numbers(**horizon.NO_ESTIMATE), numbers(steps=steps, measuring=False)
+    )
+
+
+@kernel
+def _shape_of_step(widths: Integers, weights: Array, step: Array) -> tuple[float, float]:
+    """The rule's `motion` and `evenness`, with each layer's weights and biases as two tensors."""
+    log_motion = log_size = largest = 0.0
+    at = layers = tensors = 0
+    for layer in range(widths.size - 1):
+        inputs, units = widths[layer], widths[layer + 1]
+        length = moved = bias_moved = 0.0
+        for _ in range(units):
+            for i in range(at, at + inputs):
+                length += weights[i] * weights[i]
+                moved += step[i] * step[i]
+            bias_moved += step[at + inputs] * step[at + inputs]
+            at += inputs + 1
+        if length > 0.0 and moved > 0.0:
+            log_motion, layers = log_motion + log(moved / length), layers + 1
+        for mean_square in (moved / (inputs * units), bias_moved / units):
+            if mean_square > 0.0:
+                log_size, tensors = log_size + log(mean_square), tensors + 1
+                largest = max(largest, mean_square)
+    motion = exp(log_motion / (2 * layers)) if layers else 0.0
+    return motion, exp(log_size / (2 * tensors)) / sqrt(largest) if tensors else 0.0

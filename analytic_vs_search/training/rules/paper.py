@@ -12,7 +12,11 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.jit import portable_methods
 from analytic_vs_search.problems.instance import Loss
-from analytic_vs_search.training.compiled.line_search import exact_rate, halve_until_below
+from analytic_vs_search.training.compiled.line_search import (
+    exact_rate,
+    halve_until_below,
+    room_for_checks,
+)
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.state import Run, Vectors
 from analytic_vs_search.training.compiled.updates import move, propose
@@ -24,7 +28,7 @@ from analytic_vs_search.vectors import dot
 class Paper(NamedTuple):
     bent_direction: Array
     """Hp"""
-    trial_weights: Array
+    trial_weights: Array | None
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         propose(run, v)
@@ -33,10 +37,9 @@ class Paper(NamedTuple):
         if run.optimizer == MOMENTUM:
             descent += run.alpha * dot(v.moment, self.bent_direction)
         run.learning_rate = exact_rate(run, descent, curvature)
-        if not run.quadratic:
-            halve_until_below(problem, run, v, self.trial_weights, loss)
+        halve_until_below(problem, run, v, self.trial_weights, loss)
         move(run, v)
 
 
 def start(run: Run, v: Vectors) -> Paper:
-    return Paper(*np.zeros((2, v.weights.size)))
+    return Paper(np.zeros_like(v.weights), room_for_checks(run, v))

@@ -13,4 +13,5 @@ def start(run: Run, v: Vectors) -> Rule:
         return batch.start(run, v)
     if run.optimizer in (MOMENTUM, ADAM):
         return conjugate.start(run, v)
-    return ritz.start(run, v) if run.quadratic else lagged.start(run, v)
+    small = v.weights.size <= ritz.MAX_SIZE
+    return ritz.start(run, v) if run.quadratic and small else lagged.start(run, v)

@@ -14,15 +14,21 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.jit import kernel, portable_methods
 from analytic_vs_search.problems.instance import Loss
 from analytic_vs_search.training.compiled.line_search import (
-    exact_rate,
     next_ceiling,
+    safe_rate,
 )
 from analytic_vs_search.training.compiled.meter import curvature_along
+from analytic_vs_search.training.compiled.reuse import (
+    follow_gradient,
+    no_drift,
+    note_anchor,
+)
 from analytic_vs_search.training.compiled.state import Run, Vectors, numbers
 from analytic_vs_search.training.compiled.updates import move, propose
 from analytic_vs_search.vectors import combine, copy, dot
 
-MEMORY = 32
+MAX_SIZE = 32
+"""The most weights. A step's arithmetic grows with the cube of their number."""
 _MAX_SWEEPS = 12
 _ORTHOGONAL = 1e-10
 _INDEPENDENT = 1e-12
@@ -34,47 +40,51 @@ class Ritz(NamedTuple):
     basis: Array
     images: Array
     new_direction: Array
+    """The part of p that the basis does not span."""
     new_image: Array
+    bent_direction: Array
+    """Hp"""
+    anchor: Array
     known: Any
+    drift: Any
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-        basis, images, known = self.basis, self.images, self.known
+        basis, images, known, bent = self.basis, self.images, self.known, self.bent_direction
         propose(run, v)
-        if known.rows == MEMORY:
-            known.rows -= 1
-            copy(basis[known.weakest], basis[known.rows])
-            copy(images[known.weakest], images[known.rows])
         copy(self.new_direction, v.direction)
-        old = remove_known(basis, images, known.rows, self.new_direction)
-        new = curvature_along(problem, run, v.weights, self.new_direction, self.new_image)
-        curvature, descent = old + new, dot(v.gradient, v.direction)
-        if new > _INDEPENDENT * curvature and new > 0.0:
+        old = remove_known(basis, images, known.rows, self.new_direction, bent)
+        point = note_anchor(run, v, self.anchor, self.drift)
+        new = curvature_along(problem, run, point, self.new_direction, self.new_image)
+        combine(bent, 1.0, bent, 1.0, self.new_image)
+        if new > _INDEPENDENT * (old + new) and new > 0.0 and known.rows < basis.shape[0]:
             combine(basis[known.rows], new**-0.5, self.new_direction, 0.0, self.new_direction)
             combine(images[known.rows], new**-0.5, self.new_image, 0.0, self.new_image)
             known.rows += 1
         rotate_to_ritz(basis, images, known.rows, v.scale)
-        rate, weakest = dominant_rate(basis, known.rows, v.scale, v.gradient)
-        known.weakest = weakest
-
+        rate = dominant_rate(basis, known.rows, v.scale, v.gradient)
         # Such steps may raise the loss on the way, but never above the ceiling.
-        step = rate * run.decay
-        rise = run.slope * step * (0.5 * step * curvature - descent)
         known.ceiling = next_ceiling(run, known.ceiling, loss, 0.0)
-        safe = loss + rise <= known.ceiling and rate > 0.0
-        run.learning_rate = rate if safe else exact_rate(run, descent, curvature)
+        descent = dot(v.gradient, v.direction)
+        run.learning_rate = safe_rate(run, rate, descent, old + new, known.ceiling - loss)
         move(run, v)
+        follow_gradient(run, v, run.learning_rate * run.decay, bent, self.drift)
 
 
 def start(run: Run, v: Vectors) -> Ritz:
-    basis, images = np.zeros((2, MEMORY, v.weights.size))
-    direction, image = np.zeros((2, v.weights.size))
-    return Ritz(basis, images, direction, image, numbers(rows=0, weakest=0, ceiling=0.0))
+    size = v.weights.size
+    basis, images = np.zeros((2, size, size))
+    direction, image, bent, anchor = np.zeros((4, size))
+    known = numbers(rows=0, ceiling=0.0)
+    return Ritz(basis, images, direction, image, bent, anchor, known, no_drift())
 
 
 @kernel
-def remove_known(basis: Array, images: Array, count: int, direction: Array) -> float:
-    """Take the remembered part out of `direction`, and return that part's curvature."""
+def remove_known(basis: Array, images: Array, count: int, direction: Array, bent: Array) -> float:
+    """Take the remembered part out of `direction`, set `bent` to H times that part, and return its
+    curvature."""
     known = 0.0
+    for k in range(bent.size):
+        bent[k] = 0.0
     for _ in range(2):  # Once leaves too much rounding behind.
         for i in range(count):
             share = 0.0
@@ -82,6 +92,7 @@ def remove_known(basis: Array, images: Array, count: int, direction: Array) -> f
                 share += images[i, k] * direction[k]
             for k in range(direction.size):
                 direction[k] -= share * basis[i, k]
+                bent[k] += share * images[i, k]
             known += share * share
     return known
 
@@ -116,10 +127,9 @@ def rotate_to_ritz(basis: Array, images: Array, count: int, scale: Array) -> Non
 
 
 @kernel
-def dominant_rate(basis: Array, count: int, scale: Array, gradient: Array) -> tuple[float, int]:
-    """The learning rate that cancels the Ritz component with the largest share of pᵀHp, and the
-    row with the smallest share."""
-    rate, largest, weakest, smallest = 0.0, 0.0, 0, 0.0
+def dominant_rate(basis: Array, count: int, scale: Array, gradient: Array) -> float:
+    """The learning rate that cancels the Ritz component with the largest share of pᵀHp."""
+    rate = largest = 0.0
     for i in range(count):
         inverse_eigenvalue = component = 0.0
         for k in range(scale.size):
@@ -128,6 +138,4 @@ def dominant_rate(basis: Array, count: int, scale: Array, gradient: Array) -> tu
         share = abs(component) / inverse_eigenvalue
         if share > largest:
             rate, largest = inverse_eigenvalue, share
-        if i == 0 or share < smallest:
-            weakest, smallest = i, share
-    return rate, weakest
+    return rate

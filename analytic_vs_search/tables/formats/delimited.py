@@ -8,8 +8,8 @@ from itertools import islice
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.dataset import check_size
-from analytic_vs_search.tables.decoding import decode
-from analytic_vs_search.tables.layout import SAMPLE_ROWS, Row, assemble, filled, find_header
+from analytic_vs_search.tables.header import SAMPLE_ROWS, Row, filled, find_header
+from analytic_vs_search.tables.layout import assemble
 from analytic_vs_search.tables.raw import RawTable
 from analytic_vs_search.tables.spec import Reading
 
@@ -17,11 +17,13 @@ _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t\n]+)')
+_GLUED = re.compile(
+    r" *[-+]?[\d.]+(?:  +| (?!\d{3}\b))[-+]?[\d.]+(?: |$)| *[-+]?\d*\.\d+ +[-+]?[\d.]+"
+)
 _DECLARATION = re.compile(r'"?sep=(.)"?\n')
 
 
-def read_delimited(raw: bytes, reading: Reading) -> RawTable:
-    text, guessed = decode(raw, reading.encoding, reading.target or "")
+def read_delimited(text: str, reading: Reading) -> RawTable:
     delimiter = {"tab": "\t", "\\t": "\t", "whitespace": _SPACES}.get(
         reading.delimiter or "", reading.delimiter
     )
@@ -35,20 +37,20 @@ def read_delimited(raw: bytes, reading: Reading) -> RawTable:
         check_size(lines, text.count(delimiter) // lines)
     table = assemble(_rows(text, delimiter), reading, spaced=delimiter == _SPACES)
     table.semicolons = delimiter == ";"
-    if guessed:
-        table.notes.append(f"read as {guessed} (--encoding overrides)")
     return table
 
 
-def _plausibility(text: str, delimiter: str, reading: Reading) -> tuple[bool, bool, bool]:
+def _plausibility(text: str, delimiter: str, reading: Reading) -> tuple[bool, ...]:
     """Ties go to the earlier delimiter: a comma or a space may be part of a number."""
     sample: list[Row] = []
     with suppress(InputError):  # The rows before a fault still count.
         sample.extend(islice(filled(_rows(text, delimiter)), SAMPLE_ROWS))
     header = find_header(sample, reading, delimiter == _SPACES)
     if header is None:
-        return False, False, False
-    return header.has_target, header.fit > 0.5, True
+        return (False,)
+    # Spaces separate some columns and tabs the others, if a cell holds several numbers.
+    glued = sum(any(map(_GLUED.match, cells)) for _, cells in sample) > len(sample) / 2
+    return header.has_target, header.fit > 0.5, True, not glued
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

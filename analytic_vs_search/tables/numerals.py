@@ -10,7 +10,6 @@ _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INFINITE = r"(?i)[-+]?(?:inf|infinity)"
-_UNIT = r"^[-+]?[0-9.,' ]*[0-9] ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)$"
 
 
 class Readings(NamedTuple):
@@ -35,14 +34,14 @@ class Readings(NamedTuple):
 def read_numbers(cells: pd.Series) -> Readings:
     """Read trimmed, non-empty text cells both ways."""
     if not cells.str.fullmatch(_PLAIN).all():
-        cells = _undecorate(cells)
+        cells = undecorate(cells)
     elif not cells.str.fullmatch(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}|[^.]*").all():
         point = _floats(cells)
         return Readings(point, point.where(~cells.str.contains(".", regex=False)))
     return Readings(_read(cells, ".", ","), _read(cells, ",", "."))
 
 
-def _undecorate(cells: pd.Series) -> pd.Series:
+def undecorate(cells: pd.Series) -> pd.Series:
     if cells.str.contains("[０-９]").any():
         cells = cells.str.translate(_FULL_WIDTH)
     for pattern, replacement in (
@@ -58,11 +57,6 @@ def _undecorate(cells: pd.Series) -> pd.Series:
         (r"^([-+]?[0-9]*\.[0-9]*)[dD]([-+]?[0-9]+)$", r"\1e\2"),
     ):
         cells = cells.str.replace(pattern, replacement, regex=True)
-    # One unit on every cell only rescales the column. Mixed units would not, so they stay text.
-    with_digits = cells[cells.str.contains("[0-9]")]
-    units = with_digits.iloc[:1].str.extract(_UNIT)[0].dropna()
-    if len(units) and with_digits.str.endswith(units.iloc[0]).all():
-        cells = cells.str.removesuffix(units.iloc[0]).str.strip()
     return cells
 
 

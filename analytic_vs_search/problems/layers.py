@@ -1,0 +1,50 @@
+"""The weights of a linear model or an MLP: layer by layer and unit by unit, each bias last."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+
+_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "tanh": np.tanh,
+    "relu": lambda z: np.maximum(z, 0.0),
+    "sigmoid": lambda z: 0.5 + 0.5 * np.tanh(0.5 * z),
+}
+
+
+def l2_penalty(widths: Sequence[int], l2: float) -> Array:
+    """`l2` for every weight and 0 for every bias."""
+    return np.concatenate([([l2] * inputs + [0.0]) * units for inputs, units in pairwise(widths)])
+
+
+def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Generator) -> Array:
+    """Glorot's uniform weights (He's for layers that feed a ReLU) and zero biases."""
+    layers = []
+    for layer, (inputs, units) in enumerate(pairwise(widths), start=2):
+        feeds_relu = activation == "relu" and layer < len(widths)
+        limit = np.sqrt(6 / (inputs if feeds_relu else inputs + units))
+        weights = rng.uniform(-limit, limit, (units, inputs))
+        layers.append(np.column_stack([weights, np.zeros(units)]).ravel())
+    return np.concatenate(layers)
+
+
+def unpack(weights: Array, widths: Sequence[int]) -> list[tuple[Array, Array]]:
+    """Each layer's matrix (units × inputs) and biases."""
+    sizes = [(inputs + 1) * units for inputs, units in pairwise(widths)]
+    parts = np.split(weights, np.cumsum(sizes)[:-1])
+    blocks = (part.reshape(units, -1) for part, units in zip(parts, widths[1:], strict=True))
+    return [(block[:, :-1], block[:, -1]) for block in blocks]
+
+
+def outputs(weights: Array, widths: Sequence[int], activation: str, features: Array) -> Array:
+    """A row for each row of `features`: the prediction, or a classifier's logits."""
+    for depth, (matrix, biases) in enumerate(unpack(weights, widths)):
+        features = (_ACTIVATIONS[activation](features) if depth else features) @ matrix.T + biases
+    return features
+
+
+def all_logits(logits: Array) -> Array:
+    """One for each label. With two labels, the first one's is 0."""
+    return np.column_stack([np.zeros(len(logits)), logits]) if logits.shape[1] == 1 else logits

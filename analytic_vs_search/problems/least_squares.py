@@ -1,0 +1,61 @@
+"""A linear model's mean squared error, split into its minimum and a part that can reach 0.
+
+That part is L − L* itself, so the gap is never a difference of large numbers.
+"""
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.problems.layers import l2_penalty
+from analytic_vs_search.problems.quadratic import ROUNDING, Quadratic, Ridge, quadratic
+
+_BLOCK_ROWS = 4096
+
+
+def least_squares(features: Array, target: Array, l2: float) -> tuple[Quadratic | Ridge, float]:
+    """The loss with its penalty, as the excess over its minimum and that minimum."""
+    rows, columns = features.shape
+    penalty = l2_penalty([columns, 1], l2)
+    if l2 and rows < columns:
+        return _wide_ridge(features, target, l2, penalty)
+    return _split_at_optimum(mean_squared_error(features, target), penalty, rows)
+
+
+def mean_squared_error(features: Array, target: Array) -> Quadratic:
+    """The mean squared error of a linear model (intercept last), from a blockwise QR."""
+    rows, columns = features.shape
+    triangle = np.empty((0, columns + 2))
+    block = max(_BLOCK_ROWS, 4 * columns)
+    for first in range(0, rows, block):
+        part = slice(first, first + block)
+        new = np.column_stack([features[part], np.ones_like(target[part]), target[part]])
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, new]), mode="r"))
+    triangle /= np.sqrt(rows)
+    return quadratic(triangle[:, :-1], triangle[:, -1])
+
+
+def _split_at_optimum(error: Quadratic, penalty: Array, rows: int) -> tuple[Quadratic, float]:
+    matrix, target = error.matrix, error.target
+    if penalty.any():
+        matrix = np.vstack([matrix, np.diag(np.sqrt(penalty))])
+        target = np.concatenate([target, np.zeros(penalty.size)])
+    # Judge the rank on columns of equal length, or a small feature would pass for rounding.
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths[lengths == 0] = 1.0
+    left, singular, _ = np.linalg.svd(matrix / lengths, full_matrices=False)
+    basis = left[:, singular > singular[0] * ROUNDING * max(rows, matrix.shape[1], 100)]
+    reachable = basis.T @ target
+    minimum = float(np.sum((target - basis @ reachable) ** 2))
+    return quadratic(basis.T @ matrix, reachable), minimum
+
+
+def _wide_ridge(features: Array, target: Array, l2: float, penalty: Array) -> tuple[Ridge, float]:
+    rows, means = len(target), features.mean(axis=0)
+    left, singular, right = np.linalg.svd(features - means, full_matrices=False)
+    shrunk = singular / (singular**2 + rows * l2) * (left.T @ (target - target.mean()))
+    solution = np.append(slopes := right.T @ shrunk, target.mean() - means @ slopes)
+    matrix = np.ascontiguousarray(np.column_stack([features, np.ones(rows)]) / np.sqrt(rows))
+    fitted = matrix @ solution
+    minimum = np.sum((fitted - target / np.sqrt(rows)) ** 2) + penalty @ solution**2
+    work = np.zeros_like(solution), np.zeros(rows), np.zeros(rows)
+    return Ridge(matrix, fitted, matrix.T.copy(), penalty, solution, *work), float(minimum)

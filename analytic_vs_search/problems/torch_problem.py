@@ -1,0 +1,148 @@
+"""A user's own PyTorch model. Defining one needs PyTorch, but importing this does not."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Integers
+from analytic_vs_search.errors import InputError, require_extra
+from analytic_vs_search.tables.splits import Split
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TorchProblem:
+    """A network to train in mini-batches.
+
+    Args:
+        name: What the results call it.
+        model: A function or class that builds a fresh `nn.Module` each time it is called.
+        loss: `loss(outputs, targets)`, the mean over a batch.
+        data: A pair of tensors `(inputs, targets)`, or a Dataset of such pairs.
+        batch_size: The most rows in a step.
+        epochs: Each training run's budget.
+        validation: Rows on which tuners choose. Without it, they are held out from `data`.
+        test: Rows on which wins are decided. Without it, they are held out from `data`.
+        forward: `forward(model, batch)`, giving `(outputs, targets)`, for other kinds of batch.
+    """
+
+    name: str
+    model: Callable[[], Any]
+    loss: Callable[[Any, Any], Any]
+    data: Any
+    batch_size: int = 64
+    epochs: int = 10
+    _: KW_ONLY
+    validation: Any = None
+    test: Any = None
+    forward: Callable[[Any, Any], tuple[Any, Any]] | None = None
+
+    def __post_init__(self) -> None:
+        require_extra("torch", "torch", "TorchProblem")
+        from torch import nn
+
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(
+                "A TorchProblem needs a name first: TorchProblem(name, model, loss, data)."
+            )
+        if isinstance(self.model, nn.Module) or not callable(self.model):
+            raise self.error(
+                "model must build a fresh module, as in model=lambda: nn.Linear(4, 1)."
+            )
+        if not callable(self.loss) or isinstance(self.loss, type):
+            raise self.error(
+                "loss must be a function of outputs and targets, such as nn.MSELoss()."
+            )
+        for name in ("batch_size", "epochs"):
+            if not isinstance(value := getattr(self, name), int | np.integer) or value < 1:
+                raise self.error(f"{name} must be a whole number of at least 1, not {value!r}.")
+        for name in ("data", "validation", "test"):
+            if name == "data" or getattr(self, name) is not None:
+                self._check_rows(name, getattr(self, name))
+
+    def __repr__(self) -> str:
+        sizes = f"{count_rows(self.data)} rows, batch_size={self.batch_size}, epochs={self.epochs}"
+        return f"TorchProblem({self.name!r}, {sizes})"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"TorchProblem {self.name!r}: {message}")
+
+    def _check_rows(self, name: str, data: Any) -> None:
+        if is_pair(data):
+            if not all(part.dim() for part in data) or len(data[0]) != len(data[1]):
+                shapes = " and ".join(str(tuple(part.shape)) for part in data)
+                raise self.error(f"{name} has shapes {shapes}. Give one target for each row.")
+        elif isinstance(data, tuple | str) or not all(
+            hasattr(data, m) for m in ("__len__", "__getitem__")
+        ):
+            raise self.error(
+                f"{name} must be a pair of tensors or a Dataset with a length, not a DataLoader, a "
+                "stream or NumPy arrays."
+            )
+        if not count_rows(data):
+            raise self.error(f"{name} has no rows.")
+
+
+def is_pair(data: Any) -> bool:
+    from torch import Tensor
+
+    pair = isinstance(data, tuple | list) and len(data) == 2
+    return pair and all(isinstance(part, Tensor) for part in data)
+
+
+def count_rows(data: Any) -> int:
+    return len(data[0] if is_pair(data) else data)
+
+
+class Subset(NamedTuple):
+    data: Any
+    rows: Integers
+
+
+class TorchInstance(NamedTuple):
+    """A TorchProblem at one seed."""
+
+    problem: TorchProblem
+    seed: int
+    train: Subset
+    validation: Subset
+    test: Subset | None
+
+
+@dataclass(frozen=True)
+class TorchSource:
+    problem: TorchProblem
+    split: Split
+    kind = "torch"
+
+    @property
+    def name(self) -> str:
+        return self.problem.name
+
+    def content(self) -> object:
+        import torch
+
+        own = {key: value for key, value in vars(self.problem).items() if key != "name"}
+        return own, self.split.test_size, self.split.validation_size, torch
+
+    def instance(self, seed: int) -> TorchInstance:
+        problem, held = self.problem, []
+        rows = np.random.default_rng([seed, 3]).permutation(count_rows(problem.data))
+        shares = (
+            (problem.test, self.split.test_size),
+            (problem.validation, self.split.validation_size),
+        )
+        for own, share in shares:
+            taken = ceil(share * rows.size) if own is None else 0
+            subset = Subset(problem.data, np.sort(rows[:taken]))
+            held.append(subset if own is None else Subset(own, np.arange(count_rows(own))))
+            rows = rows[taken:]
+        if rows.size < 2:
+            raise problem.error(
+                "too few rows are left for training. Add data or lower --test-size."
+            )
+        test, validation = held
+        train = Subset(problem.data, np.sort(rows))
+        return TorchInstance(problem, seed, train, validation, test if test.rows.size else None)

@@ -1,0 +1,13 @@
+"""For PyTorch: a scheduler that needs no learning rate, and your own model as a study's problem."""
+
+from analytic_vs_search.errors import InputError, require_extra
+
+try:
+    require_extra("torch", "torch", "analytic_vs_search.pytorch")
+except InputError as error:
+    raise ImportError(str(error)) from None
+
+from analytic_vs_search.problems.torch_problem import TorchProblem
+from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
+
+__all__ = ["AnalyticLR", "TorchProblem"]

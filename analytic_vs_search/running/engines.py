@@ -1,0 +1,16 @@
+"""Which engine trains which problem. Each is imported when it is first needed."""
+
+from typing import Any
+
+from analytic_vs_search.problems.instance import Instance
+from analytic_vs_search.training.protocol import Budget, Trainer
+
+
+def make_trainer(instance: Any, optimizer: str, budget: Budget) -> Trainer:
+    if isinstance(instance, Instance):
+        from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+
+        return CompiledTrainer(instance, optimizer, budget)
+    from analytic_vs_search.training.pytorch.trainer import TorchTrainer
+
+    return TorchTrainer(instance, optimizer, budget)

@@ -1,0 +1,85 @@
+"""Long runs, one trial at a time.
+
+A tuner is run again from its start for each new trial, and gets the finished ones back without
+training. So its sampler is in the state it had, in any process and after any kill.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.training.probe import Probe
+from analytic_vs_search.training.protocol import Choice, Outcome, Result, Trainer
+
+Trial = dict[str, Any]
+"""A finished trial, as plain values that JSON can hold."""
+
+
+class Paused(NamedTuple):
+    """A run that has more trials to do."""
+
+    trials: list[Trial]
+
+
+class TrialFinished(Exception):
+    """Unwinds a tuner when it asks for a second new trial."""
+
+
+class Replayer:
+    """A `Trainer` that answers from `trials` while they last, and then trains one more."""
+
+    def __init__(self, trainer: Trainer, trials: list[Trial]) -> None:
+        self.optimizer, self.budget, self.traits = trainer.optimizer, trainer.budget, trainer.traits
+        self.trials, self._trainer = list(trials), trainer
+        self._number, self._stage, self._replayed_seconds = -1, 0, 0.0
+        self._live, self._may_pause = False, True
+
+    def supports(self, rule: str) -> bool:
+        return self._trainer.supports(rule)
+
+    def constants(self, rule: str = "constant") -> dict[str, float]:
+        return self._trainer.constants(rule)
+
+    def suggest(self, method: str) -> tuple[dict[str, float], int]:
+        return self._trainer.suggest(method)
+
+    def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
+        if self._live and self._may_pause:
+            raise TrialFinished
+        self._number, self._stage = self._number + 1, 0
+        asked = [dict(choice.values), choice.rule, choice.scale]
+        if self._number < len(self.trials):
+            if self.trials[self._number]["asked"] == asked:
+                return
+            # An unseeded sampler does not repeat itself, so it must finish in one go.
+            del self.trials[self._number :]
+            self._may_pause = False
+        self._live, self._began = True, self._trainer.clock()
+        self.trials.append({"asked": asked, "stages": []})
+        self._trainer.begin(choice, fresh, spent)
+
+    def proceed(self, until: int | None = None) -> Outcome:
+        stages = self.trials[self._number]["stages"]
+        if self._live:
+            outcome = self._trainer.proceed(until)
+            began, self._began = self._began, self._trainer.clock()
+            stages.append([self._began - began, *outcome])
+            return outcome
+        seconds, *fields = stages[self._stage]
+        self._stage += 1
+        self._replayed_seconds += seconds
+        return Outcome(*fields)
+
+    def result(self) -> Result:
+        trial = self.trials[self._number]
+        if self._live:
+            result = self._trainer.result()
+            trial["curve"], trial["measures"] = result.curve.tolist(), dict(result.measures)
+        return Result(np.array(trial["curve"]), trial["measures"])
+
+    def probe(self, weights: Array | None = None) -> Probe:
+        return self._trainer.probe(weights)
+
+    def clock(self) -> float:
+        return self._trainer.clock() + self._replayed_seconds

@@ -1,0 +1,49 @@
+"""Large subjects go to local workers once, through a temporary file."""
+
+import os
+import pickle
+import tempfile
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from analytic_vs_search.errors import OutputError
+from analytic_vs_search.running.parcels import Parcel
+
+_INLINE_BYTES = 200_000
+_held: dict[str, Any] = {}
+
+
+class Spooled:
+    """Pickles as its path. The file is removed when the last job lets go of this."""
+
+    def __init__(self, item: object, folder: str) -> None:
+        handle, self.path = tempfile.mkstemp(dir=folder)
+        weakref.finalize(self, _remove, self.path)
+        try:
+            with os.fdopen(handle, "wb") as file:
+                pickle.dump(item, file, protocol=5)
+        except OSError as error:
+            raise OutputError(
+                f"Could not write a temporary file for the workers ({error.strerror}). Free some "
+                "disk space, or use --jobs 1."
+            ) from None
+
+    def fetch(self) -> Any:
+        """A worker keeps the last one that it read."""
+        if self.path not in _held:
+            _held.clear()
+            with Path(self.path).open("rb") as file:
+                _held[self.path] = pickle.load(file)
+        return _held[self.path]
+
+
+def spool(item: object, folder: str) -> object:
+    small = isinstance(item, Parcel) and len(item.data) < _INLINE_BYTES
+    return item if small else Spooled(item, folder)
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)

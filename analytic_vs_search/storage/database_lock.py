@@ -1,0 +1,51 @@
+"""One publisher at a time. The database or the system frees these locks when a process ends."""
+
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from sqlalchemy import Engine, text
+
+from analytic_vs_search.storage.folder import GENERATOR
+
+_NUMBER = zlib.crc32(GENERATOR.encode())
+_MYSQL = f"SELECT GET_LOCK('{GENERATOR}', 1000000)", f"SELECT RELEASE_LOCK('{GENERATOR}')"
+_STATEMENTS = {
+    "postgresql": (f"SELECT pg_advisory_lock({_NUMBER})", f"SELECT pg_advisory_unlock({_NUMBER})"),
+    "mysql": _MYSQL,
+    "mariadb": _MYSQL,
+}
+
+
+@contextmanager
+def exclusively(engine: Engine) -> Iterator[None]:
+    with engine.connect() as connection:
+        if engine.dialect.name == "sqlite":
+            # Locking the database itself would shut out Optuna's own connection too.
+            path = connection.execute(text("PRAGMA database_list")).all()[0][2]
+            with _file_lock(f"{path}-publishing"):
+                yield
+        elif statements := _STATEMENTS.get(engine.dialect.name):
+            connection.execute(text(statements[0]))
+            try:
+                yield
+            finally:
+                connection.execute(text(statements[1]))
+        else:
+            yield
+
+
+@contextmanager
+def _file_lock(path: str) -> Iterator[None]:
+    with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as lock:
+        while True:
+            try:
+                lock.execute("BEGIN EXCLUSIVE")
+                break
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+                time.sleep(0.005)
+        yield

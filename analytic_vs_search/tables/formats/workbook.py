@@ -1,0 +1,92 @@
+"""Excel's xlsx."""
+
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from analytic_vs_search.errors import InputError, describe, unknown
+from analytic_vs_search.tables.formats.archives import checked_size
+from analytic_vs_search.tables.header import SAMPLE_ROWS, Row, filled, find_header
+from analytic_vs_search.tables.layout import assemble
+from analytic_vs_search.tables.raw import RawTable
+from analytic_vs_search.tables.spec import Reading
+
+
+def read_workbook(raw: bytes, reading: Reading) -> RawTable:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(raw))
+            checked_size(sum(item.file_size for item in archive.infolist()))
+            sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            # The streaming reader is faster, but does not know which cells are merged.
+            merged = any(b"mergeCell " in archive.read(name) for name in sheets)
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=not merged, data_only=True)
+            spread = {sheet.title: _unmerge(sheet) for sheet in book.worksheets if merged}
+            sheet = _choose_sheet(book.worksheets, reading)
+            table = assemble(_sheet_rows(sheet), reading)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl lets the errors of its zip and XML parsers through.
+            raise InputError(
+                f"This is not a readable xlsx file ({describe(error)}). Save it as xlsx or CSV."
+            ) from None
+    if len(book.worksheets) > 1:
+        table.notes.append(f"read from the sheet {sheet.title}")
+    if spread.get(sheet.title):
+        table.notes.append("a merged cell's value counts for each row that it spans")
+    table.names = [name.removesuffix("e0") if name[:1].isdigit() else name for name in table.names]
+    return table
+
+
+def _unmerge(sheet: Any) -> bool:
+    """Write each merged value into its cells, and say whether any spans rows. Text is not repeated
+    sideways, where it is a title."""
+    areas = list(sheet.merged_cells.ranges)
+    for area in areas:
+        value = sheet.cell(area.min_row, area.min_col).value
+        sheet.unmerge_cells(area.coord)
+        for row, column in area.cells:
+            if column == area.min_col or not isinstance(value, str):
+                sheet.cell(row, column).value = value
+    return any(area.max_row > area.min_row for area in areas)
+
+
+def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
+    by_title = {sheet.title: sheet for sheet in sheets}
+    if reading.sheet is not None:
+        if reading.sheet not in by_title:
+            raise unknown("sheet", reading.sheet, by_title)
+        return by_title[reading.sheet]
+    headers = {
+        title: find_header(list(islice(filled(_sheet_rows(sheet)), SAMPLE_ROWS)), reading)
+        for title, sheet in by_title.items()
+        if sheet.sheet_state == "visible"
+    }
+    fitting = [title for title, header in headers.items() if header and header.has_target]
+    if len(fitting) > 1:
+        raise InputError(f"The sheets {fitting} all have the target. Choose one with --sheet.")
+    return by_title[(fitting or [t for t, header in headers.items() if header] or [*by_title])[0]]
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    if hasattr(sheet, "reset_dimensions"):
+        sheet.reset_dimensions()  # Many programs record a wrong size.
+    width = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = [_cell_text(value) for value in values]
+        yield number, cells + [""] * (width - len(cells))
+        width = max(width, len(cells))
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):  # With an exponent, 1.234 cannot be taken for 1234.
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
+    if isinstance(value, datetime.timedelta):
+        return _cell_text(value.total_seconds() / 3600)
+    return "" if value is None else str(value)

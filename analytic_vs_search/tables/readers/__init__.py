@@ -1,0 +1,53 @@
+"""Deciding what a column holds. The first reader that recognises it gives its `Form`."""
+
+import numpy as np
+import pandas as pd
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.column import Column, Form, Neighbours
+from analytic_vs_search.tables.readers import clocks, dates, labels, numbers
+
+READERS = (
+    dates.stored_dates,
+    dates.compact_dates,
+    numbers.plain_numbers,
+    labels.open_ended_levels,
+    labels.mixed_codes,
+    numbers.written_numbers,
+    clocks.times_and_durations,
+    dates.written_dates,
+    numbers.measurements,
+    labels.truth_values,
+)
+"""A column that none of them recognises holds labels."""
+_LARGEST = 1e100
+"""Squares of anything larger overflow on the way to a loss."""
+
+
+def recognise(column: Column, neighbours: Neighbours, is_target: bool = False) -> Form:
+    with column.named_errors():
+        for reader in READERS:
+            if not (is_target and reader is dates.compact_dates) and (
+                form := reader(column, neighbours)
+            ):
+                return form
+    return labels.labels(column)
+
+
+def read(column: Column, form: Form) -> pd.Series:
+    """A value for every row, with NaN for gaps."""
+    with column.named_errors():
+        values = form.read(column)
+        if len(values) < len(column.cells):
+            values = values.reindex(column.cells.index)
+        if form.kind != "number":
+            return values
+        if codes := column.gap_codes():
+            values = values.mask(values.isin(codes))
+        if (wild := np.abs(values.to_numpy()) > _LARGEST).any():
+            row = values.index[wild.argmax()]
+            raise InputError(
+                f"row {row}: {values[row]} is infinite or too large to square. Correct it, or make "
+                f"it a gap with --na-values={values[row]}"
+            )
+    return values

@@ -1,0 +1,115 @@
+"""Columns of numbers, with or without a unit."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.column import Column, Neighbours
+from analytic_vs_search.tables.numerals import Readings, read_numbers, undecorate
+
+_WITH_UNIT = r"^([-+]?[0-9.,' ]*[0-9]) ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)?$"
+_ORDINALS = ("st", "nd", "rd", "th")
+_FEW_LEVELS = 15
+
+
+@dataclass(frozen=True)
+class Numbers:
+    mark: str = "."
+    unit: str = ""
+    kind = "number"
+
+    def read(self, column: Column) -> pd.Series:
+        if column.plain_numbers is not None and (self.mark == "." or not column.stored_as_text):
+            return pd.Series(column.plain_numbers, column.cells.index, copy=False)
+        if not self.unit:
+            return column.all_read(column.readings.under(self.mark), "a number like the rest")
+        amounts, units = _split(column.text)
+        values = read_numbers(amounts[units.isin([self.unit, ""])]).under(self.mark)
+        return column.all_read(values.reindex(column.text.index), f"a number in {self.unit}")
+
+    def remarks(self, column: Column) -> list[str]:
+        bare = int((_split(column.text)[1] == "").sum()) if self.unit else 0
+        return [f"{bare:,} without a unit taken to be in {self.unit} too"] if bare else []
+
+
+def plain_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
+    """Stored numbers, and those written with a point where nothing suggests a decimal comma."""
+    if column.plain_numbers is None:
+        return None
+    decimal = column.reading.decimal
+    doubtful = column.stored_as_text and decimal != "." and (decimal or neighbours.may_use_commas)
+    return None if doubtful else Numbers()
+
+
+def written_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
+    """Numbers with either decimal mark, thousands separators, currency signs and the like."""
+    return Numbers(_mark(column, column.readings, neighbours)) if column.looks_numeric else None
+
+
+def measurements(column: Column, neighbours: Neighbours) -> Numbers | None:
+    """Numbers with a unit. One unit only rescales a column, and a second one stops the study."""
+    amounts, units = _split(column.text)
+    named = units[units.notna() & (units != "")]
+    if units.notna().mean() <= 0.5 or named.empty:
+        return None
+    unit = str(named.mode().iloc[0])
+    odd = ~units.isin([unit, ""])
+    if odd.any() and _are_labels(column.text, units, int(odd.sum())):
+        return None
+    readings = read_numbers(amounts[~odd])
+    form = Numbers(_mark(column, readings, neighbours), unit)
+    values, bare = readings.under(form.mark), units[~odd] == ""
+    # 0 is the same in any unit. Another bare number must at least look like the rest.
+    foreign = bare & (values != 0) & ~values.between(values[~bare].min(), values[~bare].max())
+    if foreign.any():
+        raise column.odd_cell(foreign.idxmax(), f"a number in {unit}")
+    return form
+
+
+def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Amounts and units. The unit is "" for a bare number, and NaN for anything else."""
+    likely = cells[cells.str.contains("^[^A-Za-z]{0,4}[0-9０-９]")]
+    parts = undecorate(likely).str.extract(_WITH_UNIT)
+    units = parts[1].fillna("").where(parts[0].notna())
+    spellings = {unit: _unit(unit) for unit in units.dropna().unique()}
+    return parts[0].reindex(cells.index), units.map(spellings).astype(object).reindex(cells.index)
+
+
+def _unit(spelling: str) -> str:
+    """Years is year and KG is kg, but M is not m."""
+    word = (
+        spelling.lower()
+        if (spelling.isupper() and len(spelling) > 1) or (spelling.istitle() and len(spelling) > 3)
+        else spelling
+    )
+    return word.removesuffix("s") if len(word) > 3 and word.isalpha() else word
+
+
+def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
+    """Whether cells such as 1st and 2nd, or 12A and 14C, are names rather than amounts."""
+    if units.isin(_ORDINALS).mean() > 0.5:
+        return True
+    if odd == 1 and len(cells) > 3:
+        return False
+    few = cells.nunique() <= min(_FEW_LEVELS, len(cells) / 2)
+    return bool(few or (odd > 0.1 * len(cells) and cells.str.fullmatch("[0-9]+[A-Z]?").all()))
+
+
+def _mark(column: Column, readings: Readings, neighbours: Neighbours) -> str:
+    marks = readings.marks()
+    if column.reading.decimal or len(marks) == 1:
+        return column.reading.decimal or marks.pop()
+    if not marks:  # Mixed marks: the rarer one is reported.
+        return max(".,", key=lambda mark: readings.under(mark).count())
+    if readings.point.equals(readings.comma):
+        return "," if neighbours.may_use_commas and neighbours.marks == {","} else "."
+    if len(neighbours.marks) == 1:
+        return next(iter(neighbours.marks))
+    row = ((readings.point != readings.comma) & readings.numeric).idxmax()
+    if neighbours.semicolons or "," in neighbours.marks or "," in column.text[row]:
+        raise InputError(
+            f"row {row}: {column.text[row]!r} could be {readings.point[row]:g} or "
+            f"{readings.comma[row]:g}. Name the decimal mark: --decimal . or --decimal ,"
+        )
+    return "."

@@ -1,0 +1,92 @@
+"""Which rows train, validate and test: at random, by label, by group or by time."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from analytic_vs_search.arrays import Integers
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.dataset import Dataset
+
+MIN_TRAINING_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Split:
+    test_size: float = 0.2
+    validation_size: float = 0.0
+    standardize: bool = True
+
+
+def split_rows(dataset: Dataset, split: Split, seed: int) -> tuple[Integers, Integers, Integers]:
+    """The numbers of the training, validation and test rows."""
+    train, test = _hold_out(dataset, np.arange(dataset.target.size), split.test_size, seed)
+    return *_hold_out(dataset, train, split.validation_size, seed), test
+
+
+def check_split(dataset: Dataset, split: Split, seeds: int) -> None:
+    rows = left = dataset.target.size
+    for share in (split.test_size, split.validation_size):
+        left -= ceil(share * left)
+    if left >= MIN_TRAINING_ROWS and (dataset.groups is not None or dataset.times is not None):
+        left = min(split_rows(dataset, split, seed)[0].size for seed in range(seeds))
+    if left < MIN_TRAINING_ROWS:
+        raise InputError(
+            f"There are too few rows: {rows} leave {max(left, 0)} for training, and "
+            f"{MIN_TRAINING_ROWS} are needed. Add data or lower --test-size."
+        )
+
+
+def _hold_out(
+    dataset: Dataset, rows: Integers, share: float, seed: int
+) -> tuple[Integers, Integers]:
+    if share == 0:
+        return rows, rows[:0]
+    if dataset.times is not None:
+        held = _latest(dataset.times[rows], share)
+    elif dataset.groups is not None:
+        held = _whole_groups(dataset.groups[rows], share, seed)
+    else:
+        held = np.zeros(rows.size, bool)
+        held[
+            _stratified(dataset.target[rows], share, seed)
+            if dataset.classes
+            else _drawn(rows.size, share, seed)
+        ] = True
+    return rows[~held], rows[held]
+
+
+def _drawn(count: int, share: float, seed: int) -> Integers:
+    """The rows that scikit-learn's `train_test_split` holds out, without its slow import."""
+    return np.random.RandomState(seed).permutation(count)[: ceil(share * count)]
+
+
+def _stratified(labels: np.ndarray, share: float, seed: int) -> Integers:
+    """A label with a single row stays in training."""
+    from sklearn.model_selection import train_test_split
+
+    codes, held = labels.astype(int), ceil(share * labels.size)
+    shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    if not 0 < np.unique(codes[shared]).size <= min(held, shared.size - held):
+        return _drawn(labels.size, share, seed)  # Too few rows for each label to be on both sides.
+    return train_test_split(shared, test_size=held, random_state=seed, stratify=codes[shared])[1]
+
+
+def _whole_groups(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """A share of the groups, as in scikit-learn's `GroupShuffleSplit`."""
+    names = np.unique(groups)
+    if ceil(share * names.size) >= names.size:
+        raise InputError("--group leaves too few groups for every set. Choose a finer column.")
+    return np.isin(groups, names[_drawn(names.size, share, seed)])
+
+
+def _latest(times: np.ndarray, share: float) -> np.ndarray:
+    """Rows of the same time stay together."""
+    first = np.sort(times)[-ceil(share * times.size)]
+    held = times >= first if first > times.min() else times > first
+    if not held.any():
+        raise InputError(
+            "--time leaves too few different times for every set. Choose a finer column."
+        )
+    return held

@@ -1,0 +1,100 @@
+"""The column to predict: a measurement, or a classifier's labels."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.column import Column, Neighbours
+from analytic_vs_search.tables.readers import read, recognise
+from analytic_vs_search.tables.readers.labels import TruthValues, labels
+
+_MANY_LABELS = 20
+
+
+class Target(NamedTuple):
+    rows: pd.Index
+    """Those that have one."""
+    values: Array
+    classes: tuple[Any, ...]
+    treatment: str
+
+
+def rows_with_target(column: Column, model: str) -> pd.Index:
+    if not column.stored_as_text:
+        return column.cells.dropna().index
+    if (numbers := column.plain_numbers) is not None:
+        return column.cells.index[~np.isnan(numbers)]
+    # For a classifier, a word such as `none` may be a label.
+    return (column.text if model == "linear" else column.written).index
+
+
+def read_target(column: Column, neighbours: Neighbours, model: str, categorical: bool) -> Target:
+    """`logistic` always classifies, `mlp` if the target is text or `categorical`, `linear`
+    never."""
+    name, classifies = column.name, model != "linear"
+    form = (
+        labels(column)
+        if categorical and classifies
+        else recognise(column, neighbours, is_target=True)
+    )
+    two_words = classifies and column.stored_as_text and column.written.str.lower().nunique() == 2
+    if two_words and column.text.nunique() < 2:  # Of just two labels, neither is a gap.
+        form = replace(labels(column), gap_words=frozenset())
+    elif isinstance(form, TruthValues):
+        form = labels(column)
+    values = read(column, form).dropna()
+    distinct, is_text = values.unique(), form.kind in ("text", "identifier")
+    if len(values) < 2:
+        raise InputError(f"There are too few rows: {len(values)} with a {name!r}. Add data.")
+    if len(distinct) == 1:
+        raise InputError(f"The target {name!r} is constant. Choose another with --target.")
+    remarks = "".join(f"; {remark}" for remark in form.remarks(column))
+    if not classifies and is_text:
+        raise InputError(
+            f"The target {name!r} is text, such as {distinct[0]!r:.40}. To classify it, use "
+            f"--model "
+            "logistic or --model mlp."
+        )
+    if not is_text and model != "logistic":
+        return Target(values.index, values.to_numpy(np.float64, copy=True), (), f"target{remarks}")
+    if not categorical:
+        _check_labels(name, distinct, len(values), is_text)
+    ordered = sorted(distinct.tolist())
+    codes = values.map({label: code for code, label in enumerate(ordered)}).to_numpy(np.float64)
+    classes = _as_given(ordered, column, values)
+    treatment = (
+        f"{classes[0]} is 0, {classes[1]} is 1" if len(classes) == 2 else f"{len(classes):,} labels"
+    )
+    return Target(values.index, codes, classes, f"target: {treatment}{remarks}")
+
+
+def _check_labels(name: str, distinct: Any, rows: int, is_text: bool) -> None:
+    sparse = len(distinct) > _MANY_LABELS and len(distinct) > rows / 4
+    fractions = (
+        not is_text
+        and (distinct % 1 != 0).any()
+        and len(distinct) > min(_MANY_LABELS, max(rows / 2, 2))
+    )
+    if sparse or fractions:
+        raise InputError(
+            f"A classifier needs a target with two labels or a few more, but {name!r} has "
+            f"{len(distinct):,} different values in {rows:,} rows. Choose another target or model, "
+            "or insist by naming it in --categorical."
+        )
+
+
+def _as_given(ordered: list[Any], column: Column, values: pd.Series) -> tuple[Any, ...]:
+    """The labels in the type that their user has them in, so that predictions compare equal."""
+    if not column.stored_as_text:
+        first = values.drop_duplicates()
+        given = dict(zip(first, column.cells[first.index].tolist(), strict=True))
+        return tuple(given[label] for label in ordered)
+    if column.plain_numbers is not None and len({float(label) for label in ordered}) == len(
+        ordered
+    ):
+        return tuple(int(x) if (x := float(label)).is_integer() else x for label in ordered)
+    return tuple(ordered)

@@ -1,0 +1,174 @@
+"""How each rule steps a PyTorch model. All but `schedule-free` share one warm-up and decay."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from math import hypot, isfinite
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from analytic_vs_search.training import horizon
+from analytic_vs_search.training.protocol import Choice
+from analytic_vs_search.training.pytorch import optimizers
+from analytic_vs_search.training.pytorch.curvature import bend_along, norms
+from analytic_vs_search.training.pytorch.isolation import buffers_kept
+from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
+from analytic_vs_search.training.pytorch.workload import Workload
+
+_MAX_HALVINGS = 10
+_NORM_BATCHES = 50
+
+
+class Constant:
+    """The base of every rule. A step costs one call: a gradient with its loss."""
+
+    step_cost = 1
+
+    def __init__(
+        self,
+        work: Workload,
+        model: nn.Module,
+        optimizer: str,
+        choice: Choice,
+        steps: int,
+        limit: float,
+    ) -> None:
+        """`limit` is the most calls, under a budget in passes."""
+        self.work, self.model, self.limit = work, model, limit
+        self.steps, self.step, self.calls = int(min(steps, limit)), 0, 0
+        self.optimizer = self._build(optimizer, choice)
+        self._rate = self.optimizer.param_groups[0]["lr"]
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self.steps or self.calls + self.step_cost > self.limit
+
+    def take_step(self, batch: Any) -> Tensor:
+        self.optimizer.zero_grad()
+        loss = self.work.loss_on(self.model, batch)
+        loss.backward()
+        self.calls += 1
+        self._move(batch)
+        self.step += 1
+        return loss
+
+    @contextmanager
+    def reported_weights(self) -> Iterator[None]:
+        """While this is open, the model holds the weights to judge."""
+        yield
+
+    def _build(self, optimizer: str, choice: Choice) -> Any:
+        return optimizers.build(optimizer, self.model, choice.values)
+
+    def _move(self, batch: Any) -> None:
+        shape = horizon.warm_up_and_decay(self.step, self.steps)
+        self.optimizer.param_groups[0]["lr"] = self._rate * shape
+        self.optimizer.step()
+
+
+class Horizon(Constant):
+    """`AnalyticLR`. Each of its forward passes is charged as one call."""
+
+    def _build(self, optimizer: str, choice: Choice) -> Any:
+        built, work = super()._build(optimizer, choice), self.work
+        self.steps = horizon.steps_within(self.steps, int(min(self.limit, 2**62)), 2)
+        arguments = self.model, work.problem.loss, work, max(self.steps, 1), choice.scale
+        self._scheduler = AnalyticLR(built, *arguments, forward=work.forward)
+        return built
+
+    def _move(self, batch: Any) -> None:
+        self.optimizer.step()
+        self._scheduler.step()
+        self.calls = self.step + 1 + self._scheduler.forward_passes
+
+
+class Paper(Constant):
+    """η* = g·p / pᵀGp on the step's own batch, halved while the step would raise its loss."""
+
+    step_cost = 4
+
+    def _build(self, optimizer: str, choice: Choice) -> Any:
+        # At a rate of 1, the optimizer's move is its direction.
+        return optimizers.build(optimizer, self.model, {**choice.values, "learning_rate": 1.0})
+
+    @torch.no_grad()
+    def _move(self, batch: Any) -> None:
+        work = self.work
+        weights = [w for w in optimizers.trainable(self.model) if w.grad is not None]
+        before = [weight.clone() for weight in weights]
+        self.optimizer.step()
+        direction = list(torch._foreach_sub(before, weights))
+        torch._foreach_copy_(weights, before)
+        if not 0 < (length := hypot(*norms(direction))) < float("inf"):
+            return
+        state = torch.get_rng_state()
+        reach = (hypot(*norms(weights)) or 1.0) / length
+        arguments = batch, weights, direction, reach, lambda: torch.set_rng_state(state)
+        bend = bend_along(self.model, work.problem.loss, work.forward, *arguments)
+        self.calls += 2
+        slope = sum(
+            (w.grad.to_dense() * p).sum().item() for w, p in zip(weights, direction, strict=True)
+        )
+        spent = max(self.step, int(self.steps * (self.calls - 3) / self.limit))
+        rate = slope / bend.curvature if bend.curvature > 0 else 1.0
+        rate *= horizon.warm_up_and_decay(spent, self.steps)
+        for _ in range(_MAX_HALVINGS if isfinite(rate) else 0):
+            if self.calls >= self.limit:
+                return
+            torch._foreach_add_(weights, direction, alpha=-rate)
+            torch.set_rng_state(state)
+            self.calls += 1
+            with buffers_kept(self.model):
+                if work.loss_on(self.model, batch).item() <= bend.loss:
+                    return
+            torch._foreach_copy_(weights, before)
+            rate /= 2
+
+
+class Prodigy(Constant):
+    """Mishchenko and Defazio's, from their package and at its defaults."""
+
+    def _build(self, optimizer: str, choice: Choice) -> Any:
+        import prodigyopt
+
+        return prodigyopt.Prodigy(optimizers.trainable(self.model))
+
+
+class ScheduleFree(Constant):
+    """Defazio and others', from their package. It warms up, and averages instead of decaying."""
+
+    def _build(self, optimizer: str, choice: Choice) -> Any:
+        import schedulefree
+
+        kind = (
+            schedulefree.AdamWScheduleFree if optimizer == "adam" else schedulefree.SGDScheduleFree
+        )
+        built = kind(
+            optimizers.trainable(self.model), warmup_steps=horizon.warm_up_steps(self.steps)
+        )
+        built.train()
+        return built
+
+    def _move(self, batch: Any) -> None:
+        self.optimizer.step()
+
+    @contextmanager
+    def reported_weights(self) -> Iterator[None]:
+        self.optimizer.eval()
+        if any(isinstance(part, nn.modules.batchnorm._BatchNorm) for part in self.model.modules()):
+            with torch.no_grad():  # As its authors advise, the statistics must be the average's.
+                for batch in islice(self.work, _NORM_BATCHES):
+                    self.work.forward(self.model, batch)
+        yield
+        self.optimizer.train()
+
+
+RULES: dict[str, Callable[..., Constant]] = {
+    "constant": Constant,
+    "plus": Horizon,
+    "paper": Paper,
+    "prodigy": Prodigy,
+    "schedule-free": ScheduleFree,
+}
