@@ -1,6 +1,6 @@
 """Time and memory of whole processes, each beside what it is compared with.
 
-    python benchmarks/speed.py [baselines] [default] [scaling] [jobs] [rows]
+    python benchmarks/speed.py [baselines] [default] [release] [scaling] [jobs] [rows] [dask]
 
 Memory is the peak for a process and its children together, with shared pages counted once (PSS,
 which needs Linux).
@@ -19,6 +19,7 @@ from typing import NamedTuple
 import psutil
 
 HERE = Path(__file__).resolve().parent
+FIRST_RELEASE = "c98f2cd"
 
 
 class Cost(NamedTuple):
@@ -72,12 +73,46 @@ def baselines() -> None:
 def default() -> None:
     with tempfile.TemporaryDirectory() as cache:
         print("default study, cold:", study("", NUMBA_CACHE_DIR=cache))
-        print("default study, warm:", study("", NUMBA_CACHE_DIR=cache))
+        warm, rebuilt = (
+            study("--out", Path(cache, "out"), NUMBA_CACHE_DIR=cache) for _ in range(2)
+        )
+        print(f"default study, warm: {warm}")
+        print(
+            f"its report rebuilt: {rebuilt}, {rebuilt.seconds / warm.seconds:.0%} of the warm time"
+        )
         print(
             "an MLP on diabetes, cold:",
             study("--model mlp --problems diabetes", NUMBA_CACHE_DIR=cache),
         )
     print("--help:", study("--help"))
+
+
+def release() -> None:
+    """The cold default study, against the first release's. It needs the git history."""
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+
+        def cold(source: object) -> float:
+            with tempfile.TemporaryDirectory() as cache:
+                return study("", NUMBA_CACHE_DIR=cache, PYTHONPATH=str(source)).seconds
+
+        rounds = [(cold(HERE.parent), cold(old)) for _ in range(3)]
+    now, before = (median(times) for times in zip(*rounds, strict=True))
+    print(f"default study, cold: {now:.1f} s; first release: {before:.1f} s; {now / before:.0%}")
+
+
+def dask() -> None:
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
+        first, second = (study("--scheduler", cluster.scheduler_address).seconds for _ in range(2))
+    pool = study("--jobs 2").seconds
+    print(
+        f"default study on the pool: {pool:.1f} s; on two new Dask workers: {first / pool:.2f}×; "
+        f"on them again: {second / pool:.2f}×"
+    )
 
 
 def rows() -> None:
@@ -111,7 +146,9 @@ def jobs() -> None:
 
 
 if __name__ == "__main__":
-    study("--problems f1 --seeds 1 --trials 2 --jobs 1")  # Fills Numba's cache.
-    parts = {part.__name__: part for part in (baselines, default, scaling, jobs, rows)}
+    study("--problems f1 --seeds 1 --trials 2 --jobs 1 --no-figures")  # Fills Numba's cache.
+    parts = {
+        part.__name__: part for part in (baselines, default, release, scaling, jobs, rows, dask)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

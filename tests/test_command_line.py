@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -53,6 +54,10 @@ PROMISED = (
         ("--out file/inside", "Cannot write"),
         ("--out file", "Cannot write"),
         ("--storage nonsense", "--storage"),
+        ("--storage sqlite://", "in memory"),
+        ("--storage sqlite:///:memory:", "in memory"),
+        ("--problems iris", "--model logistic"),
+        ("--budget seconds", "epochs, passes"),
     ],
 )
 def test_bad_flags_exit_2_before_anything_is_written(arguments, message, cli):
@@ -71,6 +76,8 @@ def test_bad_flags_exit_2_before_anything_is_written(arguments, message, cli):
         ("tolerance = inf", "finite"),
         ("seeds = ", "not a valid TOML"),
         ("max-epochs = 1\nmax_epochs = 2", "twice"),
+        ('[[data]]\npath = "D:\\Users\\a.csv"', "single quotes"),
+        ('[[data]]\npath = "D:\\tables\\new.csv"', "single quotes"),
         ("space = 3", "space"),
         ("[space]\nlearning_rate = [1, 1]", "empty"),
         ("[space]\nlearning_rate = [0, 1]", "above 0"),
@@ -124,6 +131,23 @@ def test_the_command_in_the_report_gives_the_same_results(cli):
         pd.testing.assert_frame_equal(
             *(without_seconds(f"{out}/{name}") for out in ("out", "reports/default"))
         )
+
+
+def test_an_empty_study_file_gets_a_note(cli):
+    Path("empty.toml").write_text("# seeds = 3\n")
+    status, output, _ = cli("empty.toml", *SMALL)
+    assert (status, "sets nothing" in output) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "place", ["planning.sources.load_table", "problems.supervised.prepare", "report.write.charts"]
+)
+def test_running_out_of_memory_gets_one_line(place, cli, monkeypatch):
+    monkeypatch.setattr(f"analytic_vs_search.{place}", lambda *arguments: np.empty(2**58))
+    status, _, error = cli(
+        *(flag for flag in SMALL if flag != "--no-figures"), "--problems", "linnerud"
+    )
+    assert (status, error.splitlines()[-1].startswith("Error: Out of memory")) == (1, True)
 
 
 def test_help_loads_no_heavy_library():

@@ -16,7 +16,7 @@ from analytic_vs_search.problems.layers import l2_penalty
 
 TANH, RELU, SIGMOID = range(3)
 ACTIVATIONS = {"tanh": TANH, "relu": RELU, "sigmoid": SIGMOID}
-_BLAS_WEIGHTS = int(__import__("os").environ.get("BW", 1024))
+_BLAS_WEIGHTS = 1024
 """A layer with this many weights is multiplied by BLAS. Below it, plain loops are faster."""
 
 

@@ -130,7 +130,7 @@ def _could_be_data(names: list[str], others: list[Row]) -> bool:
     columns = _columns(names, [row for row in others if [c.strip() for c in row[1]] != names])
     valued = [(name, column) for name, column in columns if _holds_values(column)]
     if not valued:
-        return any(name and column.count(name) > 1 for name, column in columns)
+        return sum(name in column for name, column in columns) > len(columns) / 2
     if any(fold(name) not in GAP_WORDS and not _VALUE.fullmatch(name) for name, _ in valued):
         return False
     return not _count_columns([(name, column) for name, column in valued if name])

@@ -6,6 +6,7 @@ other than the one that made p:
     η_function = √(L / (T · pᵀGp))      each step changes the predictions by a share of the loss
     η_weights  = 1 / (motion · √T)      the steps add up to a share of each layer's weights
     peak       = GAIN · η_function^0.65 · η_weights^0.35 · (first loss / L)^0.12 · caution
+                   · (19 · (1 − momentum) / (1 + momentum))^0.3
 
 `motion` is the geometric mean of ‖p‖/‖w‖ over the layers. The constants were fitted on the
 development networks of benchmarks/zoo.py. Both engines call these functions, so they use only what
@@ -24,6 +25,7 @@ _WARM_UP = 0.05
 _GAIN = 2.66
 _WEIGHTS_SHARE = 0.35
 _PROGRESS_POWER, _LEAST_LEFT = 0.12, 0.01
+_MOMENTUM_POWER = 0.3
 _SMOOTHING = 0.5
 _FUNCTION_CAP, _LATEST_FUNCTION_CAP, _LATEST_WEIGHTS_CAP = 30.0, 45.0, 10.8
 _SAFE_PROGRESS, _LEAST_CAUTION = 0.25, 0.05
@@ -69,13 +71,14 @@ def observe(
     curvature: float,
     motion: float,
     evenness: float,
+    momentum: float,
 ) -> None:
     """Fold in one measurement, and update the peak. A `curvature` or `motion` of 0 is unknown.
 
     `evenness` is the typical size of p's entries in the layers and biases, over the largest.
     """
     estimate.next_step = step + (usual_gap(step, total) if estimate.peak else 1)
-    # A loss below 0 has an arbitrary offset, so its size says nothing, and the weights decide alone.
+    # A loss below 0 has an arbitrary offset, so its size says nothing and the weights decide.
     estimate.has_offset = estimate.has_offset or (loss < 0 and motion > 0)
     if estimate.has_offset:
         loss, curvature, estimate.curvature = 0.0, 0.0, 0.0
@@ -102,6 +105,8 @@ def observe(
     by_function, by_weights = by_function or by_weights / 5, by_weights or by_function * 5
     peak = _GAIN * by_function ** (1 - _WEIGHTS_SHARE) * by_weights**_WEIGHTS_SHARE
     peak *= max(left, _LEAST_LEFT) ** -_PROGRESS_POWER
+    # Steps with momentum 0.9 repeat one another 19 times over. With less, each may be longer.
+    peak *= (19.0 * (1.0 - momentum) / (1.0 + momentum)) ** _MOMENTUM_POWER
 
     # A network that starts on a plateau looks flat because only its last bias moves. It sharpens
     # within a few steps of leaving it, and a rate that suits the plateau then kills its ReLUs.

@@ -1,13 +1,16 @@
+import pickle
+
 import numpy as np
 import pytest
 from sklearn import datasets
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics import log_loss, mean_squared_error
 from sklearn.model_selection import train_test_split
 
 from analytic_vs_search import check_problem
 from analytic_vs_search.problems.datasets import DATASETS
 from analytic_vs_search.problems.functions import FUNCTIONS
+from analytic_vs_search.problems.instance import gradient_at
 from analytic_vs_search.problems.network import _tanh
 from tests.helpers import FIXTURES, instance_of, regression, run
 
@@ -18,7 +21,7 @@ ACTIVATIONS = {
 }
 MODELS = [{"kind": "logistic"}] + [
     {"kind": "mlp", "hidden": hidden, "activation": activation}
-    for hidden in ((5,), (4, 3))
+    for hidden in ((5,), (4, 3), (36, 30))
     for activation in ACTIVATIONS
 ]
 
@@ -66,14 +69,50 @@ def test_loss_gradient_and_gauss_newton_match_finite_differences(model):
     np.testing.assert_allclose(instance.slope * product, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, *(n for n, d in DATASETS.items() if d.offline)])
+@pytest.mark.parametrize(
+    "name", [*FUNCTIONS, *(n for n, d in DATASETS.items() if d.offline and not d.labels)]
+)
 @pytest.mark.parametrize("options", [{}, {"batch_size": 8, "l2": 0.1}, {"model": "mlp"}])
 def test_built_in_problems_pass_their_check(name, options):
     check_problem(name, **options)
 
 
-def test_logistic_regression_passes_its_check():
-    check_problem("breast-cancer", model="logistic")
+@pytest.mark.parametrize("name", ["breast-cancer", "iris", "wine", "digits"])
+@pytest.mark.parametrize("options", [{"model": "logistic"}, {"model": "mlp", "hidden": "40,40"}])
+def test_classifiers_pass_their_check(name, options):
+    check_problem(name, **options)
+
+
+def test_a_wide_ridge_problem_knows_its_optimum():
+    features, target = regression(rows=10, columns=30)
+    ridge = Ridge(10 * 0.3).fit(features, target)
+    instance, point = instance_of(features, target, l2=0.3), np.linspace(-1, 1, 31)
+    error = mean_squared_error(target, ridge.predict(features))
+    assert instance.optimum == pytest.approx(error + 0.3 * ridge.coef_ @ ridge.coef_)
+    loss = (
+        mean_squared_error(target, features @ point[:-1] + point[-1])
+        + 0.3 * point[:-1] @ point[:-1]
+    )
+    assert instance.judge.loss_at(point) + instance.optimum == pytest.approx(loss)
+
+
+def test_gauss_newton_of_many_labels_matches_finite_differences():
+    features, target = regression(rows=20, columns=3)
+    problem = instance_of(features, np.digitize(target, [-1, 1]), kind="logistic").problem
+    point, direction = np.random.default_rng(1).normal(size=(2, 12))
+    expected = jacobian(lambda weights: gradient_at(problem, weights), point) @ direction
+    problem.loss_at(point)
+    problem.curvature_into(point, direction, product := np.empty(12))
+    np.testing.assert_allclose(product, expected, atol=1e-6)
+
+
+def test_work_arrays_do_not_travel():
+    features, target = regression(rows=2000)
+    instance = instance_of(features, target, kind="mlp", hidden=(200,), batch_size=100)
+    assert len(sent := pickle.dumps(instance)) < 2 * features.nbytes
+    assert pickle.loads(sent).judge.loss_at(instance.start) == instance.judge.loss_at(
+        instance.start
+    )
 
 
 def test_batches_cover_each_row_once_in_an_order_set_by_seed_and_epoch():

@@ -1,9 +1,14 @@
+import sqlite3
+import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import distributed
+import optuna
 import pandas as pd
+import pytest
 
 from analytic_vs_search.running import cluster
 from tests.helpers import (
@@ -22,23 +27,73 @@ import os, pathlib, time
 from analytic_vs_search import Constants
 
 def pick(probe):
-    signal = pathlib.Path({signal!r})
+    signal = pathlib.Path(SIGNAL)
     if probe.seed == 1 and not signal.exists():
         signal.write_text(str(os.getpid()))
         time.sleep(600)
-    return 0.1
+    return outer.rate()
 
 tuner = Constants(pick)
 """
+FILES = {
+    "remote.py": "from pkg import outer\n" + PLUGIN,
+    "pkg/outer.py": "def rate():\n    from .inner.cfg import RATE\n    return RATE\n",
+    "pkg/inner/cfg.py": "from further import RATE\n",
+    "further.py": "RATE = 0.1\n",
+    "net.py": """
+import torch
+from analytic_vs_search import TorchProblem
+
+class Line(torch.nn.Linear):
+    def __init__(self):
+        super().__init__(1, 1)
+
+rows = torch.linspace(0, 1, 40)[:, None]
+problem = TorchProblem("line", Line, torch.nn.MSELoss(), (rows, 2 * rows), 8, 2)
+""",
+}
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def test_two_workers_without_our_files_one_killed_midway(cli):
+@pytest.fixture
+def dask():
+    """A scheduler and two workers, in a folder without our files."""
+    for name, text in FILES.items():
+        Path(name).parent.mkdir(exist_ok=True, parents=True)
+        Path(name).write_text(text.replace("SIGNAL", repr(str(Path("reached").absolute()))))
+    Path("elsewhere").mkdir()
+    port, program = free_port(), [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def start(*command):
+            return stack.enter_context(background([*program, *command, *LOCAL], cwd="elsewhere"))
+
+        scheduler = start("scheduler", "--port", port)
+        wait_for(lambda: listening(port))
+        workers = [start("worker", address, "--no-nanny", "--nthreads", 2) for _ in range(2)]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
+
+
+def gated_worker():
+    return int(wait_for(lambda: Path("reached").exists() and Path("reached").read_text()))
+
+
+def test_two_workers_without_our_files_one_killed_midway(dask):
     features, target = regression()
     pd.DataFrame(features).assign(y=target).to_csv("table.csv", index=False)
-    signal = Path("reached").absolute()
-    Path("remote.py").write_text(PLUGIN.format(signal=str(signal)))
-    Path("elsewhere").mkdir()
-    study = ["--data", "table.csv", "--target", "y", "--problems", "f2", "--optimizers", "gd,adam"]
+    study = [
+        "--data",
+        "table.csv",
+        "--target",
+        "y",
+        "--problems",
+        "f2,net:problem",
+        "--optimizers",
+        "gd,adam",
+    ]
     study += [
         "--tuners",
         "analytic-plus,tpe,remote:tuner",
@@ -48,33 +103,41 @@ def test_two_workers_without_our_files_one_killed_midway(cli):
         12,
         "--no-figures",
     ]
-    port, dask = free_port(), [sys.executable, "-m", "dask"]
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-
-        def start(*command, cwd="elsewhere"):
-            return stack.enter_context(background(command, cwd=cwd))
-
-        start(*dask, "scheduler", "--port", port, *local)
-        wait_for(lambda: listening(port))
-        workers = [
-            start(*dask, "worker", address, "--no-nanny", "--nthreads", 2, *local) for _ in range(2)
-        ]
-        client = stack.enter_context(distributed.Client(address, set_as_default=False))
-        client.wait_for_workers(2, timeout=120)
-        process = start(*COMMAND, *study, "--scheduler", address, "--out", "dask", cwd=".")
-        victim = int(wait_for(lambda: signal.exists() and signal.read_text()))
-        next(worker for worker in workers if worker.pid == victim).kill()
-        assert process.wait(180) == 0
+    with background([*COMMAND, *study, "--scheduler", dask.address, "--out", "dask"]) as process:
+        victim = gated_worker()
+        next(worker for worker in dask.workers if worker.pid == victim).kill()
+        assert process.wait(240) == 0
+    with distributed.Client(dask.address, set_as_default=False) as client:
         log = client.run_on_scheduler(
             lambda dask_scheduler: [t[0] for t in dask_scheduler.transition_log]
         )
-    assert len({key for key in log if key.startswith("loads-")}) == 1  # The table was sent once.
-    assert cli(*study, "--jobs", 1, "--out", "local")[0] == 0
+    # The settings and each of the three problems were sent once.
+    assert len({key for key in log if key.startswith("bytes-")}) == 4
+    with background([*COMMAND, *study, "--jobs", 1, "--out", "local"]) as process:
+        assert process.wait(240) == 0
     pd.testing.assert_frame_equal(
         without_seconds("dask/results.csv"), without_seconds("local/results.csv")
     )
+
+
+def test_another_optuna_on_a_worker_and_a_lost_scheduler_each_get_one_sentence(
+    dask, cli, monkeypatch
+):
+    study = ["--problems", "f1", "--optimizers", "gd", "--seeds", 2, "--scheduler", dask.address]
+    monkeypatch.setattr(optuna, "__version__", "3.1.4")
+    status, _, error = cli(*study, "--tuners", "tpe", "--out", "out")
+    assert (status, "but this study has 3.1.4" in error) == (1, True)
+    with closing(sqlite3.connect("out/store.sqlite")) as store:
+        assert store.execute("SELECT count(*) FROM runs").fetchone() == (0,)
+    with background(
+        [*COMMAND, *study, "--tuners", "remote:tuner"], stderr=subprocess.PIPE, text=True
+    ) as process:
+        gated_worker()
+        dask.scheduler.kill()
+        error = process.communicate(timeout=90)[1]
+    assert error.count("\n") == 2, error
+    message = error.splitlines()[1]
+    assert (process.returncode, "connection to the Dask scheduler was lost" in message) == (1, True)
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, monkeypatch):

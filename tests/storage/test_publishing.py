@@ -1,5 +1,6 @@
 import json
 import shlex
+import threading
 import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,16 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search.errors import hide_passwords
-from tests.helpers import SMALL, background, free_port, listening, open_journal, snapshot, wait_for
+from tests.helpers import (
+    COMMAND,
+    SMALL,
+    background,
+    free_port,
+    listening,
+    open_journal,
+    snapshot,
+    wait_for,
+)
 
 LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -125,6 +135,57 @@ def test_a_database_gets_each_study_once_and_keeps_what_it_had(cli, monkeypatch)
     after = contents(url)
     assert before.items() <= after.items()
     assert len(after) == len(before) + 4 + 1
+
+
+def test_two_processes_publish_each_trial_once(cli):
+    flags = [*SMALL[:-2], "--trials", 25, "--storage", "sqlite:///both.db"]
+    for out in "ab":
+        cli(*SMALL, "--trials", 25, "--out", out)
+    with (
+        background([*COMMAND, *flags, "--out", "a"]) as a,
+        background([*COMMAND, *flags, "--out", "b"]) as b,
+    ):
+        assert (a.wait(200), b.wait(200)) == (0, 0)
+    assert contents("sqlite:///both.db") == contents(open_journal("a"))
+
+
+def test_someone_elses_empty_study_is_left_alone(cli):
+    url, name = "sqlite:///optuna.db", "f3/gd/random/0"
+    optuna.create_study(storage=url, study_name=name, direction="maximize")
+    for _ in range(2):
+        assert cli(*SMALL, "--storage", url)[0] == 0
+    theirs = optuna.load_study(study_name=name, storage=url)
+    assert (theirs.trials, theirs.user_attrs) == ([], {})
+    assert [len(trials) for key, trials in contents(url).items() if key.startswith(f"{name}@")] == [
+        5
+    ]
+
+
+def test_a_note_saved_just_as_the_journal_is_replaced_is_kept(cli, monkeypatch):
+    cli(*SMALL)
+    storage, real, savers = open_journal(), Path.replace, []
+
+    def replace(source, target):
+        if target.name == "optuna.journal" and not savers:
+            note = 0, "dashboard:note_str:0", "just in time"
+            savers.append(threading.Thread(target=storage.set_study_system_attr, args=note))
+            savers[0].start()
+            savers[0].join(0.5)
+        return real(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    cli(*SMALL, "--seeds", 3)
+    savers[0].join()
+    assert open_journal().get_study_system_attrs(0)["dashboard:note_str:0"] == "just in time"
+
+
+def test_a_rebuilt_journal_asks_for_a_restart_and_a_stale_lock_is_cleared(cli):
+    cli(*SMALL)
+    Path("out/optuna.journal").unlink()
+    assert "Restart any dashboard" in cli(*SMALL)[1]
+    Path("out/optuna.journal.lock").symlink_to("out/optuna.journal")
+    assert "Restart" not in cli(*SMALL, "--seeds", 3)[1]
+    assert len(open_journal().get_all_studies()) == 12 + 1
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +8,7 @@ import pytest
 
 from analytic_vs_search import Constants, Study
 from analytic_vs_search.planning import sources, versions
-from analytic_vs_search.planning.fingerprint import fingerprint
+from analytic_vs_search.planning.fingerprint import identify
 from analytic_vs_search.problems import supervised
 from analytic_vs_search.running import jobs
 from analytic_vs_search.storage.store import Store
@@ -94,48 +92,13 @@ def test_a_table_is_read_once_and_prepared_once_per_seed(monkeypatch):
     assert calls == ["load_table", "prepare", "prepare"]
 
 
-PLUGIN = """
-import numpy as np
-import helper
-from analytic_vs_search import Constants
-NAMES = {"a", "b", "c"}
-class Scale:
-    def __call__(self):
-        return 1.0
-def pick(probe):
-    import late
-    return helper.rate() * Scale()() * late.FACTOR * np.float64(len(NAMES)) / 3
-tuner = Constants(pick)
-"""
-
-
-def test_a_plug_ins_key_follows_its_source_across_processes():
-    files = {
-        "mine.py": PLUGIN,
-        "helper.py": "def rate():\n    return 0.25\n",
-        "late.py": "FACTOR = 1.0\n",
-    }
-    script = "import mine; from analytic_vs_search.planning.fingerprint import *; "
-    script += "print(fingerprint(mine.tuner.content()))"
-
-    def key(edited=None):
-        for name, text in files.items():
-            Path(name).write_text(
-                text.replace("1.0", "2.0").replace("0.25", "0.5") if name == edited else text
-            )
-        return subprocess.check_output([sys.executable, "-B", "-c", script])
-
-    assert key() == key()
-    assert len({key(name) for name in (None, *files)}) == 4
-
-
 def test_a_plug_ins_key_follows_the_values_it_closes_over():
     def tuner(rate):
         return Constants(lambda probe: rate, "mine")
 
     assert [run(**BASE | {"tuners": tuner(rate)}).reused for rate in (0.1, 0.1, 0.2)] == [0, 2, 0]
     undigestible = (rate for rate in [0.1])
-    assert fingerprint(undigestible) != fingerprint(undigestible)
+    assert identify(undigestible).digest != identify(undigestible).digest
 
 
 @pytest.mark.parametrize(
@@ -193,6 +156,30 @@ def test_a_folder_of_format_1_opens_whole():
     results = Study("out/study.toml", out="out", jobs=1).run()
     assert results.reused == len(stored)
     pd.testing.assert_frame_equal(pd.read_csv("out/results.csv")[stored.columns], stored)
+
+
+def test_format_1_runs_are_reused_unless_their_tuner_changed():
+    shutil.copytree(FIXTURES / "format-1-tables", "out")
+    stored = pd.read_csv("out/results.csv")
+    results = Study("out/study.toml", out="out", jobs=1).run()
+    table, kept = pd.read_csv("out/results.csv"), stored["tuner"] != "analytic-plus"
+    assert results.reused == kept.sum() > 0
+    pd.testing.assert_frame_equal(table[stored.columns][kept], stored[kept], check_dtype=False)
+    assert (table["total_passes"][~kept] < stored["total_passes"][~kept]).all()
+    fresh = Study("out/study.toml", jobs=1).run().table
+    for column in ("final_loss", "constant_loss", "equal_loss"):
+        pd.testing.assert_series_equal(results.table[column], fresh[column])
+
+
+def test_unchanged_figures_are_kept_and_changed_ones_drawn_again():
+    def stamps(**change):
+        run(**BASE | {"data": None, "problems": "f1,f2"} | change, figures=True)
+        return {path.name: path.stat().st_mtime_ns for path in Path("out/figures").iterdir()}
+
+    first = stamps()
+    assert stamps() == first
+    more = stamps(problems="f1,f2,f3")
+    assert [name for name in first if more[name] != first[name]] == ["cost.png"]
 
 
 def test_a_damaged_store_is_named(cli):

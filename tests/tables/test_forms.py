@@ -283,7 +283,7 @@ def test_the_size_limit_counts_what_is_unpacked(form, monkeypatch):
 def test_x_and_y_are_matched_by_index():
     features, target = FRAME.drop(columns="y"), FRAME["y"]
     assert_same(load_table(TableSpec(source=(features, target.sample(frac=1, random_state=0)))))
-    with pytest.raises(InputError, match="index.*no row 0"):
+    with pytest.raises(InputError, match=r"index.*no row 0"):
         load_table(TableSpec(source=(features, target.set_axis(range(1, 13)))))
 
 

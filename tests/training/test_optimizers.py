@@ -60,7 +60,7 @@ def test_armijo_follows_a_plain_backtracking_search():
         weights = weights - rate * gradient
     best = tune("armijo", instance, "gd", max_epochs=8).best
     np.testing.assert_allclose(best.result.weights, weights)
-    assert best.outcome.passes == 8 + checks
+    assert best.outcome.passes == 1 + checks  # An accepted check is the next gradient's pass.
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import cg
 
 from analytic_vs_search.training.optimizers import OPTIMIZERS
-from tests.helpers import instance_of, regression, tune
+from tests.helpers import instance_of, regression, run, tune
 
 
 @st.composite
@@ -79,4 +79,34 @@ def test_formulas_train_every_model(optimizer, tuner, batch_size, model):
         assert np.isfinite(outcome.objective)  # The paper's rule fits each batch, not the whole.
     else:
         assert outcome.objective < 0.6 * outcome.initial_loss
-    assert outcome.passes >= 3 * outcome.epochs  # A gradient, a product and a loss check.
+    if tuner == "analytic":
+        assert outcome.passes >= 3 * outcome.epochs  # A gradient, a product and a loss check.
+    else:
+        assert outcome.epochs < outcome.passes < 3 * outcome.epochs
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize("columns", [10, 80])
+def test_a_step_on_a_quadratic_takes_one_pass(optimizer, columns):
+    features, target = regression(rows=300, columns=columns)
+    instance = instance_of(features * np.geomspace(0.1, 1, columns), target)
+    outcome = tune("analytic-plus", instance, optimizer).best.outcome
+    assert outcome.status == "converged"
+    assert outcome.passes == outcome.epochs + 1 + (outcome.epochs - 1) // 101
+
+
+@pytest.mark.parametrize("options", [{}, {"batch_size": 16}])
+def test_three_scales_include_the_formula_itself(options):
+    options |= {"model": "mlp", "objective": "validation", "max_epochs": 30}
+    results = run(problems="f1,diabetes", tuners="analytic-plus,analytic-search", **options)
+    trials = results.trials.query("problem == 'diabetes'").groupby(["optimizer", "tuner"])[
+        "objective"
+    ]
+    table = results.table.set_index(["problem", "optimizer", "tuner"])
+    assert table.loc[("f1", "gd", "analytic-search"), "status"] == "not-applicable"
+    for optimizer in OPTIMIZERS:
+        (own,), scaled = (
+            trials.get_group((optimizer, t)) for t in ("analytic-plus", "analytic-search")
+        )
+        assert (scaled.iloc[0], scaled.nunique()) == (own, 3)
+        assert table.loc[("diabetes", optimizer, "analytic-search"), "objective"] == scaled.min()

@@ -1,11 +1,12 @@
 from math import prod
 
 import numpy as np
+import optuna
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytic_vs_search import Problem, check_tuner
+from analytic_vs_search import Problem, Search, check_tuner
 from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
@@ -17,6 +18,9 @@ from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
+ELSEWHERE = {"analytic-search", "schedule-free", "lr-finder", "calibrated"}
+"""They do not apply to a quadratic with a known optimum."""
+
 
 @pytest.mark.parametrize("name", TUNERS)
 def test_built_in_tuners_pass_their_check(name):
@@ -24,7 +28,7 @@ def test_built_in_tuners_pass_their_check(name):
 
 
 @pytest.mark.parametrize("with_curvature", [True, False])
-@pytest.mark.parametrize("name", [name for name in TUNERS if name != "armijo"])
+@pytest.mark.parametrize("name", [name for name in TUNERS if name not in ELSEWHERE | {"armijo"}])
 def test_passes_equal_the_calls_that_a_problem_counts(name, with_curvature):
     problem, calls = counted_bowl(with_curvature)
     table = run(problems=[problem], tuners=name, max_epochs=40, trials=14).table.dropna(
@@ -39,9 +43,10 @@ def test_loss_checks_are_charged(name):
     problem, calls = counted_bowl(quadratic=False)
     everything = run(problems=[problem], tuners=name, max_epochs=40).table
     table = everything.dropna(subset="epochs")
-    # A loss comes with each gradient. Each start is validated, and each end is scored.
-    checks = calls["loss"] - calls["gradient"] - len(everything) - len(table)
-    assert checks >= table["epochs"].sum()
+    # A loss comes with each gradient. Each start is validated, and each end is scored unless its
+    # loss came with a gradient.
+    checks = calls["loss"] - calls["gradient"] - len(everything) - len(table) * (name == "analytic")
+    assert checks >= {"analytic": table["epochs"].sum(), "armijo": 1, "analytic-plus": 0}[name]
     assert table["total_passes"].sum() == calls["gradient"] + calls["curvature"] + checks
 
 
@@ -52,6 +57,26 @@ def test_grids_fit_the_budget_and_the_ranges(dimensions, trials):
     sizes = [len(set(points)) for points in grid.values()]
     assert prod(sizes) <= trials < min(prod(sizes) // size * (size + 1) for size in sizes)
     assert all(low <= min(grid[n]) and max(grid[n]) <= high for n, (low, high) in space.items())
+
+
+@pytest.mark.parametrize("optimizer", ["gd", "adam"])
+def test_the_grid_is_walked_as_optunas_sampler_does(optimizer):
+    def sampler(seed):
+        space = {
+            name: ends
+            for name, ends in SearchSpace()
+            if optimizer == "adam" or name == "learning_rate"
+        }
+        return optuna.samplers.GridSampler(grid_points(space, 30), seed=seed)
+
+    trials = run(
+        problems="f3", optimizers=optimizer, tuners=["grid", Search(sampler)], trials=30, seeds=2
+    ).trials
+    ours, theirs = (
+        own[["learning_rate", "alpha", "beta", "score"]].to_numpy()
+        for _, own in trials.groupby("tuner")
+    )
+    np.testing.assert_array_equal(ours, theirs)
 
 
 def test_grid_reports_the_trials_it_used():

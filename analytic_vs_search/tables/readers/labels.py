@@ -102,7 +102,7 @@ def mixed_codes(column: Column, neighbours: Neighbours) -> Labels | None:
     # After a number, a capital letter is part of a code, and anything else may be a unit.
     codes = codes[prefixed | codes.str.fullmatch("[0-9]+[-/]?[A-Z][A-Za-z0-9]*[0-9]|[0-9]+[A-Z]")]
     suffixes = codes[~prefixed].str.lstrip("0123456789").nunique()
-    enough = len(codes) > 2 or (len(codes) == 2 and (~digits).mean() >= 0.1)
+    enough = len(codes) > 1 and (len(others) > 2 or (~digits).mean() >= 0.1)
     if not enough or len(codes) < len(others) / 2 or (not prefixed.any() and suffixes < 2):
         return None
     return labels(column, "text" if text.nunique() <= _FEW_LEVELS else "identifier")

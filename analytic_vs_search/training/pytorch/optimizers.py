@@ -9,7 +9,7 @@ from torch import nn
 
 from analytic_vs_search.training.optimizers import torch_call
 
-CALIBRATED = {"gd": 0.2, "momentum": 0.05, "adagrad": 0.1, "rmsprop": 0.005, "adam": 0.02}
+CALIBRATED = {"gd": 0.46, "momentum": 0.046, "adagrad": 0.1, "rmsprop": 0.01, "adam": 0.022}
 """The one rate that does best on the development networks: `benchmarks/networks.py calibrate`."""
 _USUAL_MOMENTUM = 0.9
 

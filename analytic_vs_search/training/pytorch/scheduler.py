@@ -145,6 +145,9 @@ class AnalyticLR(LRScheduler):
         self._optimizer_steps += 1
         if horizon.is_due(self._estimate, self.last_epoch, self.total_steps):
             self._before = [weight.detach().clone() for weight in self._weights()]
+            # ASGD steps by the rate of the step before, which it keeps in its state.
+            lagging = [float(s["eta"]) for s in self.optimizer.state.values() if "eta" in s]
+            self._rate_in_use = max(lagging, default=0.0) or self._rate()
             if self._began_at_zero is None:
                 self._began_at_zero = [i for i, size in enumerate(norms(self._before)) if not size]
 
@@ -152,7 +155,7 @@ class AnalyticLR(LRScheduler):
     def _measure(self) -> None:
         direction, self._before, weights = self._before or [], None, self._weights()
         torch._foreach_sub_(direction, weights)
-        rate, sizes, moves = self._rate(), norms(weights), norms(direction)
+        rate, sizes, moves = self._rate_in_use, norms(weights), norms(direction)
         length = hypot(*moves)
         if length == 0:
             self._first_rate = min(self._first_rate * _FIRST_RATE_GROWTH, 1.0)
@@ -178,7 +181,7 @@ class AnalyticLR(LRScheduler):
         )
         # For a loss without curvature, such as L1, this is what a squared error's would be.
         curvature = curvature if curvature > 0 or not loss else fisher / (2 * abs(loss))
-        measured = loss, curvature / rate**2, *shapes
+        measured = loss, curvature / rate**2, *shapes, _momentum(self.optimizer)
         horizon.observe(self._estimate, self.last_epoch, self.total_steps, *measured)
 
     def _mean_over_ranks(self, bend: Bend) -> list[float]:
@@ -203,6 +206,13 @@ class _StepWatcher:
     def __call__(self, *arguments: Any) -> None:
         if (scheduler := self._scheduler()) is not None:
             scheduler._before_optimizer_step()
+
+
+def _momentum(optimizer: Optimizer) -> float:
+    group = optimizer.param_groups[0]
+    return min(
+        float(group["betas"][0] if "betas" in group else group.get("momentum") or 0.0), 0.999
+    )
 
 
 def _shape_of_step(

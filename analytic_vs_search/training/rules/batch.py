@@ -14,10 +14,13 @@ from analytic_vs_search.training import horizon
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.state import Run, Vectors, numbers
 from analytic_vs_search.training.compiled.updates import move, propose
-from analytic_vs_search.training.optimizers import MOMENTUM
-from analytic_vs_search.vectors import combine, copy
+from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
+from analytic_vs_search.vectors import combine, copy, dot
 
-_ALPHA = 0.9
+_ALPHA = 0.8
+_PATIENCES = 2
+"""A run with early stopping seldom lasts its budget, so its rate is sized for this many
+patiences."""
 _FIRST_RATE = 1e-6
 
 for _function in (
@@ -45,12 +48,27 @@ class Batch(NamedTuple):
                 problem, run, v.weights, self.last_move, self.bent_move
             )
             motion, evenness = _shape_of_step(problem.widths, v.weights, self.last_move)
-            horizon.observe(estimate, run.step - 1, plan.steps, loss, curvature, motion, evenness)
+            horizon.observe(
+                estimate,
+                run.step - 1,
+                plan.horizon,
+                loss,
+                curvature,
+                motion,
+                evenness,
+                _ALPHA if run.optimizer in (MOMENTUM, ADAM) else 0.0,
+            )
         rate = run.scale * estimate.peak * horizon.warm_up_and_decay(run.step, plan.steps)
         rate = rate if estimate.peak else _FIRST_RATE
         # The rule has a decay of its own, whatever the study's schedule.
         run.learning_rate, run.alpha, run.decay = rate, _ALPHA, 1.0
         propose(run, v)
+        # A batch's loss cannot fall below 0, which bounds its η* from above (Polyak's step).
+        # That keeps one outlying row from throwing the weights far away.
+        descent = run.slope * dot(v.gradient, v.direction)
+        longest = 2.0 * loss * (1.0 - _ALPHA if run.optimizer == MOMENTUM else 1.0)
+        if 0.0 < longest < rate * descent:
+            rate = run.learning_rate = longest / descent
         move(run, v)
         plan.measuring = horizon.is_due(estimate, run.step, plan.steps)
         if plan.measuring and run.optimizer == MOMENTUM:
@@ -61,10 +79,10 @@ class Batch(NamedTuple):
 
 def start(run: Run, v: Vectors) -> Batch:
     steps = horizon.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
+    expected = _PATIENCES * int(run.patience * run.batches) or steps
+    plan = numbers(steps=steps, horizon=min(steps, expected), measuring=False)
     last_move, bent_move = np.zeros((2, v.weights.size))
-    return Batch(
-        last_move, bent_move, numbers(**horizon.NO_ESTIMATE), numbers(steps=steps, measuring=False)
-    )
+    return Batch(last_move, bent_move, numbers(**horizon.NO_ESTIMATE), plan)
 
 
 @kernel
