@@ -3,7 +3,7 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 REPORTS := paper benchmark minibatch networks pytorch
 
-.PHONY: demo test reports
+.PHONY: demo test test-lowest reports
 
 demo: .venv/.installed
 	$(BIN)/python -m analytic_vs_search.study studies/demo.toml
@@ -13,6 +13,13 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt $(TORCH)
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/cache .venv-lowest/bin/pytest -q -n 2
 
 reports: .venv/.installed-dev
 	for study in $(REPORTS); do $(BIN)/python -m analytic_vs_search.study studies/$$study.toml || exit; done

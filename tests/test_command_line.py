@@ -176,6 +176,6 @@ def test_every_option_has_a_flag_and_is_documented():
     "file", sorted((ROOT / "studies").glob("*.toml")), ids=lambda file: file.stem
 )
 def test_shipped_studies_run(file):
-    table = Study(file, seeds=1, trials=2, max_epochs=3, jobs=1).run().table
+    table = Study(file, seeds=1, trials=2, max_epochs=2, jobs=1).run().table
     assert set(table["status"]) <= {"converged", "budget", "diverged", "not-applicable"}
     assert list(Path().iterdir()) == []

@@ -22,7 +22,9 @@ def main_reasons(findings: Findings) -> list[str]:
         sentences += [*_separable(findings), *_ruled_out(findings)]
     # A search that had no chance says nothing about the formula.
     unfair = verdict.advice == "search-range" or verdict.fault in ("diverged", "stalled")
-    if findings.evidence and not unfair:
+    if findings.evidence and verdict.advice == "only-usable":
+        sentences += _overfitting(findings, notable=True)
+    elif findings.evidence and not unfair:
         sentences += [_record(findings, findings.evidence), *_hidden_gaps(findings)]
         sentences += [*_overfitting(findings, notable=True), _tests(findings, findings.evidence)]
         sentences += _where_search_wins(findings)

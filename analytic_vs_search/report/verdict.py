@@ -69,7 +69,7 @@ def _limits(findings: Findings) -> list[str]:
     cases, by_reason = findings.cases, defaultdict(list)
     for cell, reason in findings.verdict.exceptions.items():
         by_reason[reason].append(cell)
-    every = set(zip(cases.problem, cases.optimizer, strict=True))
+    every = set(cases.cells())
     sentences = []
     for reason, cells in by_reason.items():
         places = _places(cells, every)

@@ -22,6 +22,7 @@ from analytic_vs_search.running.replay import Paused
 from analytic_vs_search.storage.record import Record, failure
 
 _CONNECT_SECONDS = 10
+_NOISY_LOGGERS = ("distributed", "distributed.client", "distributed.comm", "asyncio", "tornado")
 _TASKS_PER_WORKER = 4
 _QUICK_KINDS = ("function", "linear")
 """Their runs take milliseconds, less than Dask spends on a task."""
@@ -30,7 +31,7 @@ _QUICK_KINDS = ("function", "linear")
 @contextmanager
 def connect(address: str, plan: Plan, runs: int) -> Iterator["Cluster"]:
     # When it loses its scheduler, Dask logs tracebacks of its own threads.
-    loggers = [logging.getLogger(name) for name in ("distributed", "asyncio", "tornado")]
+    loggers = [logging.getLogger(name) for name in _NOISY_LOGGERS]
     levels = [logger.level for logger in loggers]
     try:
         for logger in loggers:

@@ -107,6 +107,13 @@ class Cases:
     def problems(self) -> list[str]:
         return list(dict.fromkeys(self.problem))
 
+    def cells(self) -> dict[tuple[str, str], Any]:
+        """For each problem and optimizer, the rows of its seeds."""
+        cells: dict[tuple[str, str], list[int]] = {}
+        for row, cell in enumerate(zip(self.problem, self.optimizer, strict=True)):
+            cells.setdefault(cell, []).append(row)
+        return {cell: np.array(rows) for cell, rows in cells.items()}
+
     def get(self, column: str, tuner: str) -> Any:
         return self.values[column][:, list(self.families).index(tuner)]
 

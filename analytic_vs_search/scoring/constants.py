@@ -22,9 +22,9 @@ def best_constants(
     scores = scores[scores["kind"] == "constants"]
     if scores.empty:
         return
-    faults = []
+    faults, cells = [], cases.cells()
     for problem, optimizer, tuner in zip(*(scores[n] for n in (*_CELL, "tuner")), strict=True):
-        own = verdict.faults[tuner][(cases.problem == problem) & (cases.optimizer == optimizer)]
+        own = verdict.faults[tuner][cells[problem, optimizer]]
         faults.append(commonest(own) if (own != "").mean() >= 0.5 else "")
     # Below the tolerance, gaps and losses differ only by chance.
     ranked = scores.assign(

@@ -23,10 +23,10 @@ _OVERFIT_FACTOR = 1.5
 def find_faults(cases: Cases) -> dict[str, Any]:
     """For each tuner, its fault in each case, or "".
 
-    Test losses are noisy, so they are judged per problem and per optimizer, not run by run.
+    Test losses are noisy, so they are judged across seeds, not run by run.
     """
     faults = {tuner: _training_faults(cases, tuner) for tuner in cases.families}
-    for rows in _groups(cases):
+    for rows in cases.cells().values():
         group = cases.where(rows)
         for tuner, own in faults.items():
             if _predicts_worse_than_a_constant(group, tuner):
@@ -48,14 +48,6 @@ def commonest(faults: Any) -> str:
 
 def _mark(faults: Any, rows: Any, fault: str) -> None:
     faults[rows[faults[rows] == ""]] = fault
-
-
-def _groups(cases: Cases) -> list[Any]:
-    groups: dict[tuple[str, ...], list[int]] = {}
-    for row, (problem, optimizer) in enumerate(zip(cases.problem, cases.optimizer, strict=True)):
-        groups.setdefault((problem,), []).append(row)
-        groups.setdefault((problem, optimizer), []).append(row)
-    return [np.array(rows) for rows in groups.values()]
 
 
 def _training_faults(cases: Cases, tuner: str) -> Any:

@@ -110,17 +110,10 @@ def _search_had_no_chance(cases: Cases, faults: Mapping[str, Any]) -> Any:
     return (ran > 0) & (lost == ran)
 
 
-def _cells(cases: Cases) -> dict[tuple[str, str], list[int]]:
-    cells: dict[tuple[str, str], list[int]] = {}
-    for row, cell in enumerate(zip(cases.problem, cases.optimizer, strict=True)):
-        cells.setdefault(cell, []).append(row)
-    return cells
-
-
 def _mostly(cases: Cases, holds: Any) -> Any:
     """For each case, whether `holds` for half or more of its problem and optimizer's seeds."""
     found = np.zeros(len(cases), bool)
-    for rows in _cells(cases).values():
+    for rows in cases.cells().values():
         found[rows] = holds[rows].mean() >= 0.5
     return found
 
@@ -168,7 +161,7 @@ def _champion(cases: Cases, ruled_out: Mapping[str, str], reference: str) -> str
         return ranks[tuner], mean(cases.get("total_passes", tuner))
 
     def coverage(tuner: str) -> int:
-        return len(_cells(cases.where(cases.ran(tuner))))
+        return len(cases.where(cases.ran(tuner)).cells())
 
     tuned = [tuner for tuner in candidates if cases.families[tuner] != "default"]
     widest = max(map(coverage, tuned), default=0)
@@ -231,7 +224,7 @@ def _exceptions(cases: Cases, verdict: Verdict, blocked: Any) -> dict[tuple[str,
         return {}
     faults, status = verdict.faults[verdict.tuner], cases.get("status", verdict.tuner)
     found = {}
-    for cell, rows in _cells(cases).items():
+    for cell, rows in cases.cells().items():
         if (status[rows] == "").all():
             found[cell] = "not-applicable"
         elif (faults[rows] != "").mean() >= 0.5:

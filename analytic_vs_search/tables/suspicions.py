@@ -63,7 +63,7 @@ def _sentinels(dataset: Dataset) -> Iterator[str]:
 
 def _is_sentinel(value: float, values: Array) -> bool:
     familiar = _SENTINEL.fullmatch(f"{value:.12g}")
-    if not familiar and (value == 0 or np.count_nonzero(values == value) < 3):
+    if not familiar and (0 <= value < 50 or np.count_nonzero(values == value) < 3):
         return False
     rest = np.unique(values[(values != value) & ~np.isnan(values)])
     if rest.size < (2 if familiar else 10):
@@ -121,7 +121,7 @@ def _exact_fit(features: Array, target: Array) -> Array:
     if rows.sum() >= usable.sum() + 5 and usable.any() and target[rows].std() > 0:
         x, y = (part - part.mean(axis=0) for part in (features[rows][:, usable], target[rows]))
         x, y = x / np.maximum(x.std(axis=0), 1e-300), y / y.std()
-        weights = np.linalg.lstsq(x, y)[0]
+        weights = np.linalg.lstsq(x, y, rcond=None)[0]
         used[usable] = (np.mean((x @ weights - y) ** 2) < _EXACT) & (np.abs(weights) > 1e-3)
     return used
 

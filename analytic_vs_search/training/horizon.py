@@ -25,7 +25,7 @@ _WARM_UP = 0.05
 _GAIN = 2.66
 _WEIGHTS_SHARE = 0.35
 _PROGRESS_POWER, _LEAST_LEFT = 0.12, 0.01
-_MOMENTUM_POWER = 0.3
+_MOMENTUM_POWER, _LONGEST_STEP = 0.3, 0.45
 _SMOOTHING = 0.5
 _FUNCTION_CAP, _LATEST_FUNCTION_CAP, _LATEST_WEIGHTS_CAP = 30.0, 45.0, 10.8
 _SAFE_PROGRESS, _LEAST_CAUTION = 0.25, 0.05
@@ -105,8 +105,10 @@ def observe(
     by_function, by_weights = by_function or by_weights / 5, by_weights or by_function * 5
     peak = _GAIN * by_function ** (1 - _WEIGHTS_SHARE) * by_weights**_WEIGHTS_SHARE
     peak *= max(left, _LEAST_LEFT) ** -_PROGRESS_POWER
-    # Steps with momentum 0.9 repeat one another 19 times over. With less, each may be longer.
-    peak *= (19.0 * (1.0 - momentum) / (1.0 + momentum)) ** _MOMENTUM_POWER
+    # Steps with momentum 0.9 repeat one another 19 times over. With less, each may be longer,
+    # but not so long that a single one upsets the predictions.
+    longer = peak * (19.0 * (1.0 - momentum) / (1.0 + momentum)) ** _MOMENTUM_POWER
+    peak = min(longer, max(peak, _LONGEST_STEP * by_function * sqrt(total)))
 
     # A network that starts on a plateau looks flat because only its last bias moves. It sharpens
     # within a few steps of leaving it, and a rate that suits the plateau then kills its ReLUs.

@@ -5,6 +5,7 @@ import json
 import threading
 import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -81,6 +82,7 @@ def openml(monkeypatch, tmp_path):
         )
 
     monkeypatch.setattr(_openml, "urlopen", on_loopback)
+    monkeypatch.setattr(_openml, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setattr(downloads, "STALL_SECONDS", 1.0)
     monkeypatch.setenv("SCIKIT_LEARN_DATA", str(tmp_path / "cache"))
     threading.Thread(target=server.serve_forever, daemon=True).start()

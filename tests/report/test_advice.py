@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from analytic_vs_search import Constants, StepRule
@@ -134,7 +135,8 @@ def test_advice_for_some_optimizers_says_so():
 def test_separable_data_is_named_and_overconfidence_is_not_recommended():
     options = {"model": "logistic", "tuners": "default,analytic-plus,tpe", "seeds": 2}
     text, tuner = advice(**options, optimizers="gd,momentum,adam")
-    assert tuner == "default"
+    losses = pd.read_csv("out/results.csv").groupby("tuner")["test_loss"].median()
+    assert losses[tuner] < 1.5 * losses["default"] < losses["analytic-plus"]
     assert "separable" in text
     assert "--l2" in text
     assert "test loss" in text

@@ -38,7 +38,9 @@ def test_units_needed_is_the_first_significant_clean_sweep(comparisons):
 
 def test_intervals_agree_with_scipys_bootstrap():
     logs = np.random.default_rng(0).normal(size=30)
-    expected = stats.bootstrap([logs], np.mean, method="percentile", rng=0).confidence_interval
+    expected = stats.bootstrap(
+        [logs], np.mean, method="percentile", random_state=0
+    ).confidence_interval
     middle, *ends = ratio_interval(logs)
     assert middle == pytest.approx(stats.gmean(np.exp(logs)))
     np.testing.assert_allclose(ends, np.exp(expected), rtol=0.03)

@@ -90,6 +90,7 @@ WRITERS = {
     "zipped parquet": lambda frame: zipped({"t.parquet": saved(frame.to_parquet)}),
     "json records": lambda frame: frame.to_json(orient="records"),
     "json lines": lambda frame: frame.to_json(orient="records", lines=True),
+    "json fenced": lambda frame: f"```json\n// a note\n{frame.to_json(orient='records')}\n```",
     "json columns": lambda frame: frame.to_json(),
     "json index": lambda frame: frame.to_json(orient="index"),
     "json split": lambda frame: frame.to_json(orient="split"),

@@ -15,12 +15,14 @@ from analytic_vs_search.tables.spec import Reading
 
 _HEAD = 200_000
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_ASIDE = re.compile(r"(?m)^(?:#|//|```).*")
+"""Comment lines, and the fence around pasted code."""
 _SPARSE_ROW = re.compile(rf"{_NUMBER}(?:\s+(?:qid|\d+):{_NUMBER})*\s*(?:#.*)?")
 
 
 def reader_for(text: str) -> Callable[[str, Reading], RawTable] | None:
     head = text[:_HEAD]
-    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', head):
+    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', _ASIDE.sub("", head)):
         return _json
     if re.match(r"(?i)(?:[ \t]*(?:%.*)?\n)*\s*@relation\b", head):
         return _arff
@@ -36,6 +38,7 @@ def reader_for(text: str) -> Callable[[str, Reading], RawTable] | None:
 
 
 def _json(text: str, reading: Reading) -> RawTable:
+    text = _ASIDE.sub("", text)
     try:
         content = json.loads(text)
     except ValueError as error:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.tables.column import GAP_WORDS, Column, Neighbours
+from analytic_vs_search.tables.raw import fold
 
 TRUTH_VALUES = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
 _MEANINGFUL = {"none", "nil"}
@@ -19,7 +20,6 @@ _OPEN_ENDED = (
     rf"(?i)(?:\d+ ?\+.*|(?:[<>]=?|[≤≥]) ?\d+\D*|{_MORE}(?: than)?(?: ?\d+\D*)?"
     rf"|at (?:least|most) \d+\D*|\d+[^0-9.]*?{_MORE}\D*)"
 )
-_LEVEL = r"\d+(?: ?[-–] ?\d+)?(?: ?[^\d.,]+)?"
 _FEW_LEVELS = 20
 
 
@@ -44,7 +44,7 @@ class Labels:
         return [f"words that differ only in case are one label, such as {example}"]
 
     def _usual(self, label: str) -> str:
-        return self.spellings.get(label.casefold(), label)
+        return self.spellings.get(fold(label), label)
 
 
 class TruthValues:
@@ -66,7 +66,7 @@ def labels(column: Column, kind: str = "text") -> Labels:
     gap_words = GAP_WORDS - _MEANINGFUL - ({"-", "--"} if "+" in present else set())
     variants = defaultdict(list)
     for spelling in _cells(column, gap_words).value_counts().index:
-        variants[spelling.casefold()].append(spelling)
+        variants[fold(spelling)].append(spelling)
     spellings = {word: each[0] for word, each in variants.items() if _is_a_word(word, each)}
     return Labels(kind, gap_words, spellings)
 
@@ -77,15 +77,13 @@ def truth_values(column: Column, neighbours: Neighbours) -> TruthValues | None:
 
 
 def open_ended_levels(column: Column, neighbours: Neighbours) -> Labels | None:
-    """A few whole numbers or ranges, and a level such as 3+ or <1."""
+    """A few whole numbers, ranges or words, and a level such as 3+ or <1."""
     levels = pd.Series(column.text.unique())
     if len(levels) > min(_FEW_LEVELS, 0.75 * len(column.text)):
         return None
     open_ended = levels.str.fullmatch(_OPEN_ENDED)
     return (
-        labels(column)
-        if open_ended.any() and (open_ended | levels.str.fullmatch(_LEVEL)).all()
-        else None
+        labels(column) if open_ended.any() and not levels.str.contains(r"\d[.,]\d").any() else None
     )
 
 
@@ -98,6 +96,9 @@ def mixed_codes(column: Column, neighbours: Neighbours) -> Labels | None:
         return None
     others = pd.Series(text[~digits].unique())
     codes = others[others.str.contains("[0-9]") & others.str.contains("[A-Za-z]")]
+    repeated = text[~digits].value_counts().min() > 2 and not codes.str.contains(" ").any()
+    if repeated and len(codes) == len(others) and text.nunique() <= _FEW_LEVELS:
+        return labels(column)  # Such as 1OT after the quarters 1 to 4.
     prefixed = codes.str.fullmatch("[A-Za-z].*")
     # After a number, a capital letter is part of a code, and anything else may be a unit.
     codes = codes[prefixed | codes.str.fullmatch("[0-9]+[-/]?[A-Z][A-Za-z0-9]*[0-9]|[0-9]+[A-Z]")]
