@@ -30,9 +30,17 @@ def test_plug_in_examples_are_short_and_run(example):
     assert "failed" not in output.lower()
 
 
-@pytest.mark.parametrize("example", blocks("docs/options.md", "python"), ids=["study", "formulas"])
+@pytest.mark.parametrize(
+    "example",
+    [
+        code
+        for page in ("options", "models", "pytorch")
+        for code in blocks(f"docs/{page}.md", "python")
+    ],
+    ids=["study", "formulas", "model", "estimator", "scheduler", "network"],
+)
 def test_python_examples_run(example, capsys):
-    exec(example, {})
+    exec(example, {"__name__": "__main__"})
     assert "None" not in (capsys.readouterr().out or "None")
 
 

@@ -357,6 +357,13 @@ def test_steps_past_the_total_get_a_warning_and_a_rate_of_zero():
     assert rates[10:] == [0] * 5
 
 
+def test_weights_whose_length_overflows_get_finite_rates():
+    model = mlp()
+    model[0].weight.data[:, 0] = 1e30  # That pixel is always 0.
+    with pytest.warns(UserWarning, match="not finite"):
+        assert all(map(isfinite, train(model, steps=20)))
+
+
 def test_a_nan_loss_gets_a_warning_and_finite_rates():
     data = copy.deepcopy(BATCHES)
     data[3][0][0, 0] = float("nan")

@@ -181,7 +181,7 @@ class AnalyticLR(LRScheduler):
         )
         # For a loss without curvature, such as L1, this is what a squared error's would be.
         curvature = curvature if curvature > 0 or not loss else fisher / (2 * abs(loss))
-        measured = loss, curvature / rate**2, *shapes, _momentum(self.optimizer)
+        measured = loss, curvature / rate / rate, *shapes, _momentum(self.optimizer)
         horizon.observe(self._estimate, self.last_epoch, self.total_steps, *measured)
 
     def _mean_over_ranks(self, bend: Bend) -> list[float]:
@@ -221,7 +221,7 @@ def _shape_of_step(
     """The rule's `motion` and `evenness`, from each tensor's ‖w‖ and ‖p‖."""
     moved = [i for i, move in enumerate(moves) if 0 < move < float("inf")]
     layers = [i for i in moved if weights[i].dim() > 1 and sizes[i] and i not in began_at_zero]
-    motion = _geometric_mean([moves[i] / sizes[i] for i in layers])
+    motion = _geometric_mean([ratio for i in layers if (ratio := moves[i] / sizes[i]) > 0])
     typical = [moves[i] / sqrt(weights[i].numel()) for i in moved]
     return motion, _geometric_mean(typical) / max(typical, default=1.0)
 
