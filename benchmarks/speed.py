@@ -141,8 +141,13 @@ def scaling() -> None:
 
 
 def jobs() -> None:
-    one, two = (study(f"--jobs {n}", HERE.parent / "studies" / "benchmark.toml") for n in (1, 2))
-    print(f"benchmark study, 1 job: {one}; 2 jobs: {two}; {one.seconds / two.seconds:.2f}× faster")
+    one, two = (
+        study(f"--seeds 3 --jobs {n}", HERE.parent / "studies" / "benchmark.toml") for n in (1, 2)
+    )
+    print(
+        f"benchmark study with 3 seeds, 1 job: {one}; 2 jobs: {two}; "
+        f"{one.seconds / two.seconds:.2f}× faster"
+    )
 
 
 if __name__ == "__main__":

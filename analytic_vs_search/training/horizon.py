@@ -21,7 +21,7 @@ NO_ESTIMATE: dict[str, float] = {
     **dict.fromkeys(("measurements", "next_step"), 0),
     "has_offset": False,
 }
-_WARM_UP = 0.05
+_WARM_UP, _LEAST_WARM_UP = 0.05, 20
 _GAIN = 2.66
 _WEIGHTS_SHARE = 0.35
 _PROGRESS_POWER, _LEAST_LEFT = 0.12, 0.01
@@ -29,6 +29,7 @@ _MOMENTUM_POWER, _LONGEST_STEP = 0.3, 0.45
 _SMOOTHING = 0.5
 _FUNCTION_CAP, _LATEST_FUNCTION_CAP, _LATEST_WEIGHTS_CAP = 30.0, 45.0, 10.8
 _SAFE_PROGRESS, _LEAST_CAUTION = 0.25, 0.05
+_SUDDEN = 0.15
 _LAST_MEASURED = 0.7
 _USUAL_GAP, _SHORT_GAP = 16, 4
 
@@ -86,7 +87,11 @@ def observe(
         return
     size = max(abs(loss), 1e-300)
     weight = _SMOOTHING if estimate.measurements else 1.0
-    sharpened = curvature * estimate.loss > 8.0 * estimate.curvature * size
+    as_flat = (
+        estimate.curvature * size / (curvature * estimate.loss)
+        if curvature * estimate.loss > 0
+        else 1.0
+    )
     estimate.measurements += 1
     estimate.loss += weight * (size - estimate.loss)
     estimate.curvature += weight * (max(curvature, 0.0) - estimate.curvature)
@@ -114,8 +119,13 @@ def observe(
     # within a few steps of leaving it, and a rate that suits the plateau then kills its ReLUs.
     caution = max(evenness, _LEAST_CAUTION)
     peak *= caution + (1.0 - caution) * min(estimate.progress / _SAFE_PROGRESS, 1.0)
-    if sharpened or (evenness < 0.2 and estimate.progress < _SAFE_PROGRESS):
+    if evenness < 0.2 and estimate.progress < _SAFE_PROGRESS:
         estimate.next_step = min(estimate.next_step, step + _SHORT_GAP)
+        # A short run's warm-up would be over before its momentum has even built up.
+        peak *= min(max(step + 1, warm_up_steps(total)) / min(_LEAST_WARM_UP, total / 5), 1.0)
+    if 0.0 < as_flat < _SUDDEN:  # It has sharpened suddenly, and may do so again.
+        peak *= max(sqrt(as_flat), _SUDDEN)
+        estimate.next_step = min(estimate.next_step, step + _SHORT_GAP // 2)
 
     peak = min(peak, _FUNCTION_CAP * by_function)
     if curvature > 0:
