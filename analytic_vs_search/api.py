@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from analytic_vs_search.errors import explained_memory_errors
 from analytic_vs_search.planning.options import Options, normalise_keys, parse_options
 from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import table_name
@@ -123,7 +124,7 @@ class Study:
         """
         out = self._options.out if out is None else Path(out)
         origin = Origin(self._title, self._file, self._given)
-        with ExitStack() as stack:
+        with explained_memory_errors(), ExitStack() as stack:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
             pool = local_pool(self._options, stack, will_train)
             plan = make_plan(self._options, self._file.parent if self._file else None)

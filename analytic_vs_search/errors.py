@@ -1,7 +1,8 @@
 """Errors that are shown to the user as one short message."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib.util import find_spec
 from urllib.parse import unquote
@@ -34,6 +35,16 @@ def is_out_of_memory(error: BaseException) -> bool:
         "failed to map segment",
     )
     return isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs)
+
+
+@contextmanager
+def explained_memory_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_out_of_memory(error) and not isinstance(error, InputError):
+            raise MemoryError(OUT_OF_MEMORY) from None
+        raise
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -31,7 +31,9 @@ def headline(findings: Findings) -> str:
     tested = (
         verdict.advice in ("skip-search", "search") and verdict.champion not in verdict.ruled_out
     )
-    conclusive = tested and evidence and evidence.significant
+    wins, _, losses = evidence.by_passes if evidence else (0, 0, 0)
+    supported = losses > wins if verdict.advice == "search" else wins > losses
+    conclusive = tested and supported and evidence and evidence.significant
     lead = f"{advice[0].upper()}{advice[1:]}" if conclusive else f"On these runs, {advice}"
     return " ".join([f"{lead}.", *_limits(findings)])
 

@@ -66,7 +66,9 @@ class Cluster:
         with self._errors():
             workers = max(len(client.nthreads()), 1)
         self._batch_size = max(runs // (_TASKS_PER_WORKER * workers), 1)
-        context = remote.Context(__version__, plan.versions, plan.code.files, plan.settings)
+        context = remote.Context(
+            __version__, plan.versions, plan.code.files, plan.settings, remote.this_process()
+        )
         self._context = self._send(pickle.dumps(context))
 
     def __len__(self) -> int:

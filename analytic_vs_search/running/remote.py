@@ -1,6 +1,8 @@
 """What a Dask worker executes."""
 
+import os
 import pickle
+import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +32,12 @@ class Context(NamedTuple):
     versions: dict[str, str]
     files: dict[str, SourceFile]
     settings: Settings
+    client: tuple[str, int]
+    """Its `this_process`. A worker may be a thread of the client, which has the files already."""
+
+
+def this_process() -> tuple[str, int]:
+    return platform.node(), os.getpid()
 
 
 def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
@@ -58,7 +66,8 @@ def _alone(pickled: bytes) -> Iterator[Settings]:
         ):
             if found != wanted:
                 raise Mismatch(f"A Dask worker has {name} {found}, but this study has {wanted}.")
-        serve(context.files)
+        if context.client != this_process():
+            serve(context.files)
         with _libraries().limit(limits=1):
             yield context.settings
 

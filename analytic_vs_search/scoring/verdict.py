@@ -206,7 +206,11 @@ def _compare(cases: Cases, sound: list[str], verdict: Verdict) -> Verdict:
 
 
 def _defaults_suffice(cases: Cases, sound: list[str]) -> bool:
-    if "default" not in sound or (cases.get("status", "default") == DIVERGED).any():
+    if (
+        "default" not in sound
+        or len(sound) < 2
+        or (cases.get("status", "default") == DIVERGED).any()
+    ):
         return False
     others = [tuner for tuner in cases.tuners if tuner != "default"]
     return all(not _kept_up(cases, "default", [other]) < 1 - HARDLY_EVER for other in others)

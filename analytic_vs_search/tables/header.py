@@ -61,7 +61,7 @@ def find_header(sample: list[Row], reading: Reading, spaced: bool = False) -> He
             used = max((used_width(cells) for _, cells in below[:5]), default=0)
             fit = _fit(len(names), below) * (1.0 if 2 * named >= used else 0.5)
             doubtful = reading.header_row is None and _could_be_data(
-                names, below or sample[:position]
+                names, sample[:position], below
             )
             candidates.append(Header(has_target and not doubtful, fit, position, names, doubtful))
     return max(candidates, key=_likeness, default=None)
@@ -126,11 +126,15 @@ def is_subheading(cells: list[str], below: list[Row]) -> bool:
     return len(above_values) > 1 or bool(re.search(r"[(\[{?]| \S+ ", words[0]))
 
 
-def _could_be_data(names: list[str], others: list[Row]) -> bool:
+def _could_be_data(names: list[str], above: list[Row], below: list[Row]) -> bool:
+    peers = [row for row in above[-_ROWS_BELOW:] if used_width(row[1]) == len(names)]
+    others = below or above
     columns = _columns(names, [row for row in others if [c.strip() for c in row[1]] != names])
     valued = [(name, column) for name, column in columns if _holds_values(column)]
     if not valued:
-        return sum(name in column for name, column in columns) > len(columns) / 2
+        # Among labels, a row of data repeats those of its columns.
+        repeats = sum(name in column for name, column in _columns(names, peers) + columns)
+        return repeats > (0 if peers else len(columns) / 2)
     if any(fold(name) not in GAP_WORDS and not _VALUE.fullmatch(name) for name, _ in valued):
         return False
     return not _count_columns([(name, column) for name, column in valued if name])

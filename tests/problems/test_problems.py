@@ -177,7 +177,7 @@ def awkward(kind):
 def test_awkward_tables_reach_the_least_squares_loss(kind):
     features, target = awkward(kind)
     design = np.column_stack([features / features.std(axis=0), np.ones(len(target))])
-    best = np.mean((design @ np.linalg.lstsq(design, target)[0] - target) ** 2)
+    best = np.mean((design @ np.linalg.lstsq(design, target, rcond=None)[0] - target) ** 2)
     table = run(data=(features, target), test_size=0, tolerance=1e-14).table
     assert "failed" not in set(table["status"])
     plus = table[table["tuner"] == "analytic-plus"]

@@ -114,6 +114,11 @@ def test_the_units_of_the_loss_do_not_matter(table, unit):
     assert decide(Cases.of(scaled)).tuner == decide(Cases.of(table)).tuner
 
 
+def test_beating_only_broken_tuners_does_not_show_that_tuning_is_needless():
+    verdict = decide(Cases.of(table_from({"default": "good", "mine": "still"})))
+    assert (verdict.advice, verdict.tuner) == ("ranks-first", "default")
+
+
 def test_wins_in_epochs_do_not_outweigh_losses_at_equal_passes():
     table = table_from({"formula": "good", "tpe": "poor"})
     assert decide(Cases.of(table)).tuner == "formula"

@@ -1,7 +1,9 @@
 """Dates become days since 1970."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -134,7 +136,12 @@ def _parse(cells: pd.Series) -> pd.Series:
         moments = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
         if moments.isna().any():
             moments = pd.to_datetime(cells, format="mixed", errors="coerce", utc=True)
-    return _days(moments)
+    days = _days(moments)
+    # Before version 3, pandas parses no date before 1677.
+    for row, cell in cells[days.isna() & cells.str.match(r"1[0-6]\d\d-")].items():
+        with suppress(ValueError):
+            days[row] = (datetime.fromisoformat(cell) - datetime(1970, 1, 1)) / timedelta(days=1)
+    return days
 
 
 def _in_order(cells: pd.Series, order: str, latest: int) -> pd.Series:
