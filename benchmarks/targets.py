@@ -82,11 +82,13 @@ def describe(cases: Cases, tuner: str) -> str:
     by_passes, by_epochs = (cases.outcomes(tuner, "tpe", equal) for equal in (True, False))
     ran = ~np.isnan(by_passes)
     passes = np.exp(np.nanmedian(cases.log_ratios("total_passes", tuner, "tpe")))
-    test = np.exp(mean(cases.quality_ratios("test_loss", tuner, "tpe")))
+    logs = cases.quality_ratios("test_loss", tuner, "tpe")
+    test, middle = np.exp([mean(logs), np.nanmedian(logs)])
     return (
         f"wins or ties {(by_passes[ran] >= 0).mean():.1%} of {ran.sum()} cases at equal passes "
         f"({(by_epochs[ran] >= 0).mean():.1%} in epochs), median passes 1/{1 / passes:.0f}, test "
-        f"loss {test:.3f}×, {(cases.get('status', tuner) == 'diverged').sum()} diverged"
+        f"loss {test:.3f}× (median {middle:.3f}×), "
+        f"{(cases.get('status', tuner) == 'diverged').sum()} diverged"
     )
 
 

@@ -3,7 +3,7 @@
 A move is measured on the next step's batch, whose forward pass is paid for already.
 """
 
-from math import exp, log, sqrt
+from math import ceil, exp, log, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ _ALPHA = 0.8
 _PATIENCES = 2
 """A run with early stopping seldom lasts its budget, so its rate is sized for this many
 patiences."""
+_CYCLE_PATIENCES, _CYCLE_HEIGHT = 0.3, 2.2
+"""It also stops before the decay has quietened it, so its rate falls to 0 every few epochs."""
 _FIRST_RATE = 1e-6
 
 for _function in (
@@ -59,6 +61,8 @@ class Batch(NamedTuple):
                 _ALPHA if run.optimizer in (MOMENTUM, ADAM) else 0.0,
             )
         rate = run.scale * estimate.peak * horizon.warm_up_and_decay(run.step, plan.steps)
+        if plan.cycle > 0:
+            rate *= _CYCLE_HEIGHT * (1.0 - (run.step % plan.cycle) / plan.cycle)
         rate = rate if estimate.peak else _FIRST_RATE
         # The rule has a decay of its own, whatever the study's schedule.
         run.learning_rate, run.alpha, run.decay = rate, _ALPHA, 1.0
@@ -80,7 +84,8 @@ class Batch(NamedTuple):
 def start(run: Run, v: Vectors) -> Batch:
     steps = horizon.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
     expected = _PATIENCES * int(run.patience * run.batches) or steps
-    plan = numbers(steps=steps, horizon=min(steps, expected), measuring=False)
+    cycle = ceil(_CYCLE_PATIENCES * run.patience) * int(run.batches)
+    plan = numbers(steps=steps, horizon=min(steps, expected), cycle=cycle, measuring=False)
     last_move, bent_move = np.zeros((2, v.weights.size))
     return Batch(last_move, bent_move, numbers(**horizon.NO_ESTIMATE), plan)
 
