@@ -86,7 +86,7 @@ class Study:
         paper: bool | None = None,
         **other_spellings: Any,
     ) -> None:
-        named = {key: value for key, value in locals().items() if key in Options.model_fields}
+        named = {key: value for key, value in dict(locals()).items() if key in Options.model_fields}
         given = {k: v for k, v in (named | other_spellings).items() if v is not None}
         self._file = None if file is None else Path(file)
         self._given = normalise_keys(given)

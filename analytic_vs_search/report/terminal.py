@@ -34,7 +34,7 @@ def summary(findings: Findings) -> str:
 
 
 def table_notes(plan: Plan) -> str:
-    """What was done to each column of the user's tables."""
+    """What was done to each column of the user's tables, and what looks suspicious."""
     lines = []
     for name, notes in plan.table_notes.items():
         lines.append(plain(name))
@@ -43,7 +43,7 @@ def table_notes(plan: Plan) -> str:
                 columns, 5 * _WIDTH, placeholder=" … (all are in the report)"
             )
             lines.append(_wrapped(f"  {columns}: {treatment}".replace("  (table): ", "  ", 1)))
-    return "\n".join(lines)
+    return "\n".join([*lines, *map(_wrapped, plan.table_warnings)])
 
 
 def _wrapped(text: str) -> str:

@@ -71,7 +71,10 @@ def build_dataset(table: RawTable, target: int, reading: Reading, model: str) ->
             asked_for = i in wanted or i in as_labels
             if not (treatment := _why_left_out(name, form, cells, asked_for)):
                 feature, treatment = _use(Feature(name, i, form), cells)
-                treatment = "; ".join([treatment, *form.remarks(column)])
+                remarks = form.remarks(column)
+                treatment = "; ".join([treatment, *remarks])
+                if form.kind == "date":  # A wrong guess here changes the values themselves.
+                    table.warnings += [f"column {name}: {remark}" for remark in remarks]
                 features.append(feature)
                 encoded.append(feature.encode(cells))
         elif i == target:
