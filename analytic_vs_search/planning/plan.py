@@ -61,6 +61,16 @@ class Plan:
         return [source for source in self.sources.values() if isinstance(source, Supervised)]
 
     @property
+    def validated_problems(self) -> list[str]:
+        """Those on which tuners choose by validation rows."""
+        tables = self.tables if self.options.objective == "validation" else []
+        return [table.name for table in tables] + self.networks
+
+    @property
+    def networks(self) -> list[str]:
+        return [name for name, source in self.sources.items() if source.kind == "torch"]
+
+    @property
     def has_direct_solve(self) -> bool:
         """Whether linear algebra minimises what some problem's tuners are judged by."""
         kinds = {source.kind for source in self.sources.values()}

@@ -88,6 +88,9 @@ def _settings(options: Options, findings: Findings) -> list[str]:
     names += ["f3_x", "f3_y"] * ("f3" in findings.plan.sources)
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
     values["batch-size"] = options.batch_size or "all rows"
+    if len(findings.plan.networks) == len(findings.plan.sources):  # They bring the rest themselves.
+        names = ["seeds", "trials", "budget", "test_size", "validation_size", "patience"]
+        values = {name.replace("_", "-"): getattr(options, name) for name in names}
     values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in options.space}
     if any(name.startswith("tpe") for name in findings.plan.tuners):
         values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}

@@ -65,7 +65,7 @@ class Findings:
     @cached_property
     def verdict(self) -> Verdict:
         exact = [name for name, source in self.plan.sources.items() if source.kind == "function"]
-        return decide(self.cases, exact)
+        return decide(self.cases, exact, self.plan.validated_problems)
 
     @cached_property
     def deciding(self) -> Cases:

@@ -25,7 +25,11 @@ def main_reasons(findings: Findings) -> list[str]:
     if findings.evidence and verdict.advice == "only-usable":
         sentences += _overfitting(findings, notable=True)
     elif findings.evidence and not unfair:
-        sentences += [_record(findings, findings.evidence), *_hidden_gaps(findings)]
+        sentences += [
+            _record(findings, findings.evidence),
+            *_cut_short(findings, findings.evidence),
+        ]
+        sentences += _hidden_gaps(findings)
         sentences += [*_overfitting(findings, notable=True), _tests(findings, findings.evidence)]
         sentences += _where_search_wins(findings)
     if verdict.advice == "ranks-first":
@@ -63,6 +67,16 @@ def _record(findings: Findings, evidence: Evidence) -> str:
         f"counted in epochs){without}. In all it spends {_share(evidence.passes_ratio)} the passes "
         f"over the data and {_share(evidence.seconds_ratio)} the seconds."
     )
+
+
+def _cut_short(findings: Findings, evidence: Evidence) -> Iterator[str]:
+    plan = findings.plan
+    decays = plan.networks or plan.options.schedule == "linear" or plan.options.batch_size
+    if decays and plan.options.budget == "epochs" and evidence.by_passes[2] > evidence.by_epochs[2]:
+        yield (
+            "At equal passes its runs are cut short before their rate has decayed, which is harsh "
+            "on it. --budget passes fits the decay to the passes."
+        )
 
 
 def _share(value: float) -> str:

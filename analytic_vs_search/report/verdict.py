@@ -85,7 +85,9 @@ def _limits(findings: Findings) -> list[str]:
                 f"That leaves out {places}, where nothing in the search's range trains."
             )
         else:
-            sentences.append(f"That leaves out {places}, where it {FAULTS[reason]}.")
+            sentences.append(
+                f"That leaves out {places}, where {findings.verdict.tuner} {FAULTS[reason]}."
+            )
     return sentences
 
 

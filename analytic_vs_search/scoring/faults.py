@@ -1,6 +1,7 @@
 """Why a tuner's result is unfit to recommend, whoever it beats."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ _LEAST_PROGRESS = 0.01
 _OVERFIT_FACTOR = 1.5
 
 
-def find_faults(cases: Cases) -> dict[str, Any]:
+def find_faults(cases: Cases, validated: Collection[str] = ()) -> dict[str, Any]:
     """For each tuner, its fault in each case, or "".
 
-    Test losses are noisy, so they are judged across seeds, not run by run.
+    Test losses are noisy, so they are judged across seeds, not run by run. Where
+    validation rows choose the weights, nothing counts as overfitting.
     """
     faults = {tuner: _training_faults(cases, tuner) for tuner in cases.families}
     for rows in cases.cells().values():
@@ -31,7 +33,7 @@ def find_faults(cases: Cases) -> dict[str, Any]:
         for tuner, own in faults.items():
             if _predicts_worse_than_a_constant(group, tuner):
                 _mark(own, rows[group.ran(tuner)], USELESS)
-    for problem in cases.problems:
+    for problem in set(cases.problems) - set(validated):
         rows = np.flatnonzero(cases.problem == problem)
         group = cases.where(rows)
         sound = [tuner for tuner in group.tuners if (faults[tuner][rows] != "").mean() < 0.5]

@@ -55,11 +55,13 @@ class Verdict:
     faults: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
-def decide(cases: Cases, exact_problems: Collection[str] = ()) -> Verdict:
+def decide(
+    cases: Cases, exact_problems: Collection[str] = (), validated: Collection[str] = ()
+) -> Verdict:
     """`exact_problems` would flatter every formula, so they decide only if there are no others."""
     if not cases.tuners:
         return Verdict("nothing-trained")
-    faults = find_faults(cases)
+    faults = find_faults(cases, validated)
     counted = ~np.isin(cases.problem, list(exact_problems))
     counted = counted if counted.any() else ~counted
     applies = {tuner: cases.get("status", tuner) != "" for tuner in faults}
