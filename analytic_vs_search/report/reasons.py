@@ -32,6 +32,8 @@ def main_reasons(findings: Findings) -> list[str]:
         sentences += _hidden_gaps(findings)
         sentences += [*_overfitting(findings, notable=True), _tests(findings, findings.evidence)]
         sentences += _where_search_wins(findings)
+    if findings.evidence and {s.kind for s in findings.plan.sources.values()} == {"function"}:
+        sentences.append("On the paper's functions, its formula is exact by construction.")
     if verdict.advice == "ranks-first":
         sentences.append("The study does not set a formula against a search.")
     if failed := len(findings.failures):
