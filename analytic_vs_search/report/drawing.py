@@ -74,7 +74,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         layer = 2 if look.reference else 10 - order
         shape = "steps-post" if panel.steps else "default"
         # Lower markers are larger, so that tuners which end on the same point all show.
-        style = _style(look) | {"markersize": 5 + order * (2.5 if panel.steps else 0.8)}
+        style = _style(look)
+        style["markersize"] = 5 + order * (2.5 if panel.steps else 0.8)
         axes.plot(x, y, markevery=[-1], drawstyle=shape, zorder=layer, **style)
     axes.set_title("", y=1.0, size=10).set(**literal(panel.title, 40))
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
