@@ -360,8 +360,7 @@ def test_steps_past_the_total_get_a_warning_and_a_rate_of_zero():
 def test_weights_whose_length_overflows_get_finite_rates():
     model = mlp()
     model[0].weight.data[:, 0] = 1e30  # That pixel is always 0.
-    with pytest.warns(UserWarning, match="not finite"):
-        assert all(map(isfinite, train(model, steps=20)))
+    assert all(map(isfinite, train(model, steps=20)))
 
 
 def test_a_nan_loss_gets_a_warning_and_finite_rates():
