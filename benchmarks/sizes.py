@@ -40,7 +40,9 @@ def mlp() -> None:
     data, epochs = (features, target / target.std()), 10
     options = {"model": "mlp", "activation": "relu", "batch_size": 128, "max_epochs": epochs}
     for hidden in ((16,), (32, 32), (64,), (64, 64), (128, 128), (256, 256), (512, 512)):
-        theirs = MLPRegressor(hidden, batch_size=128, max_iter=epochs, n_iter_no_change=epochs)
+        theirs = MLPRegressor(
+            hidden_layer_sizes=hidden, batch_size=128, max_iter=epochs, n_iter_no_change=epochs
+        )
         tables = (
             run(data=data, hidden=hidden, tuners="default", optimizers="adam", **options)
             for _ in range(3)

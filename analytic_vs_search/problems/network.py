@@ -83,8 +83,9 @@ def _allocate(
     capacity: int,
 ) -> Network:
     link()
-    units, signals = np.zeros((2, int(widths.sum()), capacity))
-    units[: widths[0]] = features[:capacity].T
+    # Rows that lie a power of two apart would compete for the same places in the cache.
+    units, signals = np.zeros((2, int(widths.sum()), capacity + 8 * (capacity % 64 == 0)))
+    units[: widths[0], :capacity] = features[:capacity].T
     order, selected = np.arange(target.size, dtype=np.int64), np.array([capacity], dtype=np.int64)
     work = order, selected, target[:capacity].copy(), units, signals
     # Dask hands over arrays that cannot be written to, which would be compiled for anew.
@@ -225,7 +226,7 @@ def _loss(net: Network, weights: Array) -> float:
         else:
             total += (output - net.labels[r]) ** 2
     total /= rows
-    for i in range(weights.size):
+    for i in range(weights.size if net.penalty[0] else 0):  # The first weight is no bias.
         total += net.penalty[i] * weights[i] * weights[i]
     return total
 
@@ -293,7 +294,7 @@ def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -
             _times_derivative(net.activation, inputs, below, rows)
         high = middle
     factor = 2.0 if net.logistic else 1.0
-    for i in range(out.size):
+    for i in range(out.size if net.penalty[0] else 0):
         out[i] += factor * net.penalty[i] * penalised[i]
 
 

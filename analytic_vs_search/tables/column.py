@@ -78,12 +78,13 @@ class Column:
         if self.cells.dtype != TEXT:
             return None
         cells = pa.array(self.cells.array)
-        try:
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        with suppress(pa.ArrowInvalid):
             gaps = compute.is_in(cells, _USUAL_GAPS.cast(cells.type))
             numbers = compute.if_else(gaps, pa.scalar(None, cells.type), cells).cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-        return numbers.to_numpy(zero_copy_only=False)
+            return numbers.to_numpy(zero_copy_only=False)
+        return None
 
     @cached_property
     def readings(self) -> Readings:

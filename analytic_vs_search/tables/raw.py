@@ -3,10 +3,12 @@
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from analytic_vs_search.errors import InputError, unknown
 
@@ -100,9 +102,16 @@ def _aligned(labels: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 def text_columns(chunks: Iterable[tuple[list[int], list[list[str]]]]) -> list[pd.Series]:
     """Columns of compact strings, from chunks of (row numbers, rows of equal length)."""
-    frames = [
-        pd.DataFrame(rows, index=np.array(numbers), dtype=TEXT) for numbers, rows in chunks if rows
-    ]
-    if not frames:
+    index: list[int] = []
+    parts = []
+    for numbers, rows in chunks:
+        if rows:
+            index += numbers
+            # One array for the chunk: a wide table has too many columns to build singly.
+            cells = pa.array(list(chain.from_iterable(zip(*rows, strict=True))), pa.large_string())
+            parts.append([cells[at : at + len(rows)] for at in range(0, len(cells), len(rows))])
+    if not parts:
         raise InputError("There are too few rows: nothing stands below the header. Add data.")
-    return [column for _, column in pd.concat(frames).items()]
+    labels = pd.Index(np.array(index))
+    columns = (TEXT.__from_arrow__(pa.chunked_array(own)) for own in zip(*parts, strict=True))
+    return [pd.Series(column, labels, copy=False) for column in columns]

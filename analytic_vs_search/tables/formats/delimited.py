@@ -31,7 +31,10 @@ def read_delimited(text: str, reading: Reading) -> RawTable:
         raise InputError(f"--delimiter takes one character, tab or whitespace, not {delimiter!r}.")
     if declared := _DECLARATION.match(text):  # Excel's own convention.
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda d: _plausibility(text, d, reading))
+    delimiter = delimiter or max(
+        [d for d in _DELIMITERS if d in text or (d == _SPACES and "\t" in text)] or ",",
+        key=lambda d: _plausibility(text, d, reading),
+    )
     if delimiter != _SPACES:
         lines = text.count("\n") + 1
         check_size(lines, text.count(delimiter) // lines)
