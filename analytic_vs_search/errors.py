@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from urllib.parse import unquote
 
 _PASSWORD = re.compile(
-    r"(://[^:/@\s]*:)(\S+)(?=@)|((?:password|passwd|pwd)(?:=|%3D))([^&;\s]+)", re.I
+    r"(//[^:/@\s]*:)(\S+)(?=@)|((?:password|passwd|pwd)(?:=|%3D))([^&;\s]+)", re.I
 )
 
 

@@ -82,8 +82,11 @@ class Column:
             return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
         with suppress(pa.ArrowInvalid):
             gaps = compute.is_in(cells, _USUAL_GAPS.cast(cells.type))
-            numbers = compute.if_else(gaps, pa.scalar(None, cells.type), cells).cast(pa.float64())
-            return numbers.to_numpy(zero_copy_only=False)
+            # Not `if_else`, which older releases of Arrow get wrong on a slice of strings.
+            kept = compute.and_(compute.invert(gaps), cells.is_valid())
+            numbers = np.full(len(cells), np.nan)
+            numbers[np.asarray(kept)] = np.asarray(cells.filter(kept).cast(pa.float64()))
+            return numbers
         return None
 
     @cached_property

@@ -61,8 +61,8 @@ def test_the_model_reproduces_the_losses_that_scikit_learn_computes(tuner):
     results = run(problems=[iris()], tuners=tuner, optimizers="adam", trials=3)
     row, model = results.table.iloc[0], results.model()
     chances = model(X[120:]).softmax(1).detach().numpy()
-    assert row["test_loss"] == pytest.approx(log_loss(Y[120:], chances), rel=1e-4)
-    assert row["test_accuracy"] == pytest.approx(accuracy_score(Y[120:], chances.argmax(1)))
+    assert row["test_loss"] == pytest.approx(log_loss(Y[120:].numpy(), chances), rel=1e-4)
+    assert row["test_accuracy"] == pytest.approx(accuracy_score(Y[120:].numpy(), chances.argmax(1)))
     assert row["constant_loss"] == pytest.approx(np.log(3), rel=0.1)
 
 
