@@ -98,9 +98,7 @@ class _Analytic(BaseEstimator):
         seed = int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31))
         data = prepare(dataset, split, seed)
         instance = source.instance_on(data, seed)
-        if (
-            not hidden
-        ):  # From 0, directions that the data leaves open stay at 0, as in least squares.
+        if not hidden:  # No race is run here, so the paper's random start would only cost epochs.
             instance = replace(instance, start=np.zeros_like(instance.start))
         thorough = not hidden and instance.batches == 1
         epochs = self.max_epochs or (10_000 if thorough else 200)

@@ -11,6 +11,7 @@ import pandas as pd
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.span import Span
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.tables.files import read_file
 from analytic_vs_search.tables.prepare import Encoder, Prepared
@@ -30,10 +31,11 @@ class Fitted:
 
     @classmethod
     def of(cls, source: Supervised, data: Prepared, weights: Array) -> Self:
-        shape = source.widths(data), source.model.activation
+        widths = source.widths(data)
         return cls(
-            weights,
-            *shape,
+            Span.of(data.train.features).shortest_weights(weights, widths),
+            widths,
+            source.model.activation,
             data.encoder,
             data.target_centre,
             data.target_scale,

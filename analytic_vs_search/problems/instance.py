@@ -63,7 +63,7 @@ class Instance:
     """What the scorer needs to know about the split. No tuner sees it."""
 
     accuracies: Callable[[Array], dict[str, float]] | None = None
-    """For a classifier: from weights to their training and test accuracy."""
+    """For a classifier: from weights to their `accuracies`."""
 
     def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
         """The training and test loss in the target's units, without any L2 penalty."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems.layers import l2_penalty
-from analytic_vs_search.problems.quadratic import ROUNDING, Quadratic, Ridge, quadratic
-
-_BLOCK_ROWS = 4096
+from analytic_vs_search.problems.quadratic import Quadratic, Ridge, quadratic
+from analytic_vs_search.problems.span import rank_tolerance, row_blocks, triangular_factor
 
 
 def least_squares(features: Array, target: Array, l2: float) -> tuple[Quadratic | Ridge, float]:
@@ -23,14 +22,11 @@ def least_squares(features: Array, target: Array, l2: float) -> tuple[Quadratic 
 
 def mean_squared_error(features: Array, target: Array) -> Quadratic:
     """The mean squared error of a linear model (intercept last), from a blockwise QR."""
-    rows, columns = features.shape
-    triangle = np.empty((0, columns + 2))
-    block = max(_BLOCK_ROWS, 4 * columns)
-    for first in range(0, rows, block):
-        part = slice(first, first + block)
-        new = np.column_stack([features[part], np.ones_like(target[part]), target[part]])
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, new]), mode="r"))
-    triangle /= np.sqrt(rows)
+    triangle = triangular_factor(
+        np.column_stack([features[part], np.ones_like(target[part]), target[part]])
+        for part in row_blocks(*features.shape)
+    )
+    triangle /= np.sqrt(len(target))
     return quadratic(triangle[:, :-1], triangle[:, -1])
 
 
@@ -43,7 +39,7 @@ def _split_at_optimum(error: Quadratic, penalty: Array, rows: int) -> tuple[Quad
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1.0
     left, singular, _ = np.linalg.svd(matrix / lengths, full_matrices=False)
-    basis = left[:, singular > singular[0] * ROUNDING * max(rows, matrix.shape[1], 100)]
+    basis = left[:, singular > singular[0] * rank_tolerance(rows, matrix.shape[1])]
     reachable = basis.T @ target
     minimum = float(np.sum((target - basis @ reachable) ** 2))
     return quadratic(basis.T @ matrix, reachable), minimum

@@ -7,7 +7,9 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.accuracy import Hits, accuracies
 from analytic_vs_search.problems.instance import Instance, Loss, start_generators, uniform_starts
+from analytic_vs_search.problems.span import Span
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.prepare import Prepared, Rows, prepare
 from analytic_vs_search.tables.splits import Split, split_rows
@@ -52,7 +54,15 @@ class Supervised:
         else:
             loss = np.mean((judged - known.mean()) ** 2)
         batches = self._batches(known.size)
-        return {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
+        facts = {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
+        return facts | {"within_span": True}
+
+    def is_as_released(self, seed: int) -> bool:
+        """Whether runs that were stored without the fact `within_span` would come out the same."""
+        if self.dataset.classes:  # They lack the rarest label's recall.
+            return False
+        data = prepare(self.dataset, self.split, seed)
+        return not (data.validation or data.test) or Span.of(data.train.features).basis is None
 
     def instance(self, seed: int) -> Instance:
         return self.instance_on(prepare(self.dataset, self.split, seed), seed)
@@ -60,6 +70,8 @@ class Supervised:
     def instance_on(self, data: Prepared, seed: int) -> Instance:
         rows = data.train.target.size
         batches = self._batches(rows)
+        if data.validation or data.test:
+            data = _within_span(data)
         if self.model.kind == "linear" and data.validation is None:
             instance = self._least_squares(data, batches, seed)
         else:
@@ -112,9 +124,12 @@ class Supervised:
         if model.hidden:
             draw = partial(layers.initial_weights, widths, model.activation)
             start, fresh_start = map(draw, start_generators(seed))
+        elif logistic:
+            # A row that the start happens to get right has no gradient, so its luck would stay.
+            start, fresh_start = np.zeros((2, judge.penalty.size))
         else:
             start, fresh_start = uniform_starts(seed, judge.penalty.size)
-        sets = {"training_accuracy": data.train, "test_accuracy": data.test}
+        sets = data.train, data.test
         return Instance(
             judge if batches == 1 else build(*data.train, l2=model.l2, batches=batches),
             judge,
@@ -127,15 +142,25 @@ class Supervised:
             tester=build(*data.test) if data.test else None,
             penalty=judge.penalty,
             work=judge.target.size * start.size,
-            accuracies=partial(_accuracies, sets, widths, model.activation) if logistic else None,
+            accuracies=partial(_accuracies, *sets, widths, model.activation) if logistic else None,
         )
 
 
-def _accuracies(
-    sets: dict[str, Rows | None], widths: list[int], activation: str, weights: Array
-) -> dict[str, float]:
-    def accuracy(rows: Rows) -> float:
-        logits = layers.all_logits(layers.outputs(weights, widths, activation, rows.features))
-        return float(np.mean(logits.argmax(axis=1) == rows.target))
+def _within_span(data: Prepared) -> Prepared:
+    """Held-out rows as the finished model will see them, so that no epoch need change weights."""
+    span = Span.of(data.train.features)
+    validation, test = (
+        rows and rows._replace(features=span.nearest_rows(rows.features))
+        for rows in (data.validation, data.test)
+    )
+    return data._replace(validation=validation, test=test)
 
-    return {name: accuracy(rows) for name, rows in sets.items() if rows}
+
+def _accuracies(
+    train: Rows, test: Rows | None, widths: list[int], activation: str, weights: Array
+) -> dict[str, float]:
+    def hits(rows: Rows) -> Hits:
+        logits = layers.all_logits(layers.outputs(weights, widths, activation, rows.features))
+        return Hits(rows.target.astype(np.int64), logits.argmax(axis=1) == rows.target)
+
+    return accuracies(hits(train), test and hits(test))

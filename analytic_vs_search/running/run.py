@@ -51,10 +51,11 @@ def carry_out(
     plan: Plan, store: Store | None, pool: "Pool | None", progress: bool
 ) -> tuple[Store, int]:
     """Every run's record, in a private store that also holds failures, and how many were reused."""
-    records, pending, complete = Store(), [], _completer(plan, store)
+    records, pending, upgraded = Store(), [], _upgrader(plan, store)
     for run in plan.runs:
-        if store is not None and (record := store.get(run.key)):
-            records.put(run.key, complete(run, record))
+        stored_run = None if store is None else store.get(run.key)
+        if stored_run and (record := upgraded(run, stored_run)):
+            records.put(run.key, record)
         else:
             pending.append(run)
     if not pending:
@@ -107,16 +108,23 @@ def _trials(plan: Plan, run: PlannedRun) -> int:
     )
 
 
-def _completer(plan: Plan, store: Store | None) -> Callable[[PlannedRun, Record], Record]:
-    """Adds the facts about a table's split to a run that the first release stored without them."""
+def _upgrader(plan: Plan, store: Store | None) -> Callable[[PlannedRun, Record], Record | None]:
+    """Adds the facts about a table's split to a run that an earlier release stored without them.
+    It gives None for a run whose random start may have reached its held-out losses."""
     tables = {table.name: table for table in plan.tables}
-    facts = cache(lambda problem, seed: tables[problem].split_facts(seed))
 
-    def complete(run: PlannedRun, record: Record) -> Record:
-        if run.problem in tables and len(record.trials) and "batches" not in record.fields:
-            record = replace(record, fields=record.fields | facts(run.problem, run.seed))
+    @cache
+    def facts(problem: str, seed: int) -> dict[str, float] | None:
+        table = tables[problem]
+        return table.split_facts(seed) if table.is_as_released(seed) else None
+
+    def upgraded(run: PlannedRun, record: Record) -> Record | None:
+        if run.problem in tables and len(record.trials) and "within_span" not in record.fields:
+            if (added := facts(run.problem, run.seed)) is None:
+                return None
+            record = replace(record, fields=record.fields | added)
             if store is not None:
                 store.keep(run.key, record)
         return record
 
-    return complete
+    return upgraded

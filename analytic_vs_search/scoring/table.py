@@ -28,6 +28,7 @@ COLUMNS = {
     "equal_status": "str",
     **dict.fromkeys(("equal_gap", "equal_loss", "initial_loss", "constant_loss"), "float64"),
     **dict.fromkeys(("training_accuracy", "test_accuracy", "scale"), "float64"),
+    **dict.fromkeys(("majority_share", "rarest_recall"), "float64"),
 }
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02

@@ -1,0 +1,54 @@
+"""What users stored with release 159f1bd still opens."""
+
+import json
+import pickle
+import runpy
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from analytic_vs_search import Study
+from analytic_vs_search.pytorch import AnalyticLR
+from tests.helpers import FIXTURES
+
+STORED = FIXTURES / "159f1bd"
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pickled_models_and_estimators_predict_the_same():
+    table = pd.read_csv(STORED / "shops.csv")
+    numbers = np.column_stack([table["x"], table["x"] ** 2])
+    models = pickle.loads((STORED / "models.pickle").read_bytes())
+    for name, expected in json.loads((STORED / "predictions.json").read_text()).items():
+        rows = table if name in ("linear", "classifier") else numbers
+        assert models[name].predict(rows).tolist() == pytest.approx(expected)
+
+
+def test_a_schedulers_state_resumes_at_its_rate_and_trains_on():
+    model, optimizer, loss, batches = runpy.run_path(STORED / "record.py")["network"]()
+    scheduler = AnalyticLR(optimizer, model, loss, batches, 120)
+    saved = torch.load(STORED / "checkpoint.pt", weights_only=True)
+    for name, part in {"model": model, "optimizer": optimizer, "scheduler": scheduler}.items():
+        part.load_state_dict(saved[name])
+    assert (scheduler.last_epoch, scheduler.get_last_lr()) == (40, pytest.approx(saved["rate"]))
+    for inputs, targets in batches * 2:
+        optimizer.zero_grad()
+        loss(model(inputs), targets).backward()
+        optimizer.step()
+        scheduler.step()
+    assert scheduler.get_last_lr() == [0]
+    # The release's own unbroken run ended at 0.0086.
+    assert np.mean([loss(model(x), y).item() for x, y in batches]) < 0.013
+
+
+def test_an_output_folder_keeps_every_run_that_was_right():
+    shutil.copytree(STORED, "out")
+    results = Study("out/study.toml", out="out", jobs=1).run()
+    stored, table = pd.read_csv(STORED / "results.csv"), pd.read_csv("out/results.csv")
+    kept = stored["problem"] != "shops"  # Its one-hot columns leave a direction open.
+    assert results.reused == kept.sum()
+    pd.testing.assert_frame_equal(table[stored.columns][kept], stored[kept], check_dtype=False)
+    assert Study("out/study.toml", out="out", jobs=1).run().reused == len(stored)
