@@ -17,6 +17,7 @@ _HEAD = 200_000
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _ASIDE = re.compile(r"(?m)^(?:#|//|```).*")
 """Comment lines, and the fence around pasted code."""
+_ARFF_INTEGER = re.compile(r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)integer\b.*""")
 _SPARSE_ROW = re.compile(rf"{_NUMBER}(?:\s+(?:qid|\d+):{_NUMBER})*\s*(?:#.*)?")
 
 
@@ -85,6 +86,8 @@ def _json_frame(content: Any) -> pd.DataFrame:
 def _arff(text: str, reading: Reading) -> RawTable:
     from scipy.io import arff
 
+    # To Weka an integer is any number, but scikit-learn's reader would cut off its fraction.
+    text = _ARFF_INTEGER.sub(r"\1numeric", text)
     # scikit-learn's reader knows strings, sparse rows and any alphabet; only SciPy's knows dates.
     try:
         if re.search(r"(?im)^\s*@attribute\s.*\sdate(\s+\S.*)?$", text):
