@@ -20,6 +20,8 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t\n]+)')
 _GLUED = re.compile(
     r" *[-+]?[\d.]+(?:  +| (?!\d{3}\b))[-+]?[\d.]+(?: |$)| *[-+]?\d*\.\d+ +[-+]?[\d.]+"
 )
+_NUMBER = re.compile(r"\s*(?:[-+]?[\d.,]+(?:[eE][-+]?\d+)?|NA)?\s*")
+"""Or a gap."""
 _DECLARATION = re.compile(r'"?sep=(.)"?\n')
 
 
@@ -62,22 +64,36 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         for number, line in enumerate(lines, start=1):
             yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
         return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    record: list[str] = []
+    reader = csv.reader(_remembered(lines, record), delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number:
-                _check_quotes(cells, delimiter, number)
+            if len(record) > 1 and _swallows_rows(record, cells, delimiter):
+                raise InputError(f"A quote on line {number} is not closed. Close or remove it.")
             yield number, cells
-            number = reader.line_num + 1
+            number += len(record)
+            record.clear()
     except csv.Error as error:
         raise InputError(f"Line {number} cannot be read ({error}). Check its quotes.") from None
 
 
-def _check_quotes(cells: list[str], delimiter: str, number: int) -> None:
-    """A stray quote swallows the following rows into one cell, without any other sign."""
-    for cell in cells:
-        inner = cell.split("\n")[1:]
-        counts = {line.count(delimiter) for line in inner[:-1]}
-        if len(counts) == 1 and min(counts) >= max(len(cells) - 1, 1):
-            raise InputError(f"A quote on line {number} is not closed. Close or remove it.")
+def _remembered(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
+    for line in lines:
+        seen.append(line)
+        yield line
+
+
+def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Whether a record of several lines is really several rows, joined by a stray quote."""
+    try:
+        list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:  # The quote runs to the end of the file, or into the middle of a cell.
+        return all(line.count(delimiter) >= max(len(cells) - 1, 1) for line in lines[:-1])
+    # A second stray quote closes the first one neatly, but each line still looks like a row.
+    rows = [line.split(delimiter) for line in lines]
+    if len(cells) < 2 or any(len(row) != len(cells) for row in rows):
+        return False
+    numeric = [i for i, cell in enumerate(cells) if cell and _NUMBER.fullmatch(cell)]
+    alike = all(_NUMBER.fullmatch(row[i]) for row in rows for i in numeric)
+    return alike and (bool(numeric) or len(rows) > 2)
