@@ -116,11 +116,10 @@ def is_subheading(cells: list[str], below: list[Row]) -> bool:
     above_values = [cell for cell, column in columns if _holds_values(column)]
     words = [cell for cell in above_values if fold(cell) not in GAP_WORDS]
     labels = [(cell, column) for cell, column in columns if cell and not _holds_values(column)]
-    if (
-        not words
-        or any(map(_VALUE.fullmatch, words))
-        or any(cell in column for cell, column in labels)
-    ):
+    if not words or any(map(_VALUE.fullmatch, words)):
+        return False
+    # A survey heads a tick box with its own answer, so only a lone word is overruled by that.
+    if len(set(words)) < 2 and any(cell in column for cell, column in labels):
         return False
     # One word in the only such column could be a typo, unless it is clearly no value.
     return len(above_values) > 1 or bool(re.search(r"[(\[{?]| \S+ ", words[0]))
