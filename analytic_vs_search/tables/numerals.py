@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-_CURRENCY = r"(?:US\$|R\$|[$€£¥₹₩₽]|EUR|USD|GBP|CHF)"
+CURRENCY = r"(?:US\$|R\$|[$€£¥₹₩₽]|EUR|USD|GBP|CHF)"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -50,7 +50,7 @@ def undecorate(cells: pd.Series) -> pd.Series:
         ("∞", "inf"),
         ("’", "'"),
         (r'^="(.*)"$|^\'(.*)$', r"\1\2"),  # Spreadsheets' ways to keep a number as text.
-        (rf" ?{_CURRENCY} ?", ""),
+        (rf" ?{CURRENCY} ?", ""),
         (r"^\((.*[0-9].*)\)$", r"-\1"),
         (r"^([0-9][0-9.,' ]*)-$", r"-\1"),
         (r"^([-+]) ", r"\1"),

@@ -8,7 +8,15 @@ from analytic_vs_search import InputError
 from analytic_vs_search.tables.column import Column, Neighbours
 from analytic_vs_search.tables.load import load_table
 from analytic_vs_search.tables.raw import TEXT
-from analytic_vs_search.tables.readers import READERS, clocks, dates, labels, numbers
+from analytic_vs_search.tables.readers import (
+    READERS,
+    clocks,
+    dates,
+    labels,
+    numbers,
+    periods,
+    qualified,
+)
 from analytic_vs_search.tables.spec import Reading, TableSpec
 
 EXAMPLES = {
@@ -16,6 +24,8 @@ EXAMPLES = {
     dates.compact_dates: (["20190708", "20200229"], ["20190708", "20190230"]),
     numbers.plain_numbers: (["1.5", "", "2e3"], ["1,5"]),
     labels.open_ended_levels: (["0", "1", "3+"] * 2, ["0.7", "1.2", "<0.5"] * 2),
+    qualified.qualified_numbers: (["0.7", "1.2", "<0.5"], ["<0.5", ">0.5"]),
+    periods.months_and_quarters: (["2015 Jan", "2015-Q2"], ["2015 Junior", "2016 Marathon"]),
     labels.mixed_codes: (["17", "PC 22", "A/5 1", "33"], ["17", "22", "3O", "33"]),
     numbers.written_numbers: (["$1,200.50", "(7)"], ["red", "blue"]),
     clocks.times_and_durations: (["9:30", "17:05:10"], ["1:76", "2:81"]),

@@ -5,14 +5,16 @@ import pandas as pd
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Form, Neighbours
-from analytic_vs_search.tables.readers import clocks, dates, labels, numbers
+from analytic_vs_search.tables.readers import clocks, dates, labels, numbers, periods, qualified
 
 READERS = (
     dates.stored_dates,
     dates.compact_dates,
     numbers.plain_numbers,
     labels.open_ended_levels,
+    qualified.qualified_numbers,
     labels.mixed_codes,
+    periods.months_and_quarters,
     numbers.written_numbers,
     clocks.times_and_durations,
     dates.written_dates,
@@ -20,6 +22,8 @@ READERS = (
     labels.truth_values,
 )
 """A column that none of them recognises holds labels."""
+_NOT_FOR_TARGETS = (dates.compact_dates, periods.months_and_quarters)
+"""In a target, 20190708 is a number and 2010-Q1 a label."""
 _LARGEST = 1e100
 """Squares of anything larger overflow on the way to a loss."""
 
@@ -27,7 +31,7 @@ _LARGEST = 1e100
 def recognise(column: Column, neighbours: Neighbours, is_target: bool = False) -> Form:
     with column.named_errors():
         for reader in READERS:
-            if not (is_target and reader is dates.compact_dates) and (
+            if not (is_target and reader in _NOT_FOR_TARGETS) and (
                 form := reader(column, neighbours)
             ):
                 return form

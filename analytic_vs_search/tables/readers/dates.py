@@ -43,7 +43,7 @@ class Dates:
 
     def days(self, column: Column) -> pd.Series:
         """NaN where a cell is no date."""
-        cells, latest = _respelled(column), _latest_year(column)
+        cells, latest = _respelled(column), latest_year(column)
         named = cells.str.extract(_NAMED_SHORT_YEAR).dropna(subset=1)
         if len(named):
             cells = cells.copy()
@@ -59,13 +59,15 @@ class Dates:
         cells = column.text
         numbered = cells.str.fullmatch(rf"\d\d?[-/.]\d\d?[-/.]\d\d{_TIME}")
         short = numbered | cells.str.fullmatch(_NAMED_SHORT_YEAR)
-        if not short.any():
-            return []
-        years = pd.to_datetime(self.days(column)[short].agg(["min", "max"]), unit="D").dt.year
-        return [
-            f"two-digit years are read as {years.iloc[0]} to {years.iloc[1]}; if that is wrong, "
-            "give the latest possible one with --latest-year"
-        ]
+        return [short_years_remark(self.days(column)[short])] if short.any() else []
+
+
+def short_years_remark(days: pd.Series) -> str:
+    first, last = pd.to_datetime(days.agg(["min", "max"]), unit="D").dt.year
+    return (
+        f"two-digit years are read as {first} to {last}; if that is wrong, give the latest "
+        "possible one with --latest-year"
+    )
 
 
 def stored_dates(column: Column, neighbours: Neighbours) -> Dates | Clock | None:
@@ -116,7 +118,7 @@ def _respelled(column: Column) -> pd.Series:
     return cells
 
 
-def _latest_year(column: Column) -> int:
+def latest_year(column: Column) -> int:
     return column.reading.latest_year or _POSIX_LATEST_YEAR
 
 
