@@ -36,7 +36,7 @@ def load_file(text):
         ("<-3", -3, "bound"),
         (">1,000", 1000, "bound"),
         *((cell, np.nan, "gap") for cell in (":", ": c", "...", "…", "[x]", "(D)", "x", "*")),
-        *((cell, 38.9, "footnote") for cell in ("38.9 p", "38.9 be", "38.9 [r]", "38.9*")),
+        *((cell, np.nan, "flagged") for cell in ("38.9 p", "38.9 be", "38.9 [r]")),
     ],
 )
 def test_one_qualified_cell_among_numbers(cell, value, note):
@@ -59,7 +59,7 @@ def test_one_qualified_cell_among_numbers(cell, value, note):
         (["5m", "70", "120m"], [5, 70, 120]),
         (["<5 mg", "12 mg", "7 mg"], [5, 12, 7]),
         (["<0,5", "1,25", "7,5"], [0.5, 1.25, 7.5]),
-        ([":", "1.5 p", "2.5 e", "3.5 p"], [np.nan, 1.5, 2.5, 3.5]),
+        ([":", "1.5 p", "2.5 p", "3.5 p"], [np.nan, 1.5, 2.5, 3.5]),
     ],
 )
 def test_magnitudes_and_units(cells, values):

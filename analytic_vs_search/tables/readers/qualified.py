@@ -14,8 +14,7 @@ _FLAG = "[bcdefinprsuz]{1,3}"
 """Eurostat's, such as p for provisional."""
 _GAP_MARK = rf": ?(?:{_FLAG})?|\.{{3,}}|…|\*+|/|\[[cuwxz]\]|\((?:[DLSX]|NA|NM)\)|n\.?p\.?"
 _GAP_LETTER = "[xXF]"
-_FLAGGED = rf"^(.*[0-9%]) {_FLAG}$"
-_FOOTNOTED = rf"^(.*[0-9%]) ?(?:\[{_FLAG}\]|\({_FLAG}\)|[*†‡]+)$"
+_FLAGGED = rf".*[0-9%](?: {_FLAG}| ?\[{_FLAG}\]| ?\({_FLAG}\))"
 _BEYOND = "(?:over|under|above|below|more|less|older|up)"
 _BOUNDS = (
     r"(?i)^(?:[<>]=?|[≤≥]|(?:more|less|fewer) than|over|under|above|below|at least|at most) ?"
@@ -70,7 +69,7 @@ class Qualified:
                 (parts.bounded, "taken to be the bound itself"),
                 (scaled, "read as thousands, millions or more"),
                 (parts.gaps, "taken to mark a gap"),
-                (parts.flagged, "read without the footnote"),
+                (parts.flagged, "flagged, so taken as gaps; remove the flags to use them"),
             )
             if len(cells)
         ]
@@ -109,28 +108,21 @@ def _with_cells(column: Column, cells: pd.Series) -> Column:
 
 def _take_apart(text: pd.Series, flags: bool, magnitudes: bool) -> _Parts:
     is_gap = text.str.fullmatch(f"{_GAP_MARK}|{_GAP_LETTER}")
-    written = text[~is_gap]
-    unflagged = _without(written, (_FOOTNOTED, _FLAGGED) if flags else (_FOOTNOTED,))
-    digits = _without(unflagged, _BOUNDS)
-    flagged, bounded = written[unflagged != written], written[digits != unflagged]
+    is_flagged = text.str.fullmatch(_FLAGGED) & flags
+    digits = written = text[~is_gap & ~is_flagged]
+    for pattern in _BOUNDS:
+        digits = digits.str.replace(pattern, r"\1", regex=True)
+    bounded = written[digits != written]
     powers = pd.Series(0.0, digits.index)
     if magnitudes:
         powers = digits.str.extract(_MAGNITUDE)[1].map(_POWERS).astype(float).fillna(0.0)
         digits = digits.str.replace(_MAGNITUDE, r"\1\3", regex=True)
-    return _Parts(digits, powers, text[is_gap], flagged, bounded)
-
-
-def _without(cells: pd.Series, patterns: tuple[str, ...]) -> pd.Series:
-    for pattern in patterns:
-        cells = cells.str.replace(pattern, r"\1", regex=True)
-    return cells
+    return _Parts(digits, powers, text[is_gap], text[is_flagged], bounded)
 
 
 def _has_flags(column: Column) -> bool:
-    """In 12 s and 5 d the letters are units, unless plain numbers or Eurostat's gaps show that
-    the column needs none."""
-    text = column.text
-    return bool(column.readings.numeric.mean() > 1 / 3 or text.str.startswith(":").any())
+    """In 12 s and 5 d the letters are units, unless most numbers do without any."""
+    return bool(column.readings.numeric.sum() > column.text.str.fullmatch(_FLAGGED).sum())
 
 
 def _has_magnitudes(cells: pd.Series) -> bool:
