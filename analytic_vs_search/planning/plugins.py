@@ -46,6 +46,8 @@ def resolve_tuner(item: Any, folder: Path | None = None) -> Tuner:
             raise unknown("tuner", item, TUNERS)
         if item == "tpe-rust":
             require_extra("rustuna", "rust", item)
+        if item == "gp":
+            require_extra("torch", "torch", item)
         return TUNERS[item]
     found = import_reference(item, folder) if isinstance(item, str) else item
     if isinstance(found, BaseSampler) or (

@@ -1,6 +1,6 @@
 """The built-in tuners, by name."""
 
-from analytic_vs_search.tuners import search
+from analytic_vs_search.tuners import pruning, search
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.grid import Grid
 from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSearch
@@ -16,7 +16,23 @@ _BUILT_IN: tuple[Tuner, ...] = (
     Grid(),
     RandomSearch(),
     OptunaSearch("qmc", "a scrambled Sobol sequence", search.qmc_sampler),
-    OptunaSearch("tpe-pruned", "TPE that stops hopeless trials", search.tpe_sampler, prune=True),
+    OptunaSearch(
+        "tpe-pruned",
+        "TPE that stops hopeless trials",
+        search.tpe_sampler,
+        pruning.train_with_pruning,
+        pruning.make_pruner,
+    ),
+    OptunaSearch(
+        "tpe-hyperband",
+        "TPE with Hyperband's pruning",
+        search.tpe_sampler,
+        pruning.train_by_rungs,
+        pruning.make_hyperband,
+    ),
+    OptunaSearch(
+        "gp", "a Gaussian process (needs the `torch` extra)", search.gp_sampler, search.train_for_gp
+    ),
     OptunaSearch("tpe-warm", "TPE that starts from analytic-fixed", search.tpe_sampler, warm=True),
     RustSearch(),
     Rule("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),

@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
+from math import asinh, log
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 
-from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.training.protocol import Choice, Outcome, Trainer
 from analytic_vs_search.tuners.base import FindsConstants, Space, Task, is_logarithmic
 from analytic_vs_search.tuners.log import TrialLog
-from analytic_vs_search.tuners.pruning import make_pruner, train_with_pruning
 from analytic_vs_search.tuners.single import Fixed
 
 TPE_SETTINGS: dict[str, Any] = {
@@ -25,6 +25,8 @@ TPE_SETTINGS: dict[str, Any] = {
     "constant_liar": False,
 }
 """Stated in full, because Optuna's defaults have changed between versions."""
+_HARDLY_TRAINED = 0.5
+"""A gap."""
 
 
 def distributions(space: Space) -> dict[str, optuna.distributions.BaseDistribution]:
@@ -65,12 +67,44 @@ def qmc_sampler(task: Task) -> BaseSampler:
     return optuna.samplers.QMCSampler(qmc_type="sobol", scramble=True, seed=seed)
 
 
+def gp_sampler(task: Task) -> BaseSampler:
+    import torch  # noqa: F401  The sampler would import it later, on the search's clock.
+
+    return optuna.samplers.GPSampler(seed=task.trainer.traits.seed)
+
+
+def train_in_full(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: TrialLog) -> float:
+    return log.train(choice)
+
+
+def train_for_gp(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: TrialLog) -> float:
+    began = trainer.clock()
+    trainer.begin(choice)
+    log.record(choice, outcome := trainer.proceed(), began)
+    return _smooth_score(outcome, trainer)
+
+
+def _smooth_score(outcome: Outcome, trainer: Trainer) -> float:
+    """The score on a log scale, and no worse than not training at all. TPE uses only ranks, but
+    one diverged trial would flatten everything else for a Gaussian process."""
+    budget, diverged = trainer.budget, outcome.status == "diverged"
+    if not trainer.traits.has_optimum:
+        initial = outcome.initial_loss
+        loss = initial if diverged else min(outcome.objective, initial)
+        return asinh(loss / (budget.tolerance * (abs(initial) or 1.0)))  # A log, for either sign.
+    if outcome.status == "converged":
+        return log(max(outcome.epochs, 1))
+    gap = _HARDLY_TRAINED if diverged else min(outcome.gap, _HARDLY_TRAINED)
+    return log(budget.max_epochs * log(budget.tolerance) / log(gap))  # The epochs it would need.
+
+
 @dataclass(frozen=True)
 class OptunaSearch(FindsConstants):
     name: str
     description: str
     make_sampler: Callable[[Task], BaseSampler]
-    prune: bool = False
+    train: Callable[[optuna.Trial, Choice, Trainer, TrialLog], float] = train_in_full
+    make_pruner: Callable[[Trainer], optuna.pruners.BasePruner] | None = None
     warm: bool = False
     family: str = "search"
 
@@ -82,14 +116,16 @@ class OptunaSearch(FindsConstants):
 
     def tune(self, task: Task, log: TrialLog) -> None:
         def objective(trial: optuna.Trial) -> float:
-            choice = _suggest(trial, task.space)
-            if self.prune:
-                return train_with_pruning(trial, choice, task.trainer, log)
-            return log.train(choice)
+            return self.train(trial, _suggest(trial, task.space), task.trainer, log)
 
         with quiet_optuna():
-            pruner = make_pruner() if self.prune else optuna.pruners.NopPruner()
-            study = optuna.create_study(sampler=self.make_sampler(task), pruner=pruner)
+            make_pruner = self.make_pruner or (lambda trainer: optuna.pruners.NopPruner())
+            study = optuna.create_study(
+                sampler=self.make_sampler(task),
+                pruner=make_pruner(task.trainer),
+                # Hyperband deals trials to its brackets by the name, which is otherwise random.
+                study_name=f"seed {task.trainer.traits.seed}",
+            )
             if self.warm:
                 from analytic_vs_search.tuners.constants import fixed_constants
 
