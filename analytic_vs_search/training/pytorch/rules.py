@@ -145,9 +145,9 @@ class ScheduleFree(Constant):
         kind = (
             schedulefree.AdamWScheduleFree if optimizer == "adam" else schedulefree.SGDScheduleFree
         )
-        built = kind(
-            optimizers.trainable(self.model), warmup_steps=horizon.warm_up_steps(self.steps)
-        )
+        rate = optimizers.CALIBRATED[optimizer] * optimizers.SCHEDULE_FREE_FACTORS[optimizer]
+        warm_up = horizon.warm_up_steps(self.steps)
+        built = kind(optimizers.trainable(self.model), lr=rate, warmup_steps=warm_up)
         built.train()
         return built
 
