@@ -10,6 +10,7 @@ TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
     "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2),
     "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
+    "lr-finder": {"torch": 2},
     "schedule-free": {"torch": 2},
 }
 """By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""

@@ -14,7 +14,7 @@ from analytic_vs_search.running.engines import make_trainer
 from analytic_vs_search.running.parcels import Parcel
 from analytic_vs_search.running.replay import Paused, Replayer, Trial, TrialFinished
 from analytic_vs_search.storage.record import Record, failure
-from analytic_vs_search.training.protocol import Budget, Trainer
+from analytic_vs_search.training.protocol import Budget, NotApplicable, Trainer
 from analytic_vs_search.tuners.base import Settings, Task, Tuner
 from analytic_vs_search.tuners.custom import StepRule
 from analytic_vs_search.tuners.log import Scored, TrialLog
@@ -40,7 +40,7 @@ def execute(
             opened = tuner.open() if isinstance(tuner, Parcel) else tuner
             trainer = make_trainer(instance, optimizer, settings.budget)
             if not opened.applies(trainer):
-                return Record({"status": "not-applicable"})
+                raise NotApplicable
             task = Task(trainer, settings.trials, settings.space_of(optimizer))
             _rehearse(opened, task, instance)
             if done is None:
@@ -50,6 +50,8 @@ def execute(
                 return _run(opened, task._replace(trainer=replayer))
             except TrialFinished:
                 return Paused(replayer.trials)
+    except NotApplicable:
+        return Record({"status": "not-applicable"})
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from None  # Compiled code turns Ctrl-C into other errors.

@@ -23,7 +23,7 @@ def retrain(plan: Plan, run: PlannedRun, record: Record) -> tuple[Any, float]:
         else:
             instance = source.instance(run.seed)
         trainer = make_trainer(instance, run.optimizer, plan.settings.budget)
-        measured = tuner.family != "search" and not tuner.per_step
+        measured = tuner.family not in ("search", "rival") and not tuner.per_step
         spent = fields["tuning_passes"] if measured else 0
         trainer.begin(tuner.choice(trainer, fields), spent=spent)
         trainer.proceed()

@@ -52,26 +52,23 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
             row |= {"family": tuner.family, "kind": "per-step" if tuner.per_step else "constants"}
             row |= {"epochs_to_target": reached, "at_edge": at_edge(record.fields)}
             if len(record.trials):
-                row |= at_equal_passes(
-                    record,
-                    tuner.family,
-                    record.fields.get("allowance", plan.settings.budget.max_epochs),
-                )
+                allowance = record.fields.get("allowance", plan.settings.budget.max_epochs)
+                tried_apart = tuner.family in ("search", "rival") and not tuner.per_step
+                row |= at_equal_passes(record, tried_apart, allowance)
                 row["initial_loss"] = record.curve[0, 2]
             rows[run] = tuple(row.get(name) for name in COLUMNS)
     table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(COLUMNS))
     return table.astype(COLUMNS)
 
 
-def at_equal_passes(record: Record, family: str, allowance: int) -> dict[str, Any]:
+def at_equal_passes(record: Record, tried_apart: bool, allowance: int) -> dict[str, Any]:
     """How the scored run stood after `allowance` passes, which is what one trial of a search gets.
 
-    Whatever a tuner spent on that run's hyperparameters counts, but not its other trials.
+    Whatever a tuner spent on that run's hyperparameters counts, unless it `tried_apart` other
+    settings, as a search or a range test does.
     """
     fields = record.fields
-    passes = (
-        fields["epochs"] if family == "search" else record.trials["passes"][fields["best_trial"]]
-    )
+    passes = fields["epochs"] if tried_apart else record.trials["passes"][fields["best_trial"]]
     status, gap = fields["status"], fields["final_gap"]
     loss = fields["test_loss" if fields["measure"] == "test" else "objective"]
     if passes > allowance and status != "diverged":

@@ -18,6 +18,10 @@ FINAL_BLOW_UP = 100.0
 """A run that ends with its loss grown this many times has diverged too."""
 
 
+class NotApplicable(Exception):
+    """A tuner has found, while it worked, that it does not apply to the problem."""
+
+
 @dataclass(frozen=True)
 class Budget:
     """When training stops and how η is scheduled: the same for every tuner."""

@@ -69,7 +69,8 @@ class Suggested(FindsConstants):
 
     def tune(self, task: Task, log: TrialLog) -> None:
         values, passes = task.trainer.suggest(self.method)
-        log.train(Choice(values), spent=passes)
+        log.charge(passes)  # Like a search's other trials, it does not shorten the run.
+        log.train(Choice(values))
 
 
 class Fixed(FindsConstants):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from torch import nn
 
+from analytic_vs_search.training.protocol import NotApplicable
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.workload import Workload
 
@@ -36,6 +37,8 @@ def range_test(work: Workload, optimizer: str) -> tuple[float, int]:
         finder = LRFinder(_WithLoss(work, model), built, lambda loss, _: loss)
         finder.range_test(Batches([]))
     rates, losses = (np.array(finder.history[name]) for name in ("lr", "loss"))
+    if (losses < 0).any():  # The package stops at five times the best loss, which is then at once.
+        raise NotApplicable
     kept = np.flatnonzero(np.isfinite(losses))
     kept = kept[_SKIP_FIRST:-_SKIP_LAST] if kept.size >= _SKIP_FIRST + _SKIP_LAST + 2 else kept
     steepest = kept[np.gradient(losses[kept]).argmin()] if kept.size > 1 else 0
