@@ -12,7 +12,7 @@ from analytic_vs_search.training.optimizers import torch_call
 CALIBRATED = {"gd": 0.46, "momentum": 0.046, "adagrad": 0.1, "rmsprop": 0.01, "adam": 0.022}
 """The one rate that does best on the development networks: `benchmarks/networks.py calibrate`."""
 SCHEDULE_FREE_FACTORS = {"momentum": 10.0, "adam": 1.0}
-"""Over the rate that suits a schedule. Its authors advise 10 to 50 for SGD and 1 to 10 for AdamW."""
+"""Times a schedule's rate. Its authors advise 10 to 50 for SGD and 1 to 10 for AdamW."""
 _USUAL_MOMENTUM = 0.9
 
 
