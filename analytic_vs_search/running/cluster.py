@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -18,7 +19,7 @@ from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running import remote
 from analytic_vs_search.running.jobs import Job
 from analytic_vs_search.running.parcels import Parcel
-from analytic_vs_search.running.replay import Paused
+from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record, failure
 
 _CONNECT_SECONDS = 10
@@ -62,6 +63,9 @@ class Cluster:
         self._client, self._plan = client, plan
         self._running: dict[Any, list[Job]] = {}
         self._done: SimpleQueue[Any] = SimpleQueue()
+        """Finished futures, and news of running ones."""
+        self._by_topic: dict[str, Job] = {}
+        self._name = uuid.uuid4().hex
         self._table: tuple[str, Any] | None = None
         with self._errors():
             workers = max(len(client.nthreads()), 1)
@@ -88,10 +92,10 @@ class Cluster:
         for first in range(0, len(jobs), size):
             self._start(jobs[first : first + size])
 
-    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]:
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Progress]]:
         while True:
             try:
-                future = self._done.get(wait, timeout=0.5)
+                item = self._done.get(wait, timeout=0.5)
             except Empty:
                 if self._client.status != "running":
                     raise self._lost() from None
@@ -99,9 +103,16 @@ class Cluster:
                     return
                 continue
             wait = False
-            yield from self._results(self._running.pop(future), future)
+            if not isinstance(item, tuple):
+                yield from self._results(self._running.pop(item), item)
+            # News can arrive after the result.
+            elif (job := self._by_topic.get(item[0])) and job.done is not None:
+                remote.add_news(job.done, item[1])
+                yield job, Progress(list(job.done))
 
-    def _results(self, jobs: list[Job], future: Any) -> Iterator[tuple[Job, Record | Paused]]:
+    def _results(self, jobs: list[Job], future: Any) -> Iterator[tuple[Job, Record]]:
+        for job in jobs:
+            self._by_topic.pop(self._topic(job), None)
         with self._errors():
             try:
                 results = future.result()
@@ -118,10 +129,22 @@ class Cluster:
             self._start([job])
 
     def _start(self, jobs: list[Job]) -> None:
-        cells = pickle.dumps([(*job.cell(), job.done) for job in jobs])
+        for job in jobs:
+            if job.done is not None:
+                self._listen(job)
+        cells = pickle.dumps([(*job.cell(), job.done, self._topic(job)) for job in jobs])
         future = self._call(remote.execute_batch, self._context, jobs[0].subject, cells)
         self._running[future] = jobs
         future.add_done_callback(self._done.put)
+
+    def _topic(self, job: Job) -> str:
+        return f"{self._name}-{job.run.key}"
+
+    def _listen(self, job: Job) -> None:
+        topic = self._topic(job)
+        self._by_topic[topic] = job
+        with self._errors():
+            self._client.subscribe_topic(topic, lambda event: self._done.put((topic, event[1])))
 
     def _send(self, data: bytes) -> Any:
         """As a task, not scattered: the scheduler keeps it, so it outlives any worker."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.errors import OUT_OF_MEMORY, describe, is_out_of_memory
+from analytic_vs_search.errors import OUT_OF_MEMORY, OutputError, describe, is_out_of_memory
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, Source
 from analytic_vs_search.running.engines import make_trainer
 from analytic_vs_search.running.parcels import Parcel
-from analytic_vs_search.running.replay import Paused, Replayer, Trial, TrialFinished
+from analytic_vs_search.running.replay import Keep, Replayer, Trial
 from analytic_vs_search.storage.record import Record, failure
 from analytic_vs_search.training.protocol import Budget, NotApplicable, Trainer
 from analytic_vs_search.tuners.base import Settings, Task, Tuner
@@ -28,8 +28,9 @@ def execute(
     seed: int,
     settings: Settings,
     done: list[Trial] | None = None,
-) -> Record | Paused:
-    """Run one cell or, given the trials that are `done`, its next trial.
+    keep: Keep = lambda trials: None,
+) -> Record:
+    """Run one cell. Given the trials that are `done`, go on from them and `keep` each new one.
 
     An exception, which can come from a user's code, becomes a failed record.
     """
@@ -43,13 +44,11 @@ def execute(
                 raise NotApplicable
             task = Task(trainer, settings.trials, settings.space_of(optimizer))
             _rehearse(opened, task, instance)
-            if done is None:
-                return _run(opened, task)
-            replayer = Replayer(trainer, done)
-            try:
-                return _run(opened, task._replace(trainer=replayer))
-            except TrialFinished:
-                return Paused(replayer.trials)
+            if done is not None:
+                task = task._replace(trainer=Replayer(trainer, done, keep))
+            return _run(opened, task)
+    except OutputError:
+        raise
     except NotApplicable:
         return Record({"status": "not-applicable"})
     except (Exception, SystemExit) as error:

@@ -1,6 +1,6 @@
 """Pending runs as jobs, and the loop that feeds them to any kind of workers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
@@ -8,10 +8,10 @@ from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.execute import execute
 from analytic_vs_search.running.parcels import Parcel, pack
-from analytic_vs_search.running.replay import Paused, Trial
+from analytic_vs_search.running.replay import Progress, Trial
 from analytic_vs_search.storage.record import Record
 
-Finished = Iterator[tuple[PlannedRun, Record | Paused]]
+Receiver = Callable[[PlannedRun, Record | Progress], None]
 
 
 class Job(NamedTuple):
@@ -20,7 +20,7 @@ class Job(NamedTuple):
     """The problem, in the form that its workers get it."""
     tuner: Any
     done: list[Trial] | None
-    """The finished trials of a run that goes one trial at a time."""
+    """The finished trials of a run that is kept one trial at a time."""
 
     def cell(self) -> tuple[Any, str, int]:
         """The arguments of `execute` between the subject and the settings."""
@@ -43,14 +43,19 @@ class Workers(Protocol):
     def submit(self, jobs: list[Job]) -> None:
         """They have one subject."""
 
-    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]: ...
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Progress]]:
+        """Finished jobs, and news of those that are still running."""
 
 
 def run_jobs(
-    plan: Plan, pending: list[PlannedRun], begun: Mapping[str, list[Trial]], workers: Workers | None
-) -> Finished:
-    """Results as they come. Each table is prepared once per seed. What cannot be pickled, and
-    everything if there are no `workers`, runs in this process."""
+    plan: Plan,
+    pending: list[PlannedRun],
+    begun: Mapping[str, list[Trial]],
+    workers: Workers | None,
+    receive: Receiver,
+) -> None:
+    """Pass on each result. Each table is prepared once per seed. What cannot be pickled,
+    and everything if there are no `workers`, runs in this process."""
     modules, position = plan.code.modules, {name: i for i, name in enumerate(plan.sources)}
     tuners = {} if workers is None else {n: pack(t, modules) for n, t in plan.tuners.items()}
     ordered = sorted(pending, key=lambda run: (position[run.problem], run.seed))
@@ -71,28 +76,25 @@ def run_jobs(
                     kept.append(Job(run, None, plan.tuners[run.tuner], done))
             if workers is not None and sent:
                 workers.submit(sent)
-                yield from _drain(workers, workers.capacity)
+                _drain(workers, workers.capacity, receive)
             if kept:
-                yield from _run_here(source.instance(seed) if is_table else source, kept, plan)
+                here = source.instance(seed) if is_table else source
+                for job in kept:
+                    _run_here(here, job, plan, receive)
     if workers is not None:
-        yield from _drain(workers, 0)
+        _drain(workers, 0, receive)
 
 
-def _run_here(subject: Any, jobs: list[Job], plan: Plan) -> Finished:
-    for job in jobs:
-        done = job.done
-        while True:
-            yield job.run, (result := execute(subject, *job.cell(), plan.settings, done))
-            if not isinstance(result, Paused):
-                break
-            done = result.trials
+def _run_here(subject: Any, job: Job, plan: Plan, receive: Receiver) -> None:
+    def keep(trials: list[Trial]) -> None:
+        receive(job.run, Progress(trials))
+
+    receive(job.run, execute(subject, *job.cell(), plan.settings, job.done, keep))
 
 
-def _drain(workers: Workers, until: int) -> Finished:
+def _drain(workers: Workers, until: int, receive: Receiver) -> None:
     while True:
         for job, result in workers.collect(wait=len(workers) > until):
-            yield job.run, result
-            if isinstance(result, Paused):
-                workers.submit([job._replace(done=result.trials)])
+            receive(job.run, result)
         if len(workers) <= until:
             return

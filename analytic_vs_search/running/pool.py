@@ -11,8 +11,9 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.jobs import Job
+from analytic_vs_search.running.mailbox import Mailbox
 from analytic_vs_search.running.parcels import Parcel
-from analytic_vs_search.running.replay import Paused
+from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.running.spool import spool
 from analytic_vs_search.running.worker import (
     ONE_THREAD,
@@ -26,6 +27,7 @@ from analytic_vs_search.tuners.base import Settings
 
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
+_POLL_SECONDS = 0.1
 
 
 class Pool:
@@ -36,7 +38,7 @@ class Pool:
         self._folder = tempfile.TemporaryDirectory(prefix="analytic-vs-search-")
         self._executor: ProcessPoolExecutor | None = None
         self._waiting: list[Job] = []
-        self._running: dict[Future[Record | Paused], Job] = {}
+        self._running: dict[Future[Record], Job] = {}
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._running)
@@ -58,15 +60,15 @@ class Pool:
         return spool(parcel, self._folder.name)
 
     def submit(self, jobs: list[Job]) -> None:
-        # A run that has begun goes first, so that few are half done at any time.
-        begun = [job for job in jobs if job.done]
-        self._waiting = begun + self._waiting + [job for job in jobs if not job.done]
+        self._waiting += jobs
 
-    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Paused]]:
+    def collect(self, wait: bool) -> Iterator[tuple[Job, Record | Progress]]:
         while self._waiting and len(self._running) < self.capacity:
             job = self._waiting.pop(0)
             self._running[self._start(job)] = job
-        done, _ = wait_for(self._running, None if wait else 0, FIRST_COMPLETED)
+        done, _ = wait_for(self._running, _POLL_SECONDS if wait else 0, FIRST_COMPLETED)
+        for job in self._running.values():
+            yield from self._news(job)
         if any(isinstance(future.exception(), BrokenProcessPool) for future in done):
             yield from self._recover()
             return
@@ -87,8 +89,17 @@ class Pool:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
 
-    def _start(self, job: Job) -> Future[Record | Paused]:
-        return self._call(execute_in_worker, job.subject, *job.cell(), self._settings, job.done)
+    def _start(self, job: Job) -> Future[Record]:
+        arguments = job.subject, *job.cell(), self._settings, job.done, self._mailbox(job).post
+        return self._call(execute_in_worker, *arguments)
+
+    def _mailbox(self, job: Job) -> Mailbox:
+        return Mailbox(self._folder.name, job.run.key)
+
+    def _news(self, job: Job) -> Iterator[tuple[Job, Progress]]:
+        if job.done is not None and (trials := self._mailbox(job).take()):
+            job.done[:] = trials  # If its worker dies, the next one starts from here.
+            yield job, Progress(trials)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._executor is None:
@@ -104,19 +115,24 @@ class Pool:
             broken.set_exception(error)
             return broken
 
-    def _recover(self) -> Iterator[tuple[Job, Record | Paused]]:
+    def _recover(self) -> Iterator[tuple[Job, Record | Progress]]:
         """A dead worker takes every running job with it. Repeat them one at a time, so that a job
         which itself kills its worker fails alone."""
         running, self._running = self._running, {}
         wait_for(running)
         self._stop()
         for future, job in running.items():
-            yield job, self._alone(job) if future.exception() else future.result()
+            yield from self._alone(job) if future.exception() else [(job, future.result())]
 
-    def _alone(self, job: Job) -> Record | Paused:
+    def _alone(self, job: Job) -> Iterator[tuple[Job, Record | Progress]]:
+        yield from self._news(job)
         for _ in range(_ATTEMPTS_ALONE):
-            try:
-                return self._start(job).result()
-            except BrokenProcessPool:
-                self._stop()
-        return failure("Its worker process died repeatedly: a crash, or too little memory.")
+            future, finished = self._start(job), False
+            while not finished:
+                finished = bool(wait_for([future], _POLL_SECONDS).done)
+                yield from self._news(job)
+            if not isinstance(future.exception(), BrokenProcessPool):
+                yield job, future.result()
+                return
+            self._stop()
+        yield job, failure("Its worker process died repeatedly: a crash, or too little memory.")

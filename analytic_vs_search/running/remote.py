@@ -1,14 +1,17 @@
 """What a Dask worker executes."""
 
+import json
 import os
 import pickle
 import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+from distributed import get_worker
+from distributed.utils import sync
 from threadpoolctl import ThreadpoolController
 
 from analytic_vs_search import __version__
@@ -16,6 +19,7 @@ from analytic_vs_search.planning.fingerprint import version_of_package
 from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.running.execute import execute
 from analytic_vs_search.running.parcels import serve
+from analytic_vs_search.running.replay import Trial
 from analytic_vs_search.tuners.base import Settings
 
 _one_at_a_time = threading.Lock()
@@ -42,10 +46,35 @@ def this_process() -> tuple[str, int]:
 
 def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
     with _alone(context) as settings:
-        return [
-            execute(subject, tuner, optimizer, seed, settings, done)
-            for tuner, optimizer, seed, done in pickle.loads(cells)
-        ]
+        records = []
+        for tuner, optimizer, seed, done, topic in pickle.loads(cells):
+            if done is not None:
+                _catch_up(done, topic)
+            keep = partial(_send_news, topic)
+            records.append(execute(subject, tuner, optimizer, seed, settings, done, keep))
+        return records
+
+
+def add_news(trials: list[Trial], news: str) -> None:
+    number, trial = json.loads(news)
+    if number <= len(trials):  # The scheduler forgets the oldest of very many.
+        trials[number:] = [trial]
+
+
+def _send_news(topic: str, trials: list[Trial]) -> None:
+    worker = get_worker()
+    worker.log_event(topic, json.dumps([len(trials) - 1, trials[-1]]))
+    # Dask cannot stop a thread, so a search whose study has gone must stop itself.
+    task = worker.state.tasks.get(worker.get_current_task())
+    if task is None or task.state == "cancelled":
+        raise RuntimeError("the study was stopped")
+
+
+def _catch_up(done: list[Trial], topic: str) -> None:
+    """Dask repeats a dead worker's task with its first arguments, which lack the later trials."""
+    worker = get_worker()
+    for _, news in sync(worker.loop, worker.scheduler.events, topic=topic):
+        add_news(done, news)
 
 
 def prepare(context: bytes, table: bytes, seed: int) -> Any:

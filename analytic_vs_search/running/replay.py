@@ -1,9 +1,10 @@
-"""Long runs, one trial at a time.
+"""Long runs, kept one trial at a time.
 
-A tuner is run again from its start for each new trial, and gets the finished ones back without
+After a restart, a tuner is run again from its start, and gets the finished trials back without
 training. So its sampler is in the state it had, in any process and after any kill.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,26 +15,24 @@ from analytic_vs_search.training.protocol import Choice, Outcome, Result, Traine
 
 Trial = dict[str, Any]
 """A finished trial, as plain values that JSON can hold."""
+Keep = Callable[[list[Trial]], None]
+"""Takes all of a run's finished trials, each time that there is one more."""
 
 
-class Paused(NamedTuple):
-    """A run that has more trials to do."""
+class Progress(NamedTuple):
+    """News of a run that has more trials to do."""
 
     trials: list[Trial]
 
 
-class TrialFinished(Exception):
-    """Unwinds a tuner when it asks for a second new trial."""
-
-
 class Replayer:
-    """A `Trainer` that answers from `trials` while they last, and then trains one more."""
+    """A `Trainer` that answers from `trials` while they last, and then trains new ones."""
 
-    def __init__(self, trainer: Trainer, trials: list[Trial]) -> None:
+    def __init__(self, trainer: Trainer, trials: list[Trial], keep: Keep) -> None:
         self.optimizer, self.budget, self.traits = trainer.optimizer, trainer.budget, trainer.traits
-        self.trials, self._trainer = list(trials), trainer
-        self._number, self._stage, self._replayed_seconds = -1, 0, 0.0
-        self._live, self._may_pause = False, True
+        self.trials, self._trainer, self._keep = list(trials), trainer, keep
+        self._number, self._stage, self._seconds_to_add = -1, 0, 0.0
+        self._live = False
 
     def supports(self, rule: str) -> bool:
         return self._trainer.supports(rule)
@@ -45,16 +44,16 @@ class Replayer:
         return self._trainer.suggest(method)
 
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
-        if self._live and self._may_pause:
-            raise TrialFinished
+        if self._live:
+            began = self._trainer.clock()
+            self._keep(list(self.trials))
+            self._seconds_to_add -= self._trainer.clock() - began  # Storage is not tuning.
         self._number, self._stage = self._number + 1, 0
         asked = [dict(choice.values), choice.rule, choice.scale]
         if self._number < len(self.trials):
             if self.trials[self._number]["asked"] == asked:
                 return
-            # An unseeded sampler does not repeat itself, so it must finish in one go.
-            del self.trials[self._number :]
-            self._may_pause = False
+            del self.trials[self._number :]  # An unseeded sampler does not repeat itself.
         self._live, self._began = True, self._trainer.clock()
         self.trials.append({"asked": asked, "stages": []})
         self._trainer.begin(choice, fresh, spent)
@@ -68,7 +67,7 @@ class Replayer:
             return outcome
         seconds, *fields = stages[self._stage]
         self._stage += 1
-        self._replayed_seconds += seconds
+        self._seconds_to_add += seconds
         return Outcome(*fields)
 
     def result(self) -> Result:
@@ -82,4 +81,4 @@ class Replayer:
         return self._trainer.probe(weights)
 
     def clock(self) -> float:
-        return self._trainer.clock() + self._replayed_seconds
+        return self._trainer.clock() + self._seconds_to_add

@@ -12,7 +12,7 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plan import Plan, PlannedRun, count_runs, settings_of
 from analytic_vs_search.running.jobs import Workers, run_jobs
 from analytic_vs_search.running.progress import progress_bar
-from analytic_vs_search.running.replay import Paused
+from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.storage.store import Store
 from analytic_vs_search.tuners.single import SCALES, Scales
@@ -73,8 +73,9 @@ def carry_out(
             workers = stack.enter_context(connect(plan.options.scheduler, plan, len(pending)))
         label = "Training" if sum(left.values()) == len(left) else "Trials"
         advance = stack.enter_context(progress_bar(label, sum(left.values()), progress))
-        for run, result in run_jobs(plan, pending, begun, workers):
-            if isinstance(result, Paused):
+
+        def receive(run: PlannedRun, result: Record | Progress) -> None:
+            if isinstance(result, Progress):
                 remaining = max(_trials(plan, run) - len(result.trials), 1)
                 if store is not None:
                     store.keep_begun(run.key, result.trials)
@@ -85,6 +86,8 @@ def carry_out(
                 records.put(run.key, result)
             advance(left[run] - remaining)
             left[run] = remaining
+
+        run_jobs(plan, pending, begun, workers, receive)
     return records, len(plan.runs) - len(pending)
 
 
