@@ -20,7 +20,7 @@ def network():
 
 
 def digits(loss=None):
-    return TorchProblem("digits", network, loss or nn.CrossEntropyLoss(), (X, Y), 16, 9)
+    return TorchProblem("digits", network, loss or nn.CrossEntropyLoss(), (X, Y), 32, 9)
 
 
 @pytest.fixture(scope="module")

@@ -41,6 +41,8 @@ def range_test(work: Workload, optimizer: str) -> tuple[float, int]:
         raise NotApplicable
     kept = np.flatnonzero(np.isfinite(losses))
     kept = kept[_SKIP_FIRST:-_SKIP_LAST] if kept.size >= _SKIP_FIRST + _SKIP_LAST + 2 else kept
+    # A drop after the loss has blown up is noise, which nobody who saw the plot would choose.
+    kept = kept[: max(losses[kept].argmin() + 1, 2)] if kept.size else kept
     steepest = kept[np.gradient(losses[kept]).argmin()] if kept.size > 1 else 0
     return float(rates[steepest]), rates.size
 
