@@ -21,7 +21,8 @@ _STATEMENTS = {
 
 @contextmanager
 def exclusively(engine: Engine) -> Iterator[None]:
-    with engine.connect() as connection:
+    # These locks belong to the session. A server may end one that idles inside a transaction.
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         if engine.dialect.name == "sqlite":
             # Locking the database itself would shut out Optuna's own connection too.
             path = connection.execute(text("PRAGMA database_list")).all()[0][2]
