@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import torch
 from sklearn.datasets import load_iris
-from sklearn.metrics import accuracy_score, log_loss
+from sklearn.metrics import accuracy_score, log_loss, recall_score
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
@@ -63,6 +63,9 @@ def test_the_model_reproduces_the_losses_that_scikit_learn_computes(tuner):
     chances = model(X[120:]).softmax(1).detach().numpy()
     assert row["test_loss"] == pytest.approx(log_loss(Y[120:].numpy(), chances), rel=1e-4)
     assert row["test_accuracy"] == pytest.approx(accuracy_score(Y[120:].numpy(), chances.argmax(1)))
+    counts, recalls = np.bincount(Y[120:]), recall_score(Y[120:], chances.argmax(1), average=None)
+    assert row["majority_share"] == counts.max() / 30
+    assert row["rarest_recall"] == pytest.approx(recalls[counts.argmin()])
     assert row["constant_loss"] == pytest.approx(np.log(3), rel=0.1)
 
 

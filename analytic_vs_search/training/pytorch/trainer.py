@@ -11,6 +11,7 @@ import numpy as np
 from torch import nn
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.problems.accuracy import accuracies
 from analytic_vs_search.problems.torch_problem import TorchInstance
 from analytic_vs_search.training.protocol import (
     BLOW_UP,
@@ -91,14 +92,12 @@ class TorchTrainer:
                 model.load_state_dict(self._best_within_allowance)
                 measures["equal_test_loss"] = work.evaluate(model, instance.test)[0]
             model.load_state_dict(self._best)
-            measures["final_loss"], measures["training_accuracy"] = work.evaluate(
-                model, instance.train
-            )
+            measures["final_loss"], training_hits = work.evaluate(model, instance.train)
+            test_hits = None
             if instance.test:
-                measures["test_loss"], measures["test_accuracy"] = work.evaluate(
-                    model, instance.test
-                )
+                measures["test_loss"], test_hits = work.evaluate(model, instance.test)
                 measures.setdefault("equal_test_loss", measures["test_loss"])
+            measures |= accuracies(training_hits, test_hits) if training_hits else {}
             measures["constant_loss"] = work.constant_loss(model)
         for name in ("final_loss", "test_loss", "equal_test_loss"):
             if isnan(measures.get(name, 0.0)):

@@ -11,8 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import default_collate
 
+from analytic_vs_search.problems.accuracy import Hits
 from analytic_vs_search.problems.torch_problem import Subset, TorchInstance, is_pair
 from analytic_vs_search.training.pytorch.batches import scalar_loss, to_device, usual_forward
+from analytic_vs_search.training.pytorch.hits import hits_of, joined
 from analytic_vs_search.training.pytorch.isolation import device_of, random_stream
 
 _CONSTANT_BATCHES = 32
@@ -73,18 +75,18 @@ class Workload:
     @torch.no_grad()
     def evaluate(
         self, model: nn.Module, subset: Subset, constant: Any = None
-    ) -> tuple[float, float]:
-        """The mean loss, and the accuracy if this is a classifier. A `constant` stands in for the
+    ) -> tuple[float, Hits | None]:
+        """The mean loss, and the hits if this is a classifier. A `constant` stands in for the
         model's outputs."""
         model.eval()
-        totals = np.zeros(2)
+        total, hits = 0.0, []
         for rows in self._parts(subset.rows):
             outputs, targets = self.forward(model, self._take(subset.data, rows))
             outputs = outputs if constant is None else constant.expand_as(outputs).contiguous()
-            loss = scalar_loss(self.problem.loss, outputs, targets).item()
-            totals += rows.size * np.array([loss, self._accuracy(outputs, targets)])
+            total += rows.size * scalar_loss(self.problem.loss, outputs, targets).item()
+            hits.append(hits_of(self.problem.loss, outputs, targets))
         model.train()
-        return totals[0] / subset.rows.size, totals[1] / subset.rows.size
+        return total / subset.rows.size, joined(hits)
 
     def constant_loss(self, model: nn.Module) -> float:
         """The loss of the one output that suits some training batches best. It is NaN for outputs
@@ -121,20 +123,3 @@ class Workload:
             index = torch.from_numpy(rows)
             return tuple(part[index].to(self.device) for part in data)
         return to_device(default_collate([data[row] for row in rows.tolist()]), self.device)
-
-    def _accuracy(self, outputs: Any, targets: Any) -> float:
-        if not (isinstance(outputs, Tensor) and isinstance(targets, Tensor)):
-            return nan
-        name = getattr(self.problem.loss, "__name__", type(self.problem.loss).__name__).lower()
-        if ("bce" in name or "binary" in name) and outputs.numel() == targets.numel():
-            guesses = outputs > (0.5 if name in ("bceloss", "binary_cross_entropy") else 0.0)
-            return (guesses.view_as(targets) == (targets > 0.5)).float().mean().item()
-        if not targets.is_floating_point() and outputs.dim() == targets.dim() + 1:
-            for axis in (1, -1):
-                if (
-                    outputs.shape[axis] > 1
-                    and (guesses := outputs.argmax(axis)).shape == targets.shape
-                ):
-                    counted = targets != getattr(self.problem.loss, "ignore_index", -100)
-                    return (guesses == targets)[counted].float().mean().item()
-        return nan
