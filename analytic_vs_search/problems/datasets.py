@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from analytic_vs_search.problems.downloads import download, openml_loader
 
 OPENML_PREFIX = "openml:"
@@ -36,6 +38,27 @@ def _wide(sk: Any) -> tuple[Any, Any]:
     return features, target
 
 
+def _lagged(sk: Any) -> tuple[Any, Any]:
+    rng, series = np.random.default_rng(0), np.zeros(624)
+    for now in range(12, series.size):
+        series[now] = 0.7 * series[now - 1] + 0.25 * series[now - 12] + rng.normal()
+    windows = np.lib.stride_tricks.sliding_window_view(series, 25).copy()
+    return windows[:, :-1], windows[:, -1]
+
+
+def _heavy_tails(sk: Any) -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    features = np.exp(rng.normal(size=(800, 15)) + 0.5 * rng.normal(size=(800, 1)))
+    return features, features @ rng.normal(size=15) + 2 * rng.standard_t(4, 800)
+
+
+def _rare_labels(sk: Any) -> tuple[Any, Any]:
+    rng, shares = np.random.default_rng(0), 1 / np.arange(1, 21)
+    labels = rng.choice(20, (800, 3), p=shares / shares.sum())
+    features = np.eye(20)[labels].reshape(800, -1)
+    return features, features @ rng.normal(size=60) + rng.normal(size=800)
+
+
 DATASETS = {
     "diabetes": BuiltIn("442 patients, 10 features", lambda sk: sk.load_diabetes(return_X_y=True)),
     "linnerud": BuiltIn("20 people: weight from 3 exercises", _linnerud),
@@ -59,6 +82,9 @@ DATASETS = {
         "500 generated rows, 20 nearly dependent features", _ill_conditioned
     ),
     "wide": BuiltIn("1,000 generated rows, 200 nearly dependent features", _wide),
+    "lagged": BuiltIn("600 generated rows: a time series from its last 24 values", _lagged),
+    "heavy-tails": BuiltIn("800 generated rows, 15 skewed features with outliers", _heavy_tails),
+    "rare-labels": BuiltIn("800 generated rows, 3 one-hot categories of 20 labels", _rare_labels),
     "breast-cancer": BuiltIn(
         "569 biopsies, 30 features, two labels (for --model logistic)",
         lambda sk: sk.load_breast_cancer(return_X_y=True),
