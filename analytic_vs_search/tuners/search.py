@@ -27,6 +27,8 @@ TPE_SETTINGS: dict[str, Any] = {
 """Stated in full, because Optuna's defaults have changed between versions."""
 _HARDLY_TRAINED = 0.5
 """A gap."""
+_LEAST_LOSS = 1e-8
+"""A share of the start's loss, below which the log scale ends."""
 
 
 def distributions(space: Space) -> dict[str, optuna.distributions.BaseDistribution]:
@@ -91,7 +93,7 @@ def _smooth_score(outcome: Outcome, trainer: Trainer) -> float:
     if not trainer.traits.has_optimum:
         initial = outcome.initial_loss
         loss = initial if diverged else min(outcome.objective, initial)
-        return asinh(loss / (budget.tolerance * (abs(initial) or 1.0)))  # A log, for either sign.
+        return asinh(loss / (_LEAST_LOSS * (abs(initial) or 1.0)))  # A log, for either sign.
     if outcome.status == "converged":
         return log(max(outcome.epochs, 1))
     gap = _HARDLY_TRAINED if diverged else min(outcome.gap, _HARDLY_TRAINED)
