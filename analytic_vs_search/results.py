@@ -17,7 +17,7 @@ from analytic_vs_search.report.notebook import summary_html
 from analytic_vs_search.report.terminal import summary
 from analytic_vs_search.report.write import planned_files, write_all
 from analytic_vs_search.running.retraining import retrain
-from analytic_vs_search.scoring.evidence import best_optimizer
+from analytic_vs_search.scoring.by_training import best_optimizer
 from analytic_vs_search.storage.folder import OutputFolder
 
 
@@ -66,7 +66,7 @@ class Results:
 
         For a table it has `predict`, which takes raw rows. For a `Problem` or one of the paper's
         functions it is the weights, and for a `TorchProblem` the module. By default it is the only
-        problem's, with the recommended tuner (or the only one) and that tuner's best optimizer.
+        problem's, with the tuner recommended for it (or the only one) and its best optimizer.
         """
         run = self._choose(problem, optimizer, tuner, seed)
         record = self._findings.records[run.key]
@@ -87,12 +87,15 @@ class Results:
     ) -> PlannedRun:
         findings, plan = self._findings, self._findings.plan
         problem = _named("problem", problem, list(plan.sources), "The study has several problems.")
-        if tuner is None and problem in findings.recommended:
-            tuner = findings.verdict.tuner
-            optimizer = optimizer or findings.recommended[problem]
+        if tuner is None and problem in findings.verdict.choices:
+            tuner, advised = findings.verdict.choices[problem]
+            optimizer = optimizer or advised
         tuner = _named("tuner", tuner, list(plan.tuners), f"No tuner is recommended for {problem}.")
         cases = findings.cases.where(findings.cases.problem == problem)
-        if optimizer is None:
+        contest = findings.verdict.contests.get(problem)
+        if optimizer is None and contest and tuner in contest.picks:
+            optimizer = contest.picks[tuner].optimizer
+        elif optimizer is None:
             trained = tuner in cases.tuners
             optimizer = best_optimizer(cases, tuner) if trained else plan.options.optimizers[0]
         optimizer = _named("optimizer", optimizer, list(plan.options.optimizers), "")

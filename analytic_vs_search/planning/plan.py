@@ -84,8 +84,8 @@ class Plan:
         return {table.name: table.dataset.notes for table in self.tables if table.dataset.notes}
 
     @property
-    def table_warnings(self) -> list[str]:
-        """What in the user's tables could make the verdict misleading."""
+    def warnings(self) -> list[str]:
+        """What in the user's tables and options could make the verdict misleading."""
         return [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
 
 

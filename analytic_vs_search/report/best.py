@@ -10,8 +10,8 @@ from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.problems.torch_problem import TorchSource
 from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.headline import FAULTS, headline
 from analytic_vs_search.report.torch_export import torch_as_trained, torch_equivalent
-from analytic_vs_search.report.verdict import FAULTS, headline
 from analytic_vs_search.scoring.constants import best_constants
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.training.optimizers import OPTIMIZERS
@@ -32,6 +32,10 @@ def write_best(findings: Findings, file: BinaryIO) -> None:
                 for (problem, optimizer), reason in verdict.exceptions.items()
             ],
             "ruled_out": dict(verdict.ruled_out),
+            "choices": {
+                problem: {"tuner": tuner, "optimizer": optimizer}
+                for problem, (tuner, optimizer) in verdict.choices.items()
+            },
         },
         "recommended": [_entry(findings, row, fault) for row, fault in winners],
     }

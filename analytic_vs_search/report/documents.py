@@ -9,13 +9,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from analytic_vs_search import __version__
 from analytic_vs_search.planning.options import Options
-from analytic_vs_search.report import tables, text
+from analytic_vs_search.report import overview, tables, text
 from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.figures import figure_name
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.reasons import further_reasons, main_reasons
+from analytic_vs_search.report.headline import headline
+from analytic_vs_search.report.reasons import main_reasons
+from analytic_vs_search.report.training_record import further_reasons
 from analytic_vs_search.report.usage import usage
-from analytic_vs_search.report.verdict import headline
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
@@ -43,6 +44,7 @@ def render(name: str, findings: Findings, origin: Origin, folder: Path, figures:
         "findings": findings,
         "options": findings.plan.options,
         "tables": tables,
+        "overview": overview,
         "figures": figures,
         "figure_name": figure_name,
     }

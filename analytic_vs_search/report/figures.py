@@ -62,7 +62,10 @@ def _cost(findings: Findings, shown: dict[str, Look]) -> Chart:
     """In what share of cases each tuner has matched the reference's best, by the passes spent."""
     reference, deciding = findings.reference, findings.deciding
     wanted = set(zip(deciding.problem, deciding.optimizer, deciding.seed, strict=True))
-    outcomes = {name: iter(deciding.outcomes(name, reference)) for name in shown}
+    # Where every run converges to one model, only the race to it is left to show.
+    by_test = bool(findings.verdict.prediction) and set(deciding.measure) != {"epochs"}
+    judge = deciding.test_outcomes if by_test else deciding.outcomes
+    outcomes = {name: iter(judge(name, reference)) for name in shown}
     spent: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for case in records_by_case(findings.plan, findings.records):
         run = next(iter(case))
@@ -73,10 +76,8 @@ def _cost(findings: Findings, shown: dict[str, Look]) -> Chart:
             if not np.isnan(outcome := next(outcomes[name])):
                 total = float(records[name].fields["total_passes"])
                 first = total if outcome >= 0 else np.inf
-                if (
-                    deciding.families[name] == "search"
-                    and records[name].fields["measure"] != "test"
-                ):
+                # Only a search's chosen trial has a test loss.
+                if deciding.families[name] == "search" and not by_test:
                     first = min(first, passes_to_match(records[name], records[reference]))
                 spent[name].append((max(first, 1), max(total, 1)))
     lines = []
@@ -87,7 +88,8 @@ def _cost(findings: Findings, shown: dict[str, Look]) -> Chart:
         shares = np.searchsorted(firsts, grid * (1 + 1e-9), "right") / firsts.size
         lines.append(series(shown[name], [start, *grid], [0, *100 * shares]))
     x, y = "passes over the data spent in all", "% of cases matched"
-    title = f"What it costs to tie or beat the best run of {reference} (upper left is better)"
+    what = "test loss" if by_test else "fastest training"
+    title = f"What it costs to tie or beat the {what} of {reference} (upper left is better)"
     panel = Panel("", x, y, lines, log_y=False, y_range=(-4, 104), steps=True)
     return Chart(figure_name("cost"), title, [panel])
 

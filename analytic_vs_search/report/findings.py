@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.scoring.advice import Verdict
 from analytic_vs_search.scoring.break_even import break_even
 from analytic_vs_search.scoring.cases import Cases, trained
-from analytic_vs_search.scoring.evidence import Evidence, best_optimizer, weigh
+from analytic_vs_search.scoring.evidence import Evidence, weigh
 from analytic_vs_search.scoring.leaderboard import choose_reference, leaderboard
 from analytic_vs_search.scoring.table import across_seeds, records_by_case, results_table
-from analytic_vs_search.scoring.verdict import Verdict, decide
+from analytic_vs_search.scoring.verdict import decide
 from analytic_vs_search.storage.store import Store
 
 
@@ -65,7 +65,8 @@ class Findings:
     @cached_property
     def verdict(self) -> Verdict:
         exact = [name for name, source in self.plan.sources.items() if source.kind == "function"]
-        return decide(self.cases, exact, self.plan.validated_problems)
+        rates = self.plan.options.space.learning_rate
+        return decide(self.cases, exact, self.plan.validated_problems, rates)
 
     @cached_property
     def deciding(self) -> Cases:
@@ -80,11 +81,9 @@ class Findings:
     @cached_property
     def recommended(self) -> dict[str, str]:
         """For each problem that the advice holds for, the best optimizer for the advised tuner."""
-        cases, verdict, found = self.cases, self.verdict, {}
-        cells = zip(cases.problem, cases.optimizer, strict=True)
-        holds = np.array([cell not in verdict.exceptions for cell in cells], bool)
-        for problem in cases.problems:
-            own = cases.where(holds & (cases.problem == problem))
-            if verdict.tuner and verdict.tuner in own.tuners:
-                found[problem] = best_optimizer(own, verdict.tuner)
-        return found
+        verdict = self.verdict
+        return {
+            problem: optimizer
+            for problem, (tuner, optimizer) in verdict.choices.items()
+            if tuner == verdict.tuner and (problem, optimizer) not in verdict.exceptions
+        }

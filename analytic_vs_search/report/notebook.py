@@ -3,13 +3,13 @@
 from html import escape
 
 from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.headline import headline
+from analytic_vs_search.report.overview import main_legend, main_table
 from analytic_vs_search.report.reasons import main_reasons
-from analytic_vs_search.report.tables import main_legend, main_table
-from analytic_vs_search.report.verdict import headline
 
 
 def summary_html(findings: Findings) -> str:
-    points = (f"<li>{escape(point)}</li>" for point in main_reasons(findings))
+    points = (f"<li><b>{label}:</b> {escape(text)}</li>" for label, text in main_reasons(findings))
     parts = [f"<p><b>{escape(headline(findings))}</b></p><ul>", *points, "</ul>"]
     if len(findings.runs):
         header, rows, _ = main_table(findings)

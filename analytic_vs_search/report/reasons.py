@@ -1,185 +1,172 @@
-"""The sentences under the verdict's headline."""
+"""The points under the verdict's headline."""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import isnan
+from typing import NamedTuple
 
+from analytic_vs_search.report import effects, training_record
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.text import count, listing, percent, ratio
-from analytic_vs_search.report.verdict import FAULTS
-from analytic_vs_search.scoring import evidence as figures
-from analytic_vs_search.scoring.cases import tally
-from analytic_vs_search.scoring.evidence import Evidence
+from analytic_vs_search.report.headline import FAULTS, cure_for_overfitting
+from analytic_vs_search.report.text import count, listing, share_of, too_few
+from analytic_vs_search.scoring.advice import Prediction
+from analytic_vs_search.scoring.evidence import separable_problems
+from analytic_vs_search.scoring.pairs import LEAST_UNITS, TIE, Difference, compare
 
-_NOTABLE = 0.25
-"""The share of cases from which a caveat stands beside the verdict rather than in the details."""
-_TEST = "Wilcoxon with Holm's correction"
+_ADVISED_SEEDS = 8
 
 
-def main_reasons(findings: Findings) -> list[str]:
+class Point(NamedTuple):
+    label: str
+    text: str
+
+
+def main_reasons(findings: Findings) -> list[Point]:
     """What a reader must know with the headline."""
-    sentences, verdict = [], findings.verdict
-    if len(findings.runs):
-        sentences += [*_separable(findings), *_ruled_out(findings)]
-    # A search that had no chance says nothing about the formula.
-    unfair = verdict.advice == "search-range" or verdict.fault in ("diverged", "stalled")
-    if findings.evidence and verdict.advice == "only-usable":
-        sentences += _overfitting(findings, notable=True)
-    elif findings.evidence and not unfair:
-        sentences += [
-            _record(findings, findings.evidence),
-            *_cut_short(findings, findings.evidence),
-        ]
-        sentences += _hidden_gaps(findings)
-        sentences += [*_overfitting(findings, notable=True), _tests(findings, findings.evidence)]
-        sentences += _where_search_wins(findings)
-    if findings.evidence and {s.kind for s in findings.plan.sources.values()} == {"function"}:
-        sentences.append("On the paper's functions, its formula is exact by construction.")
-    if verdict.advice == "ranks-first":
-        sentences.append("The study does not set a formula against a search.")
-    if failed := len(findings.failures):
-        sentences.append(f"{count(failed, 'run')} failed. The leaderboard leaves such runs out.")
-    if findings.plan.has_direct_solve and len(findings.runs):
-        sentences.append(
-            "For the training loss of linear least squares, a direct solve beats every tuner here."
-        )
-    return sentences + findings.plan.table_warnings
+    verdict, parts = findings.verdict, dict[str, list[str]]()
+    prediction, evidence = verdict.prediction, findings.evidence if verdict.tuner else None
+    if verdict.tuner and prediction and prediction.difference:
+        parts["Effect"] = list(_effect(findings, prediction, prediction.difference))
+        parts["Model"] = list(effects.quality(findings))
+        parts["Cost"] = list(_cost(findings, prediction))
+        parts["Certainty"], parts["Next"] = _certainty(findings, prediction.difference)
+    else:
+        parts["Effect"] = training_record.effect(findings, evidence) if evidence else []
+        parts["Model"] = list(effects.quality(findings))
+        if evidence:
+            parts["Cost"] = [training_record.cost(findings, evidence)]
+            parts["Certainty"], parts["Next"] = training_record.certainty(findings, evidence)
+    parts["Next"] = list(_next(findings, parts.get("Next", [])))
+    points = [Point(label, " ".join(texts)) for label, texts in parts.items() if texts]
+    return points + [Point("Note", text) for text in _notes(findings)]
 
 
-def further_reasons(findings: Findings) -> list[str]:
-    if not findings.evidence:
-        return []
-    return [*_overfitting(findings, notable=False), *_others(findings)]
-
-
-def _record(findings: Findings, evidence: Evidence) -> str:
-    verdict, deciding = findings.verdict, findings.deciding
-    kind = "a per-step rule" if deciding.kinds[str(verdict.champion)] == "per-step" else "constants"
-    wins, ties, losses = evidence.by_passes
-    sources = findings.plan.sources
-    left_out = [name for name in findings.cases.problems if name not in deciding.problems]
-    exact = any(sources[name].kind == "function" for name in left_out)
-    names = ["the paper's functions"] * exact + [
-        n for n in left_out if sources[n].kind != "function"
-    ]
-    without = f", leaving out {listing(names, most=3)}" if names else ""
-    epochs = "/".join(f"{n:,}" for n in evidence.by_epochs)
-    return (
-        f"Against {verdict.reference}, {verdict.champion} ({kind}) wins {wins:,}, ties {ties:,} "
-        f"and loses {losses:,} of {count(wins + ties + losses, 'case')} at equal passes ({epochs} "
-        f"counted in epochs){without}. In all it spends {_share(evidence.passes_ratio)} the passes "
-        f"over the data and {_share(evidence.seconds_ratio)} the seconds."
-    )
-
-
-def _cut_short(findings: Findings, evidence: Evidence) -> Iterator[str]:
-    plan = findings.plan
-    decays = plan.networks or plan.options.schedule == "linear" or plan.options.batch_size
-    if decays and plan.options.budget == "epochs" and evidence.by_passes[2] > evidence.by_epochs[2]:
+def _effect(findings: Findings, prediction: Prediction, difference: Difference) -> Iterator[str]:
+    verdict, (mine, theirs) = findings.verdict, effects.sides(findings)
+    size, tie = effects.against(difference, mine, theirs), " That is a tie." * difference.is_tie
+    if theirs[0].fault in ("failed", "diverged") and len(theirs) == 1:
+        return
+    if len(mine) == 1:
+        yield f"Against {theirs[0].name}, {mine[0].name} has {size}.{tie}"
+    else:
         yield (
-            "At equal passes its runs are cut short before their rate has decayed, which is harsh "
-            "on it. --budget passes fits the decay to the passes."
+            f"Against {prediction.other}, {verdict.tuner} has {size}, on average over "
+            f"{len(mine)} problems and with the best optimizer for each.{tie}"
         )
-
-
-def _share(value: float) -> str:
-    return f"{ratio(value)} of" if value < 1 else f"{ratio(value)} times"
-
-
-def _ruled_out(findings: Findings) -> Iterator[str]:
-    by_fault, verdict = defaultdict(list), findings.verdict
-    for tuner, fault in verdict.ruled_out.items():
-        by_fault[fault].append(tuner)
-    if by_fault:
-        parts = (f"{listing(names)} ({FAULTS[fault]})" for fault, names in by_fault.items())
-        cure = ""
-        if "overfits" in by_fault and not any(_separable(findings)):
-            cure = " Against overfitting, add --l2 or --objective validation."
-        yield f"Ruled out in over a third of their cases: {'; '.join(parts)}.{cure}"
-
-
-def _separable(findings: Findings) -> Iterator[str]:
-    options, sources = findings.plan.options, findings.plan.sources
-    names = [n for n in figures.separable_problems(findings.cases) if sources[n].kind != "torch"]
-    if names and not options.l2 and options.objective == "training":
-        yield (
-            f"The training rows of {listing(names, most=3)} are separable, so a lower training "
-            "loss only makes the model overconfident. Add --l2 0.001 or --objective validation."
-        )
-
-
-def _hidden_gaps(findings: Findings) -> Iterator[str]:
-    champion, reference = str(findings.verdict.champion), findings.verdict.reference
-    ties, better, worse = figures.gaps_behind_ties(findings.deciding, champion, reference)
-    if better + worse:
-        yield (
-            f"Much of the loss is irreducible, so ties hide differences: of {count(ties, 'tie')}, "
-            f"the gap to the optimum is over 2× smaller for {reference} in {worse:,} and for "
-            f"{champion} in {better:,}."
-        )
-
-
-def _overfitting(findings: Findings, notable: bool) -> Iterator[str]:
-    champion, reference = str(findings.verdict.champion), findings.verdict.reference
-    for name, other in ((champion, reference), (reference, champion)):
-        cases, excess = figures.overfitting(findings.deciding, name, other)
-        if cases and (cases >= _NOTABLE * len(findings.deciding)) == notable:
+    if len(prediction.problems) == 1:
+        best = verdict.contests[prediction.problems[0]].best
+        lead = compare([best], mine)
+        if lead.loss < -TIE and best is not theirs[0] and verdict.advice != "overfits":
+            gain = effects.change(lead.loss)
+            yield f"The lowest test loss of all is {gain}, from {best.name}, which may be chance."
+    if verdict.tuner == verdict.champion and findings.evidence and verdict.advice != "overfits":
+        wins, _, losses = findings.evidence.by_passes
+        search = findings.cases.families[verdict.reference] == "search"
+        if search and losses > wins and findings.deciding.measure[0] != "test":
             yield (
-                f"In {count(cases, 'case')}, {name} had a lower training loss than {other} but a "
-                f"worse test loss (by a median of {excess:.0%})."
+                f"With the same optimizer, {verdict.reference} more often trains faster or further "
+                f"({losses:,} cases against {wins:,})."
             )
 
 
-def _where_search_wins(findings: Findings) -> Iterator[str]:
-    cases, verdict = findings.deciding, findings.verdict
-    if cases.families[verdict.reference] != "search":
-        return
-    lost = figures.losses_to_search(cases, str(verdict.champion))
-    if not lost:
-        yield "No search beats it in any of those cases."
-        return
-    places = listing([f"{cell[0]} with {cell[1]} ({n})" for cell, n in lost.most_common(3)])
-    total = count(lost.total(), "case")
-    yield f"Some search beats {verdict.champion} in {total}, most often {places}."
-
-
-def _others(findings: Findings) -> Iterator[str]:
-    cases, verdict = findings.deciding, findings.verdict
-    for name in cases.tuners:
-        if name in (verdict.champion, verdict.reference):
-            continue
-        family = cases.families[name]
-        other = verdict.reference if family == "formula" else str(verdict.champion)
-        wins, ties, losses = tally(cases.outcomes(name, other))
-        total = wins + ties + losses
-        if family == "formula" and total:
-            share = percent(losses / total)
-            yield f"At equal passes, {name} loses to {other} in {share} of its cases."
-        elif family == "rival" and wins > losses:
-            yield f"The tuning-free {name} beats {other} in {wins:,} of its {count(total, 'case')}."
-
-
-def _tests(findings: Findings, evidence: Evidence) -> str:
-    """What the tests allow."""
-    seeds, problems, needed = evidence.seeds, evidence.problems, evidence.units_needed
-    if seeds < needed and problems < needed:
-        return (
-            f"With {count(seeds, 'seed')} and {count(problems, 'deciding problem')}, no conclusion "
-            f"is possible beyond these runs: a test at the 5% level needs {needed} of either."
+def _cost(findings: Findings, prediction: Prediction) -> Iterator[str]:
+    passes, seconds = effects.cost_ratios(findings)
+    if not isnan(passes):
+        yield (
+            f"{findings.verdict.tuner} takes {share_of(passes)} the passes over the data that "
+            f"{prediction.other} takes, and {share_of(seconds)} the time."
         )
+
+
+def _certainty(findings: Findings, difference: Difference) -> tuple[list[str], list[str]]:
+    """How sure the result is, and how to make it surer."""
+    seeds, problems = findings.plan.options.seeds, len(effects.sides(findings)[0])
+    if difference.units < LEAST_UNITS:
+        return [too_few(difference.units)], [f"Run --seeds {max(_ADVISED_SEEDS, seeds + 2)}."]
+    ends = [effects.change(end) for end in (difference.low, difference.high)]
+    size = ends[0] if ends[0] == ends[1] else f"between {ends[0]} and {ends[1]}"
+    scope = f"On problems like these {problems}"
+    if not difference.across_problems:
+        scope = (
+            f"Over {count(seeds, 'seed')} of {'these problems' if problems > 1 else 'this problem'}"
+        )
+    sentence = f"{scope}, the test loss of {findings.verdict.tuner} is {size} (95% confidence)."
+    if effects.is_certain(findings) or findings.verdict.advice == "overfits":
+        return [sentence], []
+    more = "Add problems" if difference.across_problems else f"Run --seeds {2 * seeds}"
+    return [sentence], [f"{more} to narrow that."]
+
+
+def _next(findings: Findings, surer: list[str]) -> Iterator[str]:
     verdict = findings.verdict
-    result = (
-        f"is {'' if evidence.significant else 'not '}significant (p = {evidence.p:.2g}, {_TEST})"
-    )
-    difference = f"The difference between {verdict.champion} and {verdict.reference}"
-    if problems == 1:
-        return f"{difference} {result} across the {seeds} seeds of this one problem."
-    if problems < needed:
-        across = f"{problems} problems are too few for a conclusion about other problems."
-    else:
-        across = f"{difference} across {problems} problems {result}."
-    if seeds < needed:
-        return across
-    return (
-        f"{across} Across seeds, {verdict.champion} is significantly better on "
-        f"{evidence.better_on} of them and worse on {evidence.worse_on}."
-    )
+    if verdict.advice == "overfits":
+        yield "Run the study again with --objective validation."
+    elif verdict.advice in ("ranks-first", "no-comparison") and not findings.cases.searches:
+        yield "To learn whether a search would pay, add tpe to --tuners."
+    elif verdict.advice in ("ranks-first", "no-comparison") and not verdict.champion:
+        yield "To learn whether a formula would do, add analytic-plus to --tuners."
+    elif surer:
+        yield from surer
+    elif verdict.tuner:
+        yield "Take the trained model with results.model(), as report.md shows."
+
+
+def _notes(findings: Findings) -> Iterator[str]:
+    plan, verdict = findings.plan, findings.verdict
+    if len(findings.runs):
+        yield from _overfitting(findings)
+        yield from _wrong_optimizer(findings)
+        yield from _ruled_out(findings)
+    if findings.evidence and {source.kind for source in plan.sources.values()} == {"function"}:
+        yield "On the paper's functions, its formula is exact by construction."
+    if failed := len(findings.failures):
+        yield f"{count(failed, 'run')} failed. Their messages are below."
+    idle = [name for name in plan.tuners if name not in findings.cases.families]
+    if idle and "tuners" in plan.options.model_fields_set:
+        verb = "applies" if len(idle) == 1 else "apply"
+        yield f"{listing(idle, len(idle))} {verb} to none of these problems and optimizers."
+    if plan.has_direct_solve and len(findings.runs) and verdict.advice != "overfits":
+        yield "On the training loss of least squares, a direct solve beats every tuner here."
+    yield from plan.warnings
+
+
+def _wrong_optimizer(findings: Findings) -> Iterator[str]:
+    """The costliest way to take the advised tuner but not the advised optimizer."""
+    verdict, slips = findings.verdict, []
+    for problem in findings.recommended if verdict.advice != "overfits" else ():
+        if contest := verdict.contests.get(problem):
+            pick = contest.picks[str(verdict.tuner)]
+            own = (pair for pair in contest.pairs if pair.tuner == pick.tuner and not pair.fault)
+            slips += [
+                (compare([pair], [pick]), pair, pick) for pair in own if pair in contest.worse
+            ]
+    if slips := [slip for slip in slips if slip[0].is_clearly_worse]:
+        difference, pair, pick = max(slips, key=lambda slip: slip[0].loss)
+        where = f" on {pair.problem}" if len(verdict.contests) > 1 else ""
+        yield (
+            f"The optimizer matters. With {pair.optimizer} instead of {pick.optimizer}{where}, "
+            f"{pair.tuner} has {effects.against(difference, [pair], [pick])}."
+        )
+
+
+def _ruled_out(findings: Findings) -> Iterator[str]:
+    by_fault = defaultdict(list)
+    for tuner, fault in findings.verdict.ruled_out.items():
+        by_fault[fault].append(tuner)
+    if by_fault:
+        parts = (f"{listing(names)} ({FAULTS[fault]})" for fault, names in by_fault.items())
+        yield f"These are ruled out: {'; '.join(parts)}."
+
+
+def _overfitting(findings: Findings) -> Iterator[str]:
+    options, sources, verdict = findings.plan.options, findings.plan.sources, findings.verdict
+    cure = cure_for_overfitting(findings)
+    if verdict.prediction and verdict.prediction.overfitting and verdict.advice != "overfits":
+        names = listing(list(verdict.prediction.overfitting))
+        yield f"On {names}, training longer overfits. To cure it, {cure}."
+    separable = [n for n in separable_problems(findings.cases) if sources[n].kind != "torch"]
+    if separable and not options.l2 and options.objective == "training":
+        yield (
+            f"The training rows of {listing(separable, most=3)} are separable, so a lower training "
+            "loss only makes the model overconfident. Add --l2 0.001 or --objective validation."
+        )

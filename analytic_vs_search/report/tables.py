@@ -27,7 +27,7 @@ class TextTable(NamedTuple):
     """How many leading columns hold text rather than numbers."""
 
 
-def _table(columns: dict[str, Any], left: int) -> TextTable:
+def text_table(columns: dict[str, Any], left: int) -> TextTable:
     """Columns that have nothing to show are left out."""
     kept = {name: cells for name, values in columns.items() if set(cells := list(values)) != {NONE}}
     return TextTable(list(kept), [list(row) for row in zip(*kept.values(), strict=True)], left)
@@ -43,7 +43,7 @@ def leaderboard_table(
         return [interval(value, show, brief) for value in column(f"{name}_ratio")]
 
     def records(name: str) -> list[str]:
-        return ["reference" if t == reference else _record(r) for t, r in column(name).items()]
+        return ["reference" if t == reference else record_text(r) for t, r in column(name).items()]
 
     every = len({name for names in board["optimizers"] for name in names})
     columns = {
@@ -66,38 +66,38 @@ def leaderboard_table(
         "seconds": ratios("seconds", ratio),
         "p": (NONE if brief or isnan(p) else f"{p:.2g}" for p in board["p"]),
     }
-    return _table(columns, 1 if brief else 2)
+    return text_table(columns, 1 if brief else 2)
 
 
-def main_table(findings: Findings, brief: bool = True) -> TextTable:
+def training_table(findings: Findings, brief: bool = True) -> TextTable:
     return leaderboard_table(findings.board, findings.reference, len(findings.boards) == 1, brief)
 
 
-def main_legend(findings: Findings) -> str:
-    """How to read `main_table`."""
-    reference, measures = findings.reference, set(findings.runs["measure"])
+def how_to_win(findings: Findings) -> str:
+    measures = set(findings.runs["measure"])
     wins = {
         "epochs": "by reaching the tolerance at least 5% sooner",
         "loss": f"with a {findings.plan.options.objective} loss at least 2% lower",
         "test": "with a test loss at least 2% lower",
     }
-    header = main_table(findings).header
-    ratios = [name for name in ("gap", "test loss", "passes", "seconds") if name in header]
-    median = "test loss" in ratios and len(findings.boards) == 1
-    ratios = [name for name in ratios if not (median and name == "test loss")]
-    sentences = [
+    ways = " or ".join(text for name, text in wins.items() if name in measures)
+    return (
         f"A tuner wins a case (one problem, optimizer and seed) against the best trial of "
-        f"{reference} {' or '.join(text for name, text in wins.items() if name in measures)}."
-    ]
-    if ratios:
-        sentences.append(
-            f"The columns {listing(ratios)} are geometric means of the tuner's figure over that of "
-            f"{reference}, so lower is better."
-        )
-    return " ".join(sentences + ["The test loss is the median."] * median)
+        f"{findings.reference} {ways}."
+    )
 
 
-def _record(record: object) -> str:
+def training_legend(findings: Findings) -> str:
+    header = training_table(findings).header
+    ratios = [name for name in ("gap", "test loss", "passes", "seconds") if name in header]
+    legend = (
+        f" The columns {listing(ratios)} are geometric means of the tuner's figure over that of "
+        f"{findings.reference}, so lower is better."
+    )
+    return how_to_win(findings) + legend * bool(ratios)
+
+
+def record_text(record: object) -> str:
     return "/".join(map(str, record)) if isinstance(record, tuple) else NONE
 
 
@@ -105,11 +105,11 @@ def _epochs(value: float) -> str:
     return "not reached" if isinf(value) else number(value)
 
 
-def by_problem_table(findings: Findings) -> TextTable:
+def records_by_problem(findings: Findings) -> TextTable:
     """Each tuner's record at equal passes. It compares like with like, case by case."""
     tuners = [tuner for tuner in findings.board.index if tuner != findings.reference]
     rows = [
-        [problem, *(_record(board.get("equal_record", {}).get(tuner)) for tuner in tuners)]
+        [problem, *(record_text(board.get("equal_record", {}).get(tuner)) for tuner in tuners)]
         for problem, board in findings.boards.items()
     ]
     return TextTable(["problem", *tuners], rows)
@@ -140,7 +140,7 @@ def scores_table(scores: pd.DataFrame) -> TextTable:
         "tuning seconds": map(rough, scores["tuning_seconds"]),
         "at range edge": of_seeds(scores["at_edge"]),
     }
-    return _table(columns, 3)
+    return text_table(columns, 3)
 
 
 def break_even_table(findings: Findings) -> TextTable:
@@ -156,7 +156,7 @@ def break_even_table(findings: Findings) -> TextTable:
         "repays in": map(percent, table["repaid"]),
         "after retrainings": ("never" if isinf(n) else rough(n) for n in table["retrainings"]),
     }
-    return _table(columns, 2)
+    return text_table(columns, 2)
 
 
 def failures_table(findings: Findings) -> TextTable:

@@ -4,26 +4,25 @@ import textwrap
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.headline import headline
+from analytic_vs_search.report.overview import main_legend, main_table
 from analytic_vs_search.report.reasons import main_reasons
-from analytic_vs_search.report.tables import (
-    TextTable,
-    failures_table,
-    main_legend,
-    main_table,
-    notes_table,
-)
+from analytic_vs_search.report.tables import TextTable, failures_table, notes_table
 from analytic_vs_search.report.text import plain
-from analytic_vs_search.report.verdict import headline
 
-_WIDTH = 100
+_WIDTH, _LABEL_WIDTH = 100, 11
 
 
 def summary(findings: Findings) -> str:
-    parts = ["\n".join(map(_wrapped, [headline(findings), *main_reasons(findings)]))]
+    points = [
+        _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
+        for label, text in main_reasons(findings)
+    ]
+    parts = [_wrapped(headline(findings), 0), *["\n".join(points)] * bool(points)]
     if len(findings.runs):
         parts.append(_aligned(main_table(findings)))
         if len(findings.board) > 1:
-            parts.append(_wrapped(main_legend(findings)))
+            parts.append(_wrapped(main_legend(findings), 0))
     if len(findings.failures):
         lines = (
             _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
@@ -43,14 +42,14 @@ def table_notes(plan: Plan) -> str:
                 columns, 5 * _WIDTH, placeholder=" … (all are in the report)"
             )
             lines.append(_wrapped(f"  {columns}: {treatment}".replace("  (table): ", "  ", 1)))
-    return "\n".join([*lines, *map(_wrapped, plan.table_warnings)])
+    return "\n".join([*lines, *map(_wrapped, plan.warnings)])
 
 
-def _wrapped(text: str) -> str:
+def _wrapped(text: str, indent: int = 4) -> str:
     return textwrap.fill(
         plain(text),
         _WIDTH,
-        subsequent_indent="    ",
+        subsequent_indent=" " * indent,
         break_long_words=False,
         break_on_hyphens=False,
     )

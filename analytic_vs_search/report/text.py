@@ -74,6 +74,16 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else number(float(f"{value:.3g}"))
 
 
+def share_of(value: float) -> str:
+    """As in "1/20 of the passes" or "1.50 times the passes"."""
+    return f"{ratio(value)} of" if value < 1 else f"{ratio(value)} times"
+
+
+def too_few(seeds: int) -> str:
+    word = dict(enumerate(("Two", "Three", "Four", "Five"), start=2)).get(seeds, seeds)
+    return f"{'One seed is' if seeds == 1 else f'{word} seeds are'} too few to rule out chance."
+
+
 def quality_ratio(value: float) -> str:
     """Past a hundredfold, a ratio of losses says only that one of them is absurd."""
     return "over 100" if value > 100 else "under 1/100" if value < 0.01 else ratio(value)

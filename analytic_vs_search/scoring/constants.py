@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from analytic_vs_search.scoring.advice import Verdict
 from analytic_vs_search.scoring.cases import Cases
-from analytic_vs_search.scoring.faults import OVERFITS, USELESS, commonest
-from analytic_vs_search.scoring.verdict import Verdict
+from analytic_vs_search.scoring.faults import OVERFITS, USELESS, WORSE, commonest
 
 _CELL = ["problem", "optimizer"]
 
@@ -34,7 +34,9 @@ def best_constants(
         objective=scores["objective"].where(scores["final_gap"].isna()),
     )
     order = ["fault", "unadvised", "fresh_epochs", "final_gap", "objective", "total_passes"]
-    ranked = ranked[ranked["fault"].isin(["", OVERFITS, USELESS])].sort_values(order, kind="stable")
+    ranked = ranked[ranked["fault"].isin(["", OVERFITS, WORSE, USELESS])].sort_values(
+        order, kind="stable"
+    )
     winners = ranked.drop_duplicates(_CELL).sort_index()
     sound = table[table["status"].isin(["converged", "budget"])]
     sound = sound.sort_values(["fresh_epochs", "epochs_to_target", "objective"], kind="stable")

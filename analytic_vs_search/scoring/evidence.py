@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.scoring.cases import GAP_TIE, LOSS_TIE, Cases, tally
+from analytic_vs_search.scoring.cases import GAP_TIE, Cases, tally
 from analytic_vs_search.scoring.leaderboard import leaderboard
 from analytic_vs_search.scoring.statistics import LEVEL, units_needed
 
@@ -54,17 +54,8 @@ def weigh(cases: Cases, champion: str, reference: str) -> Evidence:
 
 def losses_to_search(cases: Cases, tuner: str) -> Counter[tuple[str, str]]:
     """By problem and optimizer, the cases in which some search beats the tuner."""
-    searches = [name for name in cases.tuners if cases.families[name] == "search"]
-    lost = np.any([cases.outcomes(tuner, search) < 0 for search in searches], axis=0)
+    lost = np.any([cases.outcomes(tuner, search) < 0 for search in cases.searches], axis=0)
     return Counter(zip(cases.problem[lost], cases.optimizer[lost], strict=True))
-
-
-def overfitting(cases: Cases, tuner: str, other: str) -> tuple[int, float]:
-    """The cases in which a tuner has a clearly lower training loss but a clearly worse test loss,
-    and the median share by which it is worse."""
-    training, test = (cases.quality_ratios(n, tuner, other) for n in ("final_loss", "test_loss"))
-    worse = test[(training < -np.log1p(LOSS_TIE)) & (test > np.log1p(LOSS_TIE))]
-    return worse.size, float(np.expm1(np.median(worse))) if worse.size else np.nan
 
 
 def gaps_behind_ties(cases: Cases, tuner: str, other: str) -> tuple[int, int, int]:
@@ -82,16 +73,3 @@ def separable_problems(cases: Cases) -> list[str]:
     """Those whose training rows some run classifies without a single error."""
     perfect = (cases.values["training_accuracy"] == 1).any(axis=1)
     return cases.where(perfect).problems
-
-
-def best_optimizer(cases: Cases, tuner: str) -> str:
-    """With which optimizer a tuner did best, judged without the test rows."""
-
-    def shortfall(optimizer: str) -> tuple[float, float, float]:
-        own = cases.where((cases.optimizer == optimizer) & cases.ran(tuner))
-        status = own.get("status", tuner)
-        passes = np.where(status == "converged", own.get("run_passes", tuner), np.inf)
-        middle = float(np.quantile(passes, 0.5, method="higher"))
-        return (status == "diverged").mean(), middle, np.median(own.get("objective", tuner))
-
-    return min(dict.fromkeys(cases.optimizer[cases.ran(tuner)]), key=shortfall)

@@ -1,46 +1,50 @@
 """Why a tuner's result is unfit to recommend, whoever it beats."""
 
 from collections import Counter
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from analytic_vs_search.scoring.cases import Cases, mean
 
-FAILED, DIVERGED, STALLED, USELESS, OVERFITS = (
-    "failed",
-    "diverged",
-    "stalled",
-    "useless",
-    "overfits",
-)
-"""`useless` predicts worse than a constant. `overfits` has a lower training loss than some sound
-tuner, and a far higher test loss."""
+FAILED, DIVERGED, STALLED = "failed", "diverged", "stalled"
+USELESS = "useless"
+"""It predicts worse than a constant."""
+WORSE, OVERFITS = "predicts-worse", "overfits"
+"""It predicts clearly worse than another tuner or optimizer; the second despite a lower training
+loss."""
+COSTLY = "costly"
+"""It spends more passes than the search that it would replace."""
+MOST_FAULTS = 1 / 3 + 1e-9
+"""With a fault in more than this share of its seeds or problems, a tuner is never recommended."""
 _LEAST_PROGRESS = 0.01
-_OVERFIT_FACTOR = 1.5
 
 
-def find_faults(cases: Cases, validated: Collection[str] = ()) -> dict[str, Any]:
-    """For each tuner, its fault in each case, or "".
-
-    Test losses are noisy, so they are judged across seeds, not run by run. Where
-    validation rows choose the weights, nothing counts as overfitting.
-    """
+def find_faults(cases: Cases) -> dict[str, Any]:
+    """For each tuner, its fault in each case, or "". Test losses are noisy, so they are judged
+    across seeds, not run by run."""
     faults = {tuner: _training_faults(cases, tuner) for tuner in cases.families}
     for rows in cases.cells().values():
         group = cases.where(rows)
         for tuner, own in faults.items():
             if _predicts_worse_than_a_constant(group, tuner):
-                _mark(own, rows[group.ran(tuner)], USELESS)
-    for problem in set(cases.problems) - set(validated):
-        rows = np.flatnonzero(cases.problem == problem)
-        group = cases.where(rows)
-        sound = [tuner for tuner in group.tuners if (faults[tuner][rows] != "").mean() < 0.5]
-        for tuner in sound:
-            if any(_overfits(group, tuner, other) for other in sound):
-                _mark(faults[tuner], rows[group.ran(tuner)], OVERFITS)
+                mark(own, rows[group.ran(tuner)], USELESS)
     return faults
+
+
+def too_costly(cases: Cases, reference: str) -> dict[str, str]:
+    if cases.families[reference] != "search":
+        return {}
+
+    def spends_more(tuner: str) -> bool:
+        both = cases.ran(tuner) & cases.ran(reference)
+        mine, theirs = (cases.get("total_passes", name)[both].sum() for name in (tuner, reference))
+        return bool(
+            mine > theirs or mean(cases.log_ratios("total_passes", tuner, reference, 1)) > 0
+        )
+
+    others = [tuner for tuner in cases.tuners if cases.families[tuner] != "search"]
+    return {tuner: COSTLY for tuner in others if spends_more(tuner)}
 
 
 def commonest(faults: Any) -> str:
@@ -48,7 +52,7 @@ def commonest(faults: Any) -> str:
     return str(counts.most_common(1)[0][0]) if counts else ""
 
 
-def _mark(faults: Any, rows: Any, fault: str) -> None:
+def mark(faults: Any, rows: Any, fault: str) -> None:
     faults[rows[faults[rows] == ""]] = fault
 
 
@@ -70,10 +74,3 @@ def _predicts_worse_than_a_constant(cases: Cases, tuner: str) -> bool:
     excess = np.where(np.isnan(test), cases.get("final_loss", tuner), test) - constant
     excess = excess[~np.isnan(excess) & (cases.get("status", tuner) != "diverged")]
     return bool(excess.size and (excess.mean() > 0 or np.median(excess) > 0))
-
-
-def _overfits(cases: Cases, tuner: str, other: str) -> bool:
-    training, test = (
-        mean(cases.quality_ratios(name, tuner, other)) for name in ("final_loss", "test_loss")
-    )
-    return bool(training < 0 and test > np.log(_OVERFIT_FACTOR))

@@ -10,9 +10,8 @@ from analytic_vs_search.scoring.statistics import holm, ratio_interval, wilcoxon
 def choose_reference(cases: Cases) -> str:
     """`tpe`, else the first search, else the first tuner. It never depends on who won, which
     would bias the tests."""
-    tuners = cases.tuners
-    searches = [name for name in tuners if cases.families[name] == "search"]
-    return "tpe" if "tpe" in searches else next(iter([*searches, *tuners]), "")
+    searches = cases.searches
+    return "tpe" if "tpe" in searches else next(iter([*searches, *cases.tuners]), "")
 
 
 def mean_ranks(cases: Cases) -> dict[str, float]:

@@ -35,6 +35,16 @@ def wilcoxon(differences: ArrayLike) -> float:
     return min(1.0, 2 * float(chances[: tail + 1].sum()))
 
 
+def mean_interval(values: ArrayLike, comparisons: int = 1) -> tuple[float, float]:
+    """Student's 95% interval for a mean, widened by Bonferroni's rule for several comparisons."""
+    from scipy.special import stdtrit
+
+    sample = np.asarray(values, dtype=np.float64)
+    quantile = stdtrit(sample.size - 1, 1 - LEVEL / (2 * comparisons))
+    margin = quantile * sample.std(ddof=1) / np.sqrt(sample.size)
+    return float(sample.mean() - margin), float(sample.mean() + margin)
+
+
 def holm(p_values: Sequence[float]) -> Array:
     """Holm's step-down adjustment of a family of p-values."""
     raw = np.asarray(p_values, dtype=np.float64)

@@ -4,8 +4,12 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import cross_val_score
 
 from analytic_vs_search import Constants, StepRule
 from tests.helpers import regression, run
@@ -15,29 +19,60 @@ def verdict(**options):
     return " ".join(run(**options).summary().split())
 
 
-def test_the_verdict_recommends_the_formula_when_it_wins():
-    text = verdict(problems="diabetes", tuners="analytic-plus,tpe", optimizers="gd", seeds=6)
-    assert text.startswith("Use analytic-plus")
+def test_without_test_rows_the_faster_tuner_wins():
+    options = {"tuners": "analytic-plus,tpe", "optimizers": "gd", "seeds": 6, "test_size": 0}
+    text = verdict(problems="diabetes", **options)
+    assert text.startswith("Use analytic-plus with gd")
     assert "wins 6, ties 0 and loses 0 of 6 cases" in text
     assert "is significant (p = 0.031" in text
     assert "a direct solve beats every tuner" in text
 
 
-def test_the_verdict_says_when_search_wins_and_where():
-    text = verdict(
-        problems="diabetes", tuners="analytic,tpe", optimizers="momentum", trials=60, seeds=3
-    )
-    assert text.startswith("On these runs, search beats analytic: use tpe")
-    assert "diabetes with momentum" in text
-    assert "no conclusion is possible" in text
+@pytest.mark.parametrize(
+    ("test_size", "start", "more"),
+    [
+        (0, "search beats analytic: use tpe with momentum", "diabetes with momentum"),
+        (0.2, "a search is not worth its cost", "tpe more often trains faster"),
+    ],
+)
+def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, start, more):
+    options = {"tuners": "analytic,tpe", "optimizers": "momentum", "trials": 60, "seeds": 3}
+    text = verdict(problems="diabetes", test_size=test_size, **options)
+    assert text.startswith(f"On these runs, {start}")
+    assert more in text
+    assert "Three seeds are too few to rule out chance. Next: Run --seeds" in text
 
 
-def test_the_verdict_says_when_a_lower_training_loss_generalised_worse():
-    text = verdict(
-        problems="diabetes", model="mlp", tuners="analytic-plus,tpe", optimizers="momentum"
-    )
-    assert "analytic-plus had a lower training loss than tpe but a worse test loss" in text
+def test_overfitting_is_the_headline_and_the_model_is_the_one_that_predicts():
+    results = run(problems="diabetes", model="mlp", tuners="default,analytic-plus,tpe", seeds=2)
+    text = " ".join(results.summary().split())
+    assert text.startswith("On these runs, training longer overfits: analytic-plus with ")
+    assert "--objective validation" in text.partition("Effect:")[0]
     assert "direct solve" not in text
+    losses = results.table.groupby(["tuner", "optimizer"])["test_loss"].mean()
+    tuner, optimizer = re.search(r"Until then, use (\S+) with (\w+)", text).groups()
+    assert losses[tuner, optimizer] < 1.1 * losses.min()
+    rows = load_diabetes().data
+    advised = results.model(tuner=tuner, optimizer=optimizer)
+    assert results.model().predict(rows).tolist() == advised.predict(rows).tolist()
+
+
+def test_the_summary_gives_scikit_learns_r_squared():
+    features, target = regression(rows=400)
+    noisy = target + np.random.default_rng(1).normal(size=400)
+    options = {"tuners": "analytic-plus,tpe", "optimizers": "momentum", "seeds": 8}
+    shown = re.search(r"R² of (\S+) on", verdict(data=(features, noisy), **options))[1]
+    expected = cross_val_score(LinearRegression(), features, noisy, cv=5).mean()
+    assert float(shown) == pytest.approx(expected, abs=0.05)
+
+
+def test_a_model_that_always_answers_the_same_is_exposed():
+    features, score = regression(rows=500)
+    rare = score + 8 * np.random.default_rng(1).normal(size=500) > 12
+    options = {"model": "logistic", "tuners": "default,tpe", "optimizers": "gd", "max_epochs": 200}
+    text = verdict(data=(features, rare), seeds=2, **options)
+    assert f"commonest label gives {1 - rare.mean():.0%}"[:-2] in text
+    assert "of the rarest label the model finds 0%" in text
 
 
 @pytest.mark.parametrize(
@@ -64,9 +99,11 @@ def test_the_verdict_admits_a_narrow_lead_of_search():
 
 
 def test_the_advice_covers_every_problem():
-    tuners = "analytic-fixed,analytic,tpe"
-    text = verdict(problems="f1,friedman1", model="mlp", max_epochs=60, tuners=tuners)
-    assert "Against tpe, analytic (a per-step rule)" in text
+    options = {"model": "mlp", "max_epochs": 60, "objective": "validation", "out": "out"}
+    run(problems="f1,friedman1", tuners="analytic-fixed,analytic,tpe", **options)
+    best = json.loads(Path("out/best.json").read_text())["verdict"]
+    assert best["tuner"] != "analytic-fixed"
+    assert list(best["choices"]) == ["f1", "friedman1"]
 
 
 def advice(**options):
@@ -99,6 +136,10 @@ def test_when_everything_diverges_nobody_is_recommended(more):
         (UNSCALED, "diverged in every trial"),
         ({"space": {"learning_rate": [1e-12, 1e-10]}}, "barely lowered the loss"),
         ({"space": {"learning_rate": [1e-5, 1e-3]}, "tuners": "analytic-plus,grid"}, "an end of"),
+        (
+            {"space": {"learning_rate": [1e-5, 1e-3]}, "tuners": "default,random"},
+            "excludes the good",
+        ),
     ],
 )
 def test_a_search_with_a_wrong_range_is_not_declared_beaten(options, cause):
@@ -127,9 +168,10 @@ def test_a_tuner_that_fails_on_most_seeds_is_ruled_out():
 
 
 def test_advice_for_some_optimizers_says_so():
-    text, tuner = advice(problems="ill-conditioned", tuners="analytic-fixed,random", trials=4)
+    options = {"tuners": "analytic-fixed,random", "trials": 4, "test_size": 0}
+    text, tuner = advice(problems="ill-conditioned", **options)
     assert tuner == "analytic-fixed"
-    assert "It applies only to gd and momentum, and not to adagrad, rmsprop and adam." in text
+    assert "It does not apply to adagrad, rmsprop and adam." in text
 
 
 def test_separable_data_is_named_and_overconfidence_is_not_recommended():
@@ -157,4 +199,4 @@ def test_tuning_does_not_matter_where_the_defaults_do_as_well():
     options = {"batch_size": 50, "schedule": "linear", "max_epochs": 30, "optimizers": "gd,adam"}
     text, tuner = advice(problems="friedman1", tuners="default,analytic-plus,tpe", **options)
     assert (tuner, "tuning does not matter here" in text) == ("default", True)
-    assert " gap " in text
+    assert " gap " in Path("out/details.md").read_text()

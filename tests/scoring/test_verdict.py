@@ -47,7 +47,7 @@ def result(habit, family, rng):
     }
 
 
-def table_from(habits, problems=1, seeds=4, partial=(), seed=0):
+def table_from(habits, problems=1, seeds=4, partial=(), seed=0, tested=True):
     rng = np.random.default_rng(seed)
     rows = [
         {"problem": f"p{p}", "optimizer": optimizer, "tuner": tuner, "seed": s}
@@ -62,7 +62,8 @@ def table_from(habits, problems=1, seeds=4, partial=(), seed=0):
         for tuner, habit in habits.items()
         for s in range(seeds)
     ]
-    return pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
+    table = pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
+    return table if tested else table.assign(test_loss=np.nan)
 
 
 tables = st.builds(
@@ -72,6 +73,7 @@ tables = st.builds(
     st.integers(1, 5),
     st.sets(st.sampled_from(list(FAMILIES)), max_size=2),
     st.integers(0, 99),
+    st.booleans(),
 )
 
 
@@ -82,21 +84,34 @@ def test_what_is_recommended_trains_predicts_and_saves(table):
     assert (verdict.tuner is None) == verdict.advice.startswith(("no", "search-range"))
     if verdict.tuner is None:
         return
-    own = table[table["tuner"] == verdict.tuner]
-    cells = own.groupby(["problem", "optimizer"])
-    advised = [rows for cell, rows in cells if cell not in verdict.exceptions]
-    assert advised
+    runs = table[table["status"] != "not-applicable"].groupby(["problem", "tuner", "optimizer"])
+    advised = [runs.get_group((problem, *pair)) for problem, pair in verdict.choices.items()]
+    assert verdict.tuner in {tuner for tuner, _ in verdict.choices.values()}
     for rows in advised:
         sound = rows[(rows["status"] == "budget") & (rows["objective"] < rows["initial_loss"])]
         assert len(sound) > len(rows) / 2
-        assert sound["test_loss"].mean() <= 1.0
+        assert not sound["test_loss"].median() > 1.0
     if verdict.advice in ("skip-search", "search-leads", "undecided"):
-        assert pd.concat(advised)["total_passes"].median() < 5000
+        assert pd.concat(advised).query("tuner == @verdict.tuner")["total_passes"].median() < 5000
 
 
 @settings(max_examples=200)
 @given(tables)
-def test_a_search_is_dismissed_only_if_it_rarely_wins(table):
+def test_no_pair_predicts_clearly_better_than_the_recommended_one(table):
+    verdict = decide(Cases.of(table))
+    runs = table[table["status"] != "not-applicable"]
+    logs = np.log(runs["test_loss"].where(runs["status"] == "budget", np.inf))
+    levels = logs.groupby([runs["problem"], runs["tuner"], runs["optimizer"]]).mean()
+    flawless = (runs["test_loss"] < 1).groupby([runs[n] for n in levels.index.names]).all()
+    for problem, pair in verdict.choices.items() if table["test_loss"].notna().any() else ():
+        best = levels[problem][flawless[problem]].min()
+        assert not levels[(problem, *pair)] > best + np.log(1.1) + 1e-9
+
+
+@settings(max_examples=200)
+@given(tables)
+def test_without_test_rows_a_search_is_dismissed_only_if_it_rarely_wins(table):
+    table = table.assign(test_loss=np.nan)
     verdict = decide(Cases.of(table))
     if verdict.advice in ("skip-search", "defaults-suffice"):
         cases = Cases.of(table).where(verdict.deciding)
@@ -120,7 +135,7 @@ def test_beating_only_broken_tuners_does_not_show_that_tuning_is_needless():
 
 
 def test_wins_in_epochs_do_not_outweigh_losses_at_equal_passes():
-    table = table_from({"formula": "good", "tpe": "poor"})
+    table = table_from({"formula": "good", "tpe": "poor"}, tested=False)
     assert decide(Cases.of(table)).tuner == "formula"
     table.loc[table["tuner"] == "formula", "equal_loss"] = 0.9
     assert decide(Cases.of(table)).tuner == "tpe"
