@@ -13,6 +13,7 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.planning.sources import load_sources
+from analytic_vs_search.planning.unused import unused_options
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.supervised import Supervised
@@ -86,7 +87,9 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         """What in the user's tables and options could make the verdict misleading."""
-        return [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
+        found = [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
+        sources, tuners = list(self.sources.values()), list(self.tuners.values())
+        return found + unused_options(self.options, sources, tuners)
 
 
 def settings_of(options: Options) -> Settings:

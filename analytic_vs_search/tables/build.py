@@ -10,6 +10,7 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Form, Neighbours
 from analytic_vs_search.tables.dataset import Dataset, check_size
+from analytic_vs_search.tables.idle_options import idle_options
 from analytic_vs_search.tables.raw import RawTable, find_column, fold
 from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import labels
@@ -94,6 +95,8 @@ def build_dataset(table: RawTable, target: int, reading: Reading, model: str) ->
     recipe = Recipe(tuple(features), tuple(table.names), target, options)
     blocks = recipe.stack(encoded, len(rows))
     dataset = Dataset(*blocks, values, classes, tuple(notes), tuple(table.warnings), recipe=recipe)
+    forms = (feature.form for feature in features)
+    dataset = replace(dataset, idle_options=idle_options(table, forms, reading))
     for i in group | time:
         column = Column(table.names[i], _only(table.columns[i], rows), reading)
         dataset = _with_split_column(dataset, column, neighbours, by_time=bool(time))

@@ -1,7 +1,8 @@
 """A table after its columns are typed, and before it is split."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,8 @@ class Dataset:
     times: Array | None = None
     recipe: Any = None
     """The `Recipe` that made the two blocks, for reading new rows."""
+    idle_options: Mapping[str, str] = field(default_factory=dict)
+    """The reading options that this table has no use for, each with the reason."""
 
     @cached_property
     def digest(self) -> str:

@@ -35,11 +35,14 @@ def _read_content(raw: bytes, reading: Reading) -> RawTable:
     if reader := binary.reader_for(raw[:_HEAD_BYTES]):
         return reader(raw, reading)
     if archives.is_workbook(raw):
-        return workbook.read_workbook(raw, reading)
+        table = workbook.read_workbook(raw, reading)
+        table.options_read.add("sheet")
+        return table
     if name := unsupported.name_of(raw[:_HEAD_BYTES]):
         raise InputError(f"This is {name}, which cannot be read. Save the table as CSV or Parquet.")
     text, guessed = decode(raw, reading.encoding, reading.target or "")
     table = (structured.reader_for(text) or read_delimited)(text, reading)
+    table.options_read.add("encoding")
     if guessed:
         table.notes.append(f"read as {guessed} (--encoding overrides)")
     return table

@@ -40,7 +40,7 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
             f"--header-row 0 and give the target's column number. If it is one, add --header-row "
             f"{line}."
         )
-    table = RawTable(header.names, [])
+    table = RawTable(header.names, [], options_read={"header_row"})
     if header.position > 0:
         table.notes.append(f"the header is on line {sample[header.position][0]}")
     below = sample[header.position + 1 :]

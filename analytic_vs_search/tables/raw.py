@@ -24,6 +24,8 @@ class RawTable:
     semicolons: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    options_read: set[str] = field(default_factory=set)
+    """Which of the options about a file's layout its format has a use for."""
 
 
 def fold(name: str) -> str:

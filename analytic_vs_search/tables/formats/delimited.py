@@ -42,6 +42,7 @@ def read_delimited(text: str, reading: Reading) -> RawTable:
         check_size(lines, text.count(delimiter) // lines)
     table = assemble(_rows(text, delimiter), reading, spaced=delimiter == _SPACES)
     table.semicolons = delimiter == ";"
+    table.options_read.add("delimiter")
     return table
 
 
