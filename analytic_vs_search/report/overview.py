@@ -92,7 +92,7 @@ def by_problem_table(findings: Findings) -> TextTable:
         "majority": (accuracy(pair.majority_share) for pair in pairs),
         "rarest label found": (percent(pair.rarest_recall) for pair in pairs),
         **{f"test loss of {n}": [loss_of(n, p.problem) for p in pairs] for n in names if n},
-        "lowest test loss": (number(verdict.contests[p.problem].best.test_loss) for p in pairs),
+        "of the best pair": (number(verdict.contests[p.problem].best.test_loss) for p in pairs),
     }
     return text_table(columns, 2)
 

@@ -58,7 +58,7 @@ def _effect(findings: Findings, prediction: Prediction, difference: Difference) 
         lead = compare([best], mine)
         if lead.loss < -TIE and best is not theirs[0] and verdict.advice != "overfits":
             gain = effects.change(lead.loss)
-            yield f"The lowest test loss of all is {gain}, from {best.name}, which may be chance."
+            yield f"The test loss of {best.name} is {gain} still, which may be chance."
     if verdict.tuner == verdict.champion and findings.evidence and verdict.advice != "overfits":
         wins, _, losses = findings.evidence.by_passes
         search = findings.cases.families[verdict.reference] == "search"

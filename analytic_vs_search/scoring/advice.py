@@ -32,7 +32,7 @@ class Contest:
 
     pairs: list[Pair]
     best: Pair
-    """The one with the lowest test loss, of those without a fault if there are any."""
+    """The best predictor, of those without a fault if there are any."""
     worse: set[Pair]
     """Those that predict clearly worse than the best."""
     picks: dict[str, Pair]

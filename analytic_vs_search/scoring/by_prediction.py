@@ -24,8 +24,8 @@ from analytic_vs_search.scoring.pairs import (
     TIE,
     Difference,
     Pair,
+    best_and_worse,
     compare,
-    is_clearly_worse,
     pairs_of,
 )
 
@@ -39,8 +39,7 @@ def hold_contests(cases: Cases, faults: Mapping[str, Any]) -> dict[str, Contest]
     """A contest for each problem with test rows. Its losers are marked in `faults`."""
     contests, cells = {}, cases.cells()
     for problem, pairs in pairs_of(cases, faults).items():
-        best = min(pairs, key=lambda pair: (bool(pair.fault), pair.level))
-        worse = {pair for pair in pairs if is_clearly_worse(pair, best, _comparisons(cases))}
+        best, worse = best_and_worse(pairs, _comparisons(cases))
         picks = {
             tuner: _pick([pair for pair in pairs if pair.tuner == tuner], worse)
             for tuner in dict.fromkeys(pair.tuner for pair in pairs)
@@ -192,7 +191,7 @@ def _blend(pick: Pair, pairs: list[Pair]) -> Pair:
         pair.logs
         for pair in pairs
         if (pair.tuner, pair.converged, pair.fault) == (pick.tuner, pick.converged, pick.fault)
-        and not is_clearly_worse(pair, pick, 1)
+        and not compare([pair], [pick]).is_clearly_worse
     ]
     return replace(pick, logs=np.array([mean(each) for each in np.transpose(alike)]))
 

@@ -94,11 +94,27 @@ def compare(mine: Sequence[Pair], theirs: Sequence[Pair], comparisons: int = 1) 
     return Difference(mean(by_problem), lead, *ends, units.size, across)
 
 
-def is_clearly_worse(pair: Pair, other: Pair, comparisons: int) -> bool:
-    """The report's details give medians, and the advice must hold for those too."""
-    found = compare([pair], [other], comparisons)
-    by_median = np.nanmedian(pair.logs) - np.nanmedian(other.logs)
-    return found.is_clearly_worse or (found.loss > TIE and bool(by_median > CLEAR))
+def best_and_worse(pairs: list[Pair], comparisons: int) -> tuple[Pair, set[Pair]]:
+    """One problem's best pair, and those that predict clearly worse.
+
+    With few seeds, the geometric mean, the mean and the median can disagree. The advice must hold
+    whichever a reader takes, so the best pair is the one that is least behind by any of them.
+    """
+    sound = [pair for pair in pairs if not pair.fault] or pairs
+    averages = {pair: _averages(_known(pair.logs)) for pair in pairs}
+    lowest = np.min([averages[pair] for pair in sound], axis=0)
+    behind = {pair: own - lowest for pair, own in averages.items()}
+    near = [pair for pair in sound if behind[pair][0] <= CLEAR]
+    best = min(near, key=lambda pair: behind[pair].max())
+    limits = np.array([CLEAR, *[max(CLEAR, behind[best].max())] * 2])
+    worse = {pair for pair in pairs if compare([pair], [best], comparisons).is_clearly_worse}
+    return best, worse | {pair for pair in pairs if (behind[pair] > limits).any()}
+
+
+def _averages(logs: Array) -> Array:
+    """The logs of the geometric mean, the mean and the median."""
+    relative = np.exp(logs - logs.mean())
+    return logs.mean() + np.log([1.0, relative.mean(), np.median(relative)])
 
 
 def pairs_of(cases: Cases, faults: Mapping[str, Any]) -> dict[str, list[Pair]]:
