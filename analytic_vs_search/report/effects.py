@@ -97,7 +97,10 @@ def quality(findings: Findings) -> Iterator[str]:
     pairs = shown_pairs(findings)
     if len(pairs) == 1:
         yield from _quality_of(findings, pairs[0])
+        if pairs[0].fault and explained(pairs[0]) > 0:
+            yield "On some seeds, though, it does so badly that a constant is safer."
         return
+    pairs = [pair for pair in pairs if not pair.fault]
     scores = sorted((r, p.problem) for p in pairs if not isnan(r := r_squared(findings, p)))
     if scores:
         yield f"R² on the test rows is {_span([(f'{r:.2f}', name) for r, name in scores])}."

@@ -87,7 +87,7 @@ def by_problem_table(findings: Findings) -> TextTable:
     columns = {
         "problem": (pair.problem for pair in pairs),
         "use": (pair.name if pair.problem in verdict.choices else "nothing" for pair in pairs),
-        "R²": (_score(r_squared(findings, pair)) for pair in pairs),
+        "R²": (NONE if pair.fault else _score(r_squared(findings, pair)) for pair in pairs),
         "accuracy": (accuracy(pair.accuracy) for pair in pairs),
         "majority": (accuracy(pair.majority_share) for pair in pairs),
         "rarest label found": (percent(pair.rarest_recall) for pair in pairs),
