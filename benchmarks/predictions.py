@@ -37,9 +37,9 @@ def linear() -> None:
 
 def advice() -> None:
     """For an MLP with all defaults, the recommended pair's test loss over the best pair's."""
-    # The first ten were seen while the verdict was written, and large ones would take an hour.
-    unseen = tables_of(80, with_labels=True)[10:]
-    for table in [table for table in unseen if table["source"].size <= MOST_CELLS][:10]:
+    # Large tables would take an hour, and the first ones were seen while the verdict was written.
+    small = [t for t in tables_of(60, with_labels=True) if t["source"].size <= MOST_CELLS]
+    for table in small[-10:]:
         results = Study(data=[table], model="mlp").run()
         verdict, ratios = results._findings.verdict, []
         losses = results.table.dropna(subset="test_loss").groupby(["tuner", "optimizer"])
