@@ -76,7 +76,10 @@ class Findings:
     @cached_property
     def evidence(self) -> Evidence | None:
         champion, reference = self.verdict.champion, self.verdict.reference
-        return weigh(self.deciding, champion, reference) if champion else None
+        if champion in (None, reference):
+            return None
+        met = self.deciding.ran(str(champion)) & self.deciding.ran(reference)
+        return weigh(self.deciding, str(champion), reference) if met.any() else None
 
     @cached_property
     def recommended(self) -> dict[str, str]:

@@ -200,3 +200,9 @@ def test_tuning_does_not_matter_where_the_defaults_do_as_well():
     text, tuner = advice(problems="friedman1", tuners="default,analytic-plus,tpe", **options)
     assert (tuner, "tuning does not matter here" in text) == ("default", True)
     assert " gap " in Path("out/details.md").read_text()
+
+
+@pytest.mark.parametrize("tuners", ["analytic-plus", "tpe", "dog,prodigy", "grid,random"])
+def test_unusual_line_ups_get_a_whole_report_on_test_rows_too(tuners):
+    run(problems="diabetes", tuners=tuners, optimizers="gd,adam", out="out", figures=True)
+    assert "R² of 0." in Path("out/report.md").read_text()
