@@ -28,7 +28,7 @@ from torch.utils.data import DataLoader, TensorDataset
 from analytic_vs_search.problems.torch_problem import TorchProblem, TorchSource
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.tables.splits import Split
-from analytic_vs_search.training.schedule import warm_up_and_decay
+from analytic_vs_search.training.horizon import warm_up_and_decay
 from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.range_test import range_test
