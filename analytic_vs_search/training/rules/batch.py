@@ -50,6 +50,7 @@ class Batch(NamedTuple):
                 problem, run, v.weights, self.last_move, self.bent_move
             )
             motion, evenness = _shape_of_step(problem.widths, v.weights, self.last_move)
+            motion = 0.0 if plan.from_zero else motion  # Such weights have no size to go by.
             horizon.observe(
                 estimate,
                 run.step - 1,
@@ -85,7 +86,13 @@ def start(run: Run, v: Vectors) -> Batch:
     steps = horizon.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
     expected = _PATIENCES * int(run.patience * run.batches) or steps
     cycle = ceil(_CYCLE_PATIENCES * run.patience) * int(run.batches)
-    plan = numbers(steps=steps, horizon=min(steps, expected), cycle=cycle, measuring=False)
+    plan = numbers(
+        steps=steps,
+        horizon=min(steps, expected),
+        cycle=cycle,
+        measuring=False,
+        from_zero=not v.weights.any(),
+    )
     last_move, bent_move = np.zeros((2, v.weights.size))
     return Batch(last_move, bent_move, numbers(**horizon.NO_ESTIMATE), plan)
 
