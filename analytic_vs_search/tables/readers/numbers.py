@@ -11,7 +11,7 @@ from analytic_vs_search.tables.numerals import Readings, read_numbers, undecorat
 _WITH_UNIT = r"^([-+]?[0-9.,' ]*[0-9]) ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)?$"
 _ORDINALS = ("st", "nd", "rd", "th")
 _YEAR_AND_WORD = r"(?:1[89]|20)[0-9][0-9] ?[A-Za-z]+"
-_FEW_LEVELS = 15
+FEW_LEVELS = 15
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,10 @@ def _unit(spelling: str) -> str:
     return word.removesuffix("s") if len(word) > 3 and word.isalpha() else word
 
 
+def has_few_levels(cells: pd.Series) -> bool:
+    return cells.nunique() <= min(FEW_LEVELS, len(cells) / 2)
+
+
 def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
     """Whether cells such as 1st, 12A or 2007WIN are names rather than amounts."""
     if units.isin(_ORDINALS).mean() > 0.5:
@@ -95,7 +99,7 @@ def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
         return False
     if cells.str.fullmatch(_YEAR_AND_WORD).all():
         return True
-    few = cells.nunique() <= min(_FEW_LEVELS, len(cells) / 2)
+    few = has_few_levels(cells)
     return bool(few or (odd > 0.1 * len(cells) and cells.str.fullmatch("[0-9]+[A-Z]?").all()))
 
 

@@ -8,7 +8,13 @@ import pandas as pd
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Neighbours
 from analytic_vs_search.tables.numerals import CURRENCY, read_numbers
-from analytic_vs_search.tables.readers.numbers import Numbers, measurements, written_numbers
+from analytic_vs_search.tables.readers.numbers import (
+    FEW_LEVELS,
+    Numbers,
+    has_few_levels,
+    measurements,
+    written_numbers,
+)
 
 _FLAG = "[bcdefinprsuz]{1,3}"
 """Eurostat's, such as p for provisional."""
@@ -33,7 +39,6 @@ _POWERS = {
 }
 _ALSO_UNITS = {"m", "b", "B", "T", "MM", "mil"}
 _MAGNITUDE = rf"^(.*[0-9]) ?({'|'.join(_POWERS)})( ?{CURRENCY}|\))?$"
-_FEW_LEVELS = 15
 
 
 class _Parts(NamedTuple):
@@ -81,13 +86,14 @@ def qualified_numbers(column: Column, neighbours: Neighbours) -> Qualified | Non
     if not text.str.contains("[0-9]").any():
         return None
     flags = _has_flags(column)
-    magnitudes = _has_magnitudes(_take_apart(text, flags, magnitudes=False).digits)
-    parts = _take_apart(text, flags, magnitudes)
+    parts = _take_apart(text, flags, magnitudes=False)
+    if magnitudes := _has_magnitudes(parts.digits):
+        parts = _take_apart(text, flags, magnitudes)
     exact = parts.digits.drop(parts.bounded.index)
     # Bounds without enough measurements beside them, such as <0.5 and >0.5, are labels.
     if parts.digits.equals(text) or exact.nunique() <= parts.bounded.nunique():
         return None
-    if parts.gaps.str.fullmatch(_GAP_LETTER).any() and exact.nunique() <= _FEW_LEVELS:
+    if parts.gaps.str.fullmatch(_GAP_LETTER).any() and exact.nunique() <= FEW_LEVELS:
         return None  # As in 1, X and 2 for the result of a match.
     bare = _with_cells(column, parts.digits)
     try:
@@ -137,7 +143,7 @@ def _has_magnitudes(cells: pd.Series) -> bool:
         return False
     if cells.str.contains(CURRENCY).any():
         return True
-    if cells.nunique() <= min(_FEW_LEVELS, len(cells) / 2):
+    if has_few_levels(cells):
         return False  # Such as the races 400m, 5k and 10k.
     if len(letters) > 1:
         return True
