@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analytic_vs_search.report import effects, training_record
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import FAULTS, cure_for_overfitting
-from analytic_vs_search.report.text import count, listing, share_of, too_few
+from analytic_vs_search.report.text import cost_sentence, count, listing, too_few
 from analytic_vs_search.scoring.advice import Prediction
 from analytic_vs_search.scoring.evidence import separable_problems
 from analytic_vs_search.scoring.pairs import LEAST_UNITS, TIE, Difference, compare
@@ -72,10 +72,7 @@ def _effect(findings: Findings, prediction: Prediction, difference: Difference) 
 def _cost(findings: Findings, prediction: Prediction) -> Iterator[str]:
     passes, seconds = effects.cost_ratios(findings)
     if not isnan(passes):
-        yield (
-            f"{findings.verdict.tuner} takes {share_of(passes)} the passes over the data that "
-            f"{prediction.other} takes, and {share_of(seconds)} the time."
-        )
+        yield cost_sentence(findings.verdict.tuner, prediction.other, passes, seconds)
 
 
 def _certainty(findings: Findings, difference: Difference) -> tuple[list[str], list[str]]:

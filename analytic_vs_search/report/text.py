@@ -74,7 +74,15 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else number(float(f"{value:.3g}"))
 
 
-def share_of(value: float) -> str:
+def cost_sentence(tuner: object, other: object, passes: float, seconds: float) -> str:
+    """From the ratios of one tuner's passes and seconds to the other's."""
+    return (
+        f"{tuner} takes {_share_of(passes)} the passes over the data that {other} takes, and "
+        f"{_share_of(seconds)} the time."
+    )
+
+
+def _share_of(value: float) -> str:
     """As in "1/20 of the passes" or "1.50 times the passes"."""
     return f"{ratio(value)} of" if value < 1 else f"{ratio(value)} times"
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.text import count, listing, percent, share_of, too_few
+from analytic_vs_search.report.text import cost_sentence, count, listing, percent, too_few
 from analytic_vs_search.scoring import evidence as figures
 from analytic_vs_search.scoring.cases import tally
 from analytic_vs_search.scoring.evidence import Evidence
@@ -16,10 +16,8 @@ def effect(findings: Findings, evidence: Evidence) -> list[str]:
 
 def cost(findings: Findings, evidence: Evidence) -> str:
     verdict = findings.verdict
-    return (
-        f"{verdict.champion} takes {share_of(evidence.passes_ratio)} the passes over the data that "
-        f"{verdict.reference} takes, and {share_of(evidence.seconds_ratio)} the time."
-    )
+    ratios = evidence.passes_ratio, evidence.seconds_ratio
+    return cost_sentence(verdict.champion, verdict.reference, *ratios)
 
 
 def certainty(findings: Findings, evidence: Evidence) -> tuple[list[str], list[str]]:
