@@ -78,7 +78,7 @@ def shown_pairs(findings: Findings) -> list[Pair]:
             p for p in contest.pairs if (p.tuner, p.optimizer) == verdict.choices.get(problem)
         ]
         pair = chosen[0] if chosen else contest.picks[contest.best.tuner]
-        found += [pair] if pair.fault in ("", "useless") else []
+        found += [pair] if pair.trained else []
     return found
 
 

@@ -82,7 +82,7 @@ def by_problem_table(findings: Findings) -> TextTable:
 
     def loss_of(tuner: str | None, problem: str) -> str:
         pick = verdict.contests[problem].picks.get(str(tuner))
-        return number(pick.test_loss) if pick and pick.fault in ("", "useless") else NONE
+        return number(pick.test_loss) if pick and pick.trained else NONE
 
     columns = {
         "problem": (pair.problem for pair in pairs),

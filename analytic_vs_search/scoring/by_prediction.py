@@ -13,7 +13,6 @@ from analytic_vs_search.scoring.cases import Cases, mean
 from analytic_vs_search.scoring.faults import (
     MOST_FAULTS,
     OVERFITS,
-    USELESS,
     WORSE,
     commonest,
     mark,
@@ -37,9 +36,9 @@ _STEADY = 3.0
 
 def hold_contests(cases: Cases, faults: Mapping[str, Any]) -> dict[str, Contest]:
     """A contest for each problem with test rows. Its losers are marked in `faults`."""
-    contests, cells = {}, cases.cells()
+    contests, cells, comparisons = {}, cases.cells(), _comparisons(cases)
     for problem, pairs in pairs_of(cases, faults).items():
-        best, worse = best_and_worse(pairs, _comparisons(cases))
+        best, worse = best_and_worse(pairs, comparisons)
         picks = {
             tuner: _pick([pair for pair in pairs if pair.tuner == tuner], worse)
             for tuner in dict.fromkeys(pair.tuner for pair in pairs)
@@ -208,6 +207,6 @@ def _overfits(pair: Pair, best: Pair) -> bool:
 
 def _overfitter(contest: Contest) -> Pair | None:
     """The pair that fits the training rows best, if it overfits."""
-    trained = [pair for pair in contest.pairs if pair.fault in ("", USELESS)]
+    trained = [pair for pair in contest.pairs if pair.trained]
     closest = min(trained, key=lambda pair: pair.training_loss)
     return closest if _overfits(closest, contest.best) else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.scoring.cases import LOSS_TIE, RATIO_CAP, Cases, mean
-from analytic_vs_search.scoring.faults import DIVERGED, FAILED, MOST_FAULTS, commonest
+from analytic_vs_search.scoring.faults import DIVERGED, FAILED, MOST_FAULTS, USELESS, commonest
 from analytic_vs_search.scoring.statistics import mean_interval
 
 TIE, CLEAR = log1p(LOSS_TIE), log(1.1)
@@ -45,6 +45,11 @@ class Pair:
     @property
     def name(self) -> str:
         return f"{self.tuner} with {self.optimizer}"
+
+    @property
+    def trained(self) -> bool:
+        """Whether it gave a model, be it one that predicts worse than a constant."""
+        return self.fault in ("", USELESS)
 
     @property
     def level(self) -> float:
