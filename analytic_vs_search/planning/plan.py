@@ -114,6 +114,8 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
         require_extra("distributed", "dask", "--scheduler")
     sources = load_sources(options, folder)
     _check_distinct("problem", [source.name for source in sources])
+    if "adamw" in options.optimizers and all(source.kind != "torch" for source in sources):
+        raise InputError("adamw is only for a TorchProblem. Use adam, with --l2 for a penalty.")
 
     settings = settings_of(options)
     budget = settings.budget
@@ -123,7 +125,8 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
     runs = []
     for source, optimizer, tuner in product(sources, options.optimizers, tuners):
         search = (options.trials, settings.space_of(optimizer)) if tuner.family == "search" else ()
-        version, own_budget = version_of(tuner.name, source.kind), budget
+        in_batches = isinstance(source, Supervised) and source.model.batch_size is not None
+        version, own_budget = version_of(tuner.name, source.kind, in_batches), budget
         if source.kind == "torch":  # Its epochs are its own, and so is its schedule.
             version = version, versions.get(TORCH_PACKAGES.get(tuner.name, ""))
             own_budget = Budget(patience=budget.patience, in_passes=budget.in_passes)

@@ -8,14 +8,20 @@ MODEL_VERSIONS = {"logistic": 3}
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
-    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2),
+    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in", "torch"), 2),
+    "analytic-search": dict.fromkeys(("linear", "mlp", "logistic", "plug-in", "torch"), 2),
     "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
     "lr-finder": {"torch": 2},
     "schedule-free": {"torch": 2},
 }
 """By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""
 
+BATCH_VERSIONS = {"analytic-plus": 3}
+"""By tuner, for the built-in models in mini-batches. It replaces the tuner's other version."""
 
-def version_of(tuner: str, kind: str) -> object:
+
+def version_of(tuner: str, kind: str, in_batches: bool = False) -> object:
+    if in_batches and tuner in BATCH_VERSIONS:
+        return BATCH_VERSIONS[tuner], MODEL_VERSIONS.get(kind, 1), "batches"
     pair = TUNER_VERSIONS.get(tuner, {}).get(kind, 1), MODEL_VERSIONS.get(kind, 1)
     return 1 if pair == (1, 1) else pair  # Format 1 had a single version, which was 1.

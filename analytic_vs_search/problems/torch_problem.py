@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from math import ceil
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from analytic_vs_search.arrays import Integers
 from analytic_vs_search.errors import InputError, require_extra
 from analytic_vs_search.tables.splits import Split
+
+_FIRST_KEYS = ("validation", "test", "forward")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +29,8 @@ class TorchProblem:
         validation: Rows on which tuners choose. Without it, they are held out from `data`.
         test: Rows on which wins are decided. Without it, they are held out from `data`.
         forward: `forward(model, batch)`, giving `(outputs, targets)`, for other kinds of batch.
+        pretrained: Whether `model()` gives trained weights. By default the formula inspects them.
+        max_rate: A ceiling for the formula's rate. A search's is the end of its range.
     """
 
     name: str
@@ -38,6 +43,8 @@ class TorchProblem:
     validation: Any = None
     test: Any = None
     forward: Callable[[Any, Any], tuple[Any, Any]] | None = None
+    pretrained: bool | None = None
+    max_rate: float | None = None
 
     def __post_init__(self) -> None:
         require_extra("torch", "torch", "TorchProblem")
@@ -61,6 +68,10 @@ class TorchProblem:
         for name in ("data", "validation", "test"):
             if name == "data" or getattr(self, name) is not None:
                 self._check_rows(name, getattr(self, name))
+        try:
+            check_rate_options(self.pretrained, self.max_rate)
+        except InputError as error:
+            raise self.error(str(error)) from None
 
     def __repr__(self) -> str:
         sizes = f"{count_rows(self.data)} rows, batch_size={self.batch_size}, epochs={self.epochs}"
@@ -83,6 +94,13 @@ class TorchProblem:
             )
         if not count_rows(data):
             raise self.error(f"{name} has no rows.")
+
+
+def check_rate_options(pretrained: Any, max_rate: Any) -> None:
+    if pretrained is not None and not isinstance(pretrained, bool):
+        raise InputError(f"pretrained must be True, False or None, not {pretrained!r:.60}.")
+    if max_rate is not None and not (isinstance(max_rate, Real) and float(max_rate) > 0):
+        raise InputError(f"max_rate must be a number above 0 or None, not {max_rate!r:.60}.")
 
 
 def is_pair(data: Any) -> bool:
@@ -125,6 +143,8 @@ class TorchSource:
         import torch
 
         own = {key: value for key, value in vars(self.problem).items() if key != "name"}
+        # Left at None, an argument that was added later must not change the keys of stored runs.
+        own = {key: value for key, value in own.items() if value is not None or key in _FIRST_KEYS}
         return own, self.split.test_size, self.split.validation_size, torch
 
     def instance(self, seed: int) -> TorchInstance:

@@ -3,8 +3,8 @@
 from math import sqrt
 from typing import Any
 
-from analytic_vs_search.training.horizon import warm_up_steps
 from analytic_vs_search.training.optimizers import EPSILON, torch_call
+from analytic_vs_search.training.schedule import warm_up_steps
 
 
 def torch_equivalent(

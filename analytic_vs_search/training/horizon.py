@@ -5,132 +5,164 @@ other than the one that made p:
 
     η_function = √(L / (T · pᵀGp))      each step changes the predictions by a share of the loss
     η_weights  = 1 / (motion · √T)      the steps add up to a share of each layer's weights
-    peak       = GAIN · η_function^0.65 · η_weights^0.35 · (first loss / L)^0.12 · caution
-                   · (19 · (1 − momentum) / (1 + momentum))^0.3
 
-`motion` is the geometric mean of ‖p‖/‖w‖ over the layers. The constants were fitted on the
-development networks of benchmarks/zoo.py. Both engines call these functions, so they use only what
-Numba can compile. An `estimate` is any object with the attributes of NO_ESTIMATE.
+A new network gets a blend of the two, and a pretrained one η_function alone. Either starts low and
+earns a higher rate by lowering its loss. Both engines call these functions, so they use only what
+Numba can compile.
 """
 
-from math import isfinite, sqrt
-from typing import Any
+from dataclasses import dataclass
+from math import exp, inf, isfinite, log, sqrt
+from typing import Any, NamedTuple
 
-NO_ESTIMATE: dict[str, float] = {
-    **dict.fromkeys(("peak", "loss", "curvature", "squared_motion", "first_loss", "progress"), 0.0),
-    **dict.fromkeys(("measurements", "next_step"), 0),
-    "has_offset": False,
-}
-_WARM_UP, _LEAST_WARM_UP = 0.05, 20
-_GAIN = 2.66
-_WEIGHTS_SHARE = 0.35
-_PROGRESS_POWER, _LEAST_LEFT = 0.12, 0.01
-_MOMENTUM_POWER, _LONGEST_STEP = 0.3, 0.45
-_SMOOTHING = 0.5
-_FUNCTION_CAP, _LATEST_FUNCTION_CAP, _LATEST_WEIGHTS_CAP = 30.0, 45.0, 10.8
-_SAFE_PROGRESS, _LEAST_CAUTION = 0.25, 0.05
-_SUDDEN = 0.15
-_LAST_MEASURED = 0.7
-_USUAL_GAP, _SHORT_GAP = 16, 4
+from analytic_vs_search.training.schedule import is_worth_measuring, measuring_gap, warm_up_steps
 
 
-def warm_up_steps(total: int) -> int:
-    return max(1, round(_WARM_UP * total))
+class Constants(NamedTuple):
+    """`benchmarks/fit.py` fits them, and shows what each term is worth."""
+
+    gain: float = 4.8
+    """Multiplies a new network's blend."""
+    pretrained_gain: float = 4.8
+    """Multiplies a pretrained network's η_function."""
+    weights_share: float = 0.45
+    """η_weights' share of the blend, which is geometric."""
+    progress_power: float = 0.3
+    """The rate rises with this power of first loss / loss."""
+    most_rise: float = 4.0
+    """Progress raises the rate by at most this factor. A pretrained network's rate also stays
+    within it of where the warm-up left it."""
+    caution_power: float = 0.6
+    """A network on a plateau looks flat because few of its layers move, and a rate that suits the
+    plateau kills it on leaving. So until the loss falls, the rate has this power of evenness."""
+    growth_power: float = 0.15
+    """Weights that grow make a network look flatter, so a high rate would raise itself. The rate
+    is divided by this power of their growth."""
+    momentum_power: float = 0.3
+    """Momentum α makes steps alike, which multiplies the variance of their sum by
+    (1 + α)/(1 − α). The rate is divided by this power of that."""
 
 
-def warm_up_and_decay(step: int, total: int) -> float:
-    """Rises linearly to 1 over 5% of the steps, then falls linearly to 0."""
-    warm = warm_up_steps(total)
-    if step >= total:
-        return 0.0
-    return (step + 1) / warm if step < warm else (total - step) / (total - warm)
+FITTED = Constants()
 
 
-def is_due(estimate: Any, step: int, total: int) -> bool:
-    """Whether to measure this step's move. Late in the decay, the rate hardly matters."""
-    return bool(estimate.next_step <= step < (_LAST_MEASURED if estimate.peak else 1.0) * total)
+@dataclass
+class Estimate:
+    """What the rule knows of a run. Compiled code keeps the same fields in a record."""
+
+    pretrained: bool = False
+    peak: float = 0.0
+    """The rate without warm-up and decay, or 0 before the first measurement."""
+    loss: float = 0.0
+    curvature: float = 0.0
+    squared_motion: float = 0.0
+    """These three are each halfway between their last value and the latest measurement."""
+    first_loss: float = 0.0
+    """The highest `loss` of the warm-up."""
+    warm_peak: float = 0.0
+    """`peak` at the end of the warm-up."""
+    has_offset: bool = False
+    """Whether the loss has been below 0. Its size then says nothing, and the weights decide."""
+    measurements: int = 0
+    next_step: int = 0
+    """The next one to measure."""
 
 
-def usual_gap(step: int, total: int) -> int:
-    return max(1, min(int(0.6 * step), max(_USUAL_GAP, total // 60)))
+class Shape(NamedTuple):
+    """How a step is spread over the layers. Each mean is geometric."""
+
+    motion: float
+    """The mean of ‖p‖/‖w‖ over the weight matrices, or 0 if it is unknown."""
+    growth: float
+    """The mean of ‖w‖/‖w₀‖ over them, and at least 1."""
+    evenness: float
+    """The mean size of p's entries over all tensors, as a share of the largest."""
 
 
-def steps_within(total: int, calls: int, measurement_cost: int) -> int:
-    """The most steps, up to `total`, that fit in `calls` together with their measurements."""
-    step = measurements = 0
-    total = min(total, calls)
-    while step < _LAST_MEASURED * total:
-        step, measurements = step + usual_gap(step, total), measurements + 1
-    return max(min(total, calls - measurement_cost * measurements), min(total, 1))
+class Measurement(NamedTuple):
+    loss: float
+    curvature: float
+    """pᵀGp, or 0 if it is unknown."""
+    shape: Shape
+    momentum: float
+
+
+def by_function(estimate: Estimate, total: int) -> float:
+    """η_function, or 0 if it is unknown."""
+    known = estimate.curvature > 0 and not estimate.has_offset
+    return sqrt(estimate.loss / (total * estimate.curvature)) if known else 0.0
+
+
+def is_due(estimate: Estimate, step: int, total: int) -> bool:
+    """Whether to measure this step's move."""
+    worth_it = is_worth_measuring(step, total) if estimate.peak else step < total
+    return bool(estimate.next_step <= step and worth_it)
+
+
+def shape_of_step(first_sizes: Any, sizes: Any, moves: Any, entries: Any) -> Shape:
+    """From each tensor's ‖w₀‖, ‖w‖, ‖p‖ and number of entries. Give a bias a first size of 0: like
+    a matrix that began at 0, it has no size of its own to go by."""
+    motion = growth = typical = 0.0
+    largest, matrices, tensors = -inf, 0, 0
+    for i in range(len(sizes)):
+        if not 0 < moves[i] < inf:
+            continue
+        entry = log(moves[i]) - log(entries[i]) / 2
+        typical, largest, tensors = typical + entry, max(largest, entry), tensors + 1
+        if 0 < first_sizes[i] < inf and 0 < sizes[i] < inf:
+            motion += log(moves[i]) - log(sizes[i])
+            growth += log(sizes[i]) - log(first_sizes[i])
+            matrices += 1
+    return Shape(
+        exp(motion / matrices) if matrices else 0.0,
+        max(exp(growth / matrices), 1.0) if matrices else 1.0,
+        exp(typical / tensors - largest) if tensors else 1.0,
+    )
 
 
 def observe(
-    estimate: Any,
-    step: int,
-    total: int,
-    loss: float,
-    curvature: float,
-    motion: float,
-    evenness: float,
-    momentum: float,
+    estimate: Estimate, seen: Measurement, step: int, total: int, constants: Constants
 ) -> None:
-    """Fold in one measurement, and update the peak. A `curvature` or `motion` of 0 is unknown.
-
-    `evenness` is the typical size of p's entries in the layers and biases, over the largest.
-    """
-    estimate.next_step = step + (usual_gap(step, total) if estimate.peak else 1)
-    # A loss below 0 has an arbitrary offset, so its size says nothing and the weights decide.
-    estimate.has_offset = estimate.has_offset or (loss < 0 and motion > 0)
-    if estimate.has_offset:
-        loss, curvature, estimate.curvature = 0.0, 0.0, 0.0
-    if not isfinite(loss + curvature + motion * motion) or (curvature <= 0 and motion <= 0):
+    """Fold in one measurement, and update the peak."""
+    estimate.next_step = step + (measuring_gap(step, total) if estimate.peak else 1)
+    squared_motion = seen.shape.motion * seen.shape.motion
+    if not isfinite(seen.loss + seen.curvature + squared_motion):
         return
-    size = max(abs(loss), 1e-300)
-    weight = _SMOOTHING if estimate.measurements else 1.0
-    as_flat = (
-        estimate.curvature * size / (curvature * estimate.loss)
-        if curvature * estimate.loss > 0
-        else 1.0
-    )
+    if seen.curvature <= 0 and squared_motion <= 0:
+        return
+    if seen.loss < 0 < squared_motion and not estimate.pretrained:
+        estimate.has_offset = True
     estimate.measurements += 1
-    estimate.loss += weight * (size - estimate.loss)
-    estimate.curvature += weight * (max(curvature, 0.0) - estimate.curvature)
-    estimate.squared_motion += weight * (motion * motion - estimate.squared_motion)
-    if estimate.measurements <= 5 and size > estimate.first_loss:
-        estimate.first_loss += (size - estimate.first_loss) / estimate.measurements
-    left = 1.0 if estimate.has_offset else estimate.loss / estimate.first_loss
-    estimate.progress = max(estimate.progress, 1.0 - left if loss > 0 else 1.0)
-
-    # Where one of the two is unknown, the other stands in for it.
-    by_function = by_weights = 0.0
-    if estimate.curvature > 0:
-        by_function = sqrt(estimate.loss / (total * estimate.curvature))
-    if estimate.squared_motion > 0:
-        by_weights = 1.0 / sqrt(total * estimate.squared_motion)
-    by_function, by_weights = by_function or by_weights / 5, by_weights or by_function * 5
-    peak = _GAIN * by_function ** (1 - _WEIGHTS_SHARE) * by_weights**_WEIGHTS_SHARE
-    peak *= max(left, _LEAST_LEFT) ** -_PROGRESS_POWER
-    # Steps with momentum 0.9 repeat one another 19 times over. With less, each may be longer,
-    # but not so long that a single one upsets the predictions.
-    longer = peak * (19.0 * (1.0 - momentum) / (1.0 + momentum)) ** _MOMENTUM_POWER
-    peak = min(longer, max(peak, _LONGEST_STEP * by_function * sqrt(total)))
-
-    # A network that starts on a plateau looks flat because only its last bias moves. It sharpens
-    # within a few steps of leaving it, and a rate that suits the plateau then kills its ReLUs.
-    caution = max(evenness, _LEAST_CAUTION)
-    peak *= caution + (1.0 - caution) * min(estimate.progress / _SAFE_PROGRESS, 1.0)
-    if evenness < 0.2 and estimate.progress < _SAFE_PROGRESS:
-        estimate.next_step = min(estimate.next_step, step + _SHORT_GAP)
-        # A short run's warm-up would be over before its momentum has even built up.
-        peak *= min(max(step + 1, warm_up_steps(total)) / min(_LEAST_WARM_UP, total / 5), 1.0)
-    if 0.0 < as_flat < _SUDDEN:  # It has sharpened suddenly, and may do so again.
-        peak *= max(sqrt(as_flat), _SUDDEN)
-        estimate.next_step = min(estimate.next_step, step + _SHORT_GAP // 2)
-
-    peak = min(peak, _FUNCTION_CAP * by_function)
-    if curvature > 0:
-        peak = min(peak, _LATEST_FUNCTION_CAP * sqrt(size / (total * curvature)))
-    if motion > 0:
-        peak = min(peak, _LATEST_WEIGHTS_CAP / (motion * sqrt(total)))
-    if isfinite(peak) and peak > 0:
+    estimate.loss = _halfway(estimate.loss, abs(seen.loss))
+    # A network can sharpen within a few steps, so a rise counts in full at once.
+    estimate.curvature = max(_halfway(estimate.curvature, seen.curvature), seen.curvature)
+    estimate.squared_motion = _halfway(estimate.squared_motion, squared_motion)
+    warming_up = step < warm_up_steps(total) or not estimate.peak
+    if warming_up:
+        estimate.first_loss = max(estimate.first_loss, estimate.loss)
+    peak = _peak(estimate, seen, total, constants)
+    if estimate.pretrained and not warming_up:
+        peak = min(peak, constants.most_rise * estimate.warm_peak)
+    if 0 < peak < inf:
         estimate.peak = peak
+        estimate.warm_peak = peak if warming_up else estimate.warm_peak
+
+
+def _halfway(old: float, new: float) -> float:
+    return (old + new) / 2 if old > 0 else new
+
+
+def _peak(estimate: Estimate, seen: Measurement, total: int, constants: Constants) -> float:
+    by_weights = 1 / sqrt(total * estimate.squared_motion) if estimate.squared_motion > 0 else 0.0
+    rate = by_function(estimate, total)
+    if rate <= 0:
+        return 0.0 if estimate.pretrained else by_weights
+    if by_weights > 0 and not estimate.pretrained:
+        rate *= (by_weights / rate) ** constants.weights_share
+    progress = estimate.first_loss / estimate.loss
+    rate *= min(progress**constants.progress_power, constants.most_rise)
+    rate *= ((1 - seen.momentum) / (1 + seen.momentum)) ** constants.momentum_power
+    if estimate.pretrained:
+        return constants.pretrained_gain * rate
+    rate *= seen.shape.evenness ** (constants.caution_power / max(progress, 1.0))
+    return constants.gain * rate / seen.shape.growth**constants.growth_power

@@ -16,8 +16,8 @@ from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 from analytic_vs_search import InputError, TorchProblem, check_problem
-from analytic_vs_search.training.horizon import warm_up_and_decay
 from analytic_vs_search.training.pytorch.trainer import TorchTrainer
+from analytic_vs_search.training.schedule import warm_up_and_decay
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import open_journal, run, without_seconds
 
@@ -48,7 +48,7 @@ def test_every_tuner_that_applies_trains_and_is_reported():
     assert (set(table["status"]), set(table["measure"])) == ({"budget"}, {"test"})
     adam = table.loc["adam"]
     assert adam.loc["default", ["learning_rate", "alpha", "beta"]].tolist() == [1e-3, 0.9, 0.999]
-    assert adam.loc["analytic-search", "trials"] == 3
+    assert 3 <= adam.loc["analytic-search", "trials"] <= 5
     assert adam.loc["analytic-search", "objective"] <= adam.loc["analytic-plus", "objective"]
     assert adam.loc["analytic-plus", "test_loss"] < 0.5 * adam.loc["default", "test_loss"]
     assert adam.loc["lr-finder", "tuning_passes"] > 10

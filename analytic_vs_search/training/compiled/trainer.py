@@ -87,7 +87,8 @@ class CompiledTrainer:
         if rule == "constant":
             return dict(self._defaults)
         others = {name: value for name, value in self._defaults.items() if name != "learning_rate"}
-        fixed = getattr(_module(rule), "CONSTANTS", others)
+        own = getattr(_module(rule), "constants", None)
+        fixed = own(self.optimizer, self.instance.batches) if own else others
         return {name: fixed[name] for name in self._defaults if name in fixed}
 
     def suggest(self, method: str) -> NoReturn:

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from analytic_vs_search.training import horizon
+from analytic_vs_search.training import schedule
 from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.curvature import bend_along, norms
@@ -63,7 +63,7 @@ class Constant:
         return optimizers.build(optimizer, self.model, choice.values)
 
     def _move(self, batch: Any) -> None:
-        shape = horizon.warm_up_and_decay(self.step, self.steps)
+        shape = schedule.warm_up_and_decay(self.step, self.steps)
         self.optimizer.param_groups[0]["lr"] = self._rate * shape
         self.optimizer.step()
 
@@ -73,9 +73,18 @@ class Horizon(Constant):
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
         built, work = super()._build(optimizer, choice), self.work
-        self.steps = horizon.steps_within(self.steps, int(min(self.limit, 2**62)), 2)
-        arguments = self.model, work.problem.loss, work, max(self.steps, 1), choice.scale
-        self._scheduler = AnalyticLR(built, *arguments, forward=work.forward)
+        self.steps = schedule.steps_within(self.steps, int(min(self.limit, 2**62)), 2)
+        self._scheduler = AnalyticLR(
+            built,
+            self.model,
+            work.problem.loss,
+            data=work,
+            total_steps=max(self.steps, 1),
+            scale=choice.scale,
+            forward=work.forward,
+            pretrained=work.problem.pretrained,
+            max_rate=work.problem.max_rate,
+        )
         return built
 
     def _move(self, batch: Any) -> None:
@@ -113,7 +122,7 @@ class Paper(Constant):
         )
         spent = max(self.step, int(self.steps * (self.calls - 3) / self.limit))
         rate = slope / bend.curvature if bend.curvature > 0 else 1.0
-        rate *= horizon.warm_up_and_decay(spent, self.steps)
+        rate *= schedule.warm_up_and_decay(spent, self.steps)
         for _ in range(_MAX_HALVINGS if isfinite(rate) else 0):
             if self.calls >= self.limit:
                 return
@@ -133,7 +142,8 @@ class Prodigy(Constant):
     def _build(self, optimizer: str, choice: Choice) -> Any:
         import prodigyopt
 
-        return prodigyopt.Prodigy(optimizers.trainable(self.model))
+        decay = optimizers.weight_decay(optimizer)
+        return prodigyopt.Prodigy(optimizers.trainable(self.model), weight_decay=decay)
 
 
 class ScheduleFree(Constant):
@@ -142,12 +152,12 @@ class ScheduleFree(Constant):
     def _build(self, optimizer: str, choice: Choice) -> Any:
         import schedulefree
 
-        kind = (
-            schedulefree.AdamWScheduleFree if optimizer == "adam" else schedulefree.SGDScheduleFree
-        )
+        kind = schedulefree.AdamWScheduleFree
+        kind = schedulefree.SGDScheduleFree if optimizer == "momentum" else kind
         rate = optimizers.CALIBRATED[optimizer] * optimizers.SCHEDULE_FREE_FACTORS[optimizer]
-        warm_up = horizon.warm_up_steps(self.steps)
-        built = kind(optimizers.trainable(self.model), lr=rate, warmup_steps=warm_up)
+        warm_up = schedule.warm_up_steps(self.steps)
+        weights, decay = optimizers.trainable(self.model), optimizers.weight_decay(optimizer)
+        built = kind(weights, lr=rate, warmup_steps=warm_up, weight_decay=decay)
         built.train()
         return built
 

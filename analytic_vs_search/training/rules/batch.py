@@ -3,15 +3,18 @@
 A move is measured on the next step's batch, whose forward pass is paid for already.
 """
 
-from math import ceil, exp, log, sqrt
+from dataclasses import asdict
+from inspect import isfunction
+from math import ceil, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.jit import kernel, portable, portable_methods
-from analytic_vs_search.training import horizon
+from analytic_vs_search.training import horizon, schedule
 from analytic_vs_search.training.compiled.meter import curvature_along
+from analytic_vs_search.training.compiled.settling import LEAST_EPOCHS, Settling, start_settling
 from analytic_vs_search.training.compiled.state import Run, Vectors, numbers
 from analytic_vs_search.training.compiled.updates import move, propose
 from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
@@ -22,17 +25,15 @@ _PATIENCES = 2
 """A run with early stopping seldom lasts its budget, so its rate is sized for this many
 patiences."""
 _CYCLE_PATIENCES, _CYCLE_HEIGHT = 0.3, 2.2
-"""It also stops before the decay has quietened it, so its rate falls to 0 every few epochs."""
+"""Its rate also restarts every few epochs, so that early stopping sees a settled model."""
 _FIRST_RATE = 1e-6
+_MOST_TENSORS = 64
+"""In a deeper network, the first 32 layers speak for the rest."""
 
-for _function in (
-    horizon.warm_up_steps,
-    horizon.warm_up_and_decay,
-    horizon.is_due,
-    horizon.usual_gap,
-    horizon.observe,
-):
-    portable(_function)
+for _module in (horizon, schedule):
+    for _function in vars(_module).values():
+        if isfunction(_function) and _function.__module__ == _module.__name__:
+            portable(_function)
 
 
 @portable_methods
@@ -40,28 +41,29 @@ class Batch(NamedTuple):
     last_move: Array
     """p: the move to measure, over its rate."""
     bent_move: Array
+    settling: Settling
+    norms: Array
+    """Rows of ‖w₀‖, ‖w‖, ‖p‖ and entries, with columns for each layer's weights and biases."""
+    constants: horizon.Constants
     estimate: Any
     plan: Any
 
     def take_step(self, problem: Any, run: Run, v: Vectors, loss: float) -> None:
-        estimate, plan = self.estimate, self.plan
+        estimate, plan, norms = self.estimate, self.plan, self.norms
+        momentum = _ALPHA if run.optimizer in (MOMENTUM, ADAM) else 0.0
         if plan.measuring and run.calls < run.max_calls:
-            curvature = run.slope * curvature_along(
-                problem, run, v.weights, self.last_move, self.bent_move
+            bend = curvature_along(problem, run, v.weights, self.last_move, self.bent_move)
+            _measure_layers(problem.widths, v.weights, self.last_move, norms, run.step == 1)
+            shape = horizon.shape_of_step(norms[0], norms[1], norms[2], norms[3])
+            seen = horizon.Measurement(loss, run.slope * bend, shape, momentum)
+            horizon.observe(estimate, seen, run.step - 1, plan.horizon, self.constants)
+        rate = run.scale * estimate.peak * schedule.warm_up_and_decay(run.step, plan.steps)
+        if plan.settles and estimate.peak:
+            # A rate much below η_function would freeze the noise in place.
+            least = horizon.by_function(estimate, plan.horizon) * sqrt(
+                (1 - momentum) / (1 + momentum)
             )
-            motion, evenness = _shape_of_step(problem.widths, v.weights, self.last_move)
-            motion = 0.0 if plan.from_zero else motion  # Such weights have no size to go by.
-            horizon.observe(
-                estimate,
-                run.step - 1,
-                plan.horizon,
-                loss,
-                curvature,
-                motion,
-                evenness,
-                _ALPHA if run.optimizer in (MOMENTUM, ADAM) else 0.0,
-            )
-        rate = run.scale * estimate.peak * horizon.warm_up_and_decay(run.step, plan.steps)
+            rate = self.settling.settled_rate(run, v.weights, rate, least / estimate.peak)
         if plan.cycle > 0:
             rate *= _CYCLE_HEIGHT * (1.0 - (run.step % plan.cycle) / plan.cycle)
         rate = rate if estimate.peak else _FIRST_RATE
@@ -83,26 +85,33 @@ class Batch(NamedTuple):
 
 
 def start(run: Run, v: Vectors) -> Batch:
-    steps = horizon.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
+    steps = schedule.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
+    epochs = steps // int(run.batches)
+    settles = bool(run.quadratic and not run.patience and epochs >= LEAST_EPOCHS)
+    steps = epochs * int(run.batches) if settles else steps
     expected = _PATIENCES * int(run.patience * run.batches) or steps
     cycle = ceil(_CYCLE_PATIENCES * run.patience) * int(run.batches)
     plan = numbers(
-        steps=steps,
-        horizon=min(steps, expected),
-        cycle=cycle,
-        measuring=False,
-        from_zero=not v.weights.any(),
+        steps=steps, horizon=min(steps, expected), cycle=cycle, settles=settles, measuring=False
     )
     last_move, bent_move = np.zeros((2, v.weights.size))
-    return Batch(last_move, bent_move, numbers(**horizon.NO_ESTIMATE), plan)
+    return Batch(
+        last_move=last_move,
+        bent_move=bent_move,
+        settling=start_settling(v.weights.size),
+        norms=np.zeros((4, _MOST_TENSORS)),
+        constants=horizon.FITTED,
+        estimate=numbers(**asdict(horizon.Estimate())),
+        plan=plan,
+    )
 
 
 @kernel
-def _shape_of_step(widths: Integers, weights: Array, step: Array) -> tuple[float, float]:
-    """The rule's `motion` and `evenness`, with each layer's weights and biases as two tensors."""
-    log_motion = log_size = largest = 0.0
-    at = layers = tensors = 0
-    for layer in range(widths.size - 1):
+def _measure_layers(
+    widths: Integers, weights: Array, step: Array, norms: Array, is_first: bool
+) -> None:
+    at = 0
+    for layer in range(min(widths.size - 1, norms.shape[1] // 2)):
         inputs, units = widths[layer], widths[layer + 1]
         length = moved = bias_moved = 0.0
         for _ in range(units):
@@ -111,11 +120,9 @@ def _shape_of_step(widths: Integers, weights: Array, step: Array) -> tuple[float
                 moved += step[i] * step[i]
             bias_moved += step[at + inputs] * step[at + inputs]
             at += inputs + 1
-        if length > 0.0 and moved > 0.0:
-            log_motion, layers = log_motion + log(moved / length), layers + 1
-        for mean_square in (moved / (inputs * units), bias_moved / units):
-            if mean_square > 0.0:
-                log_size, tensors = log_size + log(mean_square), tensors + 1
-                largest = max(largest, mean_square)
-    motion = exp(log_motion / (2 * layers)) if layers else 0.0
-    return motion, exp(log_size / (2 * tensors)) / sqrt(largest) if tensors else 0.0
+        matrix, bias = 2 * layer, 2 * layer + 1
+        if is_first:
+            norms[0, matrix] = sqrt(length)
+        norms[1, matrix] = sqrt(length)
+        norms[2, matrix], norms[2, bias] = sqrt(moved), sqrt(bias_moved)
+        norms[3, matrix], norms[3, bias] = inputs * units, units

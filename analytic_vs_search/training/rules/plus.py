@@ -4,8 +4,11 @@ from analytic_vs_search.training.compiled.state import Rule, Run, Vectors
 from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
 from analytic_vs_search.training.rules import batch, conjugate, lagged, ritz
 
-CONSTANTS = {"beta": 0.999}
-"""A slow accumulator keeps the scale steady, so one step's curvature still holds at the next."""
+
+def constants(optimizer: str, batches: int) -> dict[str, float]:
+    """A slow accumulator keeps the scale steady, so one step's curvature still holds at the next.
+    In mini-batches RMSProp, which has no correction for its start, gets its usual short memory."""
+    return {"beta": 0.9 if optimizer == "rmsprop" and batches > 1 else 0.999}
 
 
 def start(run: Run, v: Vectors) -> Rule:

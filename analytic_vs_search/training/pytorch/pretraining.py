@@ -1,0 +1,59 @@
+"""Telling trained weights from fresh ones.
+
+The largest singular value of an m × n matrix of independent entries is about std·(√m + √n).
+Training lines the entries up, and pushes it well past that.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+_TRAINED = 1.2
+"""Fresh layers reach 0.9 to 1.1 times that bound."""
+_LEAST_SIDE, _MOST_SIDE = 16, 1024
+"""Chance alone can pass the bound in a smaller matrix, and a corner speaks for a larger one."""
+_MOST_MATRICES, _ITERATIONS = 24, 30
+
+
+class Inspection(NamedTuple):
+    trained: int
+    """How many of the inspected matrices look trained."""
+    inspected: int
+
+    @property
+    def is_pretrained(self) -> bool:
+        """New heads and adapters are fresh, so a third of the matrices is enough."""
+        return self.trained > 0 and 3 * self.trained >= self.inspected
+
+
+@torch.no_grad()
+def inspect_weights(model: nn.Module) -> Inspection:
+    """Frozen layers count too, since LoRA's own matrices are fresh."""
+    matrices = [
+        weight.flatten(1)
+        for weight in model.parameters()
+        if not nn.parameter.is_lazy(weight) and weight.dim() > 1 and weight.is_floating_point()
+    ]
+    matrices = [matrix for matrix in matrices if min(matrix.shape) >= _LEAST_SIDE]
+    # The largest, so that a crowd of small adapters cannot outvote the network.
+    largest = sorted(matrices, key=lambda matrix: -min(matrix.shape))[:_MOST_MATRICES]
+    ratios = [ratio for matrix in largest if (ratio := _alignment(matrix)) > 0]
+    return Inspection(sum(ratio > _TRAINED for ratio in ratios), len(ratios))
+
+
+def _alignment(matrix: Tensor) -> float:
+    """The largest singular value over its bound, or 0 for a constant matrix."""
+    corner = matrix[:_MOST_SIDE, :_MOST_SIDE].to("cpu", torch.float32)
+    corner = corner - corner.mean()
+    if not (spread := corner.std().item()) > 0:
+        return 0.0
+    corner /= spread
+    vector = torch.randn(
+        corner.shape[1], generator=torch.Generator().manual_seed(0), dtype=corner.dtype
+    )
+    with torch.autocast("cpu", enabled=False):
+        for _ in range(_ITERATIONS):
+            vector = nn.functional.normalize(corner.T @ (corner @ vector), dim=0)
+        return (corner @ vector).norm().item() / sum(map(sqrt, corner.shape))

@@ -1,0 +1,36 @@
+"""The warm-up and decay that every PyTorch run shares, and the steps at which to measure."""
+
+_WARM_UP = 0.05
+_LAST_MEASURED = 0.7
+"""Later in the decay, the rate hardly matters."""
+_GAP_GROWTH, _USUAL_GAP, _MOST_MEASUREMENTS = 0.6, 16, 60
+"""Measurements thin out from every step to every 16th, or rarer still in a long run."""
+
+
+def warm_up_steps(total: int) -> int:
+    return max(1, round(_WARM_UP * total))
+
+
+def warm_up_and_decay(step: int, total: int) -> float:
+    """Rises linearly to 1 over 5% of the steps, then falls linearly to 0."""
+    warm = warm_up_steps(total)
+    if step >= total:
+        return 0.0
+    return (step + 1) / warm if step < warm else (total - step) / (total - warm)
+
+
+def measuring_gap(step: int, total: int) -> int:
+    return max(1, min(int(_GAP_GROWTH * step), max(_USUAL_GAP, total // _MOST_MEASUREMENTS)))
+
+
+def is_worth_measuring(step: int, total: int) -> bool:
+    return step < _LAST_MEASURED * total
+
+
+def steps_within(total: int, calls: int, measurement_cost: int) -> int:
+    """The most steps, up to `total`, that fit in `calls` together with their measurements."""
+    step = measurements = 0
+    total = min(total, calls)
+    while is_worth_measuring(step, total):
+        step, measurements = step + measuring_gap(step, total), measurements + 1
+    return max(min(total, calls - measurement_cost * measurements), min(total, 1))
