@@ -112,13 +112,13 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
 def _list() -> None:
     from analytic_vs_search.problems.datasets import DATASETS
     from analytic_vs_search.problems.functions import FUNCTIONS
-    from analytic_vs_search.training.optimizers import OPTIMIZERS
+    from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
     from analytic_vs_search.tuners.registry import TUNERS
 
     problems = FUNCTIONS | {name: entry.description for name, entry in DATASETS.items()}
     sections = {
         "Problems": problems | {"openml:<name or id>": "a data set from OpenML (downloaded)"},
-        "Optimizers": {name: ", ".join(entry.defaults) for name, entry in OPTIMIZERS.items()},
+        "Optimizers": {name: ", ".join(entry.defaults) for name, entry in ALL_OPTIMIZERS.items()},
         "Tuners": {name: tuner.description for name, tuner in TUNERS.items()},
     }
     for title, entries in sections.items():

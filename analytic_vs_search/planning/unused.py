@@ -8,7 +8,7 @@ from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.problems.torch_problem import TorchSource
 from analytic_vs_search.tables.spec import Reading
-from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 from analytic_vs_search.tuners.base import Tuner
 
 
@@ -39,7 +39,7 @@ def _idle(
     if not any(tuner.family == "search" for tuner in tuners):
         yield "trials space.learning_rate space.alpha space.beta", "no tuner is a search"
     for name in ("alpha", "beta"):
-        if not any(name in OPTIMIZERS[optimizer].defaults for optimizer in options.optimizers):
+        if not any(name in ALL_OPTIMIZERS[optimizer].defaults for optimizer in options.optimizers):
             yield f"space.{name}", f"none of the optimizers has {name}"
     if not tables:
         yield "model hidden activation l2 batch_size objective standardize", "no problem is a table"

@@ -14,7 +14,7 @@ from analytic_vs_search.report.headline import FAULTS, headline
 from analytic_vs_search.report.torch_export import torch_as_trained, torch_equivalent
 from analytic_vs_search.scoring.constants import best_constants
 from analytic_vs_search.storage.folder import MARK
-from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 
 
 def write_best(findings: Findings, file: BinaryIO) -> None:
@@ -45,7 +45,7 @@ def write_best(findings: Findings, file: BinaryIO) -> None:
 def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
     plan, optimizer, options = findings.plan, row["optimizer"], findings.plan.options
     source, fields = plan.sources[row["problem"]], findings.records[plan.runs[row.name].key].fields
-    constants = {name: float(row[name]) for name in OPTIMIZERS[optimizer].defaults}
+    constants = {name: float(row[name]) for name in ALL_OPTIMIZERS[optimizer].defaults}
     spent = int(row["run_passes"] - row["epochs"]) if options.budget == "passes" else 0
     steps = (options.max_epochs - spent) * fields.get("batches", 1)
     l2 = options.l2 if isinstance(source, Supervised) else 0.0

@@ -3,11 +3,14 @@
 from typing import Any
 
 from analytic_vs_search.problems.instance import Instance
-from analytic_vs_search.training.protocol import Budget, Trainer
+from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.protocol import Budget, NotApplicable, Trainer
 
 
 def make_trainer(instance: Any, optimizer: str, budget: Budget) -> Trainer:
     if isinstance(instance, Instance):
+        if optimizer not in OPTIMIZERS:
+            raise NotApplicable
         from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 
         return CompiledTrainer(instance, optimizer, budget)

@@ -15,7 +15,7 @@ from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.storage.store import Store
-from analytic_vs_search.tuners.single import SCALES, Scales
+from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
 if TYPE_CHECKING:
     from analytic_vs_search.running.pool import Pool
@@ -102,13 +102,9 @@ def _trials(plan: Plan, run: PlannedRun) -> int:
     tuner = plan.tuners[run.tuner]
     if plan.sources[run.problem].kind != "torch":
         return 1
-    return (
-        plan.options.trials
-        if tuner.family == "search"
-        else len(SCALES)
-        if isinstance(tuner, Scales)
-        else 1
-    )
+    if tuner.family == "search":
+        return plan.options.trials
+    return MOST_RUNS if isinstance(tuner, Scales) else 1
 
 
 def _upgrader(plan: Plan, store: Store | None) -> Callable[[PlannedRun, Record], Record | None]:

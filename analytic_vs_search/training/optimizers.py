@@ -32,13 +32,15 @@ OPTIMIZERS = {
     "rmsprop": Optimizer(RMSPROP, {"learning_rate": 0.1, "beta": 0.5}),
     "adam": Optimizer(ADAM, {"learning_rate": 0.1, "alpha": 0.9, "beta": 0.999}),
 }
+ALL_OPTIMIZERS = OPTIMIZERS | {"adamw": OPTIMIZERS["adam"]}
+"""With one that only PyTorch problems have."""
 HYPERPARAMETERS = ("learning_rate", "alpha", "beta")
 
 
 def check_optimizers(names: Iterable[str]) -> None:
     for name in names:
-        if name not in OPTIMIZERS:
-            raise unknown("optimizer", name, OPTIMIZERS)
+        if name not in ALL_OPTIMIZERS:
+            raise unknown("optimizer", name, ALL_OPTIMIZERS)
 
 
 def torch_call(optimizer: str, values: Mapping[str, float]) -> tuple[str, dict[str, Any]]:
@@ -50,5 +52,6 @@ def torch_call(optimizer: str, values: Mapping[str, float]) -> tuple[str, dict[s
         "adagrad": ("Adagrad", {"lr": rate}),
         "rmsprop": ("RMSprop", {"lr": rate, "alpha": beta}),
         "adam": ("Adam", {"lr": rate, "betas": (alpha, beta)}),
+        "adamw": ("AdamW", {"lr": rate, "betas": (alpha, beta)}),
     }
     return calls[optimizer]

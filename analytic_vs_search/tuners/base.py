@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
-from analytic_vs_search.training.optimizers import HYPERPARAMETERS, OPTIMIZERS
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS
 from analytic_vs_search.training.protocol import Budget, Choice, Trainer
 from analytic_vs_search.tuners.log import TrialLog
 
@@ -23,7 +23,7 @@ class Settings(NamedTuple):
     space: Space
 
     def space_of(self, optimizer: str) -> Space:
-        return {name: self.space[name] for name in OPTIMIZERS[optimizer].defaults}
+        return {name: self.space[name] for name in ALL_OPTIMIZERS[optimizer].defaults}
 
 
 class Task(NamedTuple):

@@ -10,7 +10,7 @@ import optuna
 from optuna.samplers import BaseSampler
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.training.optimizers import HYPERPARAMETERS, OPTIMIZERS, check_optimizers
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS, check_optimizers
 from analytic_vs_search.training.probe import Probe
 from analytic_vs_search.training.protocol import Choice, Trainer
 from analytic_vs_search.tuners.base import FindsConstants, Task
@@ -26,7 +26,10 @@ class _Custom(FindsConstants):
     family = "own"
 
     def __init__(
-        self, function: Any, name: str | None = None, optimizers: Sequence[str] = tuple(OPTIMIZERS)
+        self,
+        function: Any,
+        name: str | None = None,
+        optimizers: Sequence[str] = tuple(ALL_OPTIMIZERS),
     ) -> None:
         if not (callable(function) or isinstance(function, BaseSampler)):
             raise InputError(f"{type(self).__name__} takes a function, not {function!r:.60}.")
@@ -36,7 +39,9 @@ class _Custom(FindsConstants):
         check_optimizers(self.optimizers)
 
     def content(self) -> object:
-        return type(self).__name__, self.function, self.optimizers
+        # A run's key names its own optimizer, and earlier keys know nothing of adamw.
+        optimizers = tuple(name for name in self.optimizers if name != "adamw")
+        return type(self).__name__, self.function, optimizers
 
     def applies(self, trainer: Trainer) -> bool:
         return trainer.optimizer in self.optimizers and (
@@ -101,4 +106,6 @@ def _hyperparameters(answer: Answer, optimizer: str) -> dict[str, float]:
     for name, value in values.items():
         if not isfinite(value):
             raise ValueError(f"the tuner returned {name} = {value}")
-    return {name: float(values[name]) for name in OPTIMIZERS[optimizer].defaults if name in values}
+    return {
+        name: float(values[name]) for name in ALL_OPTIMIZERS[optimizer].defaults if name in values
+    }

@@ -1,16 +1,29 @@
 """Built-in tuners that do not search: the defaults, the formulas and the tuning-free rivals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from analytic_vs_search.training.optimizers import OPTIMIZERS
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 from analytic_vs_search.training.protocol import Choice, Trainer
 from analytic_vs_search.tuners.base import FindsConstants, Task
 from analytic_vs_search.tuners.log import TrialLog
 
-SCALES = (1.0, 0.4, 2.5)
-"""The first wins a tie."""
+STRIDE, MOST_RUNS = 2.5, 5
+"""The factor between neighbouring scales, and how many `analytic-search` may try."""
+
+
+def walk(score_at: Callable[[float], float]) -> None:
+    """Try the scales 1 and 2.5, and go on downhill until the best one is bracketed."""
+    scores = {place: score_at(STRIDE**place) for place in (0, 1)}
+    direction = 1 if scores[1] < scores[0] else -1
+    best = max(direction, 0)
+    while len(scores) < MOST_RUNS:
+        place = best + direction
+        scores[place] = score_at(round(STRIDE**place, 6))
+        if not scores[place] < scores[best]:
+            return
+        best = place
 
 
 @dataclass(frozen=True)
@@ -21,7 +34,7 @@ class Rule:
     description: str
     family: str
     rule: str
-    optimizers: tuple[str, ...] = tuple(OPTIMIZERS)
+    optimizers: tuple[str, ...] = tuple(ALL_OPTIMIZERS)
 
     @property
     def per_step(self) -> bool:
@@ -42,14 +55,13 @@ class Rule:
 
 @dataclass(frozen=True)
 class Scales(Rule):
-    """A rule tried at three scales, of which the best is kept."""
+    """A rule tried at a few scales, of which the best is kept."""
 
     def applies(self, trainer: Trainer) -> bool:
         return not trainer.traits.has_optimum and super().applies(trainer)
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        for scale in SCALES:
-            log.train(self.choice(task.trainer, {"scale": scale}))
+        walk(lambda scale: log.train(self.choice(task.trainer, {"scale": scale})))
 
 
 @dataclass(frozen=True)
