@@ -1,9 +1,10 @@
 """AnalyticLR against a sweep of learning rates, and against its one-run rivals.
 
-    python benchmarks/networks.py held-out      the networks that played no part in its design
+    python benchmarks/networks.py held-out      networks that share no data set with development
     python benchmarks/networks.py development   those that set its constants
     python benchmarks/networks.py calibrate     the best single rate for each optimizer
     python benchmarks/networks.py time          its cost over a plain run's
+    python benchmarks/networks.py figure        the figure of docs/pytorch.md
 
 A figure is a test loss over that of a sweep (three rates a decade, the same warm-up and decay,
 chosen on validation rows), as a geometric mean over seeds and then networks. Every run is judged on
@@ -12,118 +13,112 @@ its last weights.
 
 import sys
 import time
-import warnings
-from collections.abc import Callable
 from functools import partial
-from itertools import islice, product
-from math import inf, isfinite
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import runs
 import torch
 import zoo
-from loky import get_reusable_executor
+from runs import NETWORKS, Case, Scores, at_rate, in_parallel, train
 from torch.utils.data import DataLoader, TensorDataset
 
-from analytic_vs_search.problems.torch_problem import TorchProblem, TorchSource
 from analytic_vs_search.pytorch import AnalyticLR
-from analytic_vs_search.tables.splits import Split
-from analytic_vs_search.training.horizon import warm_up_and_decay
 from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.range_test import range_test
-from analytic_vs_search.training.pytorch.rules import RULES
-from analytic_vs_search.training.pytorch.workload import Workload
-from analytic_vs_search.tuners.single import SCALES
+from analytic_vs_search.training.schedule import warm_up_and_decay
+from analytic_vs_search.tuners.single import walk
 
-NETWORKS = zoo.DEVELOPMENT | zoo.HELD_OUT
-SEEDS = 3
+SEEDS = 2
 WORST = 10.0
 """A run that diverges counts as this many times the sweep's loss."""
-Losses = tuple[float, float]
+CONSTANT_RATES = {"adam": (-9, -8, -7), "adamw": (-9, -8, -7), "momentum": (-5, -4, -3)}
+"""In thirds of a decade: the candidates for one rate that suits every network."""
 
 
-def workload(name: str, seed: int) -> Workload:
-    network = NETWORKS[name]
-    train, validation, test = zoo.split(network, seed)
-    problem = TorchProblem(
-        name,
-        network.model,
-        network.loss,
-        train,
-        network.batch_size,
-        validation=validation,
-        test=test,
-    )
-    return Workload(TorchSource(problem, Split()).instance(seed))
+def sweep(case: Case) -> dict[int, Scores]:
+    """By thirds of a decade. It widens until its best rate has a worse one on each side, and two
+    for a small network."""
+    found = {k: at_rate(case, 10 ** (k / 3)) for k in CONSTANT_RATES[case.optimizer]}
+    side = 1 if NETWORKS[case.network].clipped else 2
+    while True:
+        best = min(found, key=lambda k: (found[k].validation, k))
+        missing = [k for k in range(best - side, best + side + 1) if k not in found and -24 < k < 9]
+        if not missing:
+            return found
+        found |= {k: at_rate(case, 10 ** (k / 3)) for k in missing}
 
 
-def train(work: Workload, optimizer: str, choice: Choice) -> Losses:
-    """The validation and test loss, after training by a study's own rule."""
-    problem, model = work.problem, work.build()
-    rule = RULES[choice.rule](work, model, optimizer, choice, NETWORKS[problem.name].steps, inf)
-    batches = (batch for epoch in range(rule.steps) for batch in work.epoch(epoch))
-    with work.seeded(2), warnings.catch_warnings(action="ignore"):
-        for batch in islice(batches, rule.steps):
-            if not isfinite(rule.take_step(batch).item()):
-                return inf, inf
-        with rule.reported_weights(), torch.no_grad():
-            losses = [
-                work.loss_on(model.eval(), rows).item()
-                for rows in (problem.validation, problem.test)
-            ]
-    return tuple(loss if isfinite(loss) else inf for loss in losses)
+def compare(case: Case) -> dict[str, float]:
+    swept, scaled = sweep(case), list[Scores]()
+
+    def at_scale(scale: float) -> float:
+        scaled.append(train(case, Choice(rule="plus", scale=scale)))
+        return scaled[-1].validation
+
+    walk(at_scale)
+    best, found = min(swept.values()), {"one run": scaled[0], "analytic-search": min(scaled)}
+    found |= {f"constant {i}": swept[k] for i, k in enumerate(CONSTANT_RATES[case.optimizer])}
+    if case.optimizer != "momentum":
+        found["prodigy"] = train(case, Choice(rule="prodigy"))
+    if not NETWORKS[case.network].clipped:
+        found["default"] = train(case, Choice())
+        found["calibrated"] = at_rate(case, optimizers.CALIBRATED[case.optimizer])
+        found["lr-finder"] = at_rate(case, range_test(runs.workload(case), case.optimizer)[0])
+        found["schedule-free"] = train(case, Choice(rule="schedule-free"))
+    logs = {method: np.log(min(own.test / best.test, WORST)) for method, own in found.items()}
+    return logs | {"points lost": 100 * (best.accuracy - scaled[0].accuracy), "runs": len(scaled)}
 
 
-def sweep(at_rate: Callable[[float], Losses], centre: float) -> dict[int, Losses]:
-    """By thirds of a decade. It widens until its best rate has two worse ones on each side."""
-    found: dict[int, Losses] = {}
-    best = round(3 * np.log10(centre))
-    while missing := [k for k in range(best - 2, best + 3) if k not in found and -24 < k < 9]:
-        found |= {k: at_rate(10 ** (k / 3)) for k in missing}
-        best = min(found, key=lambda k: (found[k][0], k))
-    return found
+def report(rows: dict[str, dict[str, zoo.Network]]) -> None:
+    for row, networks in reversed(rows.items()):
+        pairs = [(name, each) for name, network in networks.items() for each in network.optimizers]
+        cases = [Case(*pair, seed) for seed in range(SEEDS) for pair in pairs]
+        found = pd.DataFrame(in_parallel(compare, cases), pd.MultiIndex.from_tuples(cases))
+        table = found.groupby(level=[1, 0]).mean()
+        parts = {"all": table, **dict(list(table.groupby(level=0)))}
+        ends = pd.concat({name: own.agg(["mean", "max"]) for name, own in parts.items()})
+        table = pd.concat([table, ends])
+        ratios = table.columns.drop(["points lost", "runs"])
+        table[ratios] = np.exp(table[ratios])
+        print(f"{row}\n{table.to_string(float_format='%.3f')}", flush=True)
 
 
-def _constant(work: Workload, optimizer: str, rate: float) -> Losses:
-    return train(work, optimizer, Choice({"learning_rate": rate}))
+def figure() -> None:
+    from matplotlib import pyplot
 
-
-def compare(name: str, optimizer: str, seed: int, rivals: bool) -> dict[str, float]:
-    work = workload(name, seed)
-    constant = partial(_constant, work, optimizer)
-    swept = min(sweep(constant, optimizers.CALIBRATED[optimizer]).values())
-    scaled = [train(work, optimizer, Choice(rule="plus", scale=scale)) for scale in SCALES]
-    found = {"one run": scaled[0], "three scales": min(scaled)}
-    if rivals:
-        found["default"] = train(work, optimizer, Choice())
-        found["calibrated"] = constant(optimizers.CALIBRATED[optimizer])
-        found["lr-finder"] = constant(range_test(work, optimizer)[0])
-        for rule in ["schedule-free"] + ["prodigy"] * (optimizer == "adam"):
-            found[rule] = train(work, optimizer, Choice(rule=rule))
-    return {method: min(losses[1] / swept[1], WORST) for method, losses in found.items()}
-
-
-def report(names: list[str], rivals: bool) -> None:
-    cases = list(product(names, ("adam", "momentum"), range(SEEDS)))
-    rows = get_reusable_executor().map(partial(compare, rivals=rivals), *zip(*cases, strict=True))
-    logs = np.log(pd.DataFrame(rows, pd.MultiIndex.from_tuples(cases)))
-    for optimizer, own in logs.groupby(level=1):
-        table = own.groupby(level=0, sort=False).mean().dropna(axis=1)
-        table = pd.concat([table, table.agg(["mean", "max"])])
-        print(f"{optimizer}\n{np.exp(table).to_string(float_format='%.3f')}")
+    shown = {
+        "Fine-tuning a text encoder": ("tweets-full", "adamw"),
+        "A GPT-2 from scratch": ("code-gpt2", "adamw"),
+        "A small CNN": ("fashion-cnn", "adam"),
+    }
+    drawing, panels = pyplot.subplots(1, len(shown), figsize=(10, 3.2), layout="constrained")
+    for panel, (title, pair) in zip(panels, shown.items(), strict=True):
+        cases = [Case(*pair, seed) for seed in range(SEEDS)]
+        middle = round(np.mean([min(swept := sweep(case), key=swept.get) for case in cases]))
+        rates = [10 ** (k / 3) for k in range(middle - 2, middle + 3)]
+        losses = [np.mean([at_rate(case, rate).test for case in cases]) for rate in rates]
+        formula = Scores(*np.mean([train(case, Choice(rule="plus")) for case in cases], axis=0))
+        panel.semilogx(rates, losses, "o-", color="#0072B2", label="a sweep: one run for each rate")
+        panel.plot(
+            formula.peak, formula.test, "*", color="#D55E00", ms=16, label="AnalyticLR: one run"
+        )
+        panel.set(title=title, xlabel="peak learning rate", ylabel="test loss")
+    drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    drawing.savefig(Path(__file__).parents[1] / "docs" / "sweep.png", dpi=100)
 
 
 def _rates(name: str, optimizer: str) -> dict[int, float]:
-    work, centre = workload(name, 0), round(3 * np.log10(optimizers.CALIBRATED[optimizer]))
-    return {k: _constant(work, optimizer, 10 ** (k / 3))[1] for k in range(centre - 2, centre + 3)}
+    case, centre = Case(name, optimizer, 0), round(3 * np.log10(optimizers.CALIBRATED[optimizer]))
+    return {k: at_rate(case, 10 ** (k / 3)).test for k in range(centre - 2, centre + 3)}
 
 
 def calibrate() -> None:
     for optimizer in optimizers.CALIBRATED:
-        table = pd.DataFrame(
-            get_reusable_executor().map(partial(_rates, optimizer=optimizer), zoo.DEVELOPMENT)
-        )
+        table = pd.DataFrame(in_parallel(partial(_rates, optimizer=optimizer), zoo.DEVELOPMENT))
         means = np.exp(np.log(table.div(table.min(axis=1), axis=0).clip(upper=WORST)).mean())
         print(
             optimizer, *(f"{10 ** (k / 3):.2g}: {mean:.3f}" for k, mean in means.items()), sep="  "
@@ -157,8 +152,9 @@ def _seconds(network: zoo.Network, analytic: bool) -> float:
 def timing() -> None:
     torch.set_num_threads(1)
     ratios = {}
-    for name, network in zoo.HELD_OUT.items():
-        rounds = [[_seconds(network, analytic) for analytic in (True, False)] for _ in range(3)]
+    large = {name: NETWORKS[name] for name in ("tweets-full", "films-lora", "code-gpt2")}
+    for name, network in (zoo.HELD_OUT | large).items():
+        rounds = [[_seconds(network, analytic) for analytic in (True, False)] for _ in range(2)]
         ratios[name] = np.divide(*np.min(rounds, axis=0))
         print(f"{name}, {network.steps} steps: {ratios[name]:.2f}×")
     print(f"geometric mean: {np.exp(np.log(list(ratios.values())).mean()):.2f}×")
@@ -166,10 +162,11 @@ def timing() -> None:
 
 if __name__ == "__main__":
     parts = {
-        "held-out": partial(report, list(zoo.HELD_OUT), rivals=True),
-        "development": partial(report, list(zoo.DEVELOPMENT), rivals=False),
+        "held-out": partial(report, runs.HELD_OUT),
+        "development": partial(report, runs.DEVELOPMENT),
         "calibrate": calibrate,
         "time": timing,
+        "figure": figure,
     }
     for part in sys.argv[1:] or ["held-out", "time"]:
         parts[part]()

@@ -1,12 +1,15 @@
 """Small networks on real data, for measuring learning-rate rules.
 
 They differ in width, depth, normalisation, initialisation, units, loss, batch size and length.
-DEVELOPMENT set the rule's constants; HELD_OUT played no part in that.
+DEVELOPMENT set the rule's constants. HELD_OUT shares no data set with it.
 """
 
+import gzip
+import sysconfig
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +19,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 Pair = tuple[Tensor, Tensor]
+CACHE = Path(__file__).parent / ".cache"
 
 
 class Network(NamedTuple):
@@ -24,6 +28,11 @@ class Network(NamedTuple):
     loss: Callable[[Tensor, Tensor], Tensor]
     batch_size: int
     steps: int
+    optimizers: tuple[str, ...] = ("adam", "momentum")
+    clipped: bool = False
+    """Whether gradients are clipped to a length of 1, as is usual for large models."""
+    autocast: bool = False
+    """Whether it trains in bfloat16, which is quicker for wide layers."""
 
 
 def _pair(inputs: Any, targets: Any) -> Pair:
@@ -49,6 +58,23 @@ def mnist() -> Pair:
     return functional.avg_pool2d(images.view(-1, 1, 28, 28) / 255, 2).flatten(1), labels
 
 
+def read_fashion() -> tuple[Any, Any]:
+    """Fashion-MNIST's 10,000 test images, and their labels."""
+    folder = Path("/usr/share/datasets/fashion-mnist")
+    images, labels = (
+        np.frombuffer(gzip.decompress((folder / name).read_bytes()), np.uint8, offset=offset)
+        for name, offset in (("t10k-images-idx3-ubyte.gz", 16), ("t10k-labels-idx1-ubyte.gz", 8))
+    )
+    return images.reshape(-1, 784), labels
+
+
+@cache
+def fashion() -> Pair:
+    """Pooled to 14 × 14."""
+    images, labels = _pair(*read_fashion())
+    return functional.avg_pool2d(images.view(-1, 1, 28, 28) / 255, 2).flatten(1), labels
+
+
 def itself(data: Callable[[], Pair]) -> Pair:
     return data()[0], data()[0]
 
@@ -69,15 +95,34 @@ def table(name: str, target: str, kind: str = "scaled", drop: str = "") -> Pair:
     return _pair(features, values if kind == "raw" else (values - values.mean()) / values.std())
 
 
-@cache
-def text(length: int, start: int = 0) -> Pair:
-    """Windows of CPython's documentation, each with its next characters."""
+def manual() -> str:
+    """CPython's documentation."""
     from pydoc_data.topics import topics
 
-    words = " ".join(" ".join(topics.values()).lower().split()).encode("ascii", "ignore")
-    codes = (torch.tensor(list(words[start : start + 200_000])) - 32).clamp(0, 95)
-    windows = codes.unfold(0, length + 1, length)
-    return windows[:, :-1], windows[:, 1:]
+    return " ".join(" ".join(topics.values()).split())
+
+
+def source_code() -> str:
+    """Some of CPython's standard library."""
+    files = sorted(Path(sysconfig.get_path("stdlib")).glob("[a-m]*.py"))
+    return " ".join(" ".join(file.read_text(errors="ignore") for file in files).split())
+
+
+def windows(words: str, length: int, most: int = 200_000) -> Pair:
+    """Runs of characters, each with the characters that come next."""
+    codes = (torch.tensor(list(words.encode("ascii", "ignore")[:most])) - 32).clamp(0, 95)
+    runs = codes.unfold(0, length + 1, length)
+    return runs[:, :-1], runs[:, 1:]
+
+
+@cache
+def text(length: int) -> Pair:
+    return windows(manual().lower(), length)
+
+
+@cache
+def code(length: int) -> Pair:
+    return windows(source_code(), length)
 
 
 def last_character(length: int) -> Pair:
@@ -184,6 +229,7 @@ DEVELOPMENT = {
     "digits-raw-short": N(P(digits, 1), P(mlp, 64, 128, 10), entropy, 128, 100),
     "digits-deep": N(digits, P(mlp, 64, *[48] * 5, 10), entropy, 32, 800),
     "digits-batch-4": N(digits, P(mlp, 64, 32, 10, activation=nn.Tanh), entropy, 4, 2500),
+    "digits-long": N(digits, P(mlp, 64, 64, 64, 10), entropy, 32, 8000),
     "digits-cnn": N(digits, P(cnn, 8, 16, 32), entropy, 32, 500),
     "digits-gru": N(digits, P(Sequence, nn.GRU, 24, 8), entropy, 32, 400),
     "mnist-wide": N(mnist, P(mlp, 196, 384, 10), entropy, 64, 400),
@@ -206,31 +252,38 @@ DEVELOPMENT = {
     "text-attention": N(P(text, 16), P(Sequence, attention, 32), entropy, 16, 400),
     "text-lstm": N(P(text, 16), P(Sequence, nn.LSTM, 48), entropy, 16, 400),
     "text-bag": N(P(last_character, 6), P(bag, 12, 96), entropy, 128, 800),
-}
-HELD_OUT = {
-    "digits-residual": N(digits, P(Residual, 48, 2, 10), entropy, 64, 300),
-    "digits-autoencoder": N(
-        P(itself, digits), P(mlp, 64, 32, 8, 32, 64, activation=nn.Tanh), mse, 16, 2000
-    ),
-    "digits-attention": N(
-        digits, P(Sequence, attention, 16, 8, 2, norm_first=True), entropy, 32, 350
-    ),
-    "mnist-cnn": N(mnist, P(cnn, 14, 12, 24), entropy, 64, 400),
-    "mnist-lstm": N(mnist, P(Sequence, nn.LSTM, 32, 14), entropy, 32, 600),
-    "mnist-short": N(mnist, P(mlp, 196, 96, 96, 10, activation=nn.LeakyReLU), entropy, 384, 120),
-    "diamonds-short": N(diamonds, P(mlp, 0, 48, 48, 48, 1, activation=nn.Mish), mse, 512, 150),
     "houses": N(houses, P(mlp, 0, 64, 1, dropout=0.1), mse, 32, 400),
     "cells": N(cells, P(mlp, 0, 48, 24, 1, activation=nn.SiLU), binary, 64, 250),
     "jobs": N(jobs, P(mlp, 0, 64, 64, 4, norm=BN1), entropy, 128, 500),
     "credit": N(credit, P(mlp, 0, 24, 1, activation=nn.Tanh), binary, 8, 3000),
-    "text-gru": N(P(text, 12, 200_000), P(Sequence, nn.GRU, 40), entropy, 32, 300),
-    "text-small-embedding": N(
-        P(text, 24, 200_000),
-        P(Sequence, attention, 24, depth=2, spread=0.02, norm_first=True),
-        entropy,
-        8,
-        400,
+}
+
+hotels = P(table, "modeldata/hotel_rates", "avg_price_per_room", drop="agent company arrival_date")
+deliveries = P(table, "modeldata/deliveries", "time_to_delivery")
+leaves = P(table, "modeldata/leaf_id_flavia", "species", "labels")
+spam = P(table, "DAAG/spam7", "yesno", "labels")
+trains = P(table, "modeldata/Chicago", "ridership", drop="date")
+tips = P(table, "modeldata/taxi", "tip", "labels")
+HELD_OUT = {
+    "fashion-residual": N(fashion, P(Residual, 48, 2, 10), entropy, 64, 300),
+    "fashion-autoencoder": N(
+        P(itself, fashion), P(mlp, 196, 48, 12, 48, 196, activation=nn.Tanh), mse, 16, 1500
     ),
+    "fashion-attention": N(
+        fashion, P(Sequence, attention, 16, 14, 2, norm_first=True), entropy, 32, 350
+    ),
+    "fashion-cnn": N(fashion, P(cnn, 14, 12, 24), entropy, 64, 400),
+    "fashion-lstm": N(fashion, P(Sequence, nn.LSTM, 32, 14), entropy, 32, 600),
+    "fashion-short": N(
+        fashion, P(mlp, 196, 96, 96, 10, activation=nn.LeakyReLU), entropy, 384, 120
+    ),
+    "deliveries-short": N(deliveries, P(mlp, 0, 48, 48, 48, 1, activation=nn.Mish), mse, 512, 150),
+    "hotels": N(hotels, P(mlp, 0, 64, 1, dropout=0.1), mse, 32, 600),
+    "trains": N(trains, P(mlp, 0, 64, 32, 1), huber, 64, 500),
+    "leaves": N(leaves, P(mlp, 0, 64, 64, 32, norm=BN1), entropy, 128, 250),
+    "spam": N(spam, P(mlp, 0, 48, 24, 1, activation=nn.SiLU), binary, 64, 250),
+    "tips": N(tips, P(mlp, 0, 24, 1, activation=nn.Tanh), binary, 8, 2000),
+    "code-gru": N(P(code, 12), P(Sequence, nn.GRU, 40), entropy, 32, 300),
 }
 
 
