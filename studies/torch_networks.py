@@ -17,11 +17,16 @@ def digits() -> tuple[torch.Tensor, torch.Tensor]:
 
 
 def text() -> tuple[torch.Tensor, torch.Tensor]:
-    """Windows of Python's own documentation, each with the characters that come next."""
-    words = " ".join(" ".join(topics.values()).lower().split()).encode("ascii", "ignore")
+    """Python's own documentation."""
+    return windows(" ".join(topics.values()))
+
+
+def windows(prose: str) -> tuple[torch.Tensor, torch.Tensor]:
+    """Runs of characters, each with the characters that come next."""
+    words = " ".join(prose.lower().split()).encode("ascii", "ignore")
     codes = (torch.tensor(list(words[:32_000])) - 32).clamp(0, CHARACTERS - 1)
-    windows = codes.unfold(0, WINDOW + 1, WINDOW)
-    return windows[:, :-1], windows[:, 1:]
+    runs = codes.unfold(0, WINDOW + 1, WINDOW)
+    return runs[:, :-1], runs[:, 1:]
 
 
 def perceptron() -> nn.Module:
