@@ -1,7 +1,7 @@
 """How each rule steps a PyTorch model. All but `schedule-free` share one warm-up and decay."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from itertools import islice
 from math import hypot, isfinite
 from typing import Any
@@ -143,7 +143,8 @@ class Prodigy(Constant):
         import prodigyopt
 
         decay = optimizers.weight_decay(optimizer)
-        return prodigyopt.Prodigy(optimizers.trainable(self.model), weight_decay=decay)
+        with redirect_stdout(None):  # It announces its weight decay.
+            return prodigyopt.Prodigy(optimizers.trainable(self.model), weight_decay=decay)
 
 
 class ScheduleFree(Constant):
