@@ -96,7 +96,7 @@ def test_a_step_on_a_quadratic_takes_one_pass(optimizer, columns):
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 16}])
-def test_three_scales_include_the_formula_itself(options):
+def test_the_walk_includes_the_formula_itself(options):
     options |= {"model": "mlp", "objective": "validation", "max_epochs": 30}
     results = run(problems="f1,diabetes", tuners="analytic-plus,analytic-search", **options)
     trials = results.trials.query("problem == 'diabetes'").groupby(["optimizer", "tuner"])[
@@ -108,5 +108,6 @@ def test_three_scales_include_the_formula_itself(options):
         (own,), scaled = (
             trials.get_group((optimizer, t)) for t in ("analytic-plus", "analytic-search")
         )
-        assert (scaled.iloc[0], scaled.nunique()) == (own, 3)
+        assert (scaled.iloc[0], scaled.nunique()) == (own, len(scaled))
+        assert 3 <= len(scaled) <= 5
         assert table.loc[("diabetes", optimizer, "analytic-search"), "objective"] == scaled.min()

@@ -51,9 +51,12 @@ class Batch(NamedTuple):
     def take_step(self, problem: Any, run: Run, v: Vectors, loss: float) -> None:
         estimate, plan, norms = self.estimate, self.plan, self.norms
         momentum = _ALPHA if run.optimizer in (MOMENTUM, ADAM) else 0.0
+        if run.step == 0:
+            _measure_layers(problem.widths, v.weights, self.last_move, norms)
+            copy(norms[0], norms[1])
         if plan.measuring and run.calls < run.max_calls:
             bend = curvature_along(problem, run, v.weights, self.last_move, self.bent_move)
-            _measure_layers(problem.widths, v.weights, self.last_move, norms, run.step == 1)
+            _measure_layers(problem.widths, v.weights, self.last_move, norms)
             shape = horizon.shape_of_step(norms[0], norms[1], norms[2], norms[3])
             seen = horizon.Measurement(loss, run.slope * bend, shape, momentum)
             horizon.observe(estimate, seen, run.step - 1, plan.horizon, self.constants)
@@ -107,9 +110,7 @@ def start(run: Run, v: Vectors) -> Batch:
 
 
 @kernel
-def _measure_layers(
-    widths: Integers, weights: Array, step: Array, norms: Array, is_first: bool
-) -> None:
+def _measure_layers(widths: Integers, weights: Array, step: Array, norms: Array) -> None:
     at = 0
     for layer in range(min(widths.size - 1, norms.shape[1] // 2)):
         inputs, units = widths[layer], widths[layer + 1]
@@ -121,8 +122,6 @@ def _measure_layers(
             bias_moved += step[at + inputs] * step[at + inputs]
             at += inputs + 1
         matrix, bias = 2 * layer, 2 * layer + 1
-        if is_first:
-            norms[0, matrix] = sqrt(length)
         norms[1, matrix] = sqrt(length)
         norms[2, matrix], norms[2, bias] = sqrt(moved), sqrt(bias_moved)
         norms[3, matrix], norms[3, bias] = inputs * units, units
