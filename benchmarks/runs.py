@@ -88,7 +88,7 @@ def _train(case: Case, choice: Choice) -> Scores:
     rule.optimizer.register_step_pre_hook(before_step)
     if case.optimizer == "adamw":
         rule.optimizer.param_groups[0]["fused"] = True
-    batches = (batch for epoch in range(rule.steps) for batch in work.epoch(epoch))
+    batches = (batch for epoch in range(rule.steps) for batch in work.loader.epoch(epoch))
     with work.seeded(2), warnings.catch_warnings(action="ignore"):
         for batch in islice(batches, rule.steps):
             with torch.autocast("cpu", enabled=network.autocast):

@@ -31,6 +31,8 @@ class TorchProblem:
         forward: `forward(model, batch)`, giving `(outputs, targets)`, for other kinds of batch.
         pretrained: Whether `model()` gives trained weights. By default the formula inspects them.
         max_rate: A ceiling for the formula's rate. A search's is the end of its range.
+        collate_fn: Makes a batch from a list of rows, as in a DataLoader. Rows of different lengths
+            need one.
     """
 
     name: str
@@ -45,6 +47,7 @@ class TorchProblem:
     forward: Callable[[Any, Any], tuple[Any, Any]] | None = None
     pretrained: bool | None = None
     max_rate: float | None = None
+    collate_fn: Callable[[list[Any]], Any] | None = None
 
     def __post_init__(self) -> None:
         require_extra("torch", "torch", "TorchProblem")
@@ -62,6 +65,9 @@ class TorchProblem:
             raise self.error(
                 "loss must be a function of outputs and targets, such as nn.MSELoss()."
             )
+        for name in ("forward", "collate_fn"):
+            if not (getattr(self, name) is None or callable(getattr(self, name))):
+                raise self.error(f"{name} must be a function.")
         for name in ("batch_size", "epochs"):
             if not isinstance(value := getattr(self, name), int | np.integer) or value < 1:
                 raise self.error(f"{name} must be a whole number of at least 1, not {value!r}.")

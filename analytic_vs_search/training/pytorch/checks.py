@@ -23,20 +23,20 @@ def check_start(instance: TorchInstance) -> None:
                     f"row {row} of the {part} in {name} is NaN or infinite. Correct it."
                 )
     try:
+        model, second = work.build(), work.build()
         with warnings.catch_warnings(), work.seeded(1):
             # PyTorch only warns when it broadcasts outputs against targets of another shape.
             warnings.filterwarnings("error", "Using a target size")
-            model, second = work.build(), work.build()
-            losses = [work.loss_on(model, next(work.epoch(0)))]
+            losses = [work.loss_on(model, next(work.loader.epoch(0)))]
             losses[0].backward()
             for subset in filter(None, (instance.validation, instance.test)):
-                losses.append(work.loss_on(model.eval(), next(work.read(subset))))
+                losses.append(work.loss_on(model.eval(), next(work.loader.read(subset))))
     except InputError as error:
         raise problem.error(str(error).removeprefix(str(problem.error("")))) from None
     except Exception as error:
         raise problem.error(
             f"the first batch fails ({describe(error)}). Check the shapes and types of the inputs, "
-            "outputs and targets."
+            "outputs and targets. Rows of different lengths need collate_fn=."
         ) from None
     if {id(weight) for weight in trainable(model)} & {id(weight) for weight in trainable(second)}:
         raise problem.error("model() returns the same weights each time. Build or copy them anew.")
@@ -55,6 +55,6 @@ def is_repeatable(instance: TorchInstance) -> bool:
     for _ in range(2):
         model = work.build()
         with work.seeded(1):
-            (loss := work.loss_on(model, next(work.epoch(0)))).backward()
+            (loss := work.loss_on(model, next(work.loader.epoch(0)))).backward()
         found.append([loss, *(w.grad.to_dense() for w in trainable(model) if w.grad is not None)])
     return all(torch.allclose(a, b, rtol=1e-4, atol=1e-7) for a, b in zip(*found, strict=True))

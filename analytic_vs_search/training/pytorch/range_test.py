@@ -19,7 +19,7 @@ _SKIP_FIRST, _SKIP_LAST = 10, 5
 
 def range_test(work: Workload, optimizer: str) -> tuple[float, int]:
     """The suggested rate, and the steps that it took to find."""
-    model, batches = work.build(), iter(work)
+    model, batches = work.build(), iter(work.loader)
     built = optimizers.build(optimizer, model, {"learning_rate": _LOWEST_RATE})
     quiet = io.StringIO()
     with (

@@ -78,7 +78,7 @@ class Horizon(Constant):
             built,
             self.model,
             work.problem.loss,
-            data=work,
+            data=work.loader,
             total_steps=max(self.steps, 1),
             scale=choice.scale,
             forward=work.forward,
@@ -170,7 +170,7 @@ class ScheduleFree(Constant):
         self.optimizer.eval()
         if any(isinstance(part, nn.modules.batchnorm._BatchNorm) for part in self.model.modules()):
             with torch.no_grad():  # As its authors advise, the statistics must be the average's.
-                for batch in islice(self.work, _NORM_BATCHES):
+                for batch in islice(self.work.loader, _NORM_BATCHES):
                     self.work.forward(self.model, batch)
         yield
         self.optimizer.train()

@@ -23,6 +23,7 @@ from analytic_vs_search.training.protocol import (
     Traits,
 )
 from analytic_vs_search.training.pytorch import optimizers
+from analytic_vs_search.training.pytorch.evaluation import constant_loss, loss_and_hits, mean_loss
 from analytic_vs_search.training.pytorch.range_test import range_test
 from analytic_vs_search.training.pytorch.rules import RULES
 from analytic_vs_search.training.pytorch.workload import Workload
@@ -72,7 +73,7 @@ class TorchTrainer:
             # A diverging trial is a result, not something to warn about.
             with work.seeded(2 + self._epoch), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "AnalyticLR")
-                for batch in work.epoch(self._epoch):
+                for batch in work.loader.epoch(self._epoch):
                     loss = rule.take_step(batch)
                     checked = rule.step % _STEPS_BETWEEN_CHECKS == 0
                     if rule.finished or (checked and not isfinite(loss.item())):
@@ -90,15 +91,15 @@ class TorchTrainer:
         with work.seeded(1):
             if instance.test and self._best_within_allowance is not self._best:
                 model.load_state_dict(self._best_within_allowance)
-                measures["equal_test_loss"] = work.evaluate(model, instance.test)[0]
+                measures["equal_test_loss"] = mean_loss(work, model, instance.test)
             model.load_state_dict(self._best)
-            measures["final_loss"], training_hits = work.evaluate(model, instance.train)
+            measures["final_loss"], training_hits = loss_and_hits(work, model, instance.train)
             test_hits = None
             if instance.test:
-                measures["test_loss"], test_hits = work.evaluate(model, instance.test)
+                measures["test_loss"], test_hits = loss_and_hits(work, model, instance.test)
                 measures.setdefault("equal_test_loss", measures["test_loss"])
             measures |= accuracies(training_hits, test_hits) if training_hits else {}
-            measures["constant_loss"] = work.constant_loss(model)
+            measures["constant_loss"] = constant_loss(work, model)
         for name in ("final_loss", "test_loss", "equal_test_loss"):
             if isnan(measures.get(name, 0.0)):
                 measures[name] = inf
@@ -116,7 +117,7 @@ class TorchTrainer:
         work, rule = self._work, self._rule
         passes = rule.calls / work.batches
         with rule.reported_weights():
-            loss = work.evaluate(self._model, work.instance.validation)[0]
+            loss = mean_loss(work, self._model, work.instance.validation)
             if not self._curve or loss < self._curve[self._best_epoch][2]:
                 self._best_epoch, self._best = self._epoch, _copy_of(self._model)
                 if passes <= self._allowance:
