@@ -1,10 +1,11 @@
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,3 +130,20 @@ def background(command, **options):
                 for child in psutil.Process(process.pid).children(recursive=True):
                     child.kill()
                 process.kill()
+
+
+def output_of_ranks(script):
+    """Runs it in two processes of one group, and gives the JSON that each printed last."""
+    Path("ranks.py").write_text(script)
+    group = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port()), "OMP_NUM_THREADS": "1"}
+    group |= {"WORLD_SIZE": "2", "LOCAL_WORLD_SIZE": "2"}
+    group["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
+    with ExitStack() as stack:
+        ranks = []
+        for rank in "01":
+            variables = os.environ | group | {"RANK": rank, "LOCAL_RANK": rank}
+            started = background(
+                [sys.executable, "ranks.py"], stdout=subprocess.PIPE, env=variables
+            )
+            ranks.append(stack.enter_context(started))
+        return [json.loads(rank.communicate(timeout=300)[0].splitlines()[-1]) for rank in ranks]

@@ -27,10 +27,14 @@ def is_worth_measuring(step: int, total: int) -> bool:
     return step < _LAST_MEASURED * total
 
 
-def steps_within(total: int, calls: int, measurement_cost: int) -> int:
-    """The most steps, up to `total`, that fit in `calls` together with their measurements."""
+def measurements_in(total: int) -> int:
     step = measurements = 0
-    total = min(total, calls)
     while is_worth_measuring(step, total):
         step, measurements = step + measuring_gap(step, total), measurements + 1
-    return max(min(total, calls - measurement_cost * measurements), min(total, 1))
+    return measurements
+
+
+def steps_within(total: int, calls: int, measurement_cost: int) -> int:
+    """The most steps, up to `total`, that fit in `calls` together with their measurements."""
+    total = min(total, calls)
+    return max(min(total, calls - measurement_cost * measurements_in(total)), min(total, 1))

@@ -13,7 +13,7 @@ from analytic_vs_search import InputError, TorchProblem
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.training.pytorch.pretraining import _alignment, inspect_weights
 from tests.helpers import run
-from tests.pytorch.test_scheduler import BATCHES, LOSS, X, Y, train
+from tests.pytorch.loops import BATCHES, LOSS, X, Y, train
 
 
 def fresh():

@@ -2,61 +2,22 @@
 
 import copy
 import io
-import json
-import random
-import subprocess
-import sys
 from collections import namedtuple
-from contextlib import ExitStack
-from itertools import islice
 from math import isfinite
-from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
-from sklearn.datasets import load_digits
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.training.pytorch.batches import usual_forward
-from analytic_vs_search.training.pytorch.curvature import bend_along
-from tests.helpers import background, free_port
-
-_images, _labels = load_digits(return_X_y=True)
-X, Y = torch.tensor(_images / 16, dtype=torch.float32)[:640], torch.tensor(_labels)[:640]
-BATCHES = list(zip(X.split(32), Y.split(32), strict=True))
-LOSS = nn.CrossEntropyLoss()
-torch.set_num_threads(1)
-
-
-def mlp(*middle):
-    torch.manual_seed(0)
-    return nn.Sequential(nn.Linear(64, 32), *middle, nn.ReLU(), nn.Linear(32, 10))
-
-
-def train(
-    model, optimizer=None, steps=100, data=BATCHES, loss=LOSS, scheduler=None, first=0, **options
-):
-    """The rate of each step."""
-    optimizer = optimizer or torch.optim.Adam(model.parameters())
-    scheduler = scheduler or AnalyticLR(optimizer, model, loss, data, steps, **options)
-    forward, rates = options.get("forward", usual_forward), []
-    for batch in islice((batch for _ in range(steps) for batch in data), first, steps):
-        assert scheduler.get_last_lr() == [group["lr"] for group in optimizer.param_groups]
-        rates.append(float(optimizer.param_groups[0]["lr"]))
-        optimizer.zero_grad()
-        loss(*forward(model, batch)).backward()
-        optimizer.step()
-        scheduler.step()
-    return rates
-
-
-def learnt(model):
-    return LOSS(model.eval()(X), Y).item() < 0.5
-
+from analytic_vs_search.training.pytorch.curvature import Gauge, Line
+from analytic_vs_search.training.pytorch.snapshot import Snapshot
+from tests.helpers import output_of_ranks
+from tests.pytorch.loops import BATCHES, LOSS, X, Y, learnt, mlp, train
 
 STOCK = [
     "SGD",
@@ -100,9 +61,7 @@ def test_curvature_equals_the_gauss_newton_form_from_autograd():
     model, inputs = mlp(nn.Tanh())[:2].double(), X[:32].double()
     weights = list(model.parameters())
     direction = [torch.randn_like(weight) for weight in weights]
-    bend = bend_along(
-        model, LOSS, usual_forward, (inputs, Y[:32]), weights, direction, 1e-3, lambda: None
-    )
+    bend = Gauge(model, LOSS, usual_forward).bend((inputs, Y[:32]), Line(weights, direction, 1e-3))
     outputs, tangent = torch.autograd.functional.jvp(
         lambda w, b: torch.tanh(inputs @ w.T + b), tuple(weights), tuple(direction)
     )
@@ -202,43 +161,15 @@ def test_accumulation_and_clipping_work_unchanged():
     assert rates(4) == pytest.approx(rates(1), rel=1e-4)
 
 
-class Noisy(TensorDataset):
-    def __getitem__(self, row):
-        image, label = super().__getitem__(row)
-        return image + 0.01 * (random.random() + np.random.random() + torch.rand(64)), label
-
-
-@pytest.mark.parametrize(
-    "loading", [{}, {"own": True}, {"num_workers": 1, "persistent_workers": True}]
-)
-def test_measuring_leaves_statistics_weights_and_random_streams_alone(loading):
-    def setup():
-        random.seed(0)
-        np.random.seed(0)
-        options = {"generator": torch.Generator().manual_seed(1)} if "own" in loading else loading
-        model = mlp(nn.BatchNorm1d(32), nn.Dropout(0.3))
-        return model, DataLoader(Noisy(X[:128], Y[:128]), 32, shuffle=True, **options)
-
-    measured, data = setup()
-    rates = train(measured, steps=20, data=data)
-    plain, data = setup()
-    optimizer = torch.optim.Adam(plain.parameters(), 1.0)
-    replay = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: [*rates, 0][step])
-    train(plain, optimizer, 20, data, scheduler=replay)
-    torch.testing.assert_close(plain.state_dict(), measured.state_dict(), rtol=0, atol=0)
-
-
 def test_it_holds_no_copy_of_the_weights_at_rest():
     model = mlp()
     optimizer = torch.optim.Adam(model.parameters())
     scheduler = AnalyticLR(optimizer, model, LOSS, BATCHES, 100)
     train(model, optimizer, 3, scheduler=scheduler)
-    held = [
-        x
-        for value in vars(scheduler).values()
-        for x in (value if isinstance(value, list) else [value])
-    ]
-    assert not any(isinstance(value, torch.Tensor) for value in held)
+    found = Snapshot(
+        [scheduler], outside=(), most_bytes=0, left_out=(nn.Module, torch.optim.Optimizer)
+    )
+    assert not [array for array in found.unsaved_arrays if array.shape == model[2].weight.shape]
 
 
 class Awkward(nn.Module):
@@ -396,8 +327,7 @@ from torch import distributed, nn
 from torch.utils.data import DataLoader, DistributedSampler, TensorDataset
 from analytic_vs_search.pytorch import AnalyticLR
 
-rank = int(sys.argv[1])
-distributed.init_process_group("gloo", sys.argv[2], rank=rank, world_size=2)
+distributed.init_process_group("gloo")
 torch.manual_seed(0)
 rows = TensorDataset(inputs := torch.randn(256, 4), inputs.sum(1, keepdim=True))
 data = DataLoader(rows, 16, sampler=DistributedSampler(rows))
@@ -419,13 +349,7 @@ distributed.destroy_process_group()
 """
 
 
-def test_two_processes_get_the_same_rates(monkeypatch):
-    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    Path("ranks.py").write_text(DISTRIBUTED)
-    address = f"tcp://127.0.0.1:{free_port()}"
-    commands = ([sys.executable, "ranks.py", rank, address] for rank in "01")
-    with ExitStack() as stack:
-        ranks = [stack.enter_context(background(c, stdout=subprocess.PIPE)) for c in commands]
-        first, second = (json.loads(rank.communicate(timeout=180)[0]) for rank in ranks)
+def test_two_processes_get_the_same_rates():
+    first, second = output_of_ranks(DISTRIBUTED)
     assert first == second
     assert max(first) > 1e-3

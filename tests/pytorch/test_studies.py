@@ -79,6 +79,36 @@ def test_datasets_workers_and_the_callers_random_stream_change_nothing():
     pd.testing.assert_frame_equal(without_seconds(pairs.trials), without_seconds(dataset.trials))
 
 
+def test_rows_of_different_lengths_are_collated():
+    def padded(rows):
+        inputs = nn.utils.rnn.pad_sequence([row[0] for row in rows], batch_first=True)
+        return nn.functional.pad(inputs, (0, 6 - inputs.shape[1]))[:, :4], torch.stack(
+            [row[1] for row in rows]
+        )
+
+    ragged = [
+        (torch.cat([x, x[: row % 3]]), y) for row, (x, y) in enumerate(zip(X, Y, strict=True))
+    ]
+    rows = {"data": ragged[:120], "test": ragged[120:]}
+    options = {"tuners": "analytic,analytic-plus,lr-finder", "optimizers": "adam"}
+    with pytest.raises(InputError, match="collate_fn="):
+        run(problems=[iris(**rows)], **options)
+    found = run(problems=[iris(**rows, collate_fn=padded)], **options).table
+    expected = run(problems=[iris()], **options).table
+    pd.testing.assert_frame_equal(without_seconds(found), without_seconds(expected))
+
+
+def test_a_model_that_returns_its_loss_trains_as_one_that_does_not():
+    def forward(model, batch):
+        return nn.functional.cross_entropy(model(batch[0]), batch[1]), None
+
+    options = {"tuners": "analytic,analytic-plus", "optimizers": "adam"}
+    found = run(problems=[iris(forward=forward, loss=lambda value, _: value)], **options).table
+    expected = run(problems=[iris()], **options).table
+    assert found["test_loss"].tolist() == pytest.approx(expected["test_loss"].tolist(), rel=0.05)
+    assert found["constant_loss"].isna().all()
+
+
 def test_test_rows_do_not_steer_any_choice():
     options = {"tuners": "analytic-search,tpe", "optimizers": "adam", "trials": 4}
     first, second = (run(problems=[iris(test=(X[120:], y))], **options) for y in (Y[120:], Y[:30]))

@@ -3,11 +3,13 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
+from torch.overrides import TorchFunctionMode
 
 from analytic_vs_search.errors import InputError
 
@@ -19,6 +21,8 @@ LossFunction = Callable[[Any, Any], Tensor]
 def map_tensors(function: Callable[[Tensor], Tensor], item: Any) -> Any:
     if isinstance(item, Tensor):
         return function(item)
+    if isinstance(item, PackedSequence):  # Its sizes must stay on the CPU.
+        return item._replace(data=function(item.data))
     if isinstance(item, Mapping):
         mapped: Any = copy(item)
         for key, value in item.items():
@@ -41,6 +45,32 @@ def tensors_in(item: Any) -> list[Tensor]:
 
     map_tensors(collect, item)
     return found
+
+
+def copy_of(batch: Any) -> Any:
+    """One that shares nothing with it, unless it holds something that cannot be copied."""
+    if type(batch) in (tuple, list) and all(type(part) is Tensor for part in batch):
+        return type(batch)(map(_clone, batch))
+    try:
+        with _CloningTensors():
+            return deepcopy(batch)
+    except Exception:
+        return map_tensors(_clone, batch)
+
+
+def _clone(tensor: Tensor) -> Tensor:
+    return tensor.detach().clone().requires_grad_(tensor.requires_grad)
+
+
+class _CloningTensors(TorchFunctionMode):
+    """`deepcopy` would copy the whole of a table of which the batch is a view."""
+
+    def __torch_function__(
+        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
+    ) -> Any:
+        if function is Tensor.__deepcopy__:
+            return _clone(arguments[0])
+        return function(*arguments, **keywords or {})
 
 
 def to_device(batch: Any, device: torch.device) -> Any:

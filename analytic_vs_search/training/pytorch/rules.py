@@ -12,8 +12,9 @@ from torch import Tensor, nn
 from analytic_vs_search.training import schedule
 from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch import optimizers
-from analytic_vs_search.training.pytorch.curvature import bend_along, norms
-from analytic_vs_search.training.pytorch.isolation import buffers_kept
+from analytic_vs_search.training.pytorch.batches import copy_of
+from analytic_vs_search.training.pytorch.curvature import Gauge, Line, norms
+from analytic_vs_search.training.pytorch.isolation import state_kept
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.workload import Workload
 
@@ -24,7 +25,7 @@ _NORM_BATCHES = 50
 class Constant:
     """The base of every rule. A step costs one call: a gradient with its loss."""
 
-    step_cost = 1
+    step_cost, reuses_batch = 1, False
 
     def __init__(
         self,
@@ -47,7 +48,7 @@ class Constant:
 
     def take_step(self, batch: Any) -> Tensor:
         self.optimizer.zero_grad()
-        loss = self.work.loss_on(self.model, batch)
+        loss = self.work.loss_on(self.model, copy_of(batch) if self.reuses_batch else batch)
         loss.backward()
         self.calls += 1
         self._move(batch)
@@ -96,9 +97,10 @@ class Horizon(Constant):
 class Paper(Constant):
     """η* = g·p / pᵀGp on the step's own batch, halved while the step would raise its loss."""
 
-    step_cost = 4
+    step_cost, reuses_batch = 4, True
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
+        self._gauge = Gauge(self.model, self.work.problem.loss, self.work.forward)
         # At a rate of 1, the optimizer's move is its direction.
         return optimizers.build(optimizer, self.model, {**choice.values, "learning_rate": 1.0})
 
@@ -112,11 +114,9 @@ class Paper(Constant):
         torch._foreach_copy_(weights, before)
         if not 0 < (length := hypot(*norms(direction))) < float("inf"):
             return
-        state = torch.get_rng_state()
-        reach = (hypot(*norms(weights)) or 1.0) / length
-        arguments = batch, weights, direction, reach, lambda: torch.set_rng_state(state)
-        bend = bend_along(self.model, work.problem.loss, work.forward, *arguments)
-        self.calls += 2
+        reach, passes = (hypot(*norms(weights)) or 1.0) / length, self._gauge.forward_passes
+        bend = self._gauge.bend(batch, Line(weights, direction, reach))
+        self.calls += self._gauge.forward_passes - passes
         slope = sum(
             (w.grad.to_dense() * p).sum().item() for w, p in zip(weights, direction, strict=True)
         )
@@ -127,10 +127,9 @@ class Paper(Constant):
             if self.calls >= self.limit:
                 return
             torch._foreach_add_(weights, direction, alpha=-rate)
-            torch.set_rng_state(state)
             self.calls += 1
-            with buffers_kept(self.model):
-                if work.loss_on(self.model, batch).item() <= bend.loss:
+            with state_kept(self.model, (work.problem.loss, work.forward), weights):
+                if work.loss_on(self.model, copy_of(batch)).item() <= bend.loss:
                     return
             torch._foreach_copy_(weights, before)
             rate /= 2

@@ -1,22 +1,29 @@
-"""Batches to measure on, drawn without disturbing the training loop's own."""
+"""Batches to measure on, read without disturbing the training loop's own."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from copy import copy, deepcopy
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import torch
 from torch.utils.data import DataLoader
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.training.pytorch.batches import copy_of, tensors_in
 from analytic_vs_search.training.pytorch.isolation import random_stream
+from analytic_vs_search.training.pytorch.rewinding import rewound
 
-_END = object()
+_SEED = 1_000_003
+_LEAST_BATCHES, _MOST_BYTES = 3, 2**27
 
 
-class BatchStream:
-    """The batch at any position depends on that position alone, so a resumed run sees the same."""
+class Sample:
+    """The first batches of the data, read once and then taken in turn. The batch at any position
+    depends on that position alone, so a resumed run sees the same."""
 
-    def __init__(self, data: Iterable[Any]) -> None:
+    def __init__(self, data: Any, count: int) -> None:
         if isinstance(data, Iterator) or not (
             hasattr(data, "__iter__") or hasattr(data, "__getitem__")
         ):
@@ -24,60 +31,71 @@ class BatchStream:
                 "data must be re-iterable, such as a DataLoader or a list of batches. A one-shot "
                 "iterator or generator would lose batches that your loop needs."
             )
-        self._data = _private_loader(data) if isinstance(data, DataLoader) else data
+        # A list is looked into each time, so that the loop may fill it.
+        self._batches = data if isinstance(data, list | tuple | deque) else _read(data, count)
+        self._unread = None if self._batches else (data, count)
         # In a fixed order, the first batch is the one that made the first step.
-        self.seek(0, 1)
-
-    def seek(self, passes: int, position: int) -> None:
-        self.passes, self.position = passes, position
-        self._iterator: Iterator[Any] | None = None
+        self.passes, self.position = 0, 1
 
     @property
     def seed(self) -> int:
-        return self._seed(self.position)
+        """For the dropout masks of the next batch."""
+        return _SEED * (self.passes + 1) + self.position
 
     def draw(self) -> Any:
-        """The next batch. Call it inside a `random_stream` of this stream's `seed`."""
-        if self._iterator is None:
-            for position in range(self.position):
-                with random_stream(self._seed(position), torch.device("cpu")):
-                    self._next()
-        if (batch := self._next()) is _END:
-            self.seek(self.passes + 1, 0)
-            with random_stream(self.seed, torch.device("cpu")):
-                batch = self._next()
-        if batch is _END:
+        """The next batch, which the caller must not change."""
+        if not self._batches and self._unread:
+            self._batches, self._unread = _read(*self._unread), None
+        if not self._batches:
             raise InputError("data gave no batch. It must be a non-empty, re-iterable collection.")
+        if self.position >= len(self._batches):
+            self.passes, self.position = self.passes + 1, 0
         self.position += 1
-        return batch
+        return self._batches[self.position - 1]
 
-    def _next(self) -> Any:
-        if self._iterator is None:
-            self._iterator = iter(self._data)
-        return next(self._iterator, _END)
 
-    def _seed(self, position: int) -> int:
-        return 1_000_003 * (self.passes + 1) + position
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_iterator": None}
+def _read(data: Iterable[Any], count: int) -> list[Any]:
+    """A loader with workers is read by new workers, so the parent never calls its dataset. Anything
+    else is read here, and then put back as it was."""
+    data = _private_loader(data) if isinstance(data, DataLoader) else data
+    batches: list[Any] = []
+    size = 0
+    with rewound(data), random_stream(_SEED, torch.device("cpu")):
+        for batch in islice(data, count):
+            batches.append(copy_of(batch))
+            size += sum(part.numel() * part.element_size() for part in tensors_in(batch))
+            if size > _MOST_BYTES and len(batches) >= _LEAST_BATCHES:
+                break
+    return batches
 
 
 def _private_loader(loader: DataLoader[Any]) -> DataLoader[Any]:
-    """A copy without workers and with samplers of its own. Iterating the user's loader would
-    advance its generator, and with persistent workers would restart the user's epoch."""
+    """A copy with samplers of its own. Iterating the user's loader would restart its persistent
+    workers' epoch, and one that accelerate has prepared would talk to the other processes."""
+    loader = getattr(loader, "base_dataloader", loader)
     shared = {id(loader.dataset): loader.dataset}
     sampler, batch_sampler = deepcopy((loader.sampler, loader.batch_sampler), shared)
-    for part in (
-        sampler,
-        getattr(batch_sampler, "sampler", None),
-        getattr(sampler, "sampler", None),
-    ):
+    parts: list[Any] = [sampler, batch_sampler]
+    for part in parts:
+        parts += [
+            getattr(part, name) for name in ("sampler", "batch_sampler") if hasattr(part, name)
+        ]
         if getattr(part, "generator", None) is not None:
             vars(part)["generator"] = None
-        if part is not None and hasattr(part, "set_epoch"):
-            part.set_epoch(1_000_003)
+        if hasattr(part, "set_epoch"):
+            part.set_epoch(_SEED)
     private = copy(loader)
     vars(private).update(sampler=sampler, batch_sampler=batch_sampler, generator=None)
-    vars(private).update(num_workers=0, persistent_workers=False, timeout=0, _iterator=None)
+    vars(private).update(persistent_workers=False, pin_memory=False, _iterator=None)
+    if not loader.num_workers:
+        # A collate function may change its rows, which a dataset in memory hands out as they are.
+        vars(private).update(collate_fn=partial(_collate_copies, loader.collate_fn))
     return private
+
+
+def _collate_copies(collate: Any, rows: Any) -> Any:
+    return collate(
+        [copy(row) if isinstance(row, dict | list) else row for row in rows]
+        if type(rows) is list
+        else copy_of(rows)
+    )

@@ -1,44 +1,43 @@
 """The horizon rule as a PyTorch scheduler."""
 
 import warnings
-import weakref
 from collections.abc import Iterable
 from dataclasses import asdict, fields
-from math import hypot, inf, isfinite
-from numbers import Integral, Real
+from math import inf, isfinite, sqrt
 from typing import Any
 
-import torch
-from torch import Tensor, distributed, nn
+from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.problems.torch_problem import check_rate_options
 from analytic_vs_search.training import horizon, schedule
-from analytic_vs_search.training.pytorch.batches import (
-    Forward,
-    LossFunction,
-    to_device,
-    usual_forward,
-)
-from analytic_vs_search.training.pytorch.curvature import Bend, bend_along, norms
-from analytic_vs_search.training.pytorch.isolation import device_of, random_stream, unwrapped
+from analytic_vs_search.training.pytorch import lightning, refusals
+from analytic_vs_search.training.pytorch.batches import Forward, LossFunction, usual_forward
+from analytic_vs_search.training.pytorch.curvature import norms
+from analytic_vs_search.training.pytorch.groups import Groups
+from analytic_vs_search.training.pytorch.meter import Meter
 from analytic_vs_search.training.pytorch.pretraining import Inspection, inspect_weights
-from analytic_vs_search.training.pytorch.sampling import BatchStream
+from analytic_vs_search.training.pytorch.sampling import Sample
+from analytic_vs_search.training.pytorch.watching import (
+    Silence,
+    Watcher,
+    calls_per_step,
+    innermost,
+    uncompiled,
+)
 
 _FIRST_RATE = 1e-6
-_FIRST_RATE_GROWTH = 30.0
-"""For steps so small that rounding swallowed them."""
-_SAVED = (
-    "last_epoch",
-    "total_steps",
-    "scale",
-    "forward_passes",
-    "_first_rate",
-    "_ratios",
-    "_highest",
-)
+_FIRST_RATE_GROWTH, _COARSE_RATE_GROWTH = 30.0, 3.0
+"""For steps so small that rounding swallowed them. Weights of 16 bits need nearly a full step."""
+
+
+class _Default(float):
+    """Unlike a number that the caller gave, it yields to a saved one."""
+
+
+_USUAL_SCALE = _Default(1.0)
 
 
 class AnalyticLR(LRScheduler):
@@ -54,14 +53,19 @@ class AnalyticLR(LRScheduler):
         model: The module that it trains.
         loss: `loss(outputs, targets)`, one number.
         data: A DataLoader or other re-iterable of `(inputs, targets)` training batches. A few dozen
-            are read to measure on.
+            are read at once, to measure on, and it is left as it was.
         total_steps: How often `optimizer.step()` will be called.
         scale: Multiplies the rate. To tune, try 2.5 and 0.4, and go on while it helps.
         forward: `forward(model, batch)`, giving `(outputs, targets)`, for other kinds of batch.
         pretrained: Whether the weights are trained already, and need small steps. By default it
             inspects them. `explain()` says what it decided.
         max_rate: A ceiling for the rate.
+        last_epoch: Only for trainers that pass it to every scheduler. It must be -1.
     """
+
+    # accelerate stops stepping a scheduler whose count passes `total_steps`, and it counts every
+    # batch of an accumulated step.
+    _step_count: Any = property(lambda self: 0, lambda self, count: None)
 
     def __init__(
         self,
@@ -70,38 +74,55 @@ class AnalyticLR(LRScheduler):
         loss: LossFunction,
         data: Iterable[Any],
         total_steps: int,
-        scale: float = 1.0,
+        scale: float = _USUAL_SCALE,
         *,
         forward: Forward | None = None,
         pretrained: bool | None = None,
         max_rate: float | None = None,
+        last_epoch: int = -1,
     ) -> None:
-        _check_arguments(optimizer, model, loss, total_steps, scale)
+        refusals.check_arguments(optimizer, model, loss, total_steps)
+        refusals.check_scale(scale)
         check_rate_options(pretrained, max_rate)
+        if last_epoch != -1:
+            raise InputError("AnalyticLR resumes through load_state_dict(), not last_epoch=.")
+        self.total_steps, self.scale = int(total_steps), float(scale)
         self.max_rate = None if max_rate is None else float(max_rate)
-        self._told_pretrained = pretrained
+        self._told_scale, self._told_pretrained = scale is not _USUAL_SCALE, pretrained
         self._inspection: Inspection | None = None
-        self.total_steps, self.scale, self.forward_passes = int(total_steps), float(scale), 0
-        self._model, self._loss, self._forward = unwrapped(model), loss, forward or usual_forward
-        self._process_group = getattr(model, "process_group", None)
-        self._batches = BatchStream(data)
-        self._estimate = horizon.Estimate()
-        self._first_rate, self._ratios = _FIRST_RATE, list[float]()
-        self._highest = max(float(group["lr"]) for group in optimizer.param_groups)
-        self._first_sizes: list[float] = []
-        self._before: list[Tensor] | None = None
-        self._optimizer_steps, self._warned = 0, set[str]()
-        optimizer.register_step_pre_hook(_StepWatcher(self))
+        data = lightning.training_data(model) if data is None else data
+        sample = Sample(data, count=schedule.measurements_in(self.total_steps) + 2)
+        self._meter = Meter(model, loss, forward or usual_forward, sample)
+        self._groups = Groups(innermost(optimizer))
+        self._estimate, self._first_rate = horizon.Estimate(), _FIRST_RATE
+        self._calls_per_step, self._warned = 1, set[str]()
+        self._trained: list[bool] = []
+        self._is_overruled = False
+        self._silence: Silence | None = None
+        self._watch()
         super().__init__(optimizer)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_watcher": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copied optimizer has lost its hooks."""
+        vars(self).update(state)
+        self._watch()
+
+    @property
+    def forward_passes(self) -> int:
+        """How many it has spent on measuring."""
+        return self._meter.gauge.forward_passes
 
     @property
     def pretrained(self) -> bool:
         """Whether it treats the weights as trained already. The first step settles that."""
-        if self._first_sizes or self.last_epoch > 0:
+        if self._meter.first_sizes or self._estimate.peak:
             return self._estimate.pretrained
         if self._told_pretrained is not None:
             return self._told_pretrained
-        self._inspection = inspect_weights(self._model)
+        self._inspection = inspect_weights(self._meter.model)
         return self._inspection.is_pretrained
 
     def explain(self) -> str:
@@ -124,130 +145,154 @@ class AnalyticLR(LRScheduler):
             f"{self.total_steps:,} has a rate of {self._rate():.3g}."
         )
 
+    @uncompiled
     def step(self, epoch: int | None = None) -> None:
         """Call this after each `optimizer.step()`. A step that was skipped does not count."""
-        steps, self._optimizer_steps = self._optimizer_steps, 0
+        steps = self._watcher.take_count()
         if self.last_epoch >= 0 and not steps:
-            return
+            return self._check_silence()
+        if self._is_overruled:
+            raise InputError(refusals.CHAINED)
         if steps > 1:
             self._warn("Call scheduler.step() after every optimizer.step(), not once an epoch.")
-        if self._before is not None:
+        if steps:
+            self._calls_per_step, self._silence = calls_per_step(), None
+            self._groups.adopt_new(self._rate_in_use)
+        if self._meter.has_step:
             self._measure()
-        self.last_epoch += 1
-        if self.last_epoch > self.total_steps:
+        self.last_epoch += self._calls_per_step
+        if self._step > self._total:
             self._warn(f"Past total_steps={self.total_steps} the rate stays 0. Raise total_steps.")
         self._apply()
 
     def get_lr(self) -> list[float | Tensor]:
-        for group in self.optimizer.param_groups[len(self._ratios) :]:
-            self._ratios.append(float(group["lr"]) / self._highest if self._highest else 1.0)
-        rate = self._rate()
-        return [rate * ratio for ratio in self._ratios]
+        return self._groups.shares_of(self._rate())
 
     def state_dict(self) -> dict[str, Any]:
         """Plain numbers, which load with `weights_only=True`."""
-        state = {name: getattr(self, name) for name in _SAVED} | {"_ratios": list(self._ratios)}
-        state["estimate"], state["first_sizes"] = asdict(self._estimate), list(self._first_sizes)
-        return state | {"batches": [self._batches.passes, self._batches.position]}
+        return {
+            "last_epoch": self.last_epoch,
+            "total_steps": self.total_steps,
+            "scale": self.scale,
+            "forward_passes": self.forward_passes,
+            "_first_rate": self._first_rate,
+            "_ratios": list(self._groups.ratios),
+            "_highest": self._groups.highest,
+            "estimate": asdict(self._estimate),
+            "first_sizes": list(self._meter.first_sizes),
+            "batches": [self._meter.sample.passes, self._meter.sample.position],
+            "calls_per_step": self._calls_per_step,
+        }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        vars(self).update(
-            {name: state_dict[name] for name in _SAVED}, _ratios=list(state_dict["_ratios"])
-        )
-        saved, names = state_dict["estimate"], [field.name for field in fields(horizon.Estimate)]
-        self._estimate = horizon.Estimate(**{name: saved[name] for name in names if name in saved})
-        self._inspection = None
+        """A larger `total_steps` than the saved one holds, and so does a `scale` that was given."""
+        if "estimate" not in state_dict:
+            raise InputError(
+                "This state was saved by another kind of scheduler. Resume with that one, or load "
+                "only the model's weights."
+            )
+        meter, groups = self._meter, self._groups
+        self.last_epoch, self._first_rate = state_dict["last_epoch"], state_dict["_first_rate"]
+        self.scale = self.scale if self._told_scale else state_dict["scale"]
+        self._calls_per_step = state_dict.get("calls_per_step", 1)
+        groups.ratios, groups.highest = list(state_dict["_ratios"]), state_dict["_highest"]
+        meter.gauge.forward_passes = state_dict["forward_passes"]
+        meter.sample.passes, meter.sample.position = state_dict["batches"]
+        meter.first_sizes = _first_sizes(state_dict, groups.parameters())
+        self._estimate, self._inspection = _estimate(state_dict["estimate"]), None
         if self._told_pretrained is not None:
             self._estimate.pretrained = self._told_pretrained
-        # Earlier releases kept neither this nor the first sizes, only which weights began at 0.
-        self._estimate.warm_peak = saved.get("warm_peak", saved["peak"])
-        zeros = state_dict.get("began_at_zero")
-        sizes = norms([weight.detach() for weight in self._weights()]) if zeros is not None else []
-        sizes = [0.0 if i in (zeros or ()) else size for i, size in enumerate(sizes)]
-        self._first_sizes = list(state_dict.get("first_sizes", sizes))
-        self._batches.seek(*state_dict["batches"])
+        wanted, self.total_steps = self.total_steps, state_dict["total_steps"]
+        if (total := self._total_after_loading(wanted)) != self.total_steps:
+            # Both of the rule's rates fall with the root of the number of steps.
+            self._estimate.peak *= sqrt(self.total_steps / total)
+            self._estimate.warm_peak *= sqrt(self.total_steps / total)
+            self.total_steps = total
         self._apply()
+
+    def _total_after_loading(self, wanted: int) -> int:
+        """A smaller number may be only the steps that are left."""
+        if self.last_epoch < wanted < self.total_steps:
+            self._warn(
+                f"It keeps the saved total_steps={self.total_steps}. To end sooner, set "
+                f"scheduler.total_steps = {wanted} after loading."
+            )
+        return max(wanted, self.total_steps)
+
+    @property
+    def _step(self) -> int:
+        return self.last_epoch // self._calls_per_step
+
+    @property
+    def _total(self) -> int:
+        return -(-self.total_steps // self._calls_per_step)
 
     @property
     def _ceiling(self) -> float:
         """For the group whose ratio is 1, so that no group's rate passes `max_rate`."""
-        return inf if self.max_rate is None else self.max_rate / max([*self._ratios, 1.0])
+        return inf if self.max_rate is None else self.max_rate / max([*self._groups.ratios, 1.0])
 
     def _rate(self) -> float:
         if not self._estimate.peak:
-            return min(self._first_rate, self._ceiling) * (self.last_epoch < self.total_steps)
-        shape = schedule.warm_up_and_decay(self.last_epoch, self.total_steps)
+            return min(self._first_rate, self._ceiling) * (self._step < self._total)
+        shape = schedule.warm_up_and_decay(self._step, self._total)
         return float(min(self.scale * self._estimate.peak, self._ceiling) * shape)
 
     def _apply(self) -> None:
-        self._last_lr = self.get_lr()
-        for group, rate in zip(self.optimizer.param_groups, self._last_lr, strict=True):
-            if isinstance(group["lr"], Tensor):
-                group["lr"].fill_(rate)
-            else:
-                group["lr"] = rate
+        self._rate_in_use = self._rate()
+        self._last_lr = self._groups.shares_of(self._rate_in_use)
+        self._groups.apply(self._last_lr)
 
-    def _weights(self) -> list[Tensor]:
-        groups = self.optimizer.param_groups
-        return list(
-            dict.fromkeys(w for group in groups for w in group["params"] if w.requires_grad)
-        )
+    def _watch(self) -> None:
+        self._watcher = Watcher(self._groups.optimizer, self._before_step, self._meter.after_step)
+        self._silence = Silence()
 
-    def _before_optimizer_step(self) -> None:
-        # GradScaler calls a fused optimizer even for a step that it skips.
-        if (overflow := getattr(self.optimizer, "found_inf", None)) is not None and overflow:
+    def _before_step(self) -> None:
+        """It also runs for a scheduler that is no longer stepped, and must then do no harm."""
+        groups, watcher = self._groups, self._watcher
+        self._meter.forget()
+        if self.last_epoch < 0:  # SequentialLR has put it second in line.
+            raise InputError(refusals.CHAINED)
+        if not groups.hold(self._last_lr):
+            self._is_overruled = not watcher.was_reloaded
             return
-        self._optimizer_steps += 1
-        if horizon.is_due(self._estimate, self.last_epoch, self.total_steps):
-            self._before = [weight.detach().clone() for weight in self._weights()]
-            # ASGD steps by the rate of the step before, which it keeps in its state.
-            lagging = [float(s["eta"]) for s in self.optimizer.state.values() if "eta" in s]
-            self._rate_in_use = max(lagging, default=0.0) or self._rate()
+        if (
+            len(groups.optimizer.param_groups) > len(self._last_lr)
+            and self._rate_in_use
+            and not watcher.count
+        ):
+            self._apply()
+        before, self._trained = self._trained, groups.trained()
+        has_thawed = bool(before) and before != self._trained
+        due = has_thawed or horizon.is_due(self._estimate, self._step, self._total)
+        if due and self._rate_in_use:
+            if not self._estimate.peak:  # It may have been sharded since.
+                refusals.check_whole(self._meter.model)
             self._estimate.pretrained = self.pretrained
-            if len(self._first_sizes) < len(self._before):
-                self._first_sizes += norms(self._before[len(self._first_sizes) :])
+            # ASGD steps by the rate of the step before, which it keeps in its state.
+            lagging = [float(s["eta"]) for s in groups.optimizer.state.values() if "eta" in s]
+            self._meter.before_step(
+                groups.parameters(), max(lagging, default=0.0) or self._rate_in_use
+            )
 
-    @torch.no_grad()
     def _measure(self) -> None:
-        direction, self._before, weights = self._before or [], None, self._weights()
-        torch._foreach_sub_(direction, weights)
-        rate, sizes, moves = self._rate_in_use, norms(weights), norms(direction)
-        length = hypot(*moves)
-        if length == 0:
+        can_rise = not self._estimate.peak and self._first_rate < min(self._ceiling, 1.0)
+        if can_rise and self._meter.was_rounded_away:
+            self._first_rate *= _COARSE_RATE_GROWTH
+            return self._meter.forget()
+        if (seen := self._meter.measure(self._groups.momentum())) is None:
             self._first_rate = min(self._first_rate * _FIRST_RATE_GROWTH, 1.0)
             return
-        bend = Bend(length, length, length)
-        if isfinite(length):
-            device = device_of(self._model)
-            with random_stream(self._batches.seed, device) as same_masks:
-                batch = to_device(self._batches.draw(), device)
-                # With all weights at 0, only the step just taken gives a sense of scale.
-                reach = max(hypot(*sizes) / length, 0.0 if any(self._first_sizes) else 1e3)
-                arguments = batch, weights, direction, reach, same_masks
-                bend = bend_along(self._model, self._loss, self._forward, *arguments)
-            self.forward_passes += 2
-        loss, curvature, fisher = self._mean_over_ranks(bend)
-        if not isfinite(loss + curvature + fisher):
+        if not isfinite(seen.loss + seen.curvature):
             self._warn("The loss or the weights are not finite. The rate keeps its last estimate.")
-        first_sizes = zip(self._first_sizes, weights, strict=False)
-        shape = horizon.shape_of_step(
-            first_sizes=[size if weight.dim() > 1 else 0.0 for size, weight in first_sizes],
-            sizes=sizes,
-            moves=[move / rate for move in moves],
-            entries=[weight.numel() for weight in weights],
-        )
-        # For a loss without curvature, such as L1, this is what a squared error's would be.
-        curvature = curvature if curvature > 0 or not loss else fisher / (2 * abs(loss))
-        momentum = _momentum(self.optimizer)
-        seen = horizon.Measurement(loss, curvature / rate / rate, shape, momentum)
-        horizon.observe(self._estimate, seen, self.last_epoch, self.total_steps, horizon.FITTED)
+        horizon.observe(self._estimate, seen, self._step, self._total, horizon.FITTED)
 
-    def _mean_over_ranks(self, bend: Bend) -> list[float]:
-        if not (distributed.is_available() and distributed.is_initialized()):
-            return list(bend)
-        values = torch.tensor(bend, dtype=torch.float64, device=device_of(self._model))
-        distributed.all_reduce(values, group=self._process_group)
-        return (values / distributed.get_world_size(self._process_group)).tolist()
+    def _check_silence(self) -> None:
+        if self._silence and self._silence.is_suspicious(self._groups.parameters()):
+            self._warn(
+                "It has not seen optimizer.step() yet, so the rate stands still. Copy or pickle "
+                "the scheduler together with its optimizer and model, and step it only after them."
+            )
 
     def _warn(self, message: str) -> None:
         if message not in self._warned:
@@ -255,39 +300,17 @@ class AnalyticLR(LRScheduler):
             warnings.warn(f"AnalyticLR: {message}", stacklevel=3)
 
 
-class _StepWatcher:
-    """The optimizer's hook. It does not keep a discarded scheduler alive."""
-
-    def __init__(self, scheduler: AnalyticLR) -> None:
-        self._scheduler = weakref.ref(scheduler)
-
-    def __call__(self, *arguments: Any) -> None:
-        if (scheduler := self._scheduler()) is not None:
-            scheduler._before_optimizer_step()
+def _estimate(saved: dict[str, Any]) -> horizon.Estimate:
+    """Earlier releases saved other fields, and no `warm_peak`."""
+    names = {field.name for field in fields(horizon.Estimate)} & saved.keys()
+    return horizon.Estimate(**{"warm_peak": saved["peak"]} | {name: saved[name] for name in names})
 
 
-def _momentum(optimizer: Optimizer) -> float:
-    group = optimizer.param_groups[0]
-    return min(
-        float(group["betas"][0] if "betas" in group else group.get("momentum") or 0.0), 0.999
-    )
-
-
-def _check_arguments(optimizer: Any, model: Any, loss: Any, total_steps: Any, scale: Any) -> None:
-    if (
-        not isinstance(optimizer, Optimizer)
-        or not isinstance(model, nn.Module)
-        or not callable(loss)
-    ):
-        raise InputError("The arguments are AnalyticLR(optimizer, model, loss, data, total_steps).")
-    if not isinstance(total_steps, Integral) or int(total_steps) < 1:
-        raise InputError(f"total_steps must be a whole number of at least 1, not {total_steps!r}.")
-    if not isinstance(scale, Real) or not 0 < float(scale) < float("inf"):
-        raise InputError(f"scale must be a number above 0, not {scale!r}.")
-    own = set(map(id, model.parameters()))
-    if not any(
-        id(w) in own and w.requires_grad for g in optimizer.param_groups for w in g["params"]
-    ):
-        raise InputError(
-            "The optimizer trains no parameter of this model. Pass the two that belong together."
-        )
+def _first_sizes(state: dict[str, Any], parameters: list[Tensor]) -> list[float]:
+    """Earlier releases saved only which of the trained weights began at 0."""
+    if "first_sizes" in state or state.get("began_at_zero") is None:
+        return list(state.get("first_sizes", []))
+    trained = [weight for weight in parameters if weight.requires_grad]
+    zeros = {id(weight) for i, weight in enumerate(trained) if i in state["began_at_zero"]}
+    sizes = norms([weight.detach() for weight in parameters])
+    return [0.0 if id(w) in zeros else size for w, size in zip(parameters, sizes, strict=True)]

@@ -1,0 +1,71 @@
+"""An optimizer's parameter groups, and the ratios between their rates."""
+
+from functools import partial
+from math import isclose, log
+from typing import Any
+
+from torch import Tensor
+from torch.optim import Optimizer
+
+
+class Groups:
+    def __init__(self, optimizer: Optimizer) -> None:
+        self.optimizer = optimizer
+        asked = self.rates()
+        if not any(asked):  # An earlier schedule has ended, or has not begun.
+            asked = [float(group.get("initial_lr", 0.0)) for group in optimizer.param_groups]
+        self.highest = max(asked)
+        self.ratios = [rate / self.highest if self.highest else 1.0 for rate in asked]
+
+    def rates(self) -> list[float]:
+        return [float(group["lr"]) for group in self.optimizer.param_groups]
+
+    def parameters(self) -> list[Tensor]:
+        """Frozen ones too, so that each keeps its place when it thaws."""
+        groups = self.optimizer.param_groups
+        return list(dict.fromkeys(weight for group in groups for weight in group["params"]))
+
+    def trained(self) -> list[bool]:
+        return [w.requires_grad for group in self.optimizer.param_groups for w in group["params"]]
+
+    def momentum(self) -> float:
+        group = self.optimizer.param_groups[0]
+        momentum = group["betas"][0] if "betas" in group else group.get("momentum")
+        return min(float(momentum or 0.0), 0.999)
+
+    def adopt_new(self, rate: float) -> None:
+        """Give each added group its ratio. `rate` is the one in use for a ratio of 1."""
+        for group in self.optimizer.param_groups[len(self.ratios) :]:
+            self.ratios.append(self._ratio_meant(float(group["lr"]), rate))
+            group["initial_lr"] = self.ratios[-1] * self.highest
+
+    def shares_of(self, rate: float) -> list[Any]:
+        self.adopt_new(rate)
+        return [rate * ratio for ratio in self.ratios[: len(self.optimizer.param_groups)]]
+
+    def apply(self, rates: list[Any]) -> None:
+        for group, rate in zip(self.optimizer.param_groups, rates, strict=True):
+            if isinstance(group["lr"], Tensor):
+                group["lr"].fill_(rate)
+            else:
+                group["lr"] = rate
+
+    def hold(self, rates: list[Any]) -> bool:
+        """Whether these are still the groups' rates, but for a tensor's rounding."""
+        now = self.rates()
+        return now == rates or all(map(partial(isclose, rel_tol=1e-6, abs_tol=1e-30), now, rates))
+
+    def _ratio_meant(self, asked: float, rate: float) -> float:
+        """A rate such as 1e-4 was written beside the optimizer's first ones. Any other was worked
+        out from a rate in use, which is never a round number by chance."""
+        as_written = asked / self.highest if self.highest else 1.0
+        if not (asked and rate):
+            return as_written
+        readings = [ratio for ratio in (as_written, asked / rate) if _is_round(ratio)]
+        if readings:
+            return min(readings, key=lambda ratio: abs(log(ratio)))
+        return as_written if _is_round(asked) else asked / rate
+
+
+def _is_round(number: float) -> bool:
+    return any(isclose(float(f"{x:.4g}"), x, rel_tol=1e-12) for x in (number, 1 / number))
