@@ -8,6 +8,7 @@ except InputError as error:
     raise ImportError(str(error)) from None
 
 from analytic_vs_search.problems.torch_problem import TorchProblem
+from analytic_vs_search.training.pytorch.hugging_face import attach
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 
-__all__ = ["AnalyticLR", "TorchProblem"]
+__all__ = ["AnalyticLR", "TorchProblem", "attach"]

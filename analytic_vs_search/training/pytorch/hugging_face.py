@@ -1,0 +1,130 @@
+"""The horizon rule in a Hugging Face Trainer. It imports transformers only when it is used."""
+
+from typing import Any
+from unittest.mock import patch
+
+from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.problems.torch_problem import check_rate_options
+from analytic_vs_search.training.pytorch import refusals
+from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
+
+
+def attach(
+    trainer: Any,
+    scale: float = 1.0,
+    *,
+    pretrained: bool | None = None,
+    max_rate: float | None = None,
+) -> None:
+    """Give a Hugging Face `Trainer`, or any subclass, the formula's learning rate.
+
+        attach(trainer)
+        trainer.train()
+
+    The model, loss, batches and number of steps are the trainer's. Its `learning_rate`, warm-up and
+    `lr_scheduler_type` no longer matter. During and after training, `trainer.lr_scheduler` is an
+    `AnalyticLR`, whose arguments the others are.
+    """
+    if not all(hasattr(trainer, name) for name in ("create_scheduler", "accelerator", "args")):
+        raise InputError(
+            f"attach needs a Hugging Face Trainer, not a {type(trainer).__name__}. In any other "
+            "trainer, use AnalyticLR as the scheduler."
+        )
+    refusals.check_scale(scale)
+    check_rate_options(pretrained, max_rate)
+    if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
+        raise InputError(refusals.SHARDED)
+    if trainer.lr_scheduler is not None and not trainer._created_lr_scheduler:
+        raise InputError(
+            "This trainer was given a scheduler of its own. Pass optimizers=(optimizer, None)."
+        )
+    from transformers import TrainerCallback
+
+    class Check(TrainerCallback):
+        def on_train_begin(self, *_: Any, lr_scheduler: Any = None, **others: Any) -> None:
+            if not isinstance(lr_scheduler, AnalyticLR):
+                raise InputError(
+                    f"{type(trainer).__name__} makes its scheduler without create_scheduler(), so "
+                    "attach has no effect. Call that method instead."
+                )
+
+    if not isinstance(trainer.create_scheduler, _Attachment):
+        trainer.create_scheduler = _Attachment(trainer)
+        trainer.get_train_dataloader = trainer.create_scheduler.get_train_dataloader
+        trainer.add_callback(Check)
+    trainer.create_scheduler.options = {
+        "scale": scale,
+        "pretrained": pretrained,
+        "max_rate": max_rate,
+    }
+
+
+class _Attachment:
+    """Stands in for two of a trainer's methods."""
+
+    def __init__(self, trainer: Any) -> None:
+        self.options: dict[str, Any] = {}
+        self._trainer, self._make_loader, self._loader = trainer, trainer.get_train_dataloader, None
+
+    def get_train_dataloader(self) -> Any:
+        """Making a second one could draw random numbers."""
+        self._loader = self._make_loader()
+        return self._loader
+
+    def __call__(self, num_training_steps: int, optimizer: Any = None) -> AnalyticLR:
+        trainer = self._trainer
+        trainer.lr_scheduler = _TrainersScheduler(
+            optimizer or trainer.optimizer,
+            trainer.model,
+            loss=_itself,
+            data=self.get_train_dataloader() if self._loader is None else self._loader,
+            total_steps=num_training_steps,
+            forward=self._loss_of,
+            **self.options,
+        )
+        trainer._created_lr_scheduler = True
+        return trainer.lr_scheduler
+
+    def _loss_of(self, model: nn.Module, batch: Any) -> tuple[Tensor, None]:
+        """The trainer's own step, stopped where it would go backward. Measuring undoes whatever
+        that changes in the trainer."""
+        trainer = self._trainer
+        [batch], items = trainer.get_batch_samples(iter([batch]), 1, trainer.args.device)
+        trainer.current_gradient_accumulation_steps = 1
+        try:
+            with patch.object(trainer.accelerator, "backward", _stop), _NoBackward():
+                trainer.training_step(model, batch, items)
+        except _Stopped as stopped:
+            return stopped.args[0], None
+        raise InputError(
+            f"{type(trainer).__name__}.training_step calls no backward(), so attach cannot find "
+            "its loss. Pass an AnalyticLR of your own in optimizers=."
+        )
+
+
+class _TrainersScheduler(AnalyticLR):
+    def _total_after_loading(self, wanted: int) -> int:
+        """The trainer's number is always that of the whole run."""
+        return wanted
+
+
+class _Stopped(BaseException):
+    """Not an Exception, which a subclass's step might catch."""
+
+
+class _NoBackward(TorchFunctionMode):
+    def __torch_function__(
+        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
+    ) -> Any:
+        return (_stop if function is Tensor.backward else function)(*arguments, **keywords or {})
+
+
+def _stop(loss: Tensor, *_: Any, **others: Any) -> None:
+    raise _Stopped(loss)
+
+
+def _itself(loss: Tensor, _: None) -> Tensor:
+    return loss
