@@ -36,8 +36,9 @@ def test_plug_in_examples_are_short_and_run(example):
         code
         for page in ("options", "models", "pytorch")
         for code in blocks(f"docs/{page}.md", "python")
+        if not re.search("lightning|accelerate|skorch", code)  # See pytorch/test_recipes.py.
     ],
-    ids=["study", "formulas", "model", "estimator", "scheduler", "network"],
+    ids=["study", "formulas", "model", "estimator", "scheduler", "trainer", "network"],
 )
 def test_python_examples_run(example, capsys):
     exec(example, {"__name__": "__main__"})
