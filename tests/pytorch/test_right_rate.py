@@ -205,6 +205,15 @@ def test_a_second_phase_keeps_the_ratios_unless_they_are_set_anew():
         go_on(model, optimizer, scheduler, 10)
 
 
+def test_a_group_that_is_added_between_two_phases():
+    model = mlp()
+    optimizer = Adam(model[2].parameters(), 1e-3)
+    train(model, optimizer, 10)
+    optimizer.add_param_group({"params": model[0].parameters(), "lr": 1e-4})
+    head, body = AnalyticLR(optimizer, model, LOSS, BATCHES, 10).get_last_lr()
+    assert body / head == pytest.approx(0.1)
+
+
 def test_a_scheduler_that_is_no_longer_stepped_leaves_the_optimizer_alone():
     model, optimizer, finished = parts()
     go_on(model, optimizer, finished)

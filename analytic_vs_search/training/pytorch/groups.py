@@ -11,9 +11,9 @@ from torch.optim import Optimizer
 class Groups:
     def __init__(self, optimizer: Optimizer) -> None:
         self.optimizer = optimizer
-        asked = self.rates()
-        if not any(asked):  # An earlier schedule has ended, or has not begun.
-            asked = [float(group.get("initial_lr", 0.0)) for group in optimizer.param_groups]
+        # A rate of 0 is that of an earlier schedule which has ended, or has not begun.
+        groups = optimizer.param_groups
+        asked = [float(group["lr"] or group.get("initial_lr", 0.0)) for group in groups]
         self.highest = max(asked)
         self.ratios = [rate / self.highest if self.highest else 1.0 for rate in asked]
 
