@@ -11,8 +11,10 @@ chosen on validation rows), as a geometric mean over seeds and then networks. Ev
 its last weights.
 """
 
+import gc
 import sys
 import time
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -125,14 +127,13 @@ def calibrate() -> None:
         )
 
 
-def _seconds(network: zoo.Network, analytic: bool) -> float:
-    """A user's own loop, with a DataLoader."""
+def _steps(network: zoo.Network, analytic: bool) -> Iterator[None]:
+    """A user's own loop, with a DataLoader. It pauses after each step."""
     model = zoo.build(network, 0)
-    loader = DataLoader(
-        TensorDataset(*zoo.split(network, 0)[0]), network.batch_size, shuffle=True, drop_last=True
-    )
-    began = time.process_time()
-    optimizer = torch.optim.Adam(model.parameters(), 0.01)
+    rows = TensorDataset(*zoo.split(network, 0)[0])
+    loader = DataLoader(rows, network.batch_size, shuffle=True, drop_last=True)
+    yield
+    optimizer = torch.optim.Adam(model.parameters(), 0.001)
     if analytic:
         scheduler = AnalyticLR(optimizer, model, network.loss, loader, network.steps)
     else:
@@ -146,7 +147,21 @@ def _seconds(network: zoo.Network, analytic: bool) -> float:
         network.loss(model(inputs), targets).backward()
         optimizer.step()
         scheduler.step()
-    return time.process_time() - began
+        yield
+
+
+def _time_ratio(network: zoo.Network) -> float:
+    """The two runs take turns, so that a change in the machine's speed affects both."""
+    loops, seconds = [_steps(network, analytic) for analytic in (True, False)], np.zeros(2)
+    for loop in loops:
+        next(loop)
+    gc.freeze()  # Or one run alone would pay for a pass over all that was imported.
+    for _ in range(network.steps):
+        for place, loop in enumerate(loops):
+            began = time.process_time()
+            next(loop)
+            seconds[place] += time.process_time() - began
+    return seconds[0] / seconds[1]
 
 
 def timing() -> None:
@@ -154,8 +169,7 @@ def timing() -> None:
     ratios = {}
     large = {name: NETWORKS[name] for name in ("tweets-full", "films-lora", "code-gpt2")}
     for name, network in (zoo.HELD_OUT | large).items():
-        rounds = [[_seconds(network, analytic) for analytic in (True, False)] for _ in range(2)]
-        ratios[name] = np.divide(*np.min(rounds, axis=0))
+        ratios[name] = np.median([_time_ratio(network) for _ in range(1 if name in large else 3)])
         print(f"{name}, {network.steps} steps: {ratios[name]:.2f}×")
     print(f"geometric mean: {np.exp(np.log(list(ratios.values())).mean()):.2f}×")
 
