@@ -17,7 +17,7 @@ TUNER_VERSIONS = {
 }
 """By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""
 
-BATCH_VERSIONS = {"analytic-plus": 3}
+BATCH_VERSIONS = {"analytic-plus": 4, "analytic-search": 4}
 """By tuner, for the built-in models in mini-batches. It replaces the tuner's other version."""
 
 

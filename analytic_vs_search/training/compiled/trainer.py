@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from math import inf, isfinite, nan
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -88,10 +88,11 @@ class CompiledTrainer:
             return dict(self._defaults)
         others = {name: value for name, value in self._defaults.items() if name != "learning_rate"}
         own = getattr(_module(rule), "constants", None)
-        fixed = own(self.optimizer, self.instance.batches) if own else others
+        stops_early = self.instance.validator is not None
+        fixed = own(self.optimizer, self.instance.batches, stops_early) if own else others
         return {name: fixed[name] for name in self._defaults if name in fixed}
 
-    def suggest(self, method: str) -> NoReturn:
+    def suggest(self, method: str) -> tuple[dict[str, float], int]:
         raise NotImplementedError(method)
 
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
@@ -160,6 +161,10 @@ class CompiledTrainer:
         """The run's answer: with validation rows, the weights of its best epoch."""
         v = self._vectors
         return (v.reported if self.instance.validator is None else v.best).copy()
+
+    def squared_gradient(self) -> float:
+        """The squared length of the latest gradient."""
+        return float(self._vectors.gradient @ self._vectors.gradient)
 
     def curve(self) -> Array:
         """Thinned rows of (epoch, passes, judged loss)."""

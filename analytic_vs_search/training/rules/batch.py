@@ -26,6 +26,9 @@ _PATIENCES = 2
 patiences."""
 _CYCLE_PATIENCES, _CYCLE_HEIGHT = 0.3, 2.2
 """Its rate also restarts every few epochs, so that early stopping sees a settled model."""
+_CYCLE_PROGRESS, _CYCLE_CUT = 0.9, 0.7
+"""After a cycle that hardly lowered the batches' loss, the rate restarts lower. Otherwise its own
+noise would stop a run on a target that has none."""
 _FIRST_RATE = 1e-6
 _MOST_TENSORS = 64
 """In a deeper network, the first 32 layers speak for the rest."""
@@ -68,7 +71,7 @@ class Batch(NamedTuple):
             )
             rate = self.settling.settled_rate(run, v.weights, rate, least / estimate.peak)
         if plan.cycle > 0:
-            rate *= _CYCLE_HEIGHT * (1.0 - (run.step % plan.cycle) / plan.cycle)
+            rate *= _cycle_share(plan, run.step, loss)
         rate = rate if estimate.peak else _FIRST_RATE
         # The rule has a decay of its own, whatever the study's schedule.
         run.learning_rate, run.alpha, run.decay = rate, _ALPHA, 1.0
@@ -87,6 +90,17 @@ class Batch(NamedTuple):
             copy(self.last_move, v.direction)
 
 
+@portable
+def _cycle_share(plan: Any, step: int, loss: float) -> float:
+    if step % plan.cycle == 0 and step > 0:
+        if plan.losses > _CYCLE_PROGRESS * plan.last_losses:
+            plan.height *= _CYCLE_CUT
+        plan.last_losses, plan.losses = plan.losses, 0.0
+    plan.losses += loss
+    share: float = plan.height * (1.0 - (step % plan.cycle) / plan.cycle)
+    return share
+
+
 def start(run: Run, v: Vectors) -> Batch:
     steps = schedule.steps_within(int(run.max_epochs * run.batches), int(run.max_calls), 1)
     epochs = steps // int(run.batches)
@@ -95,7 +109,14 @@ def start(run: Run, v: Vectors) -> Batch:
     expected = _PATIENCES * int(run.patience * run.batches) or steps
     cycle = ceil(_CYCLE_PATIENCES * run.patience) * int(run.batches)
     plan = numbers(
-        steps=steps, horizon=min(steps, expected), cycle=cycle, settles=settles, measuring=False
+        steps=steps,
+        horizon=min(steps, expected),
+        settles=settles,
+        measuring=False,
+        cycle=cycle,
+        height=_CYCLE_HEIGHT,
+        losses=0.0,
+        last_losses=np.inf,
     )
     last_move, bent_move = np.zeros((2, v.weights.size))
     return Batch(

@@ -5,10 +5,12 @@ from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
 from analytic_vs_search.training.rules import batch, conjugate, lagged, ritz
 
 
-def constants(optimizer: str, batches: int) -> dict[str, float]:
+def constants(optimizer: str, batches: int, stops_early: bool) -> dict[str, float]:
     """A slow accumulator keeps the scale steady, so one step's curvature still holds at the next.
-    In mini-batches RMSProp, which has no correction for its start, gets its usual short memory."""
-    return {"beta": 0.9 if optimizer == "rmsprop" and batches > 1 else 0.999}
+    In mini-batches RMSProp, which has no correction for its start, gets its usual short memory. So
+    does Adam with early stopping: its steps would shrink with the gradients, and the run stop."""
+    forgets = batches > 1 and (optimizer == "rmsprop" or stops_early)
+    return {"beta": 0.9 if forgets else 0.999}
 
 
 def start(run: Run, v: Vectors) -> Rule:
