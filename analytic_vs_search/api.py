@@ -60,7 +60,7 @@ class Study:
         model: str | None = None,
         hidden: int | str | Sequence[int] | None = None,
         activation: str | None = None,
-        l2: float | None = None,
+        l2: float | str | None = None,
         optimizers: Names | None = None,
         tuners: Any = None,
         seeds: int | None = None,

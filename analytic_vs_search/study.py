@@ -80,6 +80,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _metavar(name: str, annotation: Any, default: Any) -> str:
+    if name == "l2":
+        return "X|auto"
     if isinstance(default, str):
         return "|".join(get_args(annotation))
     if isinstance(default, tuple):

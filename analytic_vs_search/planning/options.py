@@ -38,15 +38,16 @@ class SearchSpace(BaseModel):
     learning_rate: Range = (1e-4, 10.0)
     alpha: Range = (0.0, 0.99)
     beta: Range = (0.5, 0.999)
+    l2: Range = (1e-8, 1.0)
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for name, (low, high) in self:
             if low >= high:
                 raise ValueError(f"the range of {name} is empty: write [low, high] with low < high")
-            if name == "learning_rate" and low <= 0:
-                raise ValueError("learning_rate is searched on a log scale, so it must be above 0")
-            if name != "learning_rate" and (low < 0 or high >= 1):
+            if name in ("learning_rate", "l2") and low <= 0:
+                raise ValueError(f"{name} is searched on a log scale, so it must be above 0")
+            if name in ("alpha", "beta") and (low < 0 or high >= 1):
                 raise ValueError(f"{name} must be at least 0 and below 1")
         return self
 
@@ -64,7 +65,9 @@ class Options(Reading):
         (16,), min_length=1, description="the MLP's layer widths"
     )
     activation: Literal["tanh", "relu", "sigmoid"] = Field("tanh", description="of the MLP")
-    l2: Real = Field(0.0, ge=0, le=1e15, description="adds l2·‖weights‖² to the training loss")
+    l2: Annotated[Real, Field(ge=0, le=1e15)] | Literal["auto"] = Field(
+        0.0, description="adds l2·‖weights‖² to the training loss; with auto, tuners choose it"
+    )
     optimizers: Names = Field(DEFAULT_OPTIMIZERS, min_length=1, description="what is tuned")
     tuners: Items = Field(
         DEFAULT_TUNERS, min_length=1, description="names from --list, or module:attribute"
@@ -125,6 +128,12 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
     if values.get("model") == "mlp":
         values.setdefault("max_epochs", 200)
+    chooses_penalty = isinstance(values.get("l2"), str) and values["l2"] == "auto"
+    if chooses_penalty and values.setdefault("objective", "validation") == "training":
+        raise InputError(
+            "--l2 auto needs validation rows, since the training loss is always lowest without a "
+            "penalty. Leave out --objective training."
+        )
     if not values["data"]:
         values.setdefault("problems", DEFAULT_PROBLEMS.get(str(values.get("model", "linear")), ()))
     try:
@@ -174,6 +183,8 @@ def flag(key: str, switch: bool = False) -> str:
 def _explain(error: ValidationError) -> InputError:
     first = error.errors()[0]
     path = [part for part in first["loc"] if isinstance(part, str)]
+    if path[0] == "l2":
+        return InputError(f"Bad --l2 {first['input']!r:.60}: it must be auto, or from 0 to 1e15.")
     name = ".".join(path) if path[0] == "space" else flag(path[-1])
     if first["type"] == "literal_error":
         return unknown(name, first["input"], first["ctx"]["expected"].split("'")[1::2])

@@ -124,7 +124,9 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
     versions = _library_versions(tuners, sources)
     runs = []
     for source, optimizer, tuner in product(sources, options.optimizers, tuners):
-        search = (options.trials, settings.space_of(optimizer)) if tuner.family == "search" else ()
+        with_penalty = isinstance(source, Supervised) and options.l2 == "auto"
+        space = settings.space_of(optimizer, with_penalty)
+        search = (options.trials, space) if tuner.family == "search" else ()
         in_batches = isinstance(source, Supervised) and source.model.batch_size is not None
         version, own_budget = version_of(tuner.name, source.kind, in_batches), budget
         if source.kind == "torch":  # Its epochs are its own, and so is its schedule.

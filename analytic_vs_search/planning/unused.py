@@ -19,6 +19,8 @@ def unused_options(
     given = options.model_fields_set | {f"space.{n}" for n in options.space.model_fields_set}
     if options.model == "mlp":  # It sets a default of its own, which then looks given.
         given -= {"max_epochs"}
+    if options.l2 == "auto":
+        given -= {"objective"}
     notes = []
     for names, reason in _idle(options, sources, tuners):
         idle = [n if "." in n else flag(n, switch=True) for n in names.split() if n in given]
@@ -37,12 +39,15 @@ def _idle(
     networks = [source.problem for source in sources if isinstance(source, TorchSource)]
     validated = bool(tables) and options.objective == "validation"
     if not any(tuner.family == "search" for tuner in tuners):
-        yield "trials space.learning_rate space.alpha space.beta", "no tuner is a search"
+        yield "trials space.learning_rate space.alpha space.beta space.l2", "no tuner is a search"
+    if options.l2 != "auto":
+        yield "space.l2", "the penalty is searched only with --l2 auto"
     for name in ("alpha", "beta"):
         if not any(name in ALL_OPTIMIZERS[optimizer].defaults for optimizer in options.optimizers):
             yield f"space.{name}", f"none of the optimizers has {name}"
     if not tables:
-        yield "model hidden activation l2 batch_size objective standardize", "no problem is a table"
+        of_tables = "model hidden activation l2 space.l2 batch_size objective standardize"
+        yield of_tables, "no problem is a table"
     elif options.batch_size and all(table.split_facts(0)["batches"] == 1 for table in tables):
         yield "batch_size", "one batch holds all the training rows"
     if not tables and all(network.test is not None for network in networks):

@@ -23,3 +23,9 @@ def accuracies(training: Hits, test: Hits | None) -> dict[str, float]:
         "majority_share": float(counts.max() / labels.size),
         "rarest_recall": float(correct[labels == rarest].mean()),
     }
+
+
+def entropy(counts: Any) -> float:
+    """The log loss of always predicting the labels' shares."""
+    shares = counts[counts > 0] / counts.sum()
+    return float(-shares @ np.log(shares))

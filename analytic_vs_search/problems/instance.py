@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf, isfinite
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,6 +29,25 @@ def gradient_at(loss: Loss, weights: Array) -> Array:
     loss.loss_at(weights)
     loss.gradient_into(weights, out)
     return out
+
+
+class FreePenalty(NamedTuple):
+    """What a formula knows of a table whose penalty is left to the tuners."""
+
+    mask: Array
+    """1 for each weight, and 0 for each bias."""
+    widths: list[int]
+    activation: str
+    labels: int
+    """How many a classifier has, and else 0."""
+    rows: float
+    constant_loss: float
+    """The training loss of the best constant prediction."""
+
+    @property
+    def observations(self) -> float:
+        """How many numbers the targets of all the rows hold."""
+        return self.rows * (self.labels - 1 if self.labels else self.widths[-1])
 
 
 @dataclass(frozen=True)
@@ -64,6 +83,7 @@ class Instance:
 
     accuracies: Callable[[Array], dict[str, float]] | None = None
     """For a classifier: from weights to their `accuracies`."""
+    free_penalty: FreePenalty | None = None
 
     def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
         """The training and test loss in the target's units, without any L2 penalty."""

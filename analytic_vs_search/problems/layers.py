@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
 
-_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "relu": lambda z: np.maximum(z, 0.0),
     "sigmoid": lambda z: 0.5 + 0.5 * np.tanh(0.5 * z),
@@ -16,7 +17,8 @@ _ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 def l2_penalty(widths: Sequence[int], l2: float) -> Array:
     """`l2` for every weight and 0 for every bias."""
-    return np.concatenate([([l2] * inputs + [0.0]) * units for inputs, units in pairwise(widths)])
+    rows = ((np.append(np.full(inputs, l2), 0.0), units) for inputs, units in pairwise(widths))
+    return np.concatenate([np.tile(row, units) for row, units in rows])
 
 
 def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Generator) -> Array:
@@ -32,19 +34,29 @@ def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Gener
 
 def unpack(weights: Array, widths: Sequence[int]) -> list[tuple[Array, Array]]:
     """Each layer's matrix (units × inputs) and biases."""
-    sizes = [(inputs + 1) * units for inputs, units in pairwise(widths)]
-    parts = np.split(weights, np.cumsum(sizes)[:-1])
-    blocks = (part.reshape(units, -1) for part, units in zip(parts, widths[1:], strict=True))
-    return [(block[:, :-1], block[:, -1]) for block in blocks]
+    found, end = [], 0
+    for inputs, units in pairwise(widths):
+        start, end = end, end + (inputs + 1) * units
+        block = weights[start:end].reshape(units, inputs + 1)
+        found.append((block[:, :-1], block[:, -1]))
+    return found
 
 
 def outputs(weights: Array, widths: Sequence[int], activation: str, features: Array) -> Array:
     """A row for each row of `features`: the prediction, or a classifier's logits."""
     for depth, (matrix, biases) in enumerate(unpack(weights, widths)):
-        features = (_ACTIVATIONS[activation](features) if depth else features) @ matrix.T + biases
+        features = (ACTIVATIONS[activation](features) if depth else features) @ matrix.T + biases
     return features
 
 
 def all_logits(logits: Array) -> Array:
     """One for each label. With two labels, the first one's is 0."""
-    return np.column_stack([np.zeros(len(logits)), logits]) if logits.shape[1] == 1 else logits
+    return np.column_stack([np.zeros_like(logits), logits]) if logits.shape[1] == 1 else logits
+
+
+def derivative(activation: str, units: Array) -> Any:
+    """An activation's, from its values."""
+    if activation == "relu":
+        return units > 0
+    squares = np.square(units)
+    return np.subtract(1 if activation == "tanh" else units, squares, out=squares)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems.layers import l2_penalty
-from analytic_vs_search.problems.quadratic import Quadratic, Ridge, quadratic
+from analytic_vs_search.problems.quadratic import Quadratic, Ridge, quadratic, ridge
 from analytic_vs_search.problems.span import rank_tolerance, row_blocks, triangular_factor
 
 
@@ -50,8 +50,6 @@ def _wide_ridge(features: Array, target: Array, l2: float, penalty: Array) -> tu
     left, singular, right = np.linalg.svd(features - means, full_matrices=False)
     shrunk = singular / (singular**2 + rows * l2) * (left.T @ (target - target.mean()))
     solution = np.append(slopes := right.T @ shrunk, target.mean() - means @ slopes)
-    matrix = np.ascontiguousarray(np.column_stack([features, np.ones(rows)]) / np.sqrt(rows))
-    fitted = matrix @ solution
-    minimum = np.sum((fitted - target / np.sqrt(rows)) ** 2) + penalty @ solution**2
-    work = np.zeros_like(solution), np.zeros(rows), np.zeros(rows)
-    return Ridge(matrix, fitted, matrix.T.copy(), penalty, solution, *work), float(minimum)
+    excess = ridge(np.column_stack([features, np.ones(rows)]) / np.sqrt(rows), penalty, solution)
+    minimum = np.sum((excess.target - target / np.sqrt(rows)) ** 2) + penalty @ solution**2
+    return excess, float(minimum)

@@ -94,18 +94,23 @@ def _allocate(
 
 
 @kernel
+def shuffle(order: Integers, seed: int, epoch: int) -> None:
+    """Fisher–Yates on SplitMix64: the order depends on the seed and the epoch alone."""
+    state = (np.uint64(seed) << np.uint64(32)) + np.uint64(epoch)
+    for i in range(order.size):
+        state += np.uint64(0x9E3779B97F4A7C15)
+        z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        j = np.int64((z ^ (z >> np.uint64(31))) % np.uint64(i + 1))
+        order[i] = order[j]
+        order[j] = i
+
+
+@kernel
 def _select(net: Network, seed: int, epoch: int, batch: int, batches: int) -> None:
     rows = net.order.size
     if batch == 0:
-        # Fisher–Yates on SplitMix64: the order depends on the seed and the epoch alone.
-        state = (np.uint64(seed) << np.uint64(32)) + np.uint64(epoch)
-        for i in range(rows):
-            state += np.uint64(0x9E3779B97F4A7C15)
-            z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            j = np.int64((z ^ (z >> np.uint64(31))) % np.uint64(i + 1))
-            net.order[i] = net.order[j]
-            net.order[j] = i
+        shuffle(net.order, seed, epoch)
     first = batch * rows // batches
     net.selected[0] = (batch + 1) * rows // batches - first
     for r in range(net.selected[0]):

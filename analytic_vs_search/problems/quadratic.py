@@ -123,3 +123,9 @@ class Ridge(NamedTuple):
 
     def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
         return None
+
+
+def ridge(matrix: Array, penalty: Array, solution: Array) -> Ridge:
+    matrix = np.ascontiguousarray(matrix)
+    work = np.zeros_like(solution), np.zeros(len(matrix)), np.zeros(len(matrix))
+    return Ridge(matrix, matrix @ solution, matrix.T.copy(), penalty, solution, *work)

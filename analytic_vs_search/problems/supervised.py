@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems import layers
-from analytic_vs_search.problems.accuracy import Hits, accuracies
-from analytic_vs_search.problems.instance import Instance, Loss, start_generators, uniform_starts
+from analytic_vs_search.problems.accuracy import Hits, accuracies, entropy
+from analytic_vs_search.problems.instance import (
+    FreePenalty,
+    Instance,
+    Loss,
+    start_generators,
+    uniform_starts,
+)
 from analytic_vs_search.problems.span import Span
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.prepare import Prepared, Rows, prepare
@@ -20,8 +27,12 @@ class Model:
     kind: str = "linear"
     hidden: tuple[int, ...] = ()
     activation: str = "tanh"
-    l2: float = 0.0
+    l2: float | Literal["auto"] = 0.0
     batch_size: int | None = None
+
+    @property
+    def fixed_l2(self) -> float:
+        return 0.0 if self.l2 == "auto" else self.l2
 
 
 @dataclass(frozen=True)
@@ -81,8 +92,16 @@ class Supervised:
             lengths = np.einsum("ij,ij->i", data.train.features, data.train.features) + 1
             facts["typical_row"] = float(lengths @ lengths / lengths.sum())
             facts["longest_row"] = float(lengths.max())
+        if self.model.l2 == "auto":
+            instance = replace(instance, free_penalty=self._free_penalty(data))
         instance = replace(instance, unit=data.target_scale**2, batches=batches)
         return replace(instance, facts=facts, split_facts=self.split_facts(seed))
+
+    def _free_penalty(self, data: Prepared) -> FreePenalty:
+        widths, target, labels = self.widths(data), data.train.target, len(self.dataset.classes)
+        loss = entropy(np.bincount(target.astype(int))) if labels else float(target.var())
+        mask = layers.l2_penalty(widths, 1.0)
+        return FreePenalty(mask, widths, self.model.activation, labels, target.size, loss)
 
     def _batches(self, rows: int) -> int:
         return -(-rows // (self.model.batch_size or rows))
@@ -92,14 +111,14 @@ class Supervised:
         from analytic_vs_search.problems.least_squares import least_squares, mean_squared_error
         from analytic_vs_search.problems.quadratic import resolution
 
-        rows, columns = data.train.features.shape
-        excess, optimum = least_squares(*data.train, self.model.l2)
+        (rows, columns), l2 = data.train.features.shape, self.model.fixed_l2
+        excess, optimum = least_squares(*data.train, l2)
         start, fresh_start = uniform_starts(seed, columns + 1)
         problem: Loss = excess
         if batches > 1:
             from analytic_vs_search.problems.network import network
 
-            problem = network(*data.train, [columns, 1], "tanh", False, self.model.l2, batches)
+            problem = network(*data.train, [columns, 1], "tanh", False, l2, batches)
         return Instance(
             problem,
             excess,
@@ -111,7 +130,7 @@ class Supervised:
             quadratic=True,
             slope=2.0,
             tester=mean_squared_error(*data.test) if data.test else None,
-            penalty=layers.l2_penalty([columns, 1], self.model.l2),
+            penalty=layers.l2_penalty([columns, 1], l2),
             work=excess.matrix.size if batches == 1 else rows * columns,
         )
 
@@ -120,7 +139,7 @@ class Supervised:
 
         model, widths, logistic = self.model, self.widths(data), bool(self.dataset.classes)
         build = partial(network, widths=widths, activation=model.activation, logistic=logistic)
-        judge = build(*data.train, l2=model.l2)
+        judge = build(*data.train, l2=model.fixed_l2)
         if model.hidden:
             draw = partial(layers.initial_weights, widths, model.activation)
             start, fresh_start = map(draw, start_generators(seed))
@@ -131,7 +150,7 @@ class Supervised:
             start, fresh_start = uniform_starts(seed, judge.penalty.size)
         sets = data.train, data.test
         return Instance(
-            judge if batches == 1 else build(*data.train, l2=model.l2, batches=batches),
+            judge if batches == 1 else build(*data.train, l2=model.fixed_l2, batches=batches),
             judge,
             start,
             fresh_start,

@@ -33,13 +33,18 @@ def write_best(findings: Findings, file: BinaryIO) -> None:
             ],
             "ruled_out": dict(verdict.ruled_out),
             "choices": {
-                problem: {"tuner": tuner, "optimizer": optimizer}
-                for problem, (tuner, optimizer) in verdict.choices.items()
+                problem: _choice(findings, problem, *choice)
+                for problem, choice in verdict.choices.items()
             },
         },
         "recommended": [_entry(findings, row, fault) for row, fault in winners],
     }
     file.write(json.dumps(document, indent=2, ensure_ascii=False).encode() + b"\n")
+
+
+def _choice(findings: Findings, problem: str, tuner: str, optimizer: str) -> dict[str, Any]:
+    l2 = findings.penalty_of(problem, tuner, optimizer)
+    return {"tuner": tuner, "optimizer": optimizer} | ({"l2": l2} if isfinite(l2) else {})
 
 
 def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
@@ -48,7 +53,7 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
     constants = {name: float(row[name]) for name in ALL_OPTIMIZERS[optimizer].defaults}
     spent = int(row["run_passes"] - row["epochs"]) if options.budget == "passes" else 0
     steps = (options.max_epochs - spent) * fields.get("batches", 1)
-    l2 = options.l2 if isinstance(source, Supervised) else 0.0
+    l2 = fields.get("l2", source.model.l2) if isinstance(source, Supervised) else 0.0
     if source.kind == "torch":
         exported: object = torch_as_trained(optimizer, constants, fields["steps"])
     else:
@@ -56,7 +61,7 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
         exported = torch_equivalent(optimizer, constants, fields["slope"], decay_steps, l2)
     return {
         **row[["problem", "optimizer", "tuner"]].to_dict(),
-        "constants": constants,
+        "constants": constants | ({"l2": l2} if "l2" in fields else {}),
         "evidence": {
             "seed": int(row["seed"]),
             "status": row["status"],
@@ -64,13 +69,13 @@ def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
             "fresh_epochs": None if pd.isna(row["fresh_epochs"]) else int(row["fresh_epochs"]),
             **{n: row[n] if isfinite(row[n]) else None for n in ("final_loss", "test_loss")},
         },
-        "assumes": _assumptions(plan, row["problem"], fields["slope"]),
+        "assumes": _assumptions(plan, row["problem"], fields["slope"], l2),
         "torch": exported,
         "warning": f"Do not use it: it {FAULTS[fault]}." if fault else None,
     }
 
 
-def _assumptions(plan: Plan, problem: str, slope: float) -> dict[str, Any]:
+def _assumptions(plan: Plan, problem: str, slope: float, l2: float) -> dict[str, Any]:
     options, source = plan.options, plan.sources[problem]
     assumed: dict[str, Any] = {"loss": "the problem's own", "gradient_scale": 1 / slope}
     if isinstance(source, TorchSource):
@@ -84,7 +89,7 @@ def _assumptions(plan: Plan, problem: str, slope: float) -> dict[str, Any]:
             "model": options.model,
             "hidden": list(source.model.hidden),
             "activation": options.activation if source.model.hidden else None,
-            "l2": options.l2,
+            "l2": l2,
             "batch_size": options.batch_size,
             "preprocessing": {
                 "features_standardized": options.standardize,

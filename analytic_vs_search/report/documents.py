@@ -93,7 +93,8 @@ def _settings(options: Options, findings: Findings) -> list[str]:
     if len(findings.plan.networks) == len(findings.plan.sources):  # They bring the rest themselves.
         names = ["seeds", "trials", "budget", "test_size", "validation_size", "patience"]
         values = {name.replace("_", "-"): getattr(options, name) for name in names}
-    values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in options.space}
+    ranges = {name: ends for name, ends in options.space if name != "l2" or options.l2 == "auto"}
+    values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in ranges.items()}
     if any(name.startswith("tpe") for name in findings.plan.tuners):
         values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}
     return [

@@ -10,7 +10,7 @@ from analytic_vs_search.report.text import cell
 from analytic_vs_search.training.protocol import STATUS_NAMES
 from analytic_vs_search.tuners.log import TRIAL
 
-TRIAL_COLUMNS = ("problem", "optimizer", "tuner", "seed", "trial", *(TRIAL.names or ()))
+TRIAL_COLUMNS = ("problem", "optimizer", "tuner", "seed", "trial", *(TRIAL.names or ()), "l2")
 
 
 def write_results(findings: Findings, file: BinaryIO) -> None:
@@ -21,8 +21,10 @@ def write_results(findings: Findings, file: BinaryIO) -> None:
 
 def trial_rows(findings: Findings) -> Iterator[tuple[Any, ...]]:
     for run in findings.plan.runs:
-        for number, (status, *rest) in enumerate(findings.records[run.key].trials.tolist()):
-            yield *run[:4], number, STATUS_NAMES[status], *rest
+        record = findings.records[run.key]
+        trials = zip(record.trials.tolist(), record.penalties, strict=True)
+        for number, ((status, *rest), l2) in enumerate(trials):
+            yield *run[:4], number, STATUS_NAMES[status], *rest, l2
 
 
 def write_trials(findings: Findings, file: BinaryIO) -> None:

@@ -90,3 +90,11 @@ class Findings:
             for problem, (tuner, optimizer) in verdict.choices.items()
             if tuner == verdict.tuner and (problem, optimizer) not in verdict.exceptions
         }
+
+    def penalty_of(self, problem: str, tuner: str, optimizer: str) -> float:
+        """The median over the seeds, or NaN unless the tuners chose it."""
+        return self._penalties.get((problem, tuner, optimizer), float("nan"))
+
+    @cached_property
+    def _penalties(self) -> dict[tuple[str, str, str], float]:
+        return dict(self.scores.set_index(["problem", "tuner", "optimizer"])["l2"].dropna())

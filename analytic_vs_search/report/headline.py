@@ -18,6 +18,7 @@ FAULTS = {
     "predicts-worse": "predicts clearly worse than another tuner or optimizer",
     "costly": "spends more passes than the search",
 }
+CURE_FOR_OVERFITTING = "let the tuners choose a penalty with --l2 auto"
 _MOST_NAMED = 4
 
 
@@ -31,11 +32,6 @@ def headline(findings: Findings) -> str:
         advice, certain = _by_prediction(findings, verdict.prediction), is_certain(findings)
     lead = f"{advice[0].upper()}{advice[1:]}" if certain else f"On these runs, {advice}"
     return " ".join([f"{lead}.", *_limits(findings), *quality_warning(findings)])
-
-
-def cure_for_overfitting(findings: Findings) -> str:
-    penalty = "raise --l2" if findings.plan.options.l2 else "add a penalty such as --l2 0.01"
-    return f"stop early with --objective validation, or {penalty}"
 
 
 def _advised(findings: Findings) -> str:
@@ -99,7 +95,7 @@ def _overfitting(findings: Findings, prediction: Prediction) -> str:
     return (
         f"training longer overfits{where}: {example}{pair.name} fits the training rows best, but "
         f"its test loss is {number(pair.test_loss)} against {number(best.test_loss)} for "
-        f"{best.name}. To cure it, {cure_for_overfitting(findings)}"
+        f"{best.name}. To cure it, {CURE_FOR_OVERFITTING}"
     )
 
 

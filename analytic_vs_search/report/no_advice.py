@@ -29,10 +29,11 @@ def _nothing_usable(findings: Findings) -> str:
             f"Training barely lowered the loss, {_NOBODY}. Raise --max-epochs, or move the "
             "learning_rate range under [space] in a study file."
         )
+    penalty = "--l2 auto, " * (findings.plan.options.l2 != "auto" and bool(findings.plan.tables))
     return (
         f"No tuner reliably predicts better than a constant, {_NOBODY}. The model overfits, is "
-        "undertrained, or has features that say little about the target: try --l2, --objective "
-        "validation, a larger --max-epochs or more rows."
+        "undertrained, or has features that say little about the target: try "
+        f"{penalty}a larger --max-epochs or more rows."
     )
 
 

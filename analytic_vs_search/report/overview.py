@@ -43,12 +43,16 @@ def main_table(findings: Findings) -> TextTable:
         known = not np.isnan(outcomes).all()
         return "reference" if tuner == reference else record_text(known and tally(outcomes))
 
+    def penalty(tuner: str) -> str:
+        return _penalty(findings, picks[tuner][0]) if len(contests) == 1 else NONE
+
     columns = {
         "tuner": order,
         "optimizer": (Counter(p.optimizer for p in picks[t]).most_common(1)[0][0] for t in order),
         "test loss": map(test_loss, order),
         "R²": (_score(mean(np.array([r_squared(findings, p) for p in picks[t]]))) for t in order),
         "accuracy": (accuracy(mean(np.array([p.accuracy for p in picks[t]]))) for t in order),
+        "l2": map(penalty, order),
         "passes": (rough(_cost(picks[tuner])[0]) for tuner in order),
         "seconds": (rough(_cost(picks[tuner])[1]) for tuner in order),
         "win/tie/loss": map(record, order) if len(order) > 1 else [NONE],
@@ -87,6 +91,7 @@ def by_problem_table(findings: Findings) -> TextTable:
     columns = {
         "problem": (pair.problem for pair in pairs),
         "use": (pair.name if pair.problem in verdict.choices else "nothing" for pair in pairs),
+        "l2": (_penalty(findings, pair) for pair in pairs),
         "R²": (NONE if pair.fault else _score(r_squared(findings, pair)) for pair in pairs),
         "accuracy": (accuracy(pair.accuracy) for pair in pairs),
         "majority": (accuracy(pair.majority_share) for pair in pairs),
@@ -95,6 +100,10 @@ def by_problem_table(findings: Findings) -> TextTable:
         "of the best pair": (number(verdict.contests[p.problem].best.test_loss) for p in pairs),
     }
     return text_table(columns, 2)
+
+
+def _penalty(findings: Findings, pair: Pair) -> str:
+    return rough(findings.penalty_of(pair.problem, pair.tuner, pair.optimizer))
 
 
 def _problems(findings: Findings) -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from analytic_vs_search.report import effects, training_record
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import FAULTS, cure_for_overfitting
+from analytic_vs_search.report.headline import CURE_FOR_OVERFITTING, FAULTS
 from analytic_vs_search.report.text import cost_sentence, count, listing, too_few
 from analytic_vs_search.scoring.advice import Prediction
 from analytic_vs_search.scoring.evidence import separable_problems
@@ -97,7 +97,7 @@ def _certainty(findings: Findings, difference: Difference) -> tuple[list[str], l
 def _next(findings: Findings, surer: list[str]) -> Iterator[str]:
     verdict = findings.verdict
     if verdict.advice == "overfits":
-        yield "Run the study again with --objective validation."
+        yield "Run the study again with --l2 auto."
     elif verdict.advice in ("ranks-first", "no-comparison") and not findings.cases.searches:
         yield "To learn whether a search would pay, add tpe to --tuners."
     elif verdict.advice in ("ranks-first", "no-comparison") and not verdict.champion:
@@ -157,13 +157,12 @@ def _ruled_out(findings: Findings) -> Iterator[str]:
 
 def _overfitting(findings: Findings) -> Iterator[str]:
     options, sources, verdict = findings.plan.options, findings.plan.sources, findings.verdict
-    cure = cure_for_overfitting(findings)
     if verdict.prediction and verdict.prediction.overfitting and verdict.advice != "overfits":
         names = listing(list(verdict.prediction.overfitting))
-        yield f"On {names}, training longer overfits. To cure it, {cure}."
+        yield f"On {names}, training longer overfits. To cure it, {CURE_FOR_OVERFITTING}."
     separable = [n for n in separable_problems(findings.cases) if sources[n].kind != "torch"]
     if separable and not options.l2 and options.objective == "training":
         yield (
             f"The training rows of {listing(separable, most=3)} are separable, so a lower training "
-            "loss only makes the model overconfident. Add --l2 0.001 or --objective validation."
+            "loss only makes the model overconfident. Add --l2 auto."
         )

@@ -134,6 +134,7 @@ def scores_table(scores: pd.DataFrame) -> TextTable:
         "final loss": map(number, scores["final_loss"]),
         "test loss": map(number, scores["test_loss"]),
         "accuracy": map(accuracy, scores["test_accuracy"]),
+        "l2": map(rough, scores["l2"]),
         "trials": map(number, scores["trials"]),
         "tuning passes": map(number, scores["tuning_passes"]),
         "total passes": map(number, scores["total_passes"]),

@@ -11,9 +11,11 @@ def make_trainer(instance: Any, optimizer: str, budget: Budget) -> Trainer:
     if isinstance(instance, Instance):
         if optimizer not in OPTIMIZERS:
             raise NotApplicable
+        from analytic_vs_search.training.compiled.penalised import PenalisedTrainer
         from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 
-        return CompiledTrainer(instance, optimizer, budget)
+        kind = CompiledTrainer if instance.free_penalty is None else PenalisedTrainer
+        return kind(instance, optimizer, budget)
     from analytic_vs_search.training.pytorch.trainer import TorchTrainer
 
     return TorchTrainer(instance, optimizer, budget)

@@ -42,7 +42,8 @@ def execute(
             trainer = make_trainer(instance, optimizer, settings.budget)
             if not opened.applies(trainer):
                 raise NotApplicable
-            task = Task(trainer, settings.trials, settings.space_of(optimizer))
+            space = settings.space_of(optimizer, trainer.traits.has_free_penalty)
+            task = Task(trainer, settings.trials, space)
             _rehearse(opened, task, instance)
             if done is not None:
                 task = task._replace(trainer=Replayer(trainer, done, keep))
@@ -69,7 +70,7 @@ def _run(tuner: Tuner, task: Task) -> Record:
     passes, seconds = int(trials["passes"].sum()), float(trials["seconds"].sum())
     # A per-step rule tunes while it trains, so its seconds are split as its passes are.
     training_seconds = best.seconds * (outcome.epochs / outcome.passes if outcome.passes else 1)
-    fields = {
+    fields: dict[str, Any] = {
         "status": outcome.status,
         "epochs": outcome.epochs,
         **best.result.measures,
@@ -89,6 +90,8 @@ def _run(tuner: Tuner, task: Task) -> Record:
         "space": {name: list(ends) for name, ends in task.space.items()} if searched else {},
         "finished": time.time(),
     }
+    if log.penalties:
+        fields["penalties"] = log.penalties
     return Record(fields, trials, best.result.curve)
 
 

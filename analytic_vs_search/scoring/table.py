@@ -28,7 +28,7 @@ COLUMNS = {
     "equal_status": "str",
     **dict.fromkeys(("equal_gap", "equal_loss", "initial_loss", "constant_loss"), "float64"),
     **dict.fromkeys(("training_accuracy", "test_accuracy", "scale"), "float64"),
-    **dict.fromkeys(("majority_share", "rarest_recall"), "float64"),
+    **dict.fromkeys(("majority_share", "rarest_recall", "l2"), "float64"),
 }
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
@@ -122,9 +122,9 @@ def across_seeds(table: pd.DataFrame) -> pd.DataFrame:
     )
     medians = ["epochs", "fresh_epochs", "final_loss", "test_loss", "final_gap", "objective"]
     medians += ["trials", "tuning_passes", "total_passes", "tuning_seconds", "total_seconds"]
-    medians += ["test_accuracy"]
+    medians += ["test_accuracy", "l2"]
     how = {"kind": "first", "measure": "first", "converged": "mean", "diverged": "mean"}
     how |= dict.fromkeys(medians, "median") | {"at_edge": "sum"}
     groups = runs.astype(dict.fromkeys(medians, float)).groupby(list(COLUMNS)[:3], sort=False)
     scores = groups.agg(how).assign(seeds=groups.size())
-    return scores.assign(test_accuracy=scores.pop("test_accuracy")).reset_index()
+    return scores.assign(**{name: scores.pop(name) for name in medians[-2:]}).reset_index()

@@ -86,7 +86,7 @@ def _overview_entries(runs: list[PlannedRun], records: Records) -> Iterator[dict
 
 def study_attributes(record: Record) -> dict[str, Any]:
     names = ("status", "epochs", "final_loss", "test_loss", "test_accuracy", "total_passes")
-    return _finite({name: record.fields.get(name) for name in (*names, "message")})
+    return _finite({name: record.fields.get(name) for name in (*names, "l2", "message")})
 
 
 def trial_entries(run: PlannedRun, record: Record) -> Iterator[dict[str, Any]]:
@@ -101,8 +101,8 @@ def trial_entries(run: PlannedRun, record: Record) -> Iterator[dict[str, Any]]:
         yield _entry(
             TrialState.FAIL, None, stamp, stamp, ranges, {"tuner": 0}, study_attributes(record)
         )
-    for number, row in enumerate(record.trials.tolist()):
-        trial = dict(zip(TRIAL.names or (), row, strict=True))
+    for number, (row, l2) in enumerate(zip(record.trials.tolist(), record.penalties, strict=True)):
+        trial: dict[str, Any] = dict(zip(TRIAL.names or (), row, strict=True), l2=l2)
         began, stamp = stamp, _stamp(clock := clock + trial.pop("seconds"))
         trial["status"] = STATUS_NAMES[trial["status"]]
         parameters = {name: trial.pop(name) for name in space} or {"tuner": 0}

@@ -24,6 +24,11 @@ class Record:
         return str(self.fields["status"])
 
     @property
+    def penalties(self) -> list[float]:
+        """Each trial's `l2`, or NaN where the tuners did not choose it."""
+        return list(self.fields.get("penalties") or [np.nan] * len(self.trials))
+
+    @property
     def has_optimum(self) -> bool:
         return not np.isnan(self.fields.get("final_gap", np.nan))
 

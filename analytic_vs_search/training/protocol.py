@@ -50,6 +50,8 @@ class Traits(NamedTuple):
     has_fresh_start: bool = False
     row_facts: Mapping[str, float] = {}
     """The rows' number and squared lengths, for constants under mini-batches."""
+    has_free_penalty: bool = False
+    """Whether `l2` is one of the hyperparameters."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Outcome(NamedTuple):
     """The training loss, or the best validation loss where rows are held out for that."""
     gap: float
     initial_loss: float
+    l2: float | None = None
+    """The penalty that the kept weights were trained with, where tuners choose it."""
 
 
 class Result(NamedTuple):

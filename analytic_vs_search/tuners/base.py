@@ -8,11 +8,11 @@ from analytic_vs_search.training.protocol import Budget, Choice, Trainer
 from analytic_vs_search.tuners.log import TrialLog
 
 Space = Mapping[str, tuple[float, float]]
-"""The range of each hyperparameter. The learning rate's is log-uniform, the others' uniform."""
+"""The range of each hyperparameter. Those of the rate and the penalty are log-uniform."""
 
 
 def is_logarithmic(name: str) -> bool:
-    return name == "learning_rate"
+    return name in ("learning_rate", "l2")
 
 
 class Settings(NamedTuple):
@@ -22,8 +22,9 @@ class Settings(NamedTuple):
     trials: int
     space: Space
 
-    def space_of(self, optimizer: str) -> Space:
-        return {name: self.space[name] for name in ALL_OPTIMIZERS[optimizer].defaults}
+    def space_of(self, optimizer: str, with_penalty: bool = False) -> Space:
+        names = [*ALL_OPTIMIZERS[optimizer].defaults, *["l2"] * with_penalty]
+        return {name: self.space[name] for name in names}
 
 
 class Task(NamedTuple):
@@ -67,4 +68,4 @@ class FindsConstants:
     per_step = False
 
     def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
-        return Choice({name: stored[name] for name in HYPERPARAMETERS if name in stored})
+        return Choice({name: stored[name] for name in (*HYPERPARAMETERS, "l2") if name in stored})

@@ -19,6 +19,12 @@ _NEGLIGIBLE = 1e-140
 
 def fixed_constants(trainer: Trainer) -> tuple[dict[str, float], int]:
     """The constants for gd or momentum on a quadratic, and the passes spent on finding them."""
+    penalty, spent = trainer.suggest("penalty") if trainer.supports("penalty") else ({}, 0)
+    values, passes = _rate_and_momentum(trainer, spent)
+    return values | penalty, passes
+
+
+def _rate_and_momentum(trainer: Trainer, spent: int) -> tuple[dict[str, float], int]:
     momentum = trainer.optimizer == "momentum"
     batched = trainer.traits.batches > 1
     budget = trainer.budget
@@ -28,7 +34,7 @@ def fixed_constants(trainer: Trainer) -> tuple[dict[str, float], int]:
         spectrum = lanczos(trainer, int(min(_BATCH_LANCZOS_STEPS, most)))
     else:
         spectrum = measure(trainer, most)
-    passes = spectrum.passes + batched  # The rows' lengths take one more pass.
+    passes = spent + spectrum.passes + batched  # The rows' lengths take one more pass.
     if spectrum.eigenvalues.size == 0:
         return trainer.constants(), passes
     if batched:

@@ -57,7 +57,11 @@ class Constants(_Custom):
     def tune(self, task: Task, log: TrialLog) -> None:
         trainer = task.trainer
         probe = trainer.probe()
-        values = _hyperparameters(self.function(probe), trainer.optimizer)
+        answer, penalty = self.function(probe), {}
+        if isinstance(answer, Mapping) and "l2" in answer:
+            penalty = {"l2": _checked_penalty(answer["l2"], trainer)}
+            answer = {name: value for name, value in answer.items() if name != "l2"}
+        values = _hyperparameters(answer, trainer.optimizer) | penalty
         log.train(Choice(trainer.constants() | values), spent=probe.calls)
 
 
@@ -96,6 +100,14 @@ class Search(_Custom):
         if "seed" in inspect.signature(source).parameters:
             return source(seed=seed)
         return source() if isinstance(source, type) else source(seed)
+
+
+def _checked_penalty(l2: float, trainer: Trainer) -> float:
+    if not trainer.traits.has_free_penalty:
+        raise ValueError("the tuner returned l2, which needs a table and --l2 auto")
+    if not (isfinite(l2) and l2 >= 0):
+        raise ValueError(f"the tuner returned l2 = {l2}")
+    return float(l2)
 
 
 def _hyperparameters(answer: Answer, optimizer: str) -> dict[str, float]:

@@ -38,6 +38,8 @@ class TrialLog:
 
     def __init__(self, trainer: Trainer) -> None:
         self.best: Scored | None = None
+        self.penalties: list[float] = []
+        """Each trial's, where tuners choose it."""
         self._trainer = trainer
         self._rows: list[tuple[Any, ...]] = []
         self._best_score = np.inf
@@ -79,6 +81,8 @@ class TrialLog:
                 *(choice.values.get(name, nan) for name in HYPERPARAMETERS),
             )
         )
+        if outcome.l2 is not None:
+            self.penalties.append(outcome.l2)
         self._charged, self._clock = 0, trainer.clock()
         return value
 

@@ -69,7 +69,8 @@ def next_ceiling(run: Run, ceiling: float, loss: float, pull: float) -> float:
     left = min(run.max_epochs - run.epoch, run.max_calls - run.calls)
     if run.step == 0 or left <= 2 + _CLOSING_SHARE * run.max_epochs:
         return loss
-    return ceiling + pull * (loss - ceiling)
+    drawn = ceiling + pull * (loss - ceiling)
+    return max(drawn, loss) if pull else drawn  # A renewed penalty can lift the loss above it.
 
 
 @portable

@@ -1,0 +1,1 @@
+"""The L2 penalty by formula. docs/method.md derives each one."""

@@ -1,0 +1,94 @@
+"""How many of a model's weights the training rows determine.
+
+Each layer's Gauss–Newton matrix is taken as a Kronecker product of two small ones: the second
+moments of its inputs, and the curvature by its outputs (Martens and Grosse, 2015; Botev, Ritter and
+Barber, 2017). Its eigenvalues are then the products of theirs.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.instance import FreePenalty
+from analytic_vs_search.training.penalty.evidence import Masses
+
+_SAMPLE_ROWS = 256
+_NEWTON_STEPS = 30
+
+
+class Sample(NamedTuple):
+    """Some of the training rows."""
+
+    first_layer: Callable[[Array, Array], Array]
+    """From a layer's matrix and biases to its outputs on these rows."""
+    shares: Array
+    """A column of the rows' weights, which sum to 1."""
+    covariance: Masses
+    """The eigenvalues of the features' covariance, over all the rows."""
+
+
+def sampled_rows(rows: int, most: int = _SAMPLE_ROWS) -> Integers:
+    return np.sort(np.random.default_rng(0).permutation(rows)[:most])
+
+
+def curvatures(sample: Sample, free: FreePenalty, weights: Array) -> tuple[Masses, Array]:
+    """The eigenvalues of half the Gauss–Newton matrix, which makes them comparable with `l2`, and
+    the model's outputs."""
+    first, *others = layers.unpack(weights, free.widths)
+    outputs, units = sample.first_layer(*first), []
+    for matrix, biases in others:
+        units.append(layers.ACTIVATIONS[free.activation](outputs))
+        outputs = units[-1] @ matrix.T + biases
+    bend, by_row = _output_curvature(outputs, sample.shares, free.labels)
+    found = []
+    for inputs, (matrix, _) in zip(units[::-1], others[::-1], strict=True):
+        with_bias = np.column_stack([inputs, np.ones(len(inputs))])
+        found.append(_products(second_moments(np.sqrt(sample.shares) * with_bias), bend))
+        slopes = layers.derivative(free.activation, inputs) * np.sqrt(by_row)
+        bend = (matrix.T @ bend @ matrix) * (slopes.T @ slopes)
+    found.append(_products(sample.covariance, bend))
+    if others:  # A hidden unit's bias shapes the function as its weights do.
+        found.append(_products(Masses(np.ones(1), np.ones(1)), bend))
+    return Masses(*map(np.concatenate, zip(*found, strict=True))), outputs
+
+
+def second_moments(rows: Array) -> Masses:
+    """The eigenvalues of Σ row·rowᵀ, from the smaller of the two matrices that have them."""
+    values: Any = np.linalg.eigvalsh(rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T)
+    return Masses(values, np.ones_like(values))
+
+
+def determined(bends: Masses, l2: float, observations: float) -> float:
+    """γ = Σ s/(s + κ). With unlimited rows κ is `l2`. Few rows cannot determine many weights, which
+    acts as a larger penalty: κ·(1 − γ/observations) = l2 (Dobriban and Wager, 2018)."""
+    eigenvalues, sizes = bends
+    kappa = l2 + eigenvalues @ sizes / observations
+    for _ in range(_NEWTON_STEPS):
+        shares = eigenvalues / (eigenvalues + kappa)
+        excess = kappa * (1 - shares @ sizes / observations) - l2
+        if excess < 1e-3 * l2:
+            break
+        kappa -= excess / (1 - shares**2 @ sizes / observations)
+    return float(shares @ sizes)
+
+
+def _products(inputs: Masses, bend: Array) -> Masses:
+    values = np.outer(inputs.eigenvalues, np.linalg.eigvalsh(bend)).ravel()
+    return Masses(values[values > 0], np.repeat(inputs.sizes, len(bend))[values > 0])
+
+
+def _output_curvature(outputs: Array, shares: Array, labels: int) -> tuple[Array, Array]:
+    """Half the loss's curvature by the outputs, and each row's share of it."""
+    if not labels:
+        return np.eye(outputs.shape[1]), shares
+    logits = layers.all_logits(outputs)
+    chances = np.exp(logits - logits.max(axis=1, keepdims=True))
+    chances /= chances.sum(axis=1, keepdims=True)
+    by_label = shares * chances * (1 - chances)
+    bend = -(shares * chances).T @ chances
+    np.fill_diagonal(bend, by_label.sum(axis=0))
+    kept = slice(-outputs.shape[1], None)
+    return bend[kept, kept] / 2, by_label.sum(axis=1, keepdims=True) / (by_label.sum() or 1.0)

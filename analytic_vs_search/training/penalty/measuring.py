@@ -1,0 +1,52 @@
+"""A study's formula for the penalty, from looks at the training rows that are all charged."""
+
+from math import ceil, sqrt
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.problems.instance import FreePenalty
+from analytic_vs_search.training.penalty.evidence import Masses, measure_covariance, ridge_penalty
+from analytic_vs_search.training.penalty.formulas import Formula, MacKay, Settled
+from analytic_vs_search.training.penalty.kronecker import Sample, sampled_rows, second_moments
+from analytic_vs_search.training.probe import Probe
+
+_MOST_COVARIANCE_ROWS = 2000
+
+
+def measure_formula(
+    free: FreePenalty, features: Array, probe: Probe, most_passes: int
+) -> tuple[Formula, int]:
+    """The formula, and the passes spent on it. `probe` views the loss without a penalty, at 0."""
+    columns = free.widths[0]
+    if len(free.widths) > 2:
+        rows = features[sampled_rows(len(features), _MOST_COVARIANCE_ROWS)]
+        covariance = second_moments((rows - rows.mean(axis=0)) / sqrt(len(rows)))
+        passes = ceil(min(rows.shape) / (4 * free.widths[1]))  # By the count of multiplications.
+        return _mackay(free, features, covariance), passes
+
+    def bend(direction: Array) -> Array:
+        """At 0, every output's curvature is a multiple of the features' second moments."""
+        padded = np.zeros_like(probe.weights)
+        padded[: columns + 1] = direction
+        return probe.curvature(padded)[: columns + 1]
+
+    *means, factor = bend(np.eye(1, columns + 1, columns)[0])
+    centre = np.array(means) / factor
+
+    def times(direction: Array) -> Array:
+        return bend(np.append(direction, -centre @ direction))[:-1] / factor
+
+    if free.labels:
+        counts = measure_covariance(times, columns, free.rows, [], most_passes - 1).counts
+        return _mackay(free, features, counts), probe.calls
+    gradient = probe.gradient_at(probe.weights)
+    crossed = [gradient[:-1] - centre * gradient[-1]]
+    counts, (signal,) = measure_covariance(times, columns, free.rows, crossed, most_passes - 2)
+    return Settled(ridge_penalty(counts, signal, free.constant_loss, free.rows)), probe.calls
+
+
+def _mackay(free: FreePenalty, features: Array, covariance: Masses) -> MacKay:
+    rows = features[sampled_rows(len(features))]
+    shares = np.full((len(rows), 1), 1 / len(rows))
+    return MacKay(free, Sample(lambda matrix, biases: rows @ matrix.T + biases, shares, covariance))
