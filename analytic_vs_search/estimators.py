@@ -1,32 +1,29 @@
 """scikit-learn estimators with no learning rate to set. They train as analytic-plus does."""
 
 import warnings
-from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_random_state, check_scalar
+from sklearn.utils import check_array, check_random_state, check_scalar
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.fitting.fit import Settings, fit
+from analytic_vs_search.fitting.predictor import Predictor
+from analytic_vs_search.fitting.rows import Rows
 from analytic_vs_search.problems import layers
-from analytic_vs_search.problems.fitted import Fitted, chances
-from analytic_vs_search.problems.network import ACTIVATIONS
-from analytic_vs_search.problems.supervised import Model, Supervised
-from analytic_vs_search.tables.dataset import Dataset
-from analytic_vs_search.tables.prepare import prepare
-from analytic_vs_search.tables.splits import Split, check_split
-from analytic_vs_search.training.compiled.trainer import CompiledTrainer
-from analytic_vs_search.training.optimizers import check_optimizers
-from analytic_vs_search.training.protocol import Budget, Choice, Outcome
+from analytic_vs_search.problems.fitted import chances
+from analytic_vs_search.problems.supervised import Model
+from analytic_vs_search.training.optimizers import OPTIMIZERS
 
-_EXACT_GAP = 1e-22
-"""Where the optimum is known, a full-batch fit goes on until its weights match a direct solve's."""
+_FEATURES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 _PARAMETERS = """
 
     Features and a regressor's target are standardised inside, so `l2` acts on standardised weights.
@@ -34,20 +31,24 @@ _PARAMETERS = """
     Args:
         hidden: The widths of the hidden layers. With none, the model is linear.
         activation: `tanh`, `relu` or `sigmoid`.
-        l2: Adds l2·‖weights‖² to the mean loss. Biases are free. By default it is 0 for a
-            regressor, and 1/(2·rows) for a classifier, as in scikit-learn's `LogisticRegression`.
+        l2: Adds l2·‖weights‖² to the mean loss. Biases are free. With "auto", a formula sets it,
+            and that is an MLP's default. A linear regressor's is 0, and a linear classifier's
+            1/(2·rows), as in scikit-learn's `LogisticRegression`.
         batch_size: The most rows in a step. By default, all.
         optimizer: `gd`, `momentum`, `adagrad`, `rmsprop` or `adam`.
         max_epochs: By default 10,000 for a full-batch linear model, and else 200.
         tol: Training has converged once ten epochs lower the loss by less than this share. By
-            default it is 1e-9 for a full-batch linear model, and else 1e-3.
+            default it is 1e-9 for a full-batch linear model (1e-6 past a million cells), and else
+            1e-3.
         early_stopping: Whether to hold out rows, and keep the epoch that does best on them.
         validation_size: The share of rows held out for that.
         patience: Epochs without a better validation loss before stopping.
         random_state: Sets the start, the held-out rows and the order of batches.
+        class_weight: For a classifier, "balanced" or a mapping from labels to weights.
 
     Attributes:
         coef_, intercept_: A linear model's, in the units of X and y.
+        l2_: The penalty that was used. A linear regressor has one for each of several targets.
         n_iter_: The epochs trained.
         loss_: The training loss, without the penalty.
     """
@@ -59,7 +60,7 @@ class _Analytic(BaseEstimator):
         hidden: Any = (),
         *,
         activation: str = "tanh",
-        l2: float | None = None,
+        l2: float | str | None = None,
         batch_size: int | None = None,
         optimizer: str = "momentum",
         max_epochs: int | None = None,
@@ -81,77 +82,67 @@ class _Analytic(BaseEstimator):
         self.patience = patience
         self.random_state = random_state
 
-    def _fit(
-        self, features: Array, target: Array, classes: tuple[Any, ...], usual_l2: float
-    ) -> Self:
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of format 1 lacks the newer options, and holds a study's kind of model."""
+        state = vars(type(self)()) | state
+        if "_fitted" in state:
+            state["_predictor"] = Predictor.from_format_1(state.pop("_fitted"))
+        super().__setstate__(state)
+
+    def _fit(self, rows: Rows) -> Self:
         hidden = self._checked_hidden()
-        kind = "mlp" if hidden else "logistic" if classes else "linear"
-        l2 = usual_l2 if self.l2 is None else float(self.l2)
-        split = Split(0.0, self.validation_size if self.early_stopping else 0.0)
-        dataset = Dataset(features, np.empty((len(target), 0)), target, classes)
-        if self.early_stopping:
-            check_split(dataset, split, 1)
-        source = Supervised(
-            "data", dataset, Model(kind, hidden, self.activation, l2, self.batch_size), split
-        )
+        kind = "mlp" if hidden else "logistic" if rows.labels else "linear"
+        if sparse.issparse(rows.features) and not rows.features.has_canonical_format:
+            rows = rows._replace(features=rows.features.copy())
+            rows.features.sum_duplicates()
+        l2: Any = self.l2
+        if l2 is None:
+            l2 = {"mlp": "auto", "logistic": 0.5 / rows.total_weight(), "linear": 0.0}[kind]
         seed = self.random_state
         seed = int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31))
-        data = prepare(dataset, split, seed)
-        instance = source.instance_on(data, seed)
-        if not hidden:  # No race is run here, so the paper's random start would only cost epochs.
-            instance = replace(instance, start=np.zeros_like(instance.start))
-        thorough = not hidden and instance.batches == 1
-        epochs = self.max_epochs or (10_000 if thorough else 200)
-        trainer = CompiledTrainer(
-            instance, self.optimizer, Budget(epochs, _EXACT_GAP, patience=self.patience)
+        settings = Settings(
+            Model(
+                kind, hidden, self.activation, l2 if l2 == "auto" else float(l2), self.batch_size
+            ),
+            self.optimizer,
+            self.max_epochs,
+            self.tol,
+            validation_size=self.validation_size if self.early_stopping else 0.0,
+            patience=self.patience,
+            seed=seed,
         )
-        trainer.begin(Choice(trainer.constants("plus"), "plus"))
-        tol = (1e-9 if thorough else 1e-3) if self.tol is None else self.tol
-        outcome, converged = self._train(trainer, tol)
-        if outcome.status == "diverged":
-            raise FloatingPointError(
-                "Training diverged. Raise batch_size or l2, or remove outliers."
-            )
-        if not converged:
+        self._predictor, runs = fit(rows, settings)
+        self.l2_ = runs[0].l2 if len(runs) == 1 else np.array([run.l2 for run in runs])
+        self.n_iter_ = max(run.epochs for run in runs)
+        self.loss_ = float(np.mean([run.loss for run in runs]))
+        if not all(run.converged for run in runs):
             warnings.warn(
-                f"{type(self).__name__} did not converge in {epochs} epochs. Raise max_epochs or "
-                "tol, or set early_stopping=True.",
+                f"{type(self).__name__} did not converge in {self.n_iter_} epochs. Raise "
+                "max_epochs or tol, or set early_stopping=True.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        result = trainer.result()
-        self._fitted = Fitted.of(source, data, result.weights)
-        self.n_iter_, self.loss_ = outcome.epochs, result.measures["final_loss"]
         return self
-
-    def _train(self, trainer: CompiledTrainer, tol: float) -> tuple[Outcome, bool]:
-        epochs, traits = trainer.budget.max_epochs, trainer.traits
-        if self.early_stopping or traits.measure == "epochs":
-            outcome = trainer.proceed()
-            return outcome, outcome.epochs < epochs or outcome.gap < 1e-12
-        # Under mini-batches the rate decays over the whole budget, so only its end is looked at.
-        outcome = trainer.proceed(0 if traits.batches == 1 else max(epochs - 10, 0))
-        while outcome.status == "pruned":
-            before, outcome = outcome, trainer.proceed(outcome.epochs + 10)
-            size = abs(outcome.objective) if traits.batches == 1 else outcome.initial_loss
-            # Plain gradient steps may raise the loss on the way, which is no sign of arrival.
-            if abs(before.objective - outcome.objective) <= tol * max(
-                size, tol * outcome.initial_loss
-            ):
-                return outcome, True
-        return outcome, outcome.status == "converged"
 
     def _checked_hidden(self) -> tuple[int, ...]:
         """scikit-learn wants every option checked in `fit`, not in `__init__`."""
-        check_optimizers([self.optimizer])
-        if self.activation not in ACTIVATIONS:
-            raise unknown("activation", self.activation, ACTIVATIONS)
+        if self.optimizer not in OPTIMIZERS:
+            raise unknown("optimizer", self.optimizer, OPTIMIZERS)
+        if self.activation not in layers.ACTIVATIONS:
+            raise unknown("activation", self.activation, layers.ACTIVATIONS)
+        if isinstance(self.l2, str) and self.l2 != "auto":
+            raise InputError(f'l2 must be "auto" or a number, not {self.l2!r}.')
         hidden = () if self.hidden is None else tuple(np.atleast_1d(self.hidden).tolist())
         counts = [(name, getattr(self, name)) for name in ("batch_size", "max_epochs", "patience")]
         for name, value in (*counts, *(("hidden", width) for width in hidden)):
             check_scalar(1 if value is None else value, name, Integral, min_val=1)
-        for name in ("l2", "tol"):
-            check_scalar(getattr(self, name) or 0, name, Real, min_val=0, max_val=1e15)
+        for name, value in (("l2", None if self.l2 == "auto" else self.l2), ("tol", self.tol)):
+            check_scalar(value or 0, name, Real, min_val=0, max_val=1e15)
         check_scalar(
             self.validation_size,
             "validation_size",
@@ -164,48 +155,83 @@ class _Analytic(BaseEstimator):
 
     def _outputs(self, X: Any) -> Array:
         check_is_fitted(self)
-        features = validate_data(self, X, reset=False, dtype=np.float64, copy=True)
-        return self._fitted.outputs(features, np.empty((len(features), 0)))
+        return self._predictor.outputs(validate_data(self, X, reset=False, **_FEATURES))
 
     def _line(self) -> tuple[Array, Array]:
         check_is_fitted(self)
-        fitted = self._fitted
-        if len(fitted.widths) > 2 or (scaler := fitted.encoder.scaler) is None:
-            raise AttributeError("Only a linear model has coef_ and intercept_.")
-        ((matrix, biases),) = layers.unpack(fitted.weights, fitted.widths)
-        slopes = fitted.target_scale * matrix / scaler.scale_
-        return slopes, fitted.target_centre + fitted.target_scale * biases - slopes @ scaler.mean_
+        return self._predictor.line()
 
 
-class AnalyticRegressor(RegressorMixin, _Analytic):
+class AnalyticRegressor(MultiOutputMixin, RegressorMixin, _Analytic):
     __doc__ = "Least squares, or an MLP, with no learning rate to set." + _PARAMETERS
 
-    def fit(self, X: Any, y: Any) -> Self:
-        features, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        return self._fit(features, target.astype(np.float64), (), usual_l2=0.0)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        features, target = validate_data(self, X, y, y_numeric=True, multi_output=True, **_FEATURES)
+        target = target.toarray() if sparse.issparse(target) else target
+        columns = target.astype(np.float64, copy=False).reshape(len(target), -1)
+        return self._fit(_weighted(Rows(features, columns), sample_weight))
 
     def predict(self, X: Any) -> Array:
-        return self._outputs(X)[:, 0]
+        """A number for each row, or a row of them if there are several targets."""
+        outputs = self._outputs(X)
+        return outputs[:, 0] if outputs.shape[1] == 1 else outputs
 
     @property
     def coef_(self) -> Array:
-        return self._line()[0][0]
+        slopes = self._line()[0]
+        return slopes[0] if len(slopes) == 1 else slopes
 
     @property
-    def intercept_(self) -> float:
-        return float(self._line()[1][0])
+    def intercept_(self) -> float | Array:
+        intercepts = self._line()[1]
+        return float(intercepts[0]) if len(intercepts) == 1 else intercepts
 
 
 class AnalyticClassifier(ClassifierMixin, _Analytic):
     __doc__ = "Logistic regression, or an MLP, with no learning rate to set." + _PARAMETERS
 
-    def fit(self, X: Any, y: Any) -> Self:
-        features, labels = validate_data(self, X, y, dtype=np.float64)
+    def __init__(
+        self,
+        hidden: Any = (),
+        *,
+        activation: str = "tanh",
+        l2: float | str | None = None,
+        batch_size: int | None = None,
+        optimizer: str = "momentum",
+        max_epochs: int | None = None,
+        tol: float | None = None,
+        early_stopping: bool = False,
+        validation_size: float = 0.2,
+        patience: int = 20,
+        random_state: Any = 0,
+        class_weight: Any = None,
+    ) -> None:
+        # scikit-learn reads the options from this signature, so it lists them all again.
+        shared = {name: value for name, value in locals().items() if name in vars(_Analytic())}
+        super().__init__(**shared)
+        self.class_weight = class_weight
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        features, labels = validate_data(self, X, y, **_FEATURES)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise InputError("y has only one class. A classifier needs two or more.")
-        return self._fit(features, codes.astype(np.float64), tuple(self.classes_), 0.5 / len(codes))
+        rows = Rows(features, codes[:, None].astype(np.float64), len(self.classes_))
+        rows = _weighted(rows, sample_weight)
+        totals: Any = np.bincount(rows.target[:, 0].astype(np.intp), rows.weights(), rows.labels)
+        if self.class_weight is not None:
+            rows = rows._replace(label_weights=self._label_weights(labels, totals))
+            totals = totals * rows.label_weights
+        if np.count_nonzero(totals) < 2:
+            raise InputError("y has only one class that counts. A classifier needs two or more.")
+        return self._fit(rows)
+
+    def _label_weights(self, labels: Any, totals: Array) -> Array:
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            return totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, np.inf)
+        weights: Array = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
+        if not (np.isfinite(weights) & (weights >= 0)).all():
+            raise InputError("class_weight must hold finite numbers of at least 0.")
+        return weights
 
     def decision_function(self, X: Any) -> Array:
         logits = self._outputs(X)
@@ -225,3 +251,18 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
     @property
     def intercept_(self) -> Array:
         return self._line()[1]
+
+
+def _weighted(rows: Rows, sample_weight: Any) -> Rows:
+    """A row with a weight of 0 is left out."""
+    if sample_weight is None:
+        return rows
+    count = len(rows.target)
+    weights = np.full(count, sample_weight) if isinstance(sample_weight, Real) else sample_weight
+    weights = check_array(weights, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (count,):
+        raise InputError(f"sample_weight needs {count} numbers, but has the shape {weights.shape}.")
+    if weights.min() < 0 or not weights.any():
+        raise InputError("sample_weight must not be negative, and the weights not all zero.")
+    rows = rows._replace(sample_weights=weights)
+    return rows if weights.all() else rows.take(weights > 0)

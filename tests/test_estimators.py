@@ -18,9 +18,14 @@ DIABETES = datasets.load_diabetes(return_X_y=True, scaled=False)
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", [AnalyticRegressor, AnalyticClassifier])
-@pytest.mark.parametrize("options", [{}, {"hidden": (8,), "batch_size": 16, "optimizer": "adam"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"l2": "auto"}, {"hidden": (8,), "batch_size": 16, "optimizer": "adam"}]
+)
 def test_scikit_learns_own_checks(kind, options):
-    check_estimator(kind(**options))
+    reason = "repeated rows fall into other batches, as in scikit-learn's own SGD"
+    names = [f"check_sample_weight_equivalence_on_{form}_data" for form in ("dense", "sparse")]
+    excused = dict.fromkeys(names, reason) if "batch_size" in options else None
+    check_estimator(kind(**options), expected_failed_checks=excused)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +85,8 @@ def test_it_warns_when_it_does_not_converge(options):
 
 
 @pytest.mark.parametrize(
-    "option", [{"optimizer": "adma"}, {"hidden": (0,)}, {"l2": -1}, {"activation": "x"}]
+    "option",
+    [{"optimizer": "adma"}, {"hidden": (0,)}, {"l2": -1}, {"l2": "best"}, {"activation": "x"}],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):

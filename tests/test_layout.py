@@ -11,7 +11,17 @@ from tests.helpers import ROOT
 PACKAGE = ROOT / "analytic_vs_search"
 LAYERS = [
     *("errors", "arrays", "jit", "vectors"),
-    *("tables", "problems", "training", "tuners", "planning", "storage", "running", "scoring"),
+    *(
+        "tables",
+        "problems",
+        "training",
+        "fitting",
+        "tuners",
+        "planning",
+        "storage",
+        "running",
+        "scoring",
+    ),
     *("paper", "report"),
     *("formulas", "checks", "estimators", "pytorch", "results", "api", "study", "__init__"),
 ]

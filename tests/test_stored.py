@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from sklearn.base import BaseEstimator, clone, is_classifier
 
 from analytic_vs_search import Study
 from analytic_vs_search.pytorch import AnalyticLR
@@ -25,6 +26,17 @@ def test_pickled_models_and_estimators_predict_the_same():
     for name, expected in json.loads((STORED / "predictions.json").read_text()).items():
         rows = table if name in ("linear", "classifier") else numbers
         assert models[name].predict(rows).tolist() == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pickled_estimators_can_be_cloned_and_fitted_again():
+    features = np.random.default_rng(0).normal(size=(60, 2))
+    models = pickle.loads((STORED / "models.pickle").read_bytes()).values()
+    estimators = [model for model in models if isinstance(model, BaseEstimator)]
+    assert {is_classifier(model) for model in estimators} == {True, False}
+    for model in estimators:
+        target = features[:, 0] > 0 if is_classifier(model) else features[:, 0]
+        assert clone(model).fit(features, target).score(features, target) > 0.9
 
 
 def test_a_schedulers_state_resumes_at_its_rate_and_trains_on():

@@ -1,0 +1,107 @@
+"""Dense least squares, reduced to as many rows as it has independent columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.fitting.design import Scaling, blocks
+from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.instance import Instance
+from analytic_vs_search.problems.quadratic import resolution, ridge
+from analytic_vs_search.problems.span import rank_tolerance, row_blocks, triangular_factor
+from analytic_vs_search.training.penalty.evidence import Masses, ridge_penalty
+
+_WELL_CONDITIONED = 1e-6
+"""The least eigenvalue's share of the largest at which a Gram matrix keeps ten digits."""
+
+
+class Compressed(NamedTuple):
+    """The singular values and directions of the standardised features, over √rows."""
+
+    scaling: Scaling
+    singular: Array
+    directions: Array
+    reached: Array
+    """Each target's part along each of the left singular vectors."""
+    variances: Array
+    """The targets'."""
+
+    def penalty(self, target: int, rows: float) -> float:
+        eigenvalues = self.singular**2
+        counts = Masses(eigenvalues, np.ones_like(eigenvalues))
+        signal = Masses(eigenvalues, eigenvalues * self.reached[:, target] ** 2)
+        return ridge_penalty(counts, signal, float(self.variances[target]), rows)
+
+    def instance(self, target: int, l2: float) -> Instance:
+        reached, columns = self.reached[:, target], self.directions.shape[1]
+        shrunk = reached * self.singular / (self.singular**2 + l2)
+        matrix = np.zeros((self.singular.size + 1, columns + 1))
+        matrix[:-1, :-1], matrix[-1, -1] = self.singular[:, None] * self.directions, 1.0
+        penalty = layers.l2_penalty([columns, 1], l2)
+        excess = ridge(matrix, penalty, np.append(shrunk @ self.directions, 0.0))
+        start = np.zeros(columns + 1)
+        return Instance(
+            excess,
+            excess,
+            start,
+            fresh_start=None,
+            seed=0,
+            optimum=max(float(self.variances[target] - shrunk @ (self.singular * reached)), 0.0),
+            resolution=resolution(excess, start),
+            quadratic=True,
+            slope=2.0,
+            penalty=penalty,
+            work=matrix.size,
+        )
+
+
+def compress(features: Array, targets: Array, shares: Array | None) -> Compressed:
+    """`targets` are centred. Only a block of the features is copied at a time."""
+    roots = None if shares is None else np.sqrt(shares)[:, None]
+    squares = np.square(targets if roots is None else roots * targets)
+    is_tall = features.shape[0] > features.shape[1]
+    found = _from_gram(features, targets, roots) if is_tall else None
+    return Compressed(*found or _from_triangle(features, targets, shares), squares.mean(axis=0))
+
+
+_Parts = tuple[Scaling, Array, Array, Array]
+
+
+def _from_gram(features: Array, targets: Array, roots: Array | None) -> _Parts | None:
+    """Many times quicker than a factorisation, but None where it would lose too many digits."""
+    rows, columns = features.shape
+    origin = np.median(features[:: max(rows // 100, 1)], axis=0).astype(np.float64)
+    others = np.column_stack([np.ones(rows), targets]) * (1.0 if roots is None else roots)
+    gram, crossed = np.zeros((columns, columns)), np.zeros((others.shape[1], columns))
+    for part in blocks(features) if columns < 300 else row_blocks(rows, columns):
+        block = features[part] - origin
+        if roots is not None:
+            block *= roots[part]
+        gram += block.T @ block
+        crossed += others[part].T @ block
+    shift = crossed[0] / rows
+    covariance = gram / rows - np.outer(shift, shift)
+    scaling = Scaling.from_moments(origin + shift, np.diag(covariance), rows)
+    eigenvalues, vectors = np.linalg.eigh(covariance * np.outer(scaling.factor, scaling.factor))
+    if not eigenvalues[0] > _WELL_CONDITIONED * eigenvalues[-1]:
+        return None
+    singular = np.sqrt(eigenvalues)
+    reached = (crossed[1:] * scaling.factor / rows @ vectors / singular).T
+    return scaling, singular, vectors.T, reached
+
+
+def _from_triangle(features: Array, targets: Array, shares: Array | None) -> _Parts:
+    (rows, columns), scaling = features.shape, Scaling.of(features, shares)
+    roots = np.sqrt((np.ones(rows) if shares is None else shares) / rows)[:, None]
+    # A column of ones goes first, and takes up what rounding has left of the others' means.
+    triangle = triangular_factor(
+        roots[part]
+        * np.column_stack(
+            [np.ones_like(roots[part]), scaling.applied(features[part], float), targets[part]]
+        )
+        for part in row_blocks(rows, columns)
+    )[1:, 1:]
+    left, singular, directions = np.linalg.svd(triangle[:, :columns], full_matrices=False)
+    kept = singular > singular.max(initial=1.0) * rank_tolerance(rows, columns)
+    return scaling, singular[kept], directions[kept], left[:, kept].T @ triangle[:, columns:]

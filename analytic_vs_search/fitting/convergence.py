@@ -1,0 +1,48 @@
+"""Training until the loss stops falling."""
+
+from math import inf
+
+from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.protocol import Outcome
+
+COSTLY_WORK = 1_000_000
+"""Multiplications in an epoch. Below this, a few epochs or digits more cost nothing noticeable."""
+_WINDOW = 10
+_ROUNDING = 4e-16
+
+
+def train(trainer: CompiledTrainer, tol: float, may_hurry: bool) -> tuple[Outcome, bool]:
+    """Where a run that has begun ends, and whether it converged. A large convex problem
+    `may_hurry`: it is judged by fewer epochs than ten."""
+    epochs, traits, instance = trainer.budget.max_epochs, trainer.traits, trainer.instance
+    if traits.has_optimum or instance.validator is not None:
+        outcome = trainer.proceed()
+        return outcome, outcome.epochs < epochs or outcome.gap < 1e-12
+    if traits.batches > 1:  # The rate decays over the whole budget, so only its end is looked at.
+        before, outcome = trainer.proceed(max(epochs - _WINDOW, 0)), trainer.proceed()
+        return outcome, abs(before.objective - outcome.objective) <= tol * outcome.initial_loss
+    outcome = trainer.proceed(0)
+    losses, slopes = [outcome.objective], [inf]
+    while outcome.status == "pruned":
+        outcome = trainer.proceed(outcome.epochs + 1)
+        losses.append(outcome.objective)
+        slopes.append(trainer.squared_gradient())
+        # Past the optimum, rounding errors alone would move the weights of collinear columns.
+        if traits.quadratic and _agree(losses[-2:], _ROUNDING, outcome):
+            return outcome, True
+        recent = losses[-_WINDOW - 1 :] if outcome.epochs > _WINDOW else []
+        if may_hurry and outcome.epochs > 1:
+            # A run that has come this far in a few epochs will not creep on. Its next gain, which
+            # shrinks as the squared gradient does, is known without paying for it.
+            coming = (losses[-2] - losses[-1]) * (slopes[-1] / slopes[-2] if slopes[-2] else 0.0)
+            window = min(outcome.epochs // 6 + 1, _WINDOW)
+            recent = [*losses[-window:], losses[-1] - coming]
+        if recent and _agree(recent, tol, outcome):
+            return outcome, True
+    return outcome, False
+
+
+def _agree(losses: list[float], tol: float, outcome: Outcome) -> bool:
+    """Plain gradient steps may raise the loss on the way, which is no sign of arrival."""
+    size = max(abs(outcome.objective), max(tol, 1e-12) * outcome.initial_loss)
+    return max(losses) - min(losses) <= tol * size

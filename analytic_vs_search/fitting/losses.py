@@ -1,0 +1,182 @@
+"""A model's loss on NumPy or SciPy arrays. The products are BLAS's, in the features' precision."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.fitting.design import Design
+from analytic_vs_search.fitting.heads import head_for
+from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.network import shuffle
+from analytic_vs_search.vectors import combine
+
+_ON_THE_LINE = 1e-28
+"""A squared distance from a line, as a share of ‖w‖², that is rounding error."""
+
+
+class Examples(NamedTuple):
+    design: Design
+    target: Array
+    shares: Array | None
+    """The rows' weights, with a mean of 1."""
+    labels: int
+
+    def rows(self, chosen: Integers) -> "Examples":
+        shares = None if self.shares is None else self.shares[chosen]
+        return Examples(self.design.rows(chosen), self.target[chosen], shares, self.labels)
+
+    def weights(self) -> Array:
+        """What turns a sum over the rows into their mean."""
+        shares = np.ones(()) if self.shares is None else self.shares[:, None]
+        return shares / len(self.target)
+
+
+class _Line(NamedTuple):
+    """A linear model's outputs along a direction."""
+
+    origin: Array
+    outputs: Array
+    direction: Array
+    tangents: Array
+
+
+class ArrayLoss:
+    """A `Loss` for linear models and MLPs.
+
+    Unless the loss is quadratic in a full batch, the rules ask only for the curvature along a
+    direction. `curvature_into` then gives just that part of the product, at half the cost.
+    """
+
+    def __init__(self, examples: Examples, widths: list[int], activation: str, l2: float) -> None:
+        self.widths = np.array(widths, dtype=np.int64)
+        self.penalty = layers.l2_penalty(widths, l2)
+        self.batch_losses: list[float] = []
+        """Those of this epoch, without the penalty."""
+        self._all = self._examples = examples
+        self._layout, self._activation = widths, activation
+        self._dtype = examples.design.matrix.dtype
+        self._order = np.arange(len(examples.target), dtype=np.int64)
+        self._weights = np.full(self.penalty.size, np.nan)
+        self._line: _Line | None = None
+        self._layers: list[tuple[Array, Array]] = []
+        self._units: list[Array] = []
+
+    def loss_at(self, weights: Array) -> float:
+        in_batches = self._examples is not self._all
+        if in_batches or not np.array_equal(weights, self._weights):
+            outputs = self._along_the_line(weights)
+            self._outputs = self._forward(weights) if outputs is None else outputs
+            self._weights = weights if in_batches else weights.copy()
+            examples = self._examples
+            self._head = head_for(examples.labels)(
+                self._outputs, examples.target, examples.weights()
+            )
+        if in_batches:
+            self.batch_losses.append(self._head.loss)
+        self._pull = self.penalty * weights if self.penalty[0] else None
+        return self._head.loss + (0.0 if self._pull is None else float(self._pull @ weights))
+
+    def loss_in(self, scale: Array, weights: Array) -> float:
+        """The mean loss over the targets, without the penalty, as if they were multiplied by
+        `scale`."""
+        _, target, _, labels = examples = self._all
+        self.loss_at(weights)
+        head = head_for(labels)(scale * self._outputs, scale * target, examples.weights())
+        return head.loss / target.shape[1]
+
+    def gradient_into(self, weights: Array, out: Array) -> None:
+        self._backward(self._head.signals(), out)
+        if self._pull is not None:
+            combine(out, 1.0, out, 2.0 if self._all.labels else 1.0, self._pull)
+
+    def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
+        examples = self._examples
+        pull = (2.0 if examples.labels else 1.0) * self.penalty * direction
+        is_line = len(self._layout) == 2 and examples is self._all
+        if is_line and not examples.labels:
+            (move,) = layers.unpack(direction, self._layout)
+            tangents, out[:-1] = examples.design.there_and_back(*move, examples.weights())
+            out[-1] = self._head.bent(tangents).sum()
+            out += pull
+        else:
+            tangents = self._tangents(direction)
+            bend = np.vdot(self._head.bent(tangents), tangents) + pull @ direction
+            np.multiply(direction, bend / (direction @ direction or 1.0), out=out)
+        if is_line:
+            self._line = _Line(self._weights, self._outputs, direction.copy(), tangents)
+
+    def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
+        if batch == 0:
+            shuffle(self._order, seed, epoch)
+            self.batch_losses.clear()
+        rows = self._order.size
+        chosen = self._order[batch * rows // batches : (batch + 1) * rows // batches]
+        self._examples = self._all.rows(chosen)
+
+    def _along_the_line(self, weights: Array) -> Array | None:
+        """A step along the direction that was just measured needs no new product, and nor does a
+        linear model's start."""
+        if len(self._layout) == 2 and self._line is None and not weights.any():
+            return np.zeros((len(self._examples.target), self._layout[1]))
+        if (line := self._line) is None or not (length := line.direction @ line.direction):
+            return None
+        move = weights - line.origin
+        step = move @ line.direction / length
+        move -= step * line.direction
+        if not move @ move <= _ON_THE_LINE * (weights @ weights):
+            return None
+        return line.outputs + np.multiply(step, line.tangents, dtype=np.float64)
+
+    def _forward(self, weights: Array) -> Array:
+        self._layers = self._unpacked(weights)
+        outputs, self._units = self._examples.design.affine(*self._layers[0]), []
+        for matrix, biases in self._layers[1:]:
+            self._units.append(_activated(self._activation, outputs))
+            outputs = self._units[-1] @ matrix.T
+            outputs += biases
+        return outputs.astype(np.float64, copy=False)
+
+    def _tangents(self, direction: Array) -> Array:
+        first, *moves = self._unpacked(direction)
+        tangents = self._examples.design.affine(*first)
+        for units, (matrix, _), move in zip(self._units, self._layers[1:], moves, strict=True):
+            tangents *= layers.derivative(self._activation, units)
+            tangents = tangents @ matrix.T + units @ move[0].T + move[1]
+        return tangents
+
+    def _backward(self, signals: Array, out: Array) -> None:
+        first, *others = layers.unpack(out, self._layout)
+        signals = signals.astype(self._dtype, copy=False)
+        for depth in reversed(range(len(others))):
+            units, (matrix, _) = self._units[depth], self._layers[depth + 1]
+            others[depth][0][:], others[depth][1][:] = signals.T @ units, signals.sum(axis=0)
+            signals = signals * matrix if len(matrix) == 1 else signals @ matrix
+            signals *= layers.derivative(self._activation, units)
+        first[0][:], first[1][:] = self._examples.design.gathered(signals), signals.sum(axis=0)
+
+    def _unpacked(self, weights: Array) -> list[tuple[Array, Array]]:
+        is_deep = len(self._layout) > 2
+        rounded = weights.astype(self._dtype) if is_deep else weights
+        return layers.unpack(rounded, self._layout)
+
+
+class EpochMean:
+    """Judges an epoch by its batches' losses, which saves a pass over the rows."""
+
+    def __init__(self, batched: ArrayLoss, whole: ArrayLoss) -> None:
+        self.penalty, self._batched, self._whole = whole.penalty, batched, whole
+
+    def loss_at(self, weights: Array) -> float:
+        if not self._batched.batch_losses:
+            return self._whole.loss_at(weights)
+        return float(np.mean(self._batched.batch_losses) + self.penalty * weights @ weights)
+
+
+def _activated(activation: str, sums: Array) -> Array:
+    """In place."""
+    if activation == "relu":
+        return np.maximum(sums, 0, out=sums)
+    if activation == "tanh":
+        return np.tanh(sums, out=sums)
+    return layers.ACTIVATIONS[activation](sums)

@@ -1,0 +1,49 @@
+"""An estimator's formula for the penalty."""
+
+import numpy as np
+from scipy import sparse
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.fitting.compression import compress
+from analytic_vs_search.fitting.losses import Examples
+from analytic_vs_search.problems.instance import FreePenalty
+from analytic_vs_search.training.penalty.evidence import (
+    Covariance,
+    Masses,
+    measure_covariance,
+    ridge_penalty,
+)
+from analytic_vs_search.training.penalty.formulas import Formula, MacKay, Settled
+from analytic_vs_search.training.penalty.kronecker import Sample, sampled_rows
+
+_MOST_PRODUCTS = 300
+_MOST_DENSE_COLUMNS = 1000
+"""Up to here, a factorisation is quicker than the products."""
+
+
+def formula_for(train: Examples, free: FreePenalty) -> Formula:
+    matrix = train.design.matrix
+    if len(free.widths) == 2 and not free.labels:
+        counts, (signal,) = _by_products(train, free, train.target)
+        return Settled(ridge_penalty(counts, signal, free.constant_loss, free.rows))
+    if sparse.issparse(matrix) or min(matrix.shape) > _MOST_DENSE_COLUMNS:
+        counts = _by_products(train, free).counts
+    else:
+        eigenvalues = compress(matrix, np.empty((len(matrix), 0)), train.shares).singular ** 2
+        counts = Masses(eigenvalues, np.ones_like(eigenvalues))
+    chosen = train.rows(sampled_rows(len(train.target)))
+    shares = chosen.weights() * np.ones((len(chosen.target), 1))
+    return MacKay(free, Sample(chosen.design.affine, shares / (shares.sum() or 1.0), counts))
+
+
+def _by_products(train: Examples, free: FreePenalty, *targets: Array) -> Covariance:
+    design, weights, no_bias = train.design, train.weights(), np.zeros(1)
+
+    def crossed(column: Array) -> Array:
+        return design.gathered(weights * (column - (weights * column).sum()))[0]
+
+    def times(direction: Array) -> Array:
+        return crossed(design.affine(direction[None], no_bias))
+
+    signals = [crossed(target) for target in targets]
+    return measure_covariance(times, free.widths[0], free.rows, signals, _MOST_PRODUCTS)

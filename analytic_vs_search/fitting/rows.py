@@ -1,0 +1,49 @@
+"""The rows that an estimator is given, and what each of them counts for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+
+
+class Rows(NamedTuple):
+    features: Any
+    """A dense or a CSR matrix."""
+    target: Array
+    """A column for each target, or one of the labels' numbers."""
+    labels: int = 0
+    sample_weights: Array | None = None
+    label_weights: Array | None = None
+
+    def take(self, chosen: Any) -> "Rows":
+        weights = None if self.sample_weights is None else self.sample_weights[chosen]
+        return self._replace(
+            features=self.features[chosen], target=self.target[chosen], sample_weights=weights
+        )
+
+    def weights(self) -> Array | None:
+        """Of each row in the loss, or None if all count alike."""
+        if self.label_weights is None:
+            return self.sample_weights
+        by_label = self.label_weights[self.target[:, 0].astype(np.intp)]
+        return by_label if self.sample_weights is None else by_label * self.sample_weights
+
+    def total_weight(self) -> float:
+        weights = self.weights()
+        return float(len(self.target) if weights is None else weights.sum())
+
+    def effective_count(self) -> float:
+        """How many independent rows they are worth. Whole weights stand for repeated rows. Any
+        others have no scale of their own, and give Kish's effective sample size."""
+        weights, repeats = self.weights(), self.sample_weights
+        if weights is None:
+            return float(len(self.target))
+        if repeats is None or (repeats != np.round(repeats)).any():
+            repeats = np.ones_like(weights)
+        return float(weights.sum() ** 2 / (weights**2 / repeats).sum())
+
+
+def shares_of(weights: Array | None) -> Array | None:
+    """Weights with a mean of 1."""
+    return None if weights is None else weights / weights.mean()
