@@ -1,11 +1,12 @@
 """Speed at real sizes, each as a ratio within one process on one thread.
 
-python benchmarks/sizes.py [mlp] [features] [wide] [grid]
+python benchmarks/sizes.py [mlp] [features] [wide] [grid] [dense] [sparse] [float32]
 """
 
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,11 +15,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from sklearn.datasets import make_regression
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPRegressor
+from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from analytic_vs_search import Study
+from analytic_vs_search import AnalyticClassifier, AnalyticRegressor, Study
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -90,8 +95,84 @@ def grid() -> None:
     print(f"grid: {many / few:.1f}× the time for 4× the trials")
 
 
+def dense() -> None:
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(200_000, 100))
+    _linear("dense, independent columns", matrix, matrix.nbytes)
+    matrix += rng.normal(size=(200_000, 10)) @ rng.normal(size=(10, 100)) / 2
+    _linear("dense, correlated columns", matrix, matrix.nbytes)
+
+
+def sparse() -> None:
+    rng, rows, columns, filled = np.random.default_rng(0), 100_000, 20_000, 20
+    frequencies = {"even": np.ones(columns), "Zipf's": 1 / np.arange(20, columns + 20)}
+    for name, often in frequencies.items():
+        places = rng.choice(columns, rows * filled, p=often / often.sum()).astype(np.int32)
+        starts = np.arange(0, places.size + 1, filled, dtype=np.int32)
+        matrix = csr_array((rng.normal(size=places.size), places, starts), (rows, columns))
+        matrix.sum_duplicates()
+        _linear(f"sparse, {name} frequencies", matrix, matrix.data.nbytes + matrix.indices.nbytes)
+
+
+def _linear(name: str, matrix: Any, size: int) -> None:
+    """Both sides get standardised columns, so that their penalties mean the same. The rival gets
+    its quickest solver, at the loosest tolerance that matches our loss to six digits."""
+    matrix = StandardScaler(with_mean=False).fit_transform(matrix)
+    (rows, columns), rng = matrix.shape, np.random.default_rng(1)
+    signal = matrix @ rng.normal(size=columns) * 2 / columns**0.5
+    target, labels = signal + rng.normal(size=rows), signal + rng.logistic(size=rows) > 0
+
+    def squares(model: Any) -> float:
+        return np.mean((model.predict(matrix) - target) ** 2) + np.sum(model.coef_**2) / rows
+
+    def logs(model: Any) -> float:
+        return log_loss(labels, model.predict_proba(matrix)) + np.sum(model.coef_**2) / (2 * rows)
+
+    ridges = [partial(Ridge, solver=solver) for solver in ("sparse_cg", "lsqr")]
+    contests = (
+        (AnalyticRegressor(l2=1 / rows), ridges, target, squares),
+        (AnalyticClassifier(), [partial(LogisticRegression, max_iter=9999)], labels, logs),
+    )
+    for ours, rivals, y, loss in contests:
+        spent, lowest = seconds(partial(ours.fit, matrix, y)), loss(ours)
+        theirs = []
+        for rival in rivals:
+            tried = (rival(tol=10.0**-digits).fit(matrix, y) for digits in range(2, 11))
+            equal = next(model for model in tried if loss(model) <= lowest * (1 + 1e-6))
+            theirs.append(seconds(partial(equal.fit, matrix, y)))
+        tracemalloc.start()
+        ours.fit(matrix, y)
+        copies = tracemalloc.get_traced_memory()[1] / size
+        tracemalloc.stop()
+        print(
+            f"{name}: {min(theirs) / spent:.2f}× the speed of {type(equal).__name__} (tol "
+            f"{equal.tol:g}), in {ours.n_iter_} epochs, with {copies:.2f}× the data's memory"
+        )
+
+
+def float32() -> None:
+    data = [part.astype(np.float32) for part in make_regression(8192, 40, noise=10, random_state=0)]
+    data[1] /= data[1].std()
+    epochs, hidden = 20, (256, 256)
+    theirs = MLPRegressor(hidden_layer_sizes=hidden, max_iter=epochs, n_iter_no_change=epochs)
+    settings = {
+        "ReLU and Adam in batches of 200": {
+            "activation": "relu",
+            "optimizer": "adam",
+            "batch_size": 200,
+        },
+        "the defaults": {},
+    }
+    with warnings.catch_warnings(action="ignore"):
+        rival = seconds(partial(theirs.fit, *data))
+        for name, options in settings.items():
+            ours = AnalyticRegressor(hidden, max_epochs=epochs, tol=0, **options)
+            speed = rival / seconds(partial(ours.fit, *data))
+            print(f"float32 MLP {hidden} with {name}: {speed:.2f}× scikit-learn's speed an epoch")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mlp, features, wide, grid)}
+    parts = {part.__name__: part for part in (mlp, features, wide, grid, dense, sparse, float32)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()
