@@ -3,7 +3,7 @@
     python benchmarks/penalty.py [linear] [logistic] [mlp] [relu] [lines] [networks] [--development]
 
 The constants were chosen on the development tables. The held-out ones come from other R packages,
-and follow those that `targets.py` uses. Each figure is a geometric mean of ratios of test losses.
+and none is used by `targets.py`. Each figure is a geometric mean of ratios of test losses.
 """
 
 import sys
@@ -47,8 +47,7 @@ def tables(classify: bool) -> list[dict[str, Any]]:
     if "--development" in sys.argv:
         return tables_of(TABLES, held_out=False, classify=classify)
     seen = {table["name"] for table in tables_of(SEEN_BEFORE)}
-    found = tables_of(TABLES + SEEN_BEFORE, classify=classify)
-    return [table for table in found if table["name"] not in seen][:TABLES]
+    return tables_of(TABLES, classify=classify, without=seen)
 
 
 def compare(title: str, ours: pd.DataFrame, theirs: pd.DataFrame, cost: str) -> None:

@@ -47,7 +47,7 @@ def test_overfitting_is_the_headline_and_the_model_is_the_one_that_predicts():
     results = run(problems="diabetes", model="mlp", tuners="default,analytic-plus,tpe", seeds=2)
     text = " ".join(results.summary().split())
     assert text.startswith("On these runs, training longer overfits: analytic-plus with ")
-    assert "--objective validation" in text.partition("Effect:")[0]
+    assert "--l2 auto" in text.partition("Effect:")[0]
     assert "direct solve" not in text
     losses = results.table.groupby(["tuner", "optimizer"])["test_loss"].mean()
     tuner, optimizer = re.search(r"Until then, use (\S+) with (\w+)", text).groups()

@@ -73,7 +73,7 @@ def test_a_gain_on_training_rows_that_is_a_loss_on_test_rows_is_called_overfitti
         findings = simulated(seed, {"analytic-plus": 1.3}, {"analytic-plus": 0.5})
         assert findings.verdict.advice == "overfits"
         assert findings.verdict.tuner != "analytic-plus"
-        assert "--objective validation" in headline(findings)
+        assert "--l2 auto" in headline(findings)
 
 
 def test_a_search_that_only_trains_further_is_not_worth_its_cost():
