@@ -2,8 +2,9 @@
 
     python benchmarks/penalty.py [linear] [logistic] [mlp] [relu] [lines] [networks] [--development]
 
-The constants were chosen on the development tables. The held-out ones come from other R packages,
-and none is used by `targets.py`. Each figure is a geometric mean of ratios of test losses.
+The constants were chosen on the development tables. Of the other R packages' tables, the first 40
+belong to `targets.py`, and the next 20 of each kind served to adjust the rule for mini-batches. The
+20 after those are held out. Each figure is a geometric mean of ratios of test losses.
 """
 
 import sys
@@ -47,6 +48,11 @@ def tables(classify: bool) -> list[dict[str, Any]]:
     if "--development" in sys.argv:
         return tables_of(TABLES, held_out=False, classify=classify)
     seen = {table["name"] for table in tables_of(SEEN_BEFORE)}
+    seen |= {
+        table["name"]
+        for labels in (False, True)
+        for table in tables_of(TABLES, classify=labels, without=seen)
+    }
     return tables_of(TABLES, classify=classify, without=seen)
 
 

@@ -129,7 +129,7 @@ class PenalisedTrainer(CompiledTrainer):
         known = self._read("has_loss")
         loss = self._read("next_loss") if known else self.instance.judge.loss_at(v.weights)
         self._write("calls", self._read("calls") + self.traits.batches)
-        self._set(self._current.renewed(old, loss - old * size, v.weights))
+        self._set(self._current.renewed(old, loss - old * size, v.weights, self._interval))
         change = self._l2 - old
         self._write("next_loss", loss + change * size)
         v.gradient[:] += 2 / self.traits.slope * change * penalised

@@ -18,6 +18,8 @@ from analytic_vs_search.training.penalty.kronecker import Sample, curvatures, de
 USUAL_L2 = 1e-4
 """For tuners that neither search the penalty nor have a formula for it."""
 _RANGE = 1e-10, 1e3
+_SETTLED = 0.02
+"""A smaller change would do nothing but keep a run from ending."""
 
 
 class Constants(NamedTuple):
@@ -28,8 +30,9 @@ class Constants(NamedTuple):
     finds the structure that would justify a lower one."""
     gain: float
     """Multiplies MacKay's estimate."""
-    most_change: float = 5.0
-    """In one renewal. Weights that are still growing would be punished for being small."""
+    most_change: float = 1.175
+    """A factor for each epoch since the last renewal. Weights that are still growing would be
+    punished for being small."""
     gap: float = 0.3
     """Labels count as certain if the loss is as low as if every row had this share of the mean
     margin. MacKay's Gaussian picture would keep such a classifier timid."""
@@ -49,7 +52,7 @@ class Formula(Protocol):
     @property
     def renews(self) -> bool: ...
 
-    def renewed(self, l2: float, loss: float, weights: Array) -> float:
+    def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
         """The next penalty, given the training loss without this one. It takes one pass."""
 
 
@@ -59,7 +62,7 @@ class Settled(NamedTuple):
     first: float
     renews: bool = False
 
-    def renewed(self, l2: float, loss: float, weights: Array) -> float:
+    def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
         return l2
 
 
@@ -74,7 +77,7 @@ class MacKay(NamedTuple):
     def first(self) -> float:
         return self._constants.first / self.free.rows
 
-    def renewed(self, l2: float, loss: float, weights: Array) -> float:
+    def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
         free, constants = self.free, self._constants
         bends, outputs = curvatures(self.sample, free, weights)
         count, size = determined(bends, l2, free.observations), free.mask * weights @ weights
@@ -85,7 +88,10 @@ class MacKay(NamedTuple):
         else:
             noise_over_rows = loss / max(free.observations - count, 0.5)
         wanted = constants.gain * noise_over_rows * count / size
-        allowed = np.clip(wanted, l2 / constants.most_change, l2 * constants.most_change)
+        if abs(wanted - l2) < _SETTLED * l2:
+            return l2
+        most = constants.most_change**epochs
+        allowed = np.clip(wanted, l2 / most, l2 * most)
         return float(np.clip(allowed, *_RANGE))
 
     def _doubt(self, loss: float, outputs: Array, count: float) -> float:

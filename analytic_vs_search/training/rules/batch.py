@@ -24,7 +24,7 @@ _ALPHA = 0.8
 _PATIENCES = 2
 """A run with early stopping seldom lasts its budget, so its rate is sized for this many
 patiences."""
-_CYCLE_PATIENCES, _CYCLE_HEIGHT = 0.3, 2.2
+_CYCLE_PATIENCES, _CYCLE_HEIGHT = 0.3, 1.2
 """Its rate also restarts every few epochs, so that early stopping sees a settled model."""
 _CYCLE_PROGRESS, _CYCLE_CUT = 0.9, 0.7
 """After a cycle that hardly lowered the batches' loss, the rate restarts lower. Otherwise its own
