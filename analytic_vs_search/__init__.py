@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analytic_vs_search.api import Study
+    from analytic_vs_search.audits import Audit, audit
     from analytic_vs_search.checks import check_problem, check_tuner
     from analytic_vs_search.errors import InputError
     from analytic_vs_search.estimators import AnalyticClassifier, AnalyticRegressor
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AnalyticClassifier",
     "AnalyticRegressor",
+    "Audit",
     "Constants",
     "InputError",
     "Problem",
@@ -26,6 +28,7 @@ __all__ = [
     "StepRule",
     "Study",
     "TorchProblem",
+    "audit",
     "check_problem",
     "check_tuner",
 ]
@@ -34,6 +37,7 @@ __all__ = [
 _HOMES = {
     "AnalyticClassifier": "estimators",
     "AnalyticRegressor": "estimators",
+    "Audit": "audits",
     "Constants": "tuners.custom",
     "InputError": "errors",
     "Problem": "problems.custom",
@@ -42,6 +46,7 @@ _HOMES = {
     "StepRule": "tuners.custom",
     "Study": "api",
     "TorchProblem": "problems.torch_problem",
+    "audit": "audits",
     "check_problem": "checks",
     "check_tuner": "checks",
 }

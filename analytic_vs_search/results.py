@@ -13,7 +13,8 @@ from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.exports import TRIAL_COLUMNS, trial_rows
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.notebook import summary_html
+from analytic_vs_search.report.notebook import as_html
+from analytic_vs_search.report.section import verdict_section
 from analytic_vs_search.report.terminal import summary
 from analytic_vs_search.report.write import planned_files, write_all
 from analytic_vs_search.running.retraining import retrain
@@ -33,7 +34,7 @@ class Results:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return summary_html(self._findings)
+        return as_html([verdict_section(self._findings)])
 
     @property
     def table(self) -> pd.DataFrame:

@@ -56,6 +56,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("file", nargs="?", metavar="STUDY.toml", help="a study file")
     parser.add_argument("--list", action="store_true", help="list problems, optimizers and tuners")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    finished = parser.add_argument_group("a search that you already ran (with --name and --out)")
+    finished.add_argument(
+        "--audit", metavar="SOURCE", help="judge it: a storage URL, a journal or a CSV file"
+    )
+    finished.add_argument(
+        "--direction", metavar="minimize|maximize", help="that of a CSV file's search"
+    )
     for title, names in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name in names:
@@ -130,6 +137,10 @@ def _list() -> None:
 def _run(options: dict[str, Any]) -> int:
     from analytic_vs_search.api import Study
 
+    if "direction" in options:
+        raise InputError(
+            "--direction belongs to --audit. An Objective has a direction= of its own."
+        )
     study = Study(options.pop("file", None), **options)
     out = study.folder
     results = study.run(progress=True, out=out, on_notes=partial(print, end="\n\n", flush=True))
@@ -139,6 +150,20 @@ def _run(options: dict[str, Any]) -> int:
     print(f"Report:    {out / 'report.md'}\nResults:   {out / 'results.csv'}")
     print(f"Browse the trials with:\n{_dashboard_command(out / 'optuna.journal')}")
     return int((table["status"] == "failed").any())
+
+
+def _audit(options: dict[str, Any]) -> int:
+    from analytic_vs_search.audits import audit
+    from analytic_vs_search.report.text import slug
+
+    for key in options.keys() - {"audit", "name", "direction", "out", "figures"}:
+        what = "a study file" if key == "file" else flag(key, switch=True)
+        raise InputError(f"--audit trains nothing, so it has no use for {what}. Leave that out.")
+    found = audit(options["audit"], options.get("name"), direction=options.get("direction"))
+    print(found.summary(), end="\n\n")
+    out = options.get("out") or Path("reports", f"audit-{slug(found.name)}")
+    print(f"Report:    {found.write(out, figure=options.get('figures', True))}")
+    return 0
 
 
 def _dashboard_command(journal: Path) -> str:
@@ -160,7 +185,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.pop("list", False):
             _list()
             return 0
-        return _run(options)
+        return _audit(options) if "audit" in options else _run(options)
     except InputError as error:
         print(f"Error: {hide_passwords(str(error))}", file=sys.stderr)
         return 2

@@ -53,7 +53,8 @@ def tables(classify: bool) -> list[dict[str, Any]]:
         for labels in (False, True)
         for table in tables_of(TABLES, classify=labels, without=seen)
     }
-    return tables_of(TABLES, classify=classify, without=seen)
+    # Two to a package would leave too few that have labels.
+    return tables_of(TABLES, classify=classify, without=seen, per_package=3 if classify else 2)
 
 
 def compare(title: str, ours: pd.DataFrame, theirs: pd.DataFrame, cost: str) -> None:

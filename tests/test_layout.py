@@ -13,6 +13,7 @@ LAYERS = [
     *("errors", "arrays", "jit", "vectors"),
     *(
         "tables",
+        "histories",
         "problems",
         "training",
         "fitting",
@@ -23,7 +24,18 @@ LAYERS = [
         "scoring",
     ),
     *("paper", "report"),
-    *("formulas", "checks", "estimators", "pytorch", "results", "api", "study", "__init__"),
+    *(
+        "formulas",
+        "audits",
+        "audits",
+        "checks",
+        "estimators",
+        "pytorch",
+        "results",
+        "api",
+        "study",
+        "__init__",
+    ),
 ]
 FORBIDDEN = {
     "tuners": ("training.compiled", "training.rules", "training.pytorch"),

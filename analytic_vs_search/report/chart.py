@@ -25,6 +25,8 @@ class Look(NamedTuple):
     marker: str
     reference: bool = False
     """The reference is a broad band under the other lines, so that none can hide it."""
+    dots: bool = False
+    """Whether to mark every point, and draw no line."""
 
 
 class Series(NamedTuple):

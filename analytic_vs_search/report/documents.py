@@ -1,6 +1,7 @@
 """report.md and details.md."""
 
 import platform
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,8 @@ from analytic_vs_search.tuners.search import TPE_SETTINGS
 _LIBRARIES = ("optuna", "numpy", "numba", "scipy", "scikit-learn", "pandas")
 
 
-def render(name: str, findings: Findings, origin: Origin, folder: Path, figures: list[str]) -> str:
+def fill(name: str, context: dict[str, Any]) -> str:
+    """The text of the template for the file of this name."""
     environment = Environment(
         loader=PackageLoader("analytic_vs_search.report"),
         undefined=StrictUndefined,
@@ -37,8 +39,11 @@ def render(name: str, findings: Findings, origin: Origin, folder: Path, figures:
         "code": text.code_block,
         "number": text.number,
     }
+    return environment.get_template(f"{name}.jinja").render(context, mark=MARK)
+
+
+def render(name: str, findings: Findings, origin: Origin, folder: Path, figures: list[str]) -> str:
     context = {
-        "mark": MARK,
         "title": origin.title,
         "command": reproduction(origin.file, origin.given),
         "findings": findings,
@@ -52,7 +57,7 @@ def render(name: str, findings: Findings, origin: Origin, folder: Path, figures:
         context |= _report_context(findings) | {"usage": usage(findings, origin, folder)}
     else:
         context["further"] = further_reasons(findings)
-    return environment.get_template(f"{name}.jinja").render(context)
+    return fill(name, context)
 
 
 def _report_context(findings: Findings) -> dict[str, Any]:
@@ -60,7 +65,6 @@ def _report_context(findings: Findings) -> dict[str, Any]:
     searched = runs[runs["family"] == "search"]
     edges = searched["at_edge"].dropna().str.split().explode().value_counts()
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
-    versions = [f"analytic-vs-search {__version__}", f"Python {platform.python_version()}"]
     context = {
         "headline": headline(findings),
         "reasons": main_reasons(findings),
@@ -68,9 +72,14 @@ def _report_context(findings: Findings) -> dict[str, Any]:
         "at_edge": int(searched["at_edge"].notna().sum()),
         "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
         "settings": _settings(options, findings),
-        "versions": versions + [f"{name} {version(name)}" for name in libraries],
+        "versions": versions_of(libraries),
     }
     return context | (_paper_context() if options.paper else {})
+
+
+def versions_of(libraries: Iterable[str]) -> list[str]:
+    ours = [f"analytic-vs-search {__version__}", f"Python {platform.python_version()}"]
+    return ours + [f"{name} {version(name)}" for name in libraries]
 
 
 def _settings(options: Options, findings: Findings) -> list[str]:

@@ -48,6 +48,7 @@ def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
     title = figure.text(0.5, 1 - 0.12 / height, "", ha="center", va="top", size=12)
     title.set(**literal(chart.title))
     legend = list(dict.fromkeys(line.look for panel in chart.panels for line in panel.series))
+    legend = [look for look in legend if look.label]
     box = figure.legend(
         [Line2D([], [], **_style(look)) for look in legend],
         ["tuner"] * len(legend),
@@ -64,6 +65,8 @@ def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
 def _style(look: Look) -> dict[str, Any]:
     if look.reference:
         return {"color": look.color, "linewidth": 6, "alpha": 0.45, "solid_capstyle": "round"}
+    if look.dots:
+        return {"color": look.color, "marker": look.marker, "linestyle": ""}
     edge = {"markeredgecolor": "white", "markeredgewidth": 0.5}
     return {"color": look.color, "marker": look.marker, "markersize": 7, "linewidth": 1.5} | edge
 
@@ -76,7 +79,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         # Lower markers are larger, so that tuners which end on the same point all show.
         style = _style(look)
         style["markersize"] = 5 + order * (2.5 if panel.steps else 0.8)
-        axes.plot(x, y, markevery=[-1], drawstyle=shape, zorder=layer, **style)
+        if look.dots:
+            style["markersize"] = 13 if len(x) == 1 else 7
+        axes.plot(
+            x, y, markevery=None if look.dots else [-1], drawstyle=shape, zorder=layer, **style
+        )
     axes.set_title("", y=1.0, size=10).set(**literal(panel.title, 40))
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.grid(color="#d8d8d8", linewidth=0.6)

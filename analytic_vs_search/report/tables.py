@@ -160,8 +160,8 @@ def break_even_table(findings: Findings) -> TextTable:
     return text_table(columns, 2)
 
 
-def failures_table(findings: Findings) -> TextTable:
-    groups = findings.failures.groupby(["problem", "tuner", "message"], sort=False).size()
+def failures_table(failures: pd.DataFrame) -> TextTable:
+    groups = failures.groupby(["problem", "tuner", "message"], sort=False).size()
     rows = [[*names, str(runs)] for names, runs in groups.head(20).items()]
     return TextTable(["problem", "tuner", "message", "runs"], rows, 3)
 

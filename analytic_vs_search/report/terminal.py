@@ -4,9 +4,7 @@ import textwrap
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import headline
-from analytic_vs_search.report.overview import main_legend, main_table
-from analytic_vs_search.report.reasons import main_reasons
+from analytic_vs_search.report.section import Section, verdict_section
 from analytic_vs_search.report.tables import TextTable, failures_table, notes_table
 from analytic_vs_search.report.text import plain
 
@@ -14,22 +12,24 @@ _WIDTH, _LABEL_WIDTH = 100, 11
 
 
 def summary(findings: Findings) -> str:
-    points = [
-        _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
-        for label, text in main_reasons(findings)
-    ]
-    parts = [_wrapped(headline(findings), 0), *["\n".join(points)] * bool(points)]
-    if len(findings.runs):
-        parts.append(_aligned(main_table(findings)))
-        if len(findings.board) > 1:
-            parts.append(_wrapped(main_legend(findings), 0))
-    if len(findings.failures):
-        lines = (
-            _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
-            for problem, tuner, message, runs in failures_table(findings).rows
+    return as_text([verdict_section(findings)], failures_table(findings.failures))
+
+
+def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
+    parts = []
+    for section in sections:
+        lead = f"{section.title}: " * bool(section.title) + section.headline
+        points = (
+            _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
+            for label, text in section.points
         )
-        parts.append("\n".join(lines))
-    return "\n\n".join(parts)
+        parts += [_wrapped(lead, 0), "\n".join(points)]
+        parts += [_aligned(section.table) if section.table else "", _wrapped(section.legend, 0)]
+    lines = (
+        _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
+        for problem, tuner, message, runs in (failures.rows if failures else ())
+    )
+    return "\n\n".join(filter(None, [*parts, "\n".join(lines)]))
 
 
 def table_notes(plan: Plan) -> str:

@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Sequence
-from math import isfinite, isinf, isnan
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import floor, isfinite, isinf, isnan, log10
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\ud800-\udfff]")
@@ -120,3 +120,26 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left
     rule = ["---" if i < left else "--:" for i in range(len(header))]
     lines = [map(markdown, header), rule, *(map(markdown, row) for row in rows)]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def precise(value: float, step: float) -> str:
+    """With the digits that show a change of `step`, and four significant ones if that is 0."""
+    if not (isfinite(value) and isfinite(step) and value and step):
+        return number(value)
+    digits = min(max(floor(log10(abs(value))) - floor(log10(abs(step))) + 2, 2), 8)
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:#.{digits}g}".rstrip(".")
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * length:
+            return f"{rough(seconds / length)} {unit}"
+    return f"{rough(seconds)} seconds"
+
+
+def assignments(values: Mapping[str, Any], most: int = 12) -> str:
+    """Parameters, as in "lr = 0.0031 and optimizer = Adam"."""
+    shown = {
+        name: f"{v:.4g}" if isinstance(v, float) else f"{v!s:.40}" for name, v in values.items()
+    }
+    return listing([f"{name} = {text}" for name, text in shown.items()], most)

@@ -27,7 +27,7 @@ _CSV_HEADS = {
     "trials.csv": b"problem,optimizer,tuner,seed,trial,status,epochs,passes,",
 }
 _PARTIAL = f".{GENERATOR}-partial"
-_open_here: set[Path] = set()
+_open_here: set[str] = set()
 
 
 def figure_mark(name: str, digest: str) -> str:
@@ -35,31 +35,19 @@ def figure_mark(name: str, digest: str) -> str:
     return f"{MARK} {name} {digest}"
 
 
-class OutputFolder:
-    """Holds the folder's lock while open. Nothing is touched until every check has passed."""
+class Folder:
+    """Nothing is touched until every check has passed."""
 
     def __init__(self, path: Path, names: Iterable[str]) -> None:
         self.path = path
         try:
-            self._identity = path.resolve()
-            if self._identity in _open_here:
-                raise self._in_use()
-            self._check([STORE, JOURNAL, *names])
+            self._check(list(names))
             path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path).close()
-            self.store = self._open_store()
         except OSError as error:
             raise InputError(
                 f"Cannot write to {path}: {error.strerror}. Choose another --out."
             ) from None
-        _open_here.add(self._identity)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.store.close()
-        _open_here.discard(self._identity)
 
     @contextmanager
     def writing(
@@ -135,6 +123,25 @@ class OutputFolder:
         if mark and name.endswith(".png") and mark[0] + f" {name}".encode() not in head:
             return None
         return int(mark[1]) if mark else None
+
+
+class OutputFolder(Folder):
+    """A study's. It holds the folder's lock while it is open."""
+
+    def __init__(self, path: Path, names: Iterable[str]) -> None:
+        self.path, self._identity = path, os.path.realpath(path)
+        if self._identity in _open_here:
+            raise self._in_use()
+        super().__init__(path, [STORE, JOURNAL, *names])
+        self.store = self._open_store()
+        _open_here.add(self._identity)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.store.close()
+        _open_here.discard(self._identity)
 
     def _open_store(self) -> Store:
         try:

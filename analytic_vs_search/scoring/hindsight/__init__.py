@@ -1,0 +1,1 @@
+"""What a finished search shows about itself. docs/objectives.md explains the method."""

@@ -1,0 +1,63 @@
+"""Which parameters predict a trial's rank, judged on trials that the model has not seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.model_selection import KFold
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.histories.history import History
+
+_FOLDS, _TREES, _MOST_ROWS, _SHUFFLES = 5, 60, 2000, 5
+
+
+class Effects(NamedTuple):
+    predicted: Array
+    """Each trial's rank, from 0 for the best to 1, as the other trials predict it."""
+    strength: float
+    """The correlation of those with the true ranks, in standard errors."""
+    shares: Array
+    """Each parameter's part in the ranks' variance that the model explains."""
+    errors: Array
+    """The standard error of each share."""
+
+
+def measure_effects(history: History) -> Effects:
+    """A parameter's share is how much the error grows when its values are shuffled. Pruned and
+    failed trials rank last: leaving them out would hide whatever ruined them."""
+    rng, count = np.random.default_rng(0), len(history)
+    ranks = rankdata(np.nan_to_num(history.losses, nan=np.inf)) / count
+    places = np.column_stack([parameter.places() for parameter in history.parameters])
+    present = ~np.isnan(places)
+    for column, own in zip(places.T, present.T, strict=True):
+        # A fixed stand-in would reveal the parameter that this one depends on, and take its credit.
+        column[~own] = rng.choice(column[own], (~own).sum()) if own.any() else 0.0
+    predicted, harm = np.empty(count), np.zeros(places.shape)
+    shuffles = _SHUFFLES if count < _MOST_ROWS else 1
+    for train, test in KFold(_FOLDS, shuffle=True, random_state=0).split(places):
+        train = rng.permutation(train)[:_MOST_ROWS]
+        forest = ExtraTreesRegressor(_TREES, min_samples_leaf=2 + len(train) // 400, random_state=0)
+        predicted[test] = forest.fit(places[train], ranks[train]).predict(places[test])
+        rows = np.tile(test, shuffles)
+        for column in np.flatnonzero(present.any(axis=0)):
+            shuffled = places[rows]
+            shuffled[:, column] = rng.choice(places[present[:, column], column], len(rows))
+            errors = (forest.predict(shuffled) - ranks[rows]).reshape(shuffles, -1) ** 2
+            harm[test, column] = errors.mean(axis=0) - (predicted[test] - ranks[test]) ** 2
+    harm *= present
+    total = max(harm.mean(axis=0).clip(0).sum(), 1e-300)
+    return Effects(
+        predicted,
+        strength_of(predicted, ranks),
+        shares=harm.mean(axis=0).clip(0) / total,
+        errors=harm.std(axis=0) / np.sqrt(count) / total,
+    )
+
+
+def strength_of(first: Array, second: Array) -> float:
+    """Spearman's correlation, in the standard errors that it has where there is none."""
+    if not (np.ptp(first) and np.ptp(second)):
+        return 0.0
+    return float(np.corrcoef(rankdata(first), rankdata(second))[0, 1] * np.sqrt(len(first) - 1))
