@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from analytic_vs_search.errors import InputError
     from analytic_vs_search.estimators import AnalyticClassifier, AnalyticRegressor
     from analytic_vs_search.problems.custom import Problem
+    from analytic_vs_search.problems.objective import Objective
     from analytic_vs_search.problems.torch_problem import TorchProblem
     from analytic_vs_search.results import Results
     from analytic_vs_search.tuners.custom import Constants, Search, StepRule
@@ -22,6 +23,7 @@ __all__ = [
     "Audit",
     "Constants",
     "InputError",
+    "Objective",
     "Problem",
     "Results",
     "Search",
@@ -40,6 +42,7 @@ _HOMES = {
     "Audit": "audits",
     "Constants": "tuners.custom",
     "InputError": "errors",
+    "Objective": "problems.objective",
     "Problem": "problems.custom",
     "Results": "results",
     "Search": "tuners.custom",

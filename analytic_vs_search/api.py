@@ -12,11 +12,9 @@ from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import table_name
 from analytic_vs_search.planning.study_file import read_study_file
 from analytic_vs_search.report.command import Origin, python_call
-from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.terminal import table_notes
 from analytic_vs_search.report.text import slug
-from analytic_vs_search.report.write import planned_files, write_all
-from analytic_vs_search.results import Results
+from analytic_vs_search.results import ObjectiveResults, Results
 from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.run import carry_out, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
@@ -128,6 +126,7 @@ class Study:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
             pool = local_pool(self._options, stack, will_train)
             plan = make_plan(self._options, self._file.parent if self._file else None)
+            kind = ObjectiveResults if plan.objectives else Results
             folder = database = None
             url = plan.options.storage or ""
             if url:  # SQLAlchemy is slow to import.
@@ -136,16 +135,18 @@ class Study:
             if url and not url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
             if out is not None:
-                folder = stack.enter_context(OutputFolder(out.expanduser(), planned_files(plan)))
+                folder = stack.enter_context(
+                    OutputFolder(out.expanduser(), kind._planned_files(plan))
+                )
             if url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
             if on_notes and (notes := "\n".join(filter(None, [self._note, table_notes(plan)]))):
                 on_notes(notes)
             records, reused = carry_out(plan, folder.store if folder else None, pool, progress)
-            findings = Findings(plan, records)
+            results = kind(plan, records, origin, reused)
             if folder:
                 rebuilt = reused and not (folder.path / JOURNAL).exists()
-                write_all(folder, findings, origin, pool.map if pool else map)
+                results._fill(folder, pool.map if pool else map)
                 if rebuilt and on_notes:
                     on_notes(
                         "Note: the journal was written anew. Restart any dashboard that is open."
@@ -155,4 +156,4 @@ class Study:
                     "Publishing", len(plan.runs) + len(plan.sources), progress
                 ) as advance:
                     database.publish(plan.runs, records, advance)
-        return Results(findings, origin, reused)
+        return results

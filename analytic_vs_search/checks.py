@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.options import SearchSpace, parse_options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.sources import load_sources
@@ -32,6 +33,10 @@ def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None
     A `TorchProblem` must be deterministic. What a study would refuse raises `InputError` here too.
     """
     (source,) = load_sources(parse_options(options | {"problems": [problem]}), None)
+    if source.kind == "objective":
+        raise InputError(
+            "An Objective needs no check: a study refuses what does not fit at its first trial."
+        )
     instance = source.instance(0)
     if source.kind == "torch":
         from analytic_vs_search.training.pytorch.checks import is_repeatable

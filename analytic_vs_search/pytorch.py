@@ -10,5 +10,6 @@ except InputError as error:
 from analytic_vs_search.problems.torch_problem import TorchProblem
 from analytic_vs_search.training.pytorch.hugging_face import attach
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
+from analytic_vs_search.training.pytorch.trials import scheduler_for
 
-__all__ = ["AnalyticLR", "TorchProblem", "attach"]
+__all__ = ["AnalyticLR", "TorchProblem", "attach", "scheduler_for"]

@@ -9,24 +9,38 @@ from typing import Any
 import pandas as pd
 
 from analytic_vs_search.errors import InputError, unknown
-from analytic_vs_search.planning.plan import PlannedRun
+from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.exports import TRIAL_COLUMNS, trial_rows
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.notebook import as_html
+from analytic_vs_search.report.objectives.files import objective_contents, objective_files
+from analytic_vs_search.report.objectives.findings import ObjectiveFindings
+from analytic_vs_search.report.objectives.words import sections
 from analytic_vs_search.report.section import verdict_section
-from analytic_vs_search.report.terminal import summary
-from analytic_vs_search.report.write import planned_files, write_all
+from analytic_vs_search.report.tables import failures_table
+from analytic_vs_search.report.terminal import as_text, summary
+from analytic_vs_search.report.write import (
+    Contents,
+    Mapper,
+    training_contents,
+    training_files,
+    write_all,
+)
 from analytic_vs_search.running.retraining import retrain
 from analytic_vs_search.scoring.by_training import best_optimizer
 from analytic_vs_search.storage.folder import OutputFolder
+from analytic_vs_search.storage.store import Store
 
 
 class Results:
     """The results of `Study.run`. Each table is a copy, free to change."""
 
-    def __init__(self, findings: Findings, origin: Origin, reused: int) -> None:
-        self._findings, self._origin = findings, origin
+    _planned_files = staticmethod(training_files)
+    _score: Any = Findings
+
+    def __init__(self, plan: Plan, records: Store, origin: Origin, reused: int) -> None:
+        self._findings, self._origin = self._score(plan, records), origin
         self.reused = reused
         """How many runs came from the output folder's store instead of being trained."""
 
@@ -107,11 +121,45 @@ class Results:
     def write(self, directory: str | os.PathLike[str]) -> Path:
         """Write the output folder, from which a later run can resume. Returns report.md's path."""
         plan, records = self._findings.plan, self._findings.records
-        with OutputFolder(Path(directory).expanduser(), planned_files(plan)) as folder:
+        with OutputFolder(Path(directory).expanduser(), self._planned_files(plan)) as folder:
             for run in plan.runs:
                 folder.store.keep(run.key, records[run.key])
-            write_all(folder, self._findings, self._origin)
+            self._fill(folder)
         return folder.path / "report.md"
+
+    def _fill(self, folder: OutputFolder, mapper: Mapper = map) -> None:
+        findings = self._findings
+        write_all(folder, findings.plan, findings.records, self._contents(folder.path), mapper)
+
+    def _contents(self, folder: Path) -> Contents:
+        return training_contents(self._findings, self._origin, folder)
+
+
+class ObjectiveResults(Results):
+    """The results of a study of `Objective`s."""
+
+    _planned_files = staticmethod(objective_files)
+    _score = ObjectiveFindings
+
+    def _repr_html_(self) -> str:
+        return as_html(sections(self._findings))
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """One row per call of an objective: the content of trials.csv."""
+        return self._findings.trials.copy()
+
+    def summary(self) -> str:
+        return as_text(sections(self._findings), failures_table(self._findings.failures))
+
+    def model(self, *arguments: Any, **options: Any) -> Any:
+        raise InputError(
+            "An Objective returns a number, and no model. Train one with the parameters in the "
+            "verdict, in best.json or in the column `parameters` of results.table."
+        )
+
+    def _contents(self, folder: Path) -> Contents:
+        return objective_contents(self._findings, self._origin)
 
 
 def _named(kind: str, name: str | None, known: list[str], why_needed: str) -> str:

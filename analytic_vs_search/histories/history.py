@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.errors import InputError, unknown
 
 DIRECTIONS = ("minimize", "maximize")
@@ -75,8 +75,14 @@ class History:
         return sign_of(self.direction) * self.values
 
     @property
+    def records(self) -> Integers:
+        """The trials that were the best so far."""
+        lowest = np.minimum.accumulate(np.where(np.isnan(self.values), np.inf, self.losses))
+        return np.flatnonzero(lowest < np.append(np.inf, lowest[:-1]))
+
+    @property
     def best(self) -> int:
-        return int(np.nanargmin(self.losses))
+        return int(self.records[-1])
 
     def parameters_of(self, trial: int) -> dict[str, Any]:
         return {p.name: p.values[trial] for p in self.parameters if p.values[trial] is not None}

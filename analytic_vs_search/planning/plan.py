@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -9,6 +10,12 @@ from typing import NamedTuple
 
 from analytic_vs_search.errors import InputError, require_extra
 from analytic_vs_search.planning.fingerprint import identify, version_of_package
+from analytic_vs_search.planning.objectives import (
+    OWN_OPTIMIZER,
+    objective_warnings,
+    objectives_among,
+    tuners_for,
+)
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.source_files import SourceFile
@@ -16,10 +23,12 @@ from analytic_vs_search.planning.sources import load_sources
 from analytic_vs_search.planning.unused import unused_options
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.instance import Source
+from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
 from analytic_vs_search.tuners.registry import TORCH_PACKAGES
 
 MAX_TRIALS = 10_000_000
@@ -62,6 +71,11 @@ class Plan:
         return [source for source in self.sources.values() if isinstance(source, Supervised)]
 
     @property
+    def objectives(self) -> list[ObjectiveSource]:
+        """All of its problems, or none."""
+        return objectives_among(list(self.sources.values()))
+
+    @property
     def validated_problems(self) -> list[str]:
         """Those on which tuners choose by validation rows."""
         tables = self.tables if self.options.objective == "validation" else []
@@ -89,6 +103,8 @@ class Plan:
         """What in the user's tables and options could make the verdict misleading."""
         found = [f"In {t.name}, {warning}." for t in self.tables for warning in t.dataset.warnings]
         sources, tuners = list(self.sources.values()), list(self.tuners.values())
+        if self.objectives:
+            return objective_warnings(self.objectives, self.options, tuners)
         return found + unused_options(self.options, sources, tuners)
 
 
@@ -114,26 +130,25 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
         require_extra("distributed", "dask", "--scheduler")
     sources = load_sources(options, folder)
     _check_distinct("problem", [source.name for source in sources])
-    if "adamw" in options.optimizers and all(source.kind != "torch" for source in sources):
+    optimizers: Sequence[str] = options.optimizers
+    if objectives := objectives_among(sources):
+        tuners, optimizers = tuners_for(objectives, options, tuners), [OWN_OPTIMIZER]
+        _check_distinct("tuner", [tuner.name for tuner in tuners])
+    if "adamw" in optimizers and all(source.kind != "torch" for source in sources):
         raise InputError("adamw is only for a TorchProblem. Use adam, with --l2 for a penalty.")
 
     settings = settings_of(options)
-    budget = settings.budget
     problems = {source.name: identify(source.content()) for source in sources}
     methods = {tuner.name: identify(tuner.content()) for tuner in tuners}
     versions = _library_versions(tuners, sources)
     runs = []
-    for source, optimizer, tuner in product(sources, options.optimizers, tuners):
-        with_penalty = isinstance(source, Supervised) and options.l2 == "auto"
-        space = settings.space_of(optimizer, with_penalty)
-        search = (options.trials, space) if tuner.family == "search" else ()
+    for source, optimizer, tuner in product(sources, optimizers, tuners):
         in_batches = isinstance(source, Supervised) and source.model.batch_size is not None
-        version, own_budget = version_of(tuner.name, source.kind, in_batches), budget
-        if source.kind == "torch":  # Its epochs are its own, and so is its schedule.
+        version = version_of(tuner.name, source.kind, in_batches)
+        if source.kind == "torch":
             version = version, versions.get(TORCH_PACKAGES.get(tuner.name, ""))
-            own_budget = Budget(patience=budget.patience, in_passes=budget.in_passes)
         parts = (version, problems[source.name].digest, methods[tuner.name].digest, optimizer)
-        text = ", ".join([*map(repr, parts), _budget_text(own_budget), repr(search)])
+        text = ", ".join([*map(repr, parts), _settings_text(source, optimizer, tuner, settings)])
         for seed in range(options.seeds):
             key = hashlib.sha256(f"({text}, {seed})".encode()).hexdigest()[:32]
             runs.append(PlannedRun(source.name, optimizer, tuner.name, seed, key))
@@ -161,9 +176,18 @@ def _library_versions(tuners: list[Tuner], sources: list[Source]) -> dict[str, s
     return {name: version_of_package(name) for name in names}
 
 
-def _budget_text(budget: Budget) -> str:
-    """As format 1 wrote it, so that its keys still match."""
-    return repr(budget).replace(", in_passes=False", "")
+def _settings_text(source: Source, optimizer: str, tuner: Tuner, settings: Settings) -> str:
+    """The settings that a run depends on, as format 1 wrote them, so that its keys still match."""
+    budget, is_search = settings.budget, tuner.family == "search"
+    if isinstance(source, ObjectiveSource):
+        strategy = strategy_for(tuner, source)
+        trials = source.past if tuner == HISTORY else settings.trials * is_search
+        return identify((strategy and strategy.settings(source), trials, source.fresh_runs)).digest
+    if source.kind == "torch":  # Its epochs are its own, and so is its schedule.
+        budget = Budget(patience=budget.patience, in_passes=budget.in_passes)
+    with_penalty = isinstance(source, Supervised) and source.model.l2 == "auto"
+    search = (settings.trials, settings.space_of(optimizer, with_penalty)) if is_search else ()
+    return f"{budget!r}, {search!r}".replace(", in_passes=False", "")
 
 
 def _check_distinct(kind: str, names: list[str]) -> None:

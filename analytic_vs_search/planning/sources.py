@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.planning.objectives import source_of
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import import_reference
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX, load_built_in
 from analytic_vs_search.problems.functions import FUNCTIONS, Function
 from analytic_vs_search.problems.instance import Source
+from analytic_vs_search.problems.objective import Objective
 from analytic_vs_search.problems.supervised import Model, Supervised
 from analytic_vs_search.problems.torch_problem import TorchProblem, TorchSource
 from analytic_vs_search.tables.dataset import MAX_CELLS, Dataset
@@ -57,9 +59,14 @@ def _resolve(item: Any, options: Options, folder: Path | None) -> Source | str:
     found = import_reference(item, folder) if isinstance(item, str) else item
     if isinstance(found, TorchProblem):
         return _network(found, options)
+    if isinstance(found, Objective):
+        return source_of(found)
     if not isinstance(found, Problem):
         what = repr(item) if isinstance(item, str) else f"A {type(item).__name__}"
-        raise InputError(f"{what} is not a Problem. Wrap functions in Problem; tables go in data.")
+        raise InputError(
+            f"{what} is not a Problem. Wrap a loss in Problem, and an Optuna objective in "
+            "Objective; tables go in data."
+        )
     return CustomSource(found)
 
 

@@ -4,7 +4,7 @@ Raise the narrowest one that covers a change. Whatever is not listed has version
 """
 
 MODEL_VERSIONS = {"logistic": 3}
-"""By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in` or `torch`."""
+"""By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in`, `torch` or `objective`."""
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
@@ -15,7 +15,8 @@ TUNER_VERSIONS = {
     "lr-finder": {"torch": 2},
     "schedule-free": {"torch": 2},
 }
-"""By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does."""
+"""By tuner, then by kind of model. `tpe-warm` changes whenever `analytic-fixed` does, and the
+formula's three tuners for an `objective` whenever `AnalyticLR` does."""
 
 BATCH_VERSIONS = {"analytic-plus": 4, "analytic-search": 4}
 """By tuner, for the built-in models in mini-batches. It replaces the tuner's other version."""

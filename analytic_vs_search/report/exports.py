@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import pandas as pd
+
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import cell
 from analytic_vs_search.training.protocol import STATUS_NAMES
@@ -13,9 +15,9 @@ from analytic_vs_search.tuners.log import TRIAL
 TRIAL_COLUMNS = ("problem", "optimizer", "tuner", "seed", "trial", *(TRIAL.names or ()), "l2")
 
 
-def write_results(findings: Findings, file: BinaryIO) -> None:
-    table = findings.table
-    safe = {name: table[name].map(cell, "ignore") for name in ("problem", "tuner", "message")}
+def write_table(table: pd.DataFrame, file: BinaryIO) -> None:
+    own_words = [name for name in ("problem", "tuner", "message", "at_edge") if name in table]
+    safe = {name: table[name].map(cell, "ignore") for name in own_words}
     table.assign(**safe).to_csv(file, index=False, lineterminator="\n")
 
 

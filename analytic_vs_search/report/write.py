@@ -1,43 +1,65 @@
 """Filling an output folder."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.best import write_best
 from analytic_vs_search.report.chart import Chart, draw_file
 from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.documents import render
-from analytic_vs_search.report.exports import write_results, write_trials
+from analytic_vs_search.report.exports import write_table, write_trials
 from analytic_vs_search.report.figures import charts, planned_figures
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.storage.folder import OutputFolder, figure_mark
 from analytic_vs_search.storage.journal import publish_journal
+from analytic_vs_search.storage.record import Records
 
 Mapper = Callable[..., Iterable[Any]]
 """Like `map`, but it may start the work at once, in other processes."""
 _DOCUMENTS = ("details.md", "report.md")
-_EXPORTS = {"results.csv": write_results, "trials.csv": write_trials, "best.json": write_best}
 
 
-def planned_files(plan: Plan) -> list[str]:
-    return [*_DOCUMENTS, *_EXPORTS, *planned_figures(plan)]
+class Contents(NamedTuple):
+    charts: list[Chart]
+    exports: Mapping[str, Callable[[BinaryIO], None]]
+    documents: Callable[[], dict[str, str]]
+    """It is called while the figures are being drawn."""
+
+
+def training_files(plan: Plan) -> list[str]:
+    return [*_DOCUMENTS, "results.csv", "trials.csv", "best.json", *planned_figures(plan)]
+
+
+def training_contents(findings: Findings, origin: Origin, folder: Path) -> Contents:
+    wanted = list(charts(findings)) if findings.plan.options.figures else []
+    exports = {
+        "results.csv": partial(write_table, findings.table),
+        "trials.csv": partial(write_trials, findings),
+        "best.json": partial(write_best, findings),
+    }
+    figures = [chart.name for chart in wanted]
+    return Contents(
+        wanted,
+        exports,
+        lambda: {n: render(n, findings, origin, folder, figures) for n in _DOCUMENTS},
+    )
 
 
 def write_all(
-    folder: OutputFolder, findings: Findings, origin: Origin, mapper: Mapper = map
+    folder: OutputFolder, plan: Plan, records: Records, contents: Contents, mapper: Mapper = map
 ) -> None:
-    wanted = list(charts(findings)) if findings.plan.options.figures else []
-    marks = {chart.name: figure_mark(chart.name, _digest(chart)) for chart in wanted}
-    changed = [chart for chart in wanted if not folder.has_mark(chart.name, marks[chart.name])]
+    marks = {chart.name: figure_mark(chart.name, _digest(chart)) for chart in contents.charts}
+    changed = [c for c in contents.charts if not folder.has_mark(c.name, marks[c.name])]
     drawn = mapper(draw_file, changed, [marks[chart.name] for chart in changed])
-    for name, write in _EXPORTS.items():
+    for name, write in contents.exports.items():
         with folder.writing(name) as file:
-            write(findings, file)
-    publish_journal(folder, findings.plan.runs, findings.records)
-    texts = {name: render(name, findings, origin, folder.path, list(marks)) for name in _DOCUMENTS}
+            write(file)
+    publish_journal(folder, plan.runs, records)
+    texts = contents.documents()
     for chart, content in zip(changed, drawn, strict=True):
         with folder.writing(chart.name) as file:
             file.write(content)

@@ -10,6 +10,7 @@ import numpy as np
 from analytic_vs_search.errors import OUT_OF_MEMORY, OutputError, describe, is_out_of_memory
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, Source
+from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.engines import make_trainer
 from analytic_vs_search.running.parcels import Parcel
 from analytic_vs_search.running.replay import Keep, Replayer, Trial
@@ -39,6 +40,10 @@ def execute(
             problem = subject.open() if isinstance(subject, Parcel) else subject
             instance = problem if isinstance(problem, Instance) else problem.instance(seed)
             opened = tuner.open() if isinstance(tuner, Parcel) else tuner
+            if isinstance(instance, ObjectiveSource):
+                from analytic_vs_search.running.objectives import run_objective
+
+                return run_objective(instance, opened, seed, settings.trials, done or [], keep)
             trainer = make_trainer(instance, optimizer, settings.budget)
             if not opened.applies(trainer):
                 raise NotApplicable

@@ -11,6 +11,8 @@ from analytic_vs_search.running.parcels import Parcel, pack
 from analytic_vs_search.running.replay import Progress, Trial
 from analytic_vs_search.storage.record import Record
 
+KEPT_BY_TRIAL = ("torch", "objective")
+"""The kinds of problem whose trials are slow enough to be stored one by one."""
 Receiver = Callable[[PlannedRun, Record | Progress], None]
 
 
@@ -69,7 +71,7 @@ def run_jobs(
                 subject = workers.share_table(source, seed)
             sent, kept = [], []
             for run in runs:
-                done = begun.get(run.key, []) if source.kind == "torch" else None
+                done = begun.get(run.key, []) if source.kind in KEPT_BY_TRIAL else None
                 if subject is not None and tuners[run.tuner] is not None:
                     sent.append(Job(run, subject, tuners[run.tuner], done))
                 else:

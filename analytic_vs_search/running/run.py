@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plan import Plan, PlannedRun, count_runs, settings_of
-from analytic_vs_search.running.jobs import Workers, run_jobs
+from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.running.jobs import KEPT_BY_TRIAL, Workers, run_jobs
 from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.replay import Progress
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.storage.record import REFUSED, Record
 from analytic_vs_search.storage.store import Store
+from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
 from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
 if TYPE_CHECKING:
@@ -79,6 +82,8 @@ def carry_out(
                 remaining = max(_trials(plan, run) - len(result.trials), 1)
                 if store is not None:
                     store.keep_begun(run.key, result.trials)
+            elif result.status == REFUSED:
+                raise InputError(result.fields["message"])
             else:
                 remaining = 0
                 if store is not None:
@@ -87,7 +92,9 @@ def carry_out(
             advance(left[run] - remaining)
             left[run] = remaining
 
-        run_jobs(plan, pending, begun, workers, receive)
+        first = _checks_of_input(plan, pending)
+        for wave in (first, [run for run in pending if run not in first]):
+            run_jobs(plan, wave, begun, workers, receive)
     return records, len(plan.runs) - len(pending)
 
 
@@ -97,14 +104,29 @@ def one_thread() -> Any:
     return threadpool_limits(1)
 
 
+def _checks_of_input(plan: Plan, pending: list[PlannedRun]) -> list[PlannedRun]:
+    """The short runs that show whether an objective's defaults, learning rate or history fit
+    its function. These go before any search."""
+    return [
+        run
+        for run in pending
+        if isinstance(source := plan.sources[run.problem], ObjectiveSource)
+        and run.seed == 0
+        and strategy_for(tuner := plan.tuners[run.tuner], source)
+        and (tuner.family in ("default", "formula") or tuner == HISTORY)
+    ]
+
+
 def _trials(plan: Plan, run: PlannedRun) -> int:
-    """What a run counts for on the progress bar. Only PyTorch runs report each trial."""
-    tuner = plan.tuners[run.tuner]
-    if plan.sources[run.problem].kind != "torch":
+    """What a run counts for on the progress bar."""
+    source, tuner = plan.sources[run.problem], plan.tuners[run.tuner]
+    if source.kind not in KEPT_BY_TRIAL:
         return 1
-    if tuner.family == "search":
-        return plan.options.trials
-    return MOST_RUNS if isinstance(tuner, Scales) else 1
+    searches = tuner.family == "search" and tuner != HISTORY
+    trials = plan.options.trials if searches else MOST_RUNS if isinstance(tuner, Scales) else 0
+    if isinstance(source, ObjectiveSource):
+        return trials + source.fresh_runs if strategy_for(tuner, source) else 1
+    return trials or 1
 
 
 def _upgrader(plan: Plan, store: Store | None) -> Callable[[PlannedRun, Record], Record | None]:

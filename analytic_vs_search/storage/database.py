@@ -8,7 +8,6 @@ from typing import Any
 
 import optuna
 from optuna.distributions import json_to_distribution
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy import create_engine
 
@@ -50,14 +49,11 @@ class Database:
     def _publish(self, new: Publication) -> None:
         """Nothing is ever deleted: a name that is taken gets the key appended, and a study that
         was cut short is completed."""
-        digest, directions = (
-            new.key.rpartition(" ")[2],
-            [StudyDirection.MINIMIZE] * len(new.metrics),
-        )
+        digest = new.key.rpartition(" ")[2]
         for name in (new.name, f"{new.name}@{digest[:8]}", f"{new.name}@{digest}"):
             try:
                 study = optuna.create_study(
-                    storage=self._storage, study_name=name, directions=directions
+                    storage=self._storage, study_name=name, directions=new.directions
                 )
                 attributes, count = {}, 0
                 break

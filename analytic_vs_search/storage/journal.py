@@ -20,9 +20,8 @@ from analytic_vs_search.storage.folder import JOURNAL, MARK, OutputFolder
 from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
 from analytic_vs_search.storage.record import Records
 
-# Operation codes and the direction, as every Optuna journal on disk has them.
+# Operation codes, as every Optuna journal on disk has them.
 _CREATE_STUDY, _DELETE_STUDY, _SET_USER_ATTRIBUTE, _SET_SYSTEM_ATTRIBUTE, _CREATE_TRIAL = range(5)
-_MINIMIZE = 1
 _NOTE = re.compile(r"dashboard:(?:(\d+):)?note_str:(\d+)")
 _STALE_LOCK_SECONDS = 3
 _OUR_TRIAL = re.compile(
@@ -159,7 +158,7 @@ class _Journal:
     def _add(
         self, new: Publication, notes: dict[int | None, str], same_trials: bool = True
     ) -> None:
-        self._write(_CREATE_STUDY, study_name=new.name, directions=[_MINIMIZE] * len(new.metrics))
+        self._write(_CREATE_STUDY, study_name=new.name, directions=list(map(int, new.directions)))
         study = self._by_name[new.name]
         for name, value in new.attributes.items():
             self._write(_SET_USER_ATTRIBUTE, study_id=study.id, user_attr={name: value})

@@ -9,6 +9,8 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tuners.log import TRIAL
 
+REFUSED = "refused"
+"""The status of a run that found bad input, which ends the study. It is never stored."""
 CURVE_COLUMNS = ("epoch", "passes", "loss", "gap")
 
 

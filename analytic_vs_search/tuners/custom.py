@@ -91,15 +91,19 @@ class Search(_Custom):
         return super().content(), optuna.__version__
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        OptunaSearch(self.name, self.description, self._sampler).tune(task, log)
+        as_search(self).tune(task, log)
 
-    def _sampler(self, task: Task) -> BaseSampler:
-        source, seed = self.function, task.trainer.traits.seed
+    def _sampler(self, seed: int) -> BaseSampler:
+        source = self.function
         if isinstance(source, BaseSampler):
             return copy.deepcopy(source)
         if "seed" in inspect.signature(source).parameters:
             return source(seed=seed)
         return source() if isinstance(source, type) else source(seed)
+
+
+def as_search(tuner: Search) -> OptunaSearch:
+    return OptunaSearch(tuner.name, tuner.description, tuner._sampler)
 
 
 def _checked_penalty(l2: float, trainer: Trainer) -> float:

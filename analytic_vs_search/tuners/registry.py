@@ -1,10 +1,12 @@
 """The built-in tuners, by name."""
 
+from optuna.pruners import HyperbandPruner, MedianPruner
+
 from analytic_vs_search.tuners import pruning, search
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.grid import Grid
 from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSearch
-from analytic_vs_search.tuners.single import Fixed, Rule, Scales, Suggested
+from analytic_vs_search.tuners.single import Fixed, ForObjectives, Rule, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
     Rule("default", "the paper's default constants, untuned", "default", "constant"),
@@ -12,6 +14,9 @@ _BUILT_IN: tuple[Tuner, ...] = (
     Rule("analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"),
     Scales("analytic-search", "the best of 3 to 5 scales (no known optimum)", "formula", "plus"),
     Fixed(),
+    ForObjectives(
+        "analytic-tpe", "TPE, with the formula for the learning rate (an Objective)", "search"
+    ),
     OptunaSearch("tpe", "Optuna's tree-structured Parzen estimator", search.tpe_sampler),
     Grid(),
     RandomSearch(),
@@ -22,6 +27,7 @@ _BUILT_IN: tuple[Tuner, ...] = (
         search.tpe_sampler,
         pruning.train_with_pruning,
         pruning.make_pruner,
+        MedianPruner,
     ),
     OptunaSearch(
         "tpe-hyperband",
@@ -29,6 +35,7 @@ _BUILT_IN: tuple[Tuner, ...] = (
         search.tpe_sampler,
         pruning.train_by_rungs,
         pruning.make_hyperband,
+        HyperbandPruner,
     ),
     OptunaSearch(
         "gp", "a Gaussian process (needs the `torch` extra)", search.gp_sampler, search.train_for_gp

@@ -60,19 +60,25 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(level)
 
 
-def tpe_sampler(task: Task) -> BaseSampler:
-    return optuna.samplers.TPESampler(seed=task.trainer.traits.seed, **TPE_SETTINGS)
+def tpe_sampler(seed: int) -> BaseSampler:
+    return optuna.samplers.TPESampler(seed=seed, **TPE_SETTINGS)
 
 
-def qmc_sampler(task: Task) -> BaseSampler:
-    seed = task.trainer.traits.seed
+def qmc_sampler(seed: int) -> BaseSampler:
     return optuna.samplers.QMCSampler(qmc_type="sobol", scramble=True, seed=seed)
 
 
-def gp_sampler(task: Task) -> BaseSampler:
+def gp_sampler(seed: int) -> BaseSampler:
     import torch  # noqa: F401  The sampler would import it later, on the search's clock.
 
-    return optuna.samplers.GPSampler(seed=task.trainer.traits.seed)
+    return optuna.samplers.GPSampler(seed=seed)
+
+
+def rust_sampler(seed: int) -> Any:
+    import rustuna
+
+    shared = {name: TPE_SETTINGS[name] for name in ("n_startup_trials", "multivariate")}
+    return rustuna.samplers.TPESampler(seed=seed, **shared)
 
 
 def train_in_full(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: TrialLog) -> float:
@@ -104,9 +110,11 @@ def _smooth_score(outcome: Outcome, trainer: Trainer) -> float:
 class OptunaSearch(FindsConstants):
     name: str
     description: str
-    make_sampler: Callable[[Task], BaseSampler]
+    make_sampler: Callable[[int], BaseSampler]
     train: Callable[[optuna.Trial, Choice, Trainer, TrialLog], float] = train_in_full
     make_pruner: Callable[[Trainer], optuna.pruners.BasePruner] | None = None
+    objectives_pruner: Callable[[], optuna.pruners.BasePruner] = optuna.pruners.NopPruner
+    """For a user's objective, whose steps are its own."""
     warm: bool = False
     family: str = "search"
 
@@ -123,7 +131,7 @@ class OptunaSearch(FindsConstants):
         with quiet_optuna():
             make_pruner = self.make_pruner or (lambda trainer: optuna.pruners.NopPruner())
             study = optuna.create_study(
-                sampler=self.make_sampler(task),
+                sampler=self.make_sampler(task.trainer.traits.seed),
                 pruner=make_pruner(task.trainer),
                 # Hyperband deals trials to its brackets by the name, which is otherwise random.
                 study_name=f"seed {task.trainer.traits.seed}",
@@ -176,12 +184,7 @@ class RustSearch(FindsConstants):
     def tune(self, task: Task, log: TrialLog) -> None:
         import rustuna
 
-        sampler = rustuna.samplers.TPESampler(
-            seed=task.trainer.traits.seed,
-            n_startup_trials=TPE_SETTINGS["n_startup_trials"],
-            multivariate=TPE_SETTINGS["multivariate"],
-        )
-        study = rustuna.create_study(sampler=sampler)
+        study = rustuna.create_study(sampler=rust_sampler(task.trainer.traits.seed))
         for _ in range(task.trials):
             trial = study.ask()
             study.tell(trial.number, log.train(_suggest(trial, task.space)))

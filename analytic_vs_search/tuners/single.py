@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import optuna
+
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
-from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.training.protocol import Choice, NotApplicable, Trainer
 from analytic_vs_search.tuners.base import FindsConstants, Task
 from analytic_vs_search.tuners.log import TrialLog
 
@@ -101,3 +103,21 @@ class Fixed(FindsConstants):
 
         values, passes = fixed_constants(task.trainer)
         log.train(Choice(values), spent=passes)
+
+
+@dataclass(frozen=True)
+class ForObjectives(FindsConstants):
+    """A tuner that only a user's objective has. `tuners/objectives` says what it does."""
+
+    name: str
+    description: str
+    family: str
+
+    def content(self) -> object:
+        return self.name, optuna.__version__
+
+    def applies(self, trainer: Trainer) -> bool:
+        return False
+
+    def tune(self, task: Task, log: TrialLog) -> None:
+        raise NotApplicable

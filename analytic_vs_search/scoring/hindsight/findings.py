@@ -105,7 +105,7 @@ def look_back(history: History) -> Hindsight:
 
 
 def with_direction(history: History) -> tuple[History, DirectionBasis]:
-    """A table does not record it, but an adaptive search drifts towards the values that it wants."""
+    """A table does not record it, but an adaptive search drifts towards better values."""
     if history.direction:
         return history, "known"
     complete = np.flatnonzero(history.states == COMPLETE)

@@ -40,10 +40,8 @@ class Denoised(NamedTuple):
 
 
 def denoise(history: History, effects: Effects) -> Denoised:
-    losses = history.losses
+    losses, records = history.losses, history.records
     complete = np.flatnonzero(~np.isnan(losses))
-    lowest = np.minimum.accumulate(losses[complete])
-    records = complete[np.append(True, lowest[1:] < lowest[:-1])]
     trend = -strength_of(complete.astype(float), losses[complete])
     if max(effects.strength, trend) < SIGNIFICANT or not np.ptp(losses[complete]):
         return _all_noise(losses[complete], losses[records], records)

@@ -7,9 +7,11 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.problems.objective import USED_ATTRIBUTE
 from analytic_vs_search.problems.torch_problem import check_rate_options
 from analytic_vs_search.training.pytorch import refusals
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
+from analytic_vs_search.training.pytorch.trials import formula_scale
 
 
 def attach(
@@ -18,6 +20,7 @@ def attach(
     *,
     pretrained: bool | None = None,
     max_rate: float | None = None,
+    trial: Any = None,
 ) -> None:
     """Give a Hugging Face `Trainer`, or any subclass, the formula's learning rate.
 
@@ -26,7 +29,8 @@ def attach(
 
     The model, loss, batches and number of steps are the trainer's. Its `learning_rate`, warm-up and
     `lr_scheduler_type` no longer matter. During and after training, `trainer.lr_scheduler` is an
-    `AnalyticLR`, whose arguments the others are.
+    `AnalyticLR`, whose arguments the others are. Given an Optuna `trial` that is not a formula's,
+    it leaves the trainer as it is.
     """
     if not all(hasattr(trainer, name) for name in ("create_scheduler", "accelerator", "args")):
         raise InputError(
@@ -35,6 +39,11 @@ def attach(
         )
     refusals.check_scale(scale)
     check_rate_options(pretrained, max_rate)
+    if trial is not None:
+        if (trials_scale := formula_scale(trial)) is None:
+            return _detach(trainer)
+        scale *= trials_scale
+        trial.set_user_attr(USED_ATTRIBUTE, True)
     if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
         raise InputError(refusals.SHARDED)
     if trainer.lr_scheduler is not None and not trainer._created_lr_scheduler:
@@ -45,7 +54,8 @@ def attach(
 
     class Check(TrainerCallback):
         def on_train_begin(self, *_: Any, lr_scheduler: Any = None, **others: Any) -> None:
-            if not isinstance(lr_scheduler, AnalyticLR):
+            is_attached = isinstance(trainer.create_scheduler, _Attachment)
+            if is_attached and not isinstance(lr_scheduler, AnalyticLR):
                 raise InputError(
                     f"{type(trainer).__name__} makes its scheduler without create_scheduler(), so "
                     "attach has no effect. Call that method instead."
@@ -60,6 +70,12 @@ def attach(
         "pretrained": pretrained,
         "max_rate": max_rate,
     }
+
+
+def _detach(trainer: Any) -> None:
+    """One trainer may serve several trials."""
+    if isinstance(trainer.create_scheduler, _Attachment):
+        del trainer.create_scheduler, trainer.get_train_dataloader
 
 
 class _Attachment:

@@ -28,6 +28,11 @@ def check_scale(scale: Any) -> None:
         raise InputError(f"scale must be a number above 0, not {scale!r}.")
 
 
+def check_steps(total_steps: Any) -> None:
+    if not isinstance(total_steps, Integral) or int(total_steps) < 1:
+        raise InputError(f"total_steps must be a whole number of at least 1, not {total_steps!r}.")
+
+
 def check_arguments(optimizer: Any, model: Any, loss: Any, total_steps: Any) -> None:
     if (
         not isinstance(optimizer, Optimizer)
@@ -35,8 +40,7 @@ def check_arguments(optimizer: Any, model: Any, loss: Any, total_steps: Any) -> 
         or not callable(loss)
     ):
         raise InputError("The arguments are AnalyticLR(optimizer, model, loss, data, total_steps).")
-    if not isinstance(total_steps, Integral) or int(total_steps) < 1:
-        raise InputError(f"total_steps must be a whole number of at least 1, not {total_steps!r}.")
+    check_steps(total_steps)
     inner = innermost(optimizer)
     if isinstance(inner, torch.optim.LBFGS | torch.optim.Rprop) or any(
         group.get("lr") is None for group in inner.param_groups

@@ -1,0 +1,98 @@
+"""A user's own Optuna objective."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.histories.history import checked_direction
+
+SEED_ATTRIBUTE = "seed"
+SCALE_ATTRIBUTE = "analytic_vs_search:scale"
+"""A trial has it if the formula is to set the learning rate."""
+USED_ATTRIBUTE = "analytic_vs_search:formula_used"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Objective:
+    """An Optuna objective, to learn whether its search is worth the cost.
+
+        Study(problems=[Objective("mine", objective, "maximize", {"dropout": 0.1})]).run()
+
+    Args:
+        name: What the results call it.
+        function: `function(trial)`, which returns one number. Python, NumPy and torch are seeded
+            before each call, and `trial.user_attrs["seed"]` holds that seed.
+        direction: `minimize` or `maximize`.
+        defaults: The parameters that you would use without a search. By default, each takes the
+            middle of its range, or its first choice.
+        learning_rate: The parameter that the formula may replace. The function must then call
+            `scheduler_for` or `attach` with its trial.
+        history: A finished search of this function, in any form that `audit` takes. It stands in
+            for the searches.
+    """
+
+    name: str
+    function: Callable[[Any], Any]
+    direction: str = "minimize"
+    defaults: Mapping[str, Any] | None = None
+    learning_rate: str | None = None
+    history: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError("An Objective needs a name first: Objective(name, function).")
+        if not callable(self.function):
+            raise self.error("function must be one that takes an Optuna trial.")
+        try:
+            object.__setattr__(self, "direction", checked_direction(self.direction))
+        except InputError as error:
+            raise self.error(str(error)) from None
+        is_named = isinstance(self.defaults, Mapping) and all(
+            isinstance(name, str) for name in self.defaults
+        )
+        if not (self.defaults is None or is_named):
+            raise self.error('defaults must map names to values, as in {"dropout": 0.1}.')
+        if not isinstance(self.learning_rate, str | None):
+            raise self.error('learning_rate must be the name of a parameter, such as "lr".')
+
+    def __repr__(self) -> str:
+        return f"Objective({self.name!r}, direction={self.direction!r})"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"Objective {self.name!r}: {message}")
+
+
+class PastSearch(NamedTuple):
+    """What a study needs of an objective's history."""
+
+    parameters: dict[str, Any]
+    """The best trial's."""
+    trials: int
+    seconds: float
+    records: list[tuple[int, float]]
+    """Each trial that was the best so far, as its number from 1 and its value."""
+    at_edge: list[str]
+
+
+@dataclass(frozen=True)
+class ObjectiveSource:
+    name: str
+    function: Callable[[Any], Any]
+    direction: Any
+    defaults: dict[str, Any] | None
+    learning_rate: str | None
+    past: PastSearch | None
+    kind = "objective"
+
+    @property
+    def fresh_runs(self) -> int:
+        """How often each seed runs a tuner's choice again. A history's is the same for all."""
+        return 2 if self.past else 3
+
+    def content(self) -> object:
+        """The rest enters the keys of only those tuners that use it."""
+        return self.function, self.direction
+
+    def instance(self, seed: int) -> "ObjectiveSource":
+        return self

@@ -1,0 +1,75 @@
+"""One run on a user's objective: the tuner chooses, and its choice is run again on fresh seeds."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from analytic_vs_search.histories.history import COMPLETE, PRUNED
+from analytic_vs_search.histories.studies import parameter_of
+from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.running.replay import Keep, Trial
+from analytic_vs_search.storage.record import REFUSED, Record, failure
+from analytic_vs_search.training.protocol import NotApplicable
+from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.tuners.objectives.guided import Mismatch
+from analytic_vs_search.tuners.objectives.ledger import FRESH, Ledger, frozen
+from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
+from analytic_vs_search.tuners.search import quiet_optuna
+
+
+def run_objective(
+    source: ObjectiveSource, tuner: Tuner, seed: int, trials: int, done: list[Trial], keep: Keep
+) -> Record:
+    if (strategy := strategy_for(tuner, source)) is None:
+        raise NotApplicable
+    ledger = Ledger(source, seed, done, keep)
+    try:
+        with quiet_optuna():
+            choice = strategy.choose(ledger, trials)
+            searched, best = list(ledger.trials), ledger.best()
+            runs = range(source.fresh_runs) if choice else ()
+            fresh = [ledger.run(*choice, FRESH, number) for number in runs if choice]
+    except Mismatch as error:
+        if error.is_input:
+            return Record({"status": REFUSED, "message": f"Objective {source.name!r}: {error}"})
+        return failure(str(error))
+    shared = {"measure": "value", "direction": source.direction, "log": ledger.trials}
+    if not (sound := [trial for trial in fresh if trial["status"] == COMPLETE]):
+        return Record(failure(_commonest_message(fresh or searched)).fields | shared)
+    one_run = float(np.mean([trial["seconds"] for trial in sound]))
+    fields: dict[str, Any] = {
+        "status": COMPLETE,
+        "fresh_values": [t["value"] if t["status"] == COMPLETE else np.nan for t in fresh],
+        "parameters": sound[0]["parameters"],
+        "scale": sound[0]["scale"],
+        "trials": 0,
+        "total_seconds": one_run,
+        "finished": time.time(),
+    }
+    if tuner == HISTORY and (past := source.past):
+        fields |= {"trials": past.trials, "total_seconds": past.seconds, "records": past.records}
+        fields["edges"] = past.at_edge
+    elif best:
+        fields |= {"trials": len(searched), "records": _records(ledger, searched)}
+        fields["total_seconds"] = sum(trial["seconds"] for trial in searched)
+        chosen = frozen(best)
+        names = chosen.params if tuner.family == "search" else ()
+        fields["edges"] = [name for name in names if parameter_of(name, [chosen]).edge_at(0)]
+    return Record(fields | shared | {"tuning_seconds": max(fields["total_seconds"] - one_run, 0.0)})
+
+
+def _records(ledger: Ledger, trials: list[Trial]) -> list[tuple[int, float]]:
+    found, lowest = [], np.inf
+    for number, trial in enumerate(trials, start=1):
+        if (loss := ledger.loss_of(trial)) < lowest:
+            lowest = loss
+            found.append((number, trial["value"]))
+    return found
+
+
+def _commonest_message(trials: list[Trial]) -> str:
+    pruned = "The function pruned it."
+    messages = Counter(pruned if t["status"] == PRUNED else t["message"] for t in trials)
+    return f"No trial was complete. {messages.most_common(1)[0][0]}"

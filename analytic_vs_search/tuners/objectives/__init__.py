@@ -1,0 +1,1 @@
+"""What each tuner does with a user's Optuna objective."""

@@ -1,0 +1,132 @@
+"""One call of a user's objective: seeded, timed, and safe from its exceptions."""
+
+import gc
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from math import isfinite, nan
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import distribution_to_json
+
+from analytic_vs_search.errors import OUT_OF_MEMORY, describe, is_out_of_memory
+from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED
+from analytic_vs_search.problems.objective import (
+    SCALE_ATTRIBUTE,
+    SEED_ATTRIBUTE,
+    USED_ATTRIBUTE,
+    ObjectiveSource,
+)
+from analytic_vs_search.tuners.objectives.guided import Given, GuidedTrial, Mismatch, storable
+
+Trial = dict[str, Any]
+"""A finished trial, as plain values that JSON can hold. It is stored, so keys may only be added."""
+_WORTH_COLLECTING = 2.0
+"""Seconds."""
+
+
+def call(
+    source: ObjectiveSource,
+    plain: optuna.Trial,
+    seed: int,
+    given: Given | None,
+    scale: float | None,
+) -> Trial:
+    """With a `scale`, the formula sets the learning rate."""
+    plain.set_user_attr(SEED_ATTRIBUTE, seed)
+    if scale is not None:
+        plain.set_user_attr(SCALE_ATTRIBUTE, scale)
+    replaced = None if scale is None else source.learning_rate
+    trial = GuidedTrial(plain, given, replaced, (source.defaults or {}).get(replaced or ""))
+    had_torch, began = "torch" in sys.modules, perf_counter()
+    status, value, message = _outcome(source, trial, seed)
+    if "torch" in sys.modules and not had_torch:  # It was imported too late to be seeded.
+        began = perf_counter()
+        status, value, message = _outcome(source, trial, seed)
+    seconds = perf_counter() - began
+    if seconds > _WORTH_COLLECTING:
+        gc.collect()  # A worker seldom does, and a trial's model may be large.
+    if trial.mismatch:
+        raise trial.mismatch
+    if status == COMPLETE:
+        trial.check_expected()
+        if replaced:
+            _check_formula(trial, replaced, must_ask=bool(given and given.is_input))
+    frozen = plain.study.get_trials(deepcopy=False)[plain.number]
+    return {
+        "status": status,
+        "value": value,
+        "message": message,
+        "seconds": seconds,
+        "seed": seed,
+        "scale": scale,
+        "parameters": {name: own for name, (_, own) in trial.asked.items()},
+        "ranges": {
+            name: distribution_to_json(allowed) for name, (allowed, _) in trial.asked.items()
+        },
+        "reports": [[int(step), own] for step, own in frozen.intermediate_values.items()],
+        "attributes": {str(name): storable(own) for name, own in plain.user_attrs.items()},
+    }
+
+
+def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[str, float, str]:
+    try:
+        with _seeded(seed):
+            answer = source.function(trial)
+        if isinstance(answer, list | tuple):
+            if len(answer) > 1:
+                trial.mismatch = Mismatch(
+                    f"the function returns several objectives ({len(answer)}), so no trial is "
+                    "simply the best. Combine them into one number.",
+                    is_input=True,
+                )
+            answer = answer[0]
+        if answer is None:
+            return FAILED, nan, "The function returned None."
+        value = float(answer.detach() if hasattr(answer, "detach") else answer)
+    except optuna.TrialPruned:
+        return PRUNED, nan, ""
+    except (Exception, SystemExit) as error:
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        return FAILED, nan, OUT_OF_MEMORY if is_out_of_memory(error) else describe(error)
+    if not isfinite(value):
+        return FAILED, value, f"The function returned {value}."
+    return COMPLETE, value, ""
+
+
+def _check_formula(trial: GuidedTrial, name: str, must_ask: bool) -> None:
+    """Otherwise an arbitrary rate would pass for the formula's. A search may leave the branch that
+    has a learning rate."""
+    is_asked, is_used = name in trial.params, USED_ATTRIBUTE in trial.user_attrs
+    if not is_asked and (is_used or must_ask):
+        raise Mismatch(
+            f"learning_rate={name!r} names no parameter that the function asked for "
+            f"({', '.join(trial.params)}). Correct it, or give defaults that train with a rate.",
+            is_input=True,
+        )
+    if is_asked and not is_used:
+        raise Mismatch(
+            f"the formula was to replace {name!r}, but never set a rate. In the function, call "
+            "scheduler_for(trial, optimizer, model, loss, data, total_steps) with the optimizer "
+            "that trains, or attach(trainer, trial=trial).",
+            is_input=True,
+        )
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """The caller's own random streams go on as they were."""
+    with ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(seed)
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.manual_seed(seed)
+        yield

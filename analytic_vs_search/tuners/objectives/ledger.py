@@ -1,0 +1,147 @@
+"""A run's trials of an objective, each kept as it finishes.
+
+After a restart the tuner runs again from its start, and gets the finished trials back without a
+call. So its sampler is in the state that it had.
+"""
+
+from collections.abc import Callable
+from math import nan
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import CategoricalDistribution, json_to_distribution
+from optuna.trial import FrozenTrial, TrialState
+
+from analytic_vs_search.histories.history import COMPLETE, PRUNED, sign_of
+from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.tuners.objectives.calling import Trial, call
+from analytic_vs_search.tuners.objectives.guided import Given, Place, sample
+
+SEARCH, FRESH = "search", "fresh"
+
+
+class Ledger:
+    def __init__(
+        self,
+        source: ObjectiveSource,
+        seed: int,
+        done: list[Trial],
+        keep: Callable[[list[Trial]], None],
+    ) -> None:
+        self.source, self.seed, self._keep = source, seed, keep
+        self.trials: list[Trial] = []
+        # A run in which nothing worked is tried again: its cause may have been mended.
+        self._done = list(done) if any(trial["status"] == COMPLETE for trial in done) else []
+
+    def run(self, given: Given, scale: float | None, stage: str, number: int) -> Trial:
+        """One trial with given values. Those of one `stage` and `number` share their seed."""
+        if self._done:
+            return self._recall()
+        pruner = optuna.pruners.NopPruner()
+        study = optuna.create_study(
+            direction=self.source.direction, sampler=optuna.samplers.RandomSampler(0), pruner=pruner
+        )
+        found: list[Trial] = []
+
+        def objective(trial: optuna.Trial) -> float:
+            found.append(self._call(trial, given, scale, stage, number))
+            return 0.0
+
+        study.optimize(objective, n_trials=1)
+        return found[0]
+
+    def search(self, sampler: Any, pruner: Any, trials: int, scale: float | None) -> None:
+        """Go on from the trials so far, until there are `trials`."""
+        study = optuna.create_study(
+            direction=self.source.direction,
+            sampler=sampler,
+            pruner=pruner,
+            study_name=f"seed {self.seed}",  # Hyperband deals trials to its brackets by the name.
+        )
+        study.add_trials(map(frozen, self.trials))
+
+        def objective(trial: optuna.Trial) -> float:
+            if not self._done or self._done[0]["stage"] != SEARCH:
+                done = self._call(trial, None, scale, SEARCH, len(self.trials))
+            elif not _repeats(trial, done := self._recall()):  # An unseeded sampler does not.
+                study.add_trial(frozen(done))
+                return nan
+            if done["status"] == PRUNED:
+                raise optuna.TrialPruned
+            return float(done["value"])
+
+        # A search whose fresh runs have begun is over, even if it stopped itself early.
+        if any(trial["stage"] == FRESH for trial in self._done):
+            while self._done[0]["stage"] == SEARCH:
+                self._recall()
+        else:
+            study.optimize(objective, n_trials=trials - len(self.trials))
+
+    def best(self) -> Trial | None:
+        complete = (trial for trial in self.trials if trial["status"] == COMPLETE)
+        return min(complete, key=self.loss_of, default=None)
+
+    def loss_of(self, trial: Trial) -> float:
+        is_complete = trial["status"] == COMPLETE
+        return float(sign_of(self.source.direction) * trial["value"] if is_complete else np.inf)
+
+    def _recall(self) -> Trial:
+        self.trials.append(self._done.pop(0))
+        return self.trials[-1]
+
+    def _call(
+        self, trial: optuna.Trial, given: Given | None, scale: float | None, stage: str, number: int
+    ) -> Trial:
+        sequence = np.random.SeedSequence([self.seed, stage == FRESH, number])
+        seed = int(sequence.generate_state(1)[0]) % 2**31
+        self.trials.append(call(self.source, trial, seed, given, scale) | {"stage": stage})
+        self._keep(list(self.trials))
+        return self.trials[-1]
+
+
+def given_by(trial: Trial) -> Given:
+    """What repeats a trial."""
+    values = dict(trial["parameters"])
+    for name, allowed in ranges_of(trial).items():
+        if isinstance(allowed, CategoricalDistribution):
+            values[name] = Place(int(allowed.to_internal_repr(values[name])))
+    return Given(values, "the chosen trial")
+
+
+def ranges_of(trial: Trial) -> dict[str, Any]:
+    return {name: json_to_distribution(text) for name, text in trial["ranges"].items()}
+
+
+def frozen(trial: Trial) -> FrozenTrial:
+    """As a sampler would remember it. An infinite value is one that it can learn from."""
+    has_value = not np.isnan(trial["value"])
+    failure = TrialState.PRUNED if trial["status"] == PRUNED else TrialState.FAIL
+    # A default may lie between the steps of its range.
+    ranges = {n: r for n, r in ranges_of(trial).items() if allows(r, trial["parameters"][n])}
+    return optuna.trial.create_trial(
+        state=TrialState.COMPLETE if has_value else failure,
+        value=trial["value"] if has_value else None,
+        params={name: trial["parameters"][name] for name in ranges},
+        distributions=ranges,
+        intermediate_values=dict(trial["reports"]),
+    )
+
+
+def allows(allowed: Any, value: Any) -> bool:
+    try:
+        optuna.trial.create_trial(value=0.0, params={"": value}, distributions={"": allowed})
+    except ValueError:
+        return False
+    return True
+
+
+def _repeats(trial: optuna.Trial, done: Trial) -> bool:
+    """Put the sampler and the pruner through a finished trial, and say if it came out the same."""
+    for name, allowed in ranges_of(done).items():
+        if sample(trial, name, allowed) != done["parameters"][name]:
+            return False
+    for step, value in done["reports"]:
+        trial.report(value, step)
+        trial.should_prune()
+    return True
