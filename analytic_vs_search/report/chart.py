@@ -11,7 +11,7 @@ _BUILT_IN = {
     "analytic-plus": ("#D55E00", "o"),
     "analytic-fixed": ("#CC79A7", "D"),
     "analytic-search": ("#AA4499", "s"),
-    "analytic-tpe": ("#882255", "D"),
+    "analytic-tpe": ("#DDAA33", "D"),
     "history": ("#0072B2", "o"),
     "tpe": ("#0072B2", "o"),
     "tpe-pruned": ("#332288", "<"),

@@ -150,9 +150,8 @@ def chart(found: Hindsight) -> Chart:
     steps, losses = np.append(denoised.records + 1, trials), history.losses
     seen, worth = (np.append(each, each[-1]) for each in (losses[denoised.records], denoised.worth))
     # The worst trials would squeeze the ones that matter into a line.
-    top = max(
-        np.quantile(losses[complete], 0.75), worth[found.first_record], worth[-1] + denoised.noise
-    )
+    usual = 2 * np.median(losses[complete]) - seen[-1]
+    top = max(usual, worth[found.first_record], worth[-1] + denoised.noise)
     margin = 0.08 * (top - seen[-1]) or 0.5
     low, high = sorted((sign * (seen[-1] - margin), sign * (top + margin)))
     lines = [

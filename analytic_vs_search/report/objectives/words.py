@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from math import isnan
 
+import numpy as np
+
 from analytic_vs_search.histories.history import FAILED, sign_of
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
@@ -131,6 +133,12 @@ class _Wording:
             return
         search = next(entry for entry in [*self._pair(), *searches] if entry.is_search)
         average = " on average" * (search.varies_by_seed and self._seeds > 1)
+        if not any(np.ptp(entry.losses, axis=1).any() for entry in self._usable()):
+            yield (
+                "Fresh seeds changed no value. If the function fixes a seed of its own, no luck "
+                'can show, so take the seed from trial.user_attrs["seed"].'
+            )
+            return
         yield f"The best trial of {_name(search)} showed {self._value(search.apparent)}{average}."
         others = [entry for entry in self._usable() if not entry.is_search]
         base = next((e for e in others if e.tuner == "default"), others[0] if others else None)

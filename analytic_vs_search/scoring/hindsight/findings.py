@@ -13,8 +13,9 @@ from analytic_vs_search.scoring.hindsight.noise import SIGNIFICANT, Denoised, de
 FIRST_TRIALS = 10
 """As many as TPE draws at random."""
 _LEAST_TRIALS, _LEAST_COMPLETE = 20, 8
-_CAUTION = 1.6
-"""Standard errors by which a later gain must fall short of the noise, to count as none."""
+_SURE, _LIKELY = 1.6, 0.5
+"""Standard errors by which a later gain must fall short of the noise: for advice to stop there, and
+for the search to count as settled at all."""
 _SETTLED_BY = 0.65
 """A search that gained after this share of its trials has not shown that it is done."""
 _SLIGHT = 0.05
@@ -28,16 +29,20 @@ class Hindsight:
     history: History
     direction_basis: DirectionBasis
     denoised: Denoised
-    last_gain: int
-    """How many trials it took to make the last gain beyond noise."""
     importances: dict[str, float]
     mattered: list[str]
     fixable: list[str]
     at_edge: dict[str, str]
 
     @property
+    def last_gain(self) -> int:
+        """How many trials it took to make the last gain that was probably beyond noise."""
+        return self._trials_needed(_LIKELY)
+
+    @property
     def enough_trials(self) -> int | None:
-        return self.last_gain if self.last_gain <= _SETTLED_BY * len(self.history) else None
+        is_settled = self.last_gain <= _SETTLED_BY * len(self.history)
+        return self._trials_needed(_SURE) if is_settled else None
 
     @property
     def hours_after(self) -> float | None:
@@ -45,7 +50,11 @@ class Hindsight:
         if self.enough_trials is None:
             return 0.0
         seconds = self.history.seconds[self.enough_trials :]
-        return None if np.isnan(seconds).mean() > 0.5 else float(np.nansum(seconds)) / 3600
+        return (
+            None
+            if np.isnan(self.history.seconds).mean() > 0.5
+            else float(np.nansum(seconds)) / 3600
+        )
 
     @property
     def first_trials(self) -> int:
@@ -78,14 +87,18 @@ class Hindsight:
     def expected_value(self) -> float:
         return self.best_value + sign_of(self.history.direction) * self.luck
 
+    def _trials_needed(self, caution: float) -> int:
+        denoised = self.denoised
+        forgone = denoised.worth - denoised.worth[-1] + caution * denoised.doubt
+        short = np.flatnonzero(forgone[:-1] > denoised.noise)
+        return int(denoised.records[short[-1] + 1 if short.size else 0]) + 1
+
 
 def look_back(history: History) -> Hindsight:
     _check(history)
     history, basis = with_direction(history)
     effects = measure_effects(history)
     denoised = denoise(history, effects)
-    forgone = denoised.worth - denoised.worth[-1] + _CAUTION * denoised.doubt
-    short = np.flatnonzero(forgone[:-1] > denoised.noise)
     mattered, fixable = _sorted_out(history, effects, denoised)
     best, names = history.best, [parameter.name for parameter in history.parameters]
     # A search that is pressing against an end seldom lands right on it.
@@ -96,7 +109,6 @@ def look_back(history: History) -> Hindsight:
         history,
         basis,
         denoised,
-        last_gain=int(denoised.records[short[-1] + 1 if short.size else 0]) + 1,
         importances=dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda i: -i[1])),
         mattered=mattered,
         fixable=fixable,

@@ -1,6 +1,7 @@
 """The horizon rule as a PyTorch scheduler."""
 
 import warnings
+import weakref
 from collections.abc import Iterable
 from dataclasses import asdict, fields
 from math import inf, isfinite, sqrt
@@ -244,7 +245,9 @@ class AnalyticLR(LRScheduler):
         self._groups.apply(self._last_lr)
 
     def _watch(self) -> None:
-        self._watcher = Watcher(self._groups.optimizer, self._before_step, self._meter.after_step)
+        this = weakref.proxy(self)  # A cycle would keep a discarded model in memory.
+        before, after = lambda: this._before_step(), self._meter.after_step
+        self._watcher = Watcher(self._groups.optimizer, before, after)
         self._silence = Silence()
 
     def _before_step(self) -> None:
