@@ -74,8 +74,15 @@ def _decimal_mark(columns: list[pd.Series], semicolons: bool) -> str:
     return "," if marks == {","} or (semicolons and "," in marks) else "."
 
 
+def _read(cells: pd.Series, mark: str) -> pd.Series:
+    """With the table's decimal mark, unless only the other one fits this column."""
+    readings = read_numbers(cells.dropna())
+    marks = readings.marks()
+    return readings.under(marks.pop() if len(marks) == 1 else mark).reindex(cells.index)
+
+
 def _numbers(cells: pd.Series, mark: str, name: str) -> Array:
-    numbers = read_numbers(cells.dropna()).under(mark).reindex(cells.index)
+    numbers = _read(cells, mark)
     if (wrong := cells[cells.notna() & numbers.isna()]).size:
         raise InputError(
             f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no number. "
@@ -111,7 +118,7 @@ def _seconds(columns: dict[str, pd.Series], rows: int) -> Array:
 
 
 def _parameter(name: str, cells: pd.Series, mark: str) -> Parameter:
-    numbers = read_numbers(cells.dropna()).under(mark).reindex(cells.index)
+    numbers = _read(cells, mark)
     known = numbers.dropna().to_numpy()
     if not known.size or known.size < cells.count() or not np.isfinite(known).all():
         return Parameter(name, [None if pd.isna(cell) else cell for cell in cells], False)

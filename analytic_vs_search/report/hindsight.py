@@ -112,7 +112,7 @@ def _next(found: Hindsight) -> Iterator[str]:
         yield f"Go on for another {-(-trials // 2):,} trials, and audit it again."
     elif found.denoised.has_signal or enough > found.first_trials:
         advised = min(max(2 * enough, found.first_trials), trials)  # The next may be less lucky.
-        yield f"Give a search like this one about {advised:,} trials."
+        yield f"Give a search like this one about {float(f'{advised:.2g}'):,.0f} trials."
     else:
         yield "Keep your usual settings. To find an effect, average several runs in each trial."
     if rates := [name for name in found.mattered if _LEARNING_RATE.search(name.lower())]:

@@ -73,6 +73,12 @@ def test_a_search_that_is_still_improving_is_told_to_go_on():
         assert "still improving" in words(found)
 
 
+def test_very_many_trials_are_not_mistaken_for_progress():
+    found = audit(history(plateau, trials=3000))
+    assert found.enough_trials < 100 and sorted(found.fixable) == ["a", "b"]
+    assert abs(found._found.expected_value) < 0.005
+
+
 def test_one_outstanding_trial_is_not_taken_for_luck():
     assert audit(history(lambda number, **_: -(number == 40))).enough_trials == 41
 

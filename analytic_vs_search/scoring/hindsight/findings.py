@@ -112,7 +112,7 @@ def look_back(history: History) -> Hindsight:
         importances=dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda i: -i[1])),
         mattered=mattered,
         fixable=fixable,
-        at_edge={name: end for name, end in edges.items() if end},
+        at_edge={name: end for name, end in edges.items() if end and name not in fixable},
     )
 
 

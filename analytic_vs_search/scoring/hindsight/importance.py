@@ -1,6 +1,6 @@
 """Which parameters predict a trial's rank, judged on trials that the model has not seen."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
@@ -11,6 +11,7 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.histories.history import History
 
 _FOLDS, _TREES, _MOST_ROWS, _SHUFFLES = 5, 60, 2000, 5
+_FINE_ERROR = 3e-4
 
 
 class Effects(NamedTuple):
@@ -22,6 +23,11 @@ class Effects(NamedTuple):
     """Each parameter's part in the ranks' variance that the model explains."""
     errors: Array
     """The standard error of each share."""
+
+    @property
+    def are_void(self) -> Any:
+        """For each parameter, whether even very many trials show no effect of it."""
+        return (self.shares < 3 * self.errors) & (self.errors < _FINE_ERROR)
 
 
 def measure_effects(history: History) -> Effects:

@@ -60,6 +60,7 @@ def denoise(history: History, effects: Effects) -> Denoised:
     is_fitted = np.isin(records, fitted)
     worth = np.where(is_fitted, means, losses[records])
     idle = [owner for owner in set(owners) - {-1} if process.ignores(np.equal(owners, owner))]
+    idle += np.flatnonzero(effects.are_void).tolist()
     return Denoised(process.noise, records, worth, doubt * is_fitted, has_signal=True, idle=idle)
 
 
@@ -83,6 +84,8 @@ def _inputs(history: History, effects: Effects, fitted: Integers) -> tuple[Array
     says which parameter each column belongs to."""
     columns: list[tuple[int, Any]] = []
     for index in np.argsort(-effects.shares, kind="stable").tolist():
+        if effects.are_void[index]:
+            continue
         parameter = history.parameters[index]
         places = parameter.places()
         if parameter.is_numeric:
