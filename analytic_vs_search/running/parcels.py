@@ -1,8 +1,10 @@
 """Carrying users' objects, and their code, to workers that have none of their files."""
 
+import io
 import pickle
 import sys
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_loader
@@ -29,12 +31,25 @@ def pack(item: object, modules: Iterable[str]) -> Parcel | None:
         for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[name])
             registered.append(sys.modules[name])
-        return Parcel(cloudpickle.dumps(item))
+        _Pickler(file := io.BytesIO()).dump(item)
+        return Parcel(file.getvalue())
     except Exception:
         return None
     finally:
         for module in registered:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        """A cached function goes by its name, which a worker cannot find in a script."""
+        if isinstance(item, type(lru_cache(len))) and item.__module__ == "__main__":
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        return super().reducer_override(item)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def serve(files: Mapping[str, SourceFile]) -> None:

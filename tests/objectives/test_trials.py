@@ -195,6 +195,19 @@ assert results.trials["objective"].tolist() == [0, 0, 0]
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_a_scripts_cached_loader_reaches_the_workers():
+    script = """
+from functools import cache
+from analytic_vs_search import Objective, Study
+@cache
+def load():
+    return 7
+results = Study(problems=[Objective("cached", lambda trial: load())], trials=2, jobs=2).run()
+assert set(results.trials["objective"]) == {7}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.mark.parametrize("form", ["study", "table"])
 def test_a_history_stands_in_for_the_search(form):
     past = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
