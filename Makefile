@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TORCH := torch==2.13.0
-REPORTS := paper benchmark minibatch networks penalty pytorch fine-tuning
+REPORTS := paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm
 
 .PHONY: demo test test-lowest reports
 
