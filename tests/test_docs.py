@@ -34,15 +34,35 @@ def test_plug_in_examples_are_short_and_run(example):
     "example",
     [
         code
-        for page in ("options", "models", "pytorch")
+        for page in ("options", "models", "pytorch", "objectives")
         for code in blocks(f"docs/{page}.md", "python")
         if not re.search("lightning|accelerate|skorch", code)  # See pytorch/test_recipes.py.
     ],
-    ids=["study", "formulas", "model", "estimator", "scheduler", "trainer", "network"],
+    ids=[
+        "study",
+        "formulas",
+        "model",
+        "estimator",
+        "scheduler",
+        "trainer",
+        "network",
+        "audit",
+        "objective",
+    ],
 )
 def test_python_examples_run(example, capsys):
     exec(example, {"__name__": "__main__"})
     assert "None" not in (capsys.readouterr().out or "None")
+
+
+@pytest.mark.parametrize("door", range(3), ids=["table", "loop", "search"])
+def test_the_readmes_commands_give_the_kind_of_output_that_it_shows(door):
+    commands, shown = blocks("README.md", "sh")[1 + door], blocks("README.md", "text")[door]
+    Path("examples").symlink_to(ROOT / "examples")
+    commands = re.sub("^python", sys.executable, commands, flags=re.M)
+    output = subprocess.check_output(["sh", "-ec", commands], text=True)
+    labels = re.findall(r"^(tuner |tpe |\w[\w ]*:(?= ))", shown.partition("\n")[2], re.M)
+    assert labels and all(label in output for label in labels)
 
 
 def test_the_example_study_file_states_the_default_space():
