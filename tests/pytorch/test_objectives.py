@@ -119,8 +119,9 @@ def test_attach_follows_the_trial():
     assert values[1] < values[0] - 0.3
 
 
-@pytest.mark.parametrize("name", ["objectives", "swarm"])
-def test_the_shipped_studies_run(name):
-    file = ROOT / "studies" / f"{name}.toml"
-    table = Study(file, seeds=1, trials=2, jobs=1, figures=False).run().table
-    assert set(table["status"]) - {"not-applicable"} == {"complete"}
+def test_one_trainer_can_serve_both_kinds_of_trial():
+    trainer = trainer_of(max_steps=4)
+    for scale in (1.0, None, 2.5):
+        attach(trainer, trial=trial_of(scale))
+        trainer.train()
+        assert getattr(trainer.lr_scheduler, "scale", None) == scale

@@ -54,15 +54,14 @@ def attach(
 
     class Check(TrainerCallback):
         def on_train_begin(self, *_: Any, lr_scheduler: Any = None, **others: Any) -> None:
-            is_attached = isinstance(trainer.create_scheduler, _Attachment)
-            if is_attached and not isinstance(lr_scheduler, AnalyticLR):
+            if not isinstance(lr_scheduler, AnalyticLR):
                 raise InputError(
                     f"{type(trainer).__name__} makes its scheduler without create_scheduler(), so "
                     "attach has no effect. Call that method instead."
                 )
 
     if not isinstance(trainer.create_scheduler, _Attachment):
-        trainer.create_scheduler = _Attachment(trainer)
+        trainer.create_scheduler = _Attachment(trainer, Check)
         trainer.get_train_dataloader = trainer.create_scheduler.get_train_dataloader
         trainer.add_callback(Check)
     trainer.create_scheduler.options = {
@@ -75,14 +74,16 @@ def attach(
 def _detach(trainer: Any) -> None:
     """One trainer may serve several trials."""
     if isinstance(trainer.create_scheduler, _Attachment):
+        trainer.remove_callback(trainer.create_scheduler.check)
         del trainer.create_scheduler, trainer.get_train_dataloader
 
 
 class _Attachment:
     """Stands in for two of a trainer's methods."""
 
-    def __init__(self, trainer: Any) -> None:
+    def __init__(self, trainer: Any, check: type) -> None:
         self.options: dict[str, Any] = {}
+        self.check = check
         self._trainer, self._make_loader, self._loader = trainer, trainer.get_train_dataloader, None
 
     def get_train_dataloader(self) -> Any:
