@@ -177,5 +177,5 @@ def test_every_option_has_a_flag_and_is_documented():
 )
 def test_shipped_studies_run(file):
     table = Study(file, seeds=1, trials=2, max_epochs=2, jobs=1).run().table
-    assert set(table["status"]) <= {"converged", "budget", "diverged", "not-applicable"}
+    assert set(table["status"]) <= {"converged", "budget", "diverged", "complete", "not-applicable"}
     assert list(Path().iterdir()) == []

@@ -13,12 +13,13 @@ from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.protocol import CONVERGED, RUNNING, Budget, Choice
 from analytic_vs_search.tuners import spectrum
 from analytic_vs_search.tuners.constants import mean_steps
+from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.tuners.grid import grid_points
 from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
-ELSEWHERE = {"analytic-search", "schedule-free", "lr-finder", "calibrated"}
+ELSEWHERE = {"analytic-tpe", "analytic-search", "schedule-free", "lr-finder", "calibrated"}
 """They do not apply to a quadratic with a known optimum."""
 
 
@@ -65,7 +66,7 @@ def test_the_grid_is_walked_as_optunas_sampler_does(optimizer):
         space = {
             name: ends
             for name, ends in SearchSpace()
-            if optimizer == "adam" or name == "learning_rate"
+            if name in OPTIMIZERS[optimizer].defaults
         }
         return optuna.samplers.GridSampler(grid_points(space, 30), seed=seed)
 
@@ -95,6 +96,7 @@ def test_scores_rank_converged_then_missed_then_diverged():
 
 def test_searches_share_the_space_and_keep_their_best_trial():
     searches = [name for name, tuner in TUNERS.items() if tuner.family == "search"]
+    searches.remove("analytic-tpe")  # Only an Objective has it.
     space = {"learning_rate": [0.01, 0.3], "alpha": [0.2, 0.4]}
     results = run(problems="f3", optimizers="momentum", tuners=searches, space=space, trials=12)
     trials = results.trials
