@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic_vs_search.histories.history import COMPLETE, PRUNED
 from analytic_vs_search.histories.studies import parameter_of
-from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.problems.objective import USED_ATTRIBUTE, ObjectiveSource
 from analytic_vs_search.running.replay import Keep, Trial
 from analytic_vs_search.storage.record import REFUSED, Record, failure
 from analytic_vs_search.training.protocol import NotApplicable
@@ -35,6 +35,9 @@ def run_objective(
         if error.is_input:
             return Record({"status": REFUSED, "message": f"Objective {source.name!r}: {error}"})
         return failure(str(error))
+    used = (USED_ATTRIBUTE in trial["attributes"] for trial in ledger.trials)
+    if strategy.uses_formula and choice and ledger.best() and not any(used):
+        return failure(f"No trial used the formula. Check learning_rate={source.learning_rate!r}.")
     shared = {"measure": "value", "direction": source.direction, "log": ledger.trials}
     if not (sound := [trial for trial in fresh if trial["status"] == COMPLETE]):
         return Record(failure(_commonest_message(fresh or searched)).fields | shared)

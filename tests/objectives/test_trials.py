@@ -130,6 +130,13 @@ def test_other_mistakes_are_explained(arguments, message):
         run(problems=[Objective(**{"name": "mine", "function": accuracy} | arguments)])
 
 
+def test_a_search_that_never_met_the_formula_does_not_pass_for_its():
+    table = run(
+        problems=[Objective("mine", accuracy, learning_rate="lr")], tuners="analytic-tpe"
+    ).table
+    assert "No trial used the formula" in table["message"][0]
+
+
 def test_an_objective_shares_no_study_with_a_table():
     with pytest.raises(InputError, match="a study of its own"):
         run(problems=[Objective("mine", accuracy), "diabetes"])

@@ -59,7 +59,7 @@ def test_the_report_says_how_much_of_the_gain_survived(direction, sign):
 
 def test_luck_alone_does_not_win():
     text = words(lambda trial: 0 * trial.suggest_float("x", 0, 1) + np.random.normal())
-    assert "the defaults." in text.partition("Effect:")[0]
+    assert "the defaults, so skip it" in text or "start with the defaults" in text
 
 
 def test_a_function_that_fixes_its_own_seed_is_pointed_out():
@@ -84,5 +84,5 @@ def test_a_formula_that_matches_the_search_is_advised_and_few_seeds_are_hedged()
         return (trial.suggest_float("x", 0, 1) - 0.1) ** 2 + np.random.normal() / 1e3
 
     tuners = ["default", Constants(lambda probe: {"x": 0.1}, "exact"), "random"]
-    assert words(bowl, tuners=tuners).partition("Effect:")[0].endswith("use exact. ")
+    assert words(bowl, tuners=tuners).partition("Effect:")[0].endswith("exact, so skip it. ")
     assert words(bowl, seeds=2).startswith("On these runs")

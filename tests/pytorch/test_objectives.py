@@ -9,11 +9,11 @@ import pytest
 import torch
 from torch import nn
 
-from analytic_vs_search import InputError, Objective, Study
+from analytic_vs_search import InputError, Objective
 from analytic_vs_search.problems.objective import SCALE_ATTRIBUTE
 from analytic_vs_search.pytorch import AnalyticLR, attach, scheduler_for
 from analytic_vs_search.training.schedule import warm_up_and_decay
-from tests.helpers import ROOT, run
+from tests.helpers import run
 from tests.pytorch.test_hugging_face import Rates, losses, trainer_of
 
 STEPS = 40

@@ -30,7 +30,9 @@ def table():
     return table.query("status != 'not-applicable'").set_index(["tuner", "optimizer"])
 
 
-@pytest.mark.parametrize("tuner", sorted(set(RIVALS) - {"dog", "armijo", "tpe-warm", "analytic-tpe"}))
+@pytest.mark.parametrize(
+    "tuner", sorted(set(RIVALS) - {"dog", "armijo", "tpe-warm", "analytic-tpe"})
+)
 def test_each_rival_learns_far_more_than_the_defaults(table, tuner):
     own = table.loc[tuner]
     assert (own["test_accuracy"] > 0.85).all()

@@ -10,10 +10,10 @@ from analytic_vs_search import Problem, Search, check_tuner
 from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import CONVERGED, RUNNING, Budget, Choice
 from analytic_vs_search.tuners import spectrum
 from analytic_vs_search.tuners.constants import mean_steps
-from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.tuners.grid import grid_points
 from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
@@ -64,9 +64,7 @@ def test_grids_fit_the_budget_and_the_ranges(dimensions, trials):
 def test_the_grid_is_walked_as_optunas_sampler_does(optimizer):
     def sampler(seed):
         space = {
-            name: ends
-            for name, ends in SearchSpace()
-            if name in OPTIMIZERS[optimizer].defaults
+            name: ends for name, ends in SearchSpace() if name in OPTIMIZERS[optimizer].defaults
         }
         return optuna.samplers.GridSampler(grid_points(space, 30), seed=seed)
 

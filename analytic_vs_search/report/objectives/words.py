@@ -44,7 +44,10 @@ def _overall(rulings: dict[str, Ruling]) -> str:
     sentences = {
         ("search",): "A search is clearly better on {}.",
         ("search-leads",): "A search is ahead on {}, but perhaps by chance.",
-        ("skip-search", "defaults-suffice"): "A search shows no gain on {}.",
+        (
+            "skip-search",
+            "defaults-suffice",
+        ): "A search shows no clear gain over the best cheaper choice on {}.",
         ("ranks-first", "only-usable", "no-comparison", "nothing-usable"): (
             "No search could be compared with a cheaper choice on {}."
         ),
@@ -105,9 +108,8 @@ class _Wording:
         elif advice == "search-leads":
             text = f"a search is ahead, but perhaps by chance: start with {use}."
         elif advice != "ranks-first":
-            beaten = lead.high < 0
-            why = "does worse" if beaten else "shows no gain that stands out from the noise"
-            text = f"a search {why}: use {use}."
+            why = "does worse than" if lead.high < 0 else "shows no clear gain over"
+            text = f"a search {why} {use}, so skip it."
         else:
             text = f"use {use}: no other tuner here does clearly better."
         return f"On these runs, {text}" if self._seeds < LEAST_SEEDS else text[0].upper() + text[1:]
@@ -209,8 +211,8 @@ class _Wording:
             is_clear = lead.is_clear or lead_of(theirs, ours).is_clear
             doubt = "" if is_clear else ", which may be chance"
             yield (
-                f"With the formula for {self._source.learning_rate}, the same number of trials "
-                f"gives a value {rough(abs(lead.size))} {word}{doubt}."
+                f"With the formula for {self._source.learning_rate}, analytic-tpe's value is "
+                f"{rough(abs(lead.size))} {word} than tpe's{doubt}."
             )
         trials = self._findings.trials
         trials = trials[trials["problem"] == self._source.name]
