@@ -126,7 +126,7 @@ def precise(value: float, step: float) -> str:
     """With the digits that show a change of `step`, and four significant ones if that is 0."""
     if not (isfinite(value) and isfinite(step) and value and step):
         return number(value)
-    digits = min(max(floor(log10(abs(value))) - floor(log10(abs(step))) + 2, 2), 8)
+    digits = min(max(floor(log10(abs(value))) - floor(log10(abs(step))) + 2, 2), 12)
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:#.{digits}g}".rstrip(".")
 
 

@@ -11,6 +11,7 @@ import optuna
 import pytest
 from sqlalchemy import create_engine, text
 
+from analytic_vs_search import InputError, audit
 from analytic_vs_search.storage.database_lock import exclusively
 from tests.helpers import free_port, run
 
@@ -54,3 +55,11 @@ def test_the_lock_outlasts_a_timeout_on_idle_transactions(url):
     assert held() == 0
     run(problems="f1", optimizers="gd", tuners="tpe", storage=url)
     assert "f1/gd/tpe/0" in optuna.get_all_study_names(url)
+
+
+def test_an_audit_needs_only_the_right_to_read(url):
+    with pytest.raises(InputError, match="not Optuna's"):
+        audit(url)
+    run(problems="f1", optimizers="gd", tuners="random", trials=30, storage=url)
+    read_only = f"{url}?options=-c%20default_transaction_read_only%3Don"
+    assert audit(read_only, "f1/gd/random/0").mattered == ["learning_rate"]
