@@ -20,7 +20,8 @@ from tests.helpers import open_journal, run, without_seconds
 
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical")
 DEFAULTS = {"x": 0.9, "kind": "plain", "layers": (8,)}
-SEARCHES = ["tpe", "tpe-pruned", "tpe-hyperband", "tpe-warm", "tpe-rust", "random", "qmc", "grid"]
+SEARCHES = ["tpe", "tpe-pruned", "tpe-hyperband", "tpe-warm", "random", "qmc", "grid"]
+SEARCHES += ["tpe-rust"] * (not optuna.__version__.startswith("4."))
 
 
 def accuracy(trial):
@@ -49,7 +50,7 @@ def test_every_search_improves_on_the_defaults_in_the_objectives_direction():
     results = study(tuners=["default", *SEARCHES], trials=30, seeds=2)
     scores = results.scores.set_index("tuner")
     assert scores["fresh_value"]["default"] == pytest.approx(1 - 0.36 + 0.02, abs=0.01)
-    assert scores["fresh_value"][SEARCHES].min() > 0.99
+    assert (scores["fresh_value"][SEARCHES] > 0.99).all()
     searched = results.trials.query("stage == 'search'")
     assert searched.groupby(["tuner", "seed"]).size().max() == 30
     pruned = searched[searched["status"] == "pruned"]

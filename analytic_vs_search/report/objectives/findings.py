@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import nan
 
 import pandas as pd
 
@@ -47,18 +48,11 @@ class ObjectiveFindings:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        rows = [
-            (
-                source.name,
-                e.tuner,
-                sign * e.loss,
-                sign * e.apparent,
-                e.trials,
-                e.seconds,
-                e.failures,
-            )
-            for source in self.plan.objectives
-            for sign in [sign_of(source.direction)]
-            for e in self.rulings[source.name].entries
-        ]
+        rows = []
+        for source in self.plan.objectives:
+            sign = sign_of(source.direction)
+            for entry in self.rulings[source.name].entries:
+                fresh = sign * entry.loss if entry.is_usable else nan
+                costs = entry.trials, entry.seconds, entry.failures
+                rows.append((source.name, entry.tuner, fresh, sign * entry.apparent, *costs))
         return pd.DataFrame(rows, columns=_SCORE_COLUMNS)
