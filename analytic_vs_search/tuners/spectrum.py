@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.training.lanczos import project
 from analytic_vs_search.training.protocol import Trainer
 
 MAX_FULL_SIZE = 300
@@ -36,24 +37,12 @@ def lanczos(trainer: Trainer, steps: int) -> Spectrum:
     """Gauss quadrature of the spectrum, as the gradient at one random start weights it."""
     point = np.random.default_rng([trainer.traits.seed, 2]).random(trainer.probe().weights.size)
     probe = trainer.probe(point)
-    residual = probe.gradient_at(point)
-    basis = np.empty((0, point.size))
-    projected = np.zeros((steps, steps))
-    for step in range(min(steps, point.size)):
-        length = np.linalg.norm(residual)
-        if length <= 1e-10 * np.abs(projected).max():
-            break
-        basis = np.vstack([basis, residual / length])
-        residual = probe.curvature(basis[-1])
-        projected[step, : step + 1] = basis @ residual
-        for _ in range(2):  # Orthogonalising once leaves too much rounding behind.
-            residual -= (basis @ residual) @ basis
-    count = len(basis)
-    if count == 0:
+    projected, residual = project(probe.curvature, probe.gradient_at(point), steps)
+    if not projected.size:
         return Spectrum(np.empty(0), np.empty(0), 1)
-    eigenvalues, eigenvectors = np.linalg.eigh(projected[:count, :count])
+    eigenvalues, eigenvectors = np.linalg.eigh(projected)
     # Lanczos approaches the largest eigenvalue from below; too low a value would diverge.
-    eigenvalues[-1] += np.linalg.norm(residual) * abs(eigenvectors[-1, -1])
+    eigenvalues[-1] += residual * abs(eigenvectors[-1, -1])
     return _spectrum(eigenvalues, eigenvectors[0] ** 2, probe.calls)
 
 

@@ -4,16 +4,14 @@ With a Gaussian prior on the weights, the penalty that makes the training rows l
 read from those rows alone (MacKay, "Bayesian Interpolation", 1992).
 """
 
-from collections.abc import Callable
 from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.training.lanczos import Product, project
 
-Product = Callable[[Array], Array]
-"""A symmetric matrix times a vector."""
 _ROUNDING = 1e-14
 _CANDIDATES = np.geomspace(_ROUNDING, 1e3, 341)
 """Penalties as shares of the largest eigenvalue, twenty to a decade."""
@@ -92,16 +90,7 @@ def _quadrature(times: Product, vector: Array, steps: int) -> Masses:
     total = float(vector @ vector)
     if total == 0:
         return Masses(np.empty(0), np.empty(0))
-    basis, projected = np.zeros((steps, vector.size)), np.zeros((steps, steps))
-    for step in range(steps):
-        basis[step] = vector / np.linalg.norm(vector)
-        known, vector = basis[: step + 1], times(basis[step])
-        projected[step, : step + 1] = known @ vector
-        for _ in range(2):  # Orthogonalising once leaves too much rounding behind.
-            vector = vector - (known @ vector) @ known
-        if np.linalg.norm(vector) <= 1e-10 * np.abs(projected).max():
-            break
-    values, vectors = np.linalg.eigh(projected[: step + 1, : step + 1])
+    values, vectors = np.linalg.eigh(project(times, vector, steps)[0])
     return _nonzero(values, total * vectors[0] ** 2)
 
 
