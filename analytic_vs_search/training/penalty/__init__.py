@@ -1,1 +1,1 @@
-"""The L2 penalty by formula. docs/method.md derives each one."""
+"""The L2 penalty by formula. docs/penalty.md derives each one."""
