@@ -79,6 +79,14 @@ def describe(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:500]
 
 
+def why_failed(error: BaseException) -> str:
+    """The message for a failed run or trial. Compiled code turns Ctrl-C into other errors, and
+    that is no failure, so it is raised again."""
+    if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+        raise KeyboardInterrupt from None
+    return OUT_OF_MEMORY if is_out_of_memory(error) else describe(error)
+
+
 def hide_passwords(text: str, url: str = "") -> str:
     """`text` without the password of any URL in it, nor that of `url` in any other place."""
     for found in _PASSWORD.finditer(url):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.errors import OUT_OF_MEMORY, OutputError, describe, is_out_of_memory
+from analytic_vs_search.errors import OutputError, why_failed
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, Source
 from analytic_vs_search.problems.objective import ObjectiveSource
@@ -58,9 +58,7 @@ def execute(
     except NotApplicable:
         return Record({"status": "not-applicable"})
     except (Exception, SystemExit) as error:
-        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-            raise KeyboardInterrupt from None  # Compiled code turns Ctrl-C into other errors.
-        return failure(OUT_OF_MEMORY if is_out_of_memory(error) else describe(error))
+        return failure(why_failed(error))
 
 
 def _run(tuner: Tuner, task: Task) -> Record:

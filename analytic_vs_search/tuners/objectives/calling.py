@@ -13,7 +13,7 @@ import numpy as np
 import optuna
 from optuna.distributions import distribution_to_json
 
-from analytic_vs_search.errors import OUT_OF_MEMORY, describe, is_out_of_memory
+from analytic_vs_search.errors import why_failed
 from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED
 from analytic_vs_search.problems.objective import (
     SCALE_ATTRIBUTE,
@@ -91,9 +91,7 @@ def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[st
     except optuna.TrialPruned:
         return PRUNED, nan, ""
     except (Exception, SystemExit) as error:
-        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-            raise KeyboardInterrupt from None
-        return FAILED, nan, OUT_OF_MEMORY if is_out_of_memory(error) else describe(error)
+        return FAILED, nan, why_failed(error)
     if not isfinite(value):
         return FAILED, value, f"The function returned {value}."
     return COMPLETE, value, ""
