@@ -7,6 +7,7 @@ import numpy as np
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.histories.history import COMPLETE, History
 from analytic_vs_search.planning.options import Options, flag
+from analytic_vs_search.planning.unused import no_effect
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.objective import Objective, ObjectiveSource, PastSearch
 from analytic_vs_search.tuners.base import Tuner
@@ -68,11 +69,8 @@ def objective_warnings(
     objectives: list[ObjectiveSource], options: Options, tuners: Sequence[Tuner]
 ) -> list[str]:
     idle = sorted(options.model_fields_set - _USED_OPTIONS)
-    flags = ", ".join("space" if name == "space" else flag(name, switch=True) for name in idle)
-    verb = "has" if len(idle) == 1 else "have"
-    notes = [f"{flags} {verb} no effect here, because an Objective trains in its own way."] * bool(
-        idle
-    )
+    flags = ["space" if name == "space" else flag(name, switch=True) for name in idle]
+    notes = [no_effect(flags, "an Objective trains in its own way")] if flags else []
     for tuner in tuners:
         if not any(strategy_for(tuner, source) for source in objectives):
             notes.append(f"{tuner.name} does not run, because {_why_not(tuner, objectives[0])}.")

@@ -26,9 +26,13 @@ def unused_options(
         idle = [n if "." in n else flag(n, switch=True) for n in names.split() if n in given]
         given -= set(names.split())
         if idle:
-            verb = "has" if len(idle) == 1 else "have"
-            notes.append(f"{', '.join(idle)} {verb} no effect here, because {reason}.")
+            notes.append(no_effect(idle, reason))
     return notes
+
+
+def no_effect(names: Sequence[str], reason: str) -> str:
+    verb = "has" if len(names) == 1 else "have"
+    return f"{', '.join(names)} {verb} no effect here, because {reason}."
 
 
 def _idle(
