@@ -93,7 +93,7 @@ def carry_out(
             left[run] = remaining
 
         first = _checks_of_input(plan, pending)
-        for wave in (first, [run for run in pending if run not in first]):
+        for wave in filter(None, (first, [run for run in pending if run not in first])):
             run_jobs(plan, wave, begun, workers, receive)
     return records, len(plan.runs) - len(pending)
 
