@@ -8,9 +8,8 @@ from analytic_vs_search.report.section import Section
 def as_html(sections: list[Section]) -> str:
     parts = []
     for section in sections:
-        lead = f"{section.title}: " * bool(section.title) + section.headline
         points = (f"<li><b>{label}:</b> {escape(text)}</li>" for label, text in section.points)
-        parts += [f"<p><b>{escape(lead)}</b></p><ul>", *points, "</ul>"]
+        parts += [f"<p><b>{escape(section.lead)}</b></p><ul>", *points, "</ul>"]
         if section.table:
             lines = [_row("th", section.table.header), *(_row("td", r) for r in section.table.rows)]
             parts.append(f"<table>{''.join(lines)}</table>")

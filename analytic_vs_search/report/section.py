@@ -16,6 +16,10 @@ class Section(NamedTuple):
     legend: str = ""
     title: str = ""
 
+    @property
+    def lead(self) -> str:
+        return f"{self.title}: {self.headline}" if self.title else self.headline
+
 
 def verdict_section(findings: Findings) -> Section:
     section = Section(headline(findings), main_reasons(findings))

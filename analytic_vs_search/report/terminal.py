@@ -18,12 +18,11 @@ def summary(findings: Findings) -> str:
 def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
     parts = []
     for section in sections:
-        lead = f"{section.title}: " * bool(section.title) + section.headline
         points = (
             _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
             for label, text in section.points
         )
-        parts += [_wrapped(lead, 0), "\n".join(points)]
+        parts += [_wrapped(section.lead, 0), "\n".join(points)]
         parts += [_aligned(section.table) if section.table else "", _wrapped(section.legend, 0)]
     lines = (
         _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
