@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED, sign_of
 from analytic_vs_search.report.chart import Chart, Look, Panel, series
-from analytic_vs_search.report.reasons import Point
+from analytic_vs_search.report.reasons import Point, as_points
 from analytic_vs_search.report.text import (
     assignments,
     count,
@@ -59,8 +59,7 @@ def points(found: Hindsight) -> list[Point]:
         "Edges": list(_edges(found)),
         "Next": list(_next(found)),
     }
-    main = [Point(label, " ".join(texts)) for label, texts in parts.items() if texts]
-    return main + [Point("Note", text) for text in _notes(found)]
+    return as_points(parts, _notes(found))
 
 
 def _gain(found: Hindsight) -> str:

@@ -1,7 +1,7 @@
 """The points under the verdict's headline."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from math import isnan
 from typing import NamedTuple
 
@@ -21,6 +21,12 @@ class Point(NamedTuple):
     text: str
 
 
+def as_points(parts: Mapping[str, Iterable[str]], notes: Iterable[str]) -> list[Point]:
+    """A point for each label that has any sentences, and then one for each note."""
+    points = [Point(label, text) for label, texts in parts.items() if (text := " ".join(texts))]
+    return points + [Point("Note", text) for text in notes]
+
+
 def main_reasons(findings: Findings) -> list[Point]:
     """What a reader must know with the headline."""
     verdict, parts = findings.verdict, dict[str, list[str]]()
@@ -37,8 +43,7 @@ def main_reasons(findings: Findings) -> list[Point]:
             parts["Cost"] = [training_record.cost(findings, evidence)]
             parts["Certainty"], parts["Next"] = training_record.certainty(findings, evidence)
     parts["Next"] = list(_next(findings, parts.get("Next", [])))
-    points = [Point(label, " ".join(texts)) for label, texts in parts.items() if texts]
-    return points + [Point("Note", text) for text in _notes(findings)]
+    return as_points(parts, _notes(findings))
 
 
 def _effect(findings: Findings, prediction: Prediction, difference: Difference) -> Iterator[str]:

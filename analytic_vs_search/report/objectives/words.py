@@ -8,7 +8,7 @@ import numpy as np
 from analytic_vs_search.histories.history import FAILED, sign_of
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
-from analytic_vs_search.report.reasons import Point
+from analytic_vs_search.report.reasons import Point, as_points
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import TextTable, text_table
 from analytic_vs_search.report.text import (
@@ -80,8 +80,7 @@ class _Wording:
             "Use": self._use(),
             "Next": self._next(),
         }
-        points = [Point(label, text) for label, own in parts.items() if (text := " ".join(own))]
-        points += [Point("Note", text) for text in self._notes()]
+        points = as_points(parts, self._notes())
         better = "higher" if self._sign < 0 else "lower"
         runs = count(self._seeds * self._source.fresh_runs, "run")
         legend = (
