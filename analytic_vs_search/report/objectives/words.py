@@ -113,35 +113,30 @@ class _Wording:
             text = f"use {use}: no other tuner here does clearly better."
         return f"On these runs, {text}" if self._seeds < LEAST_SEEDS else text[0].upper() + text[1:]
 
-    def _pair(self) -> list[Entry]:
-        """The two that the lead is between, or none."""
-        advised, other = self._ruling.advised, self._ruling.other
-        if not (advised and other):
-            return []
-        return [other, advised] if other.expense > advised.expense else [advised, other]
-
     def _effect(self) -> Iterator[str]:
-        if pair := self._pair():
+        if pair := self._ruling.pair:
             first, second = (f"{self._value(e.loss)} for {_name(e)}" for e in pair)
             yield f"On fresh seeds, the value is {first} and {second}."
-        usual = next((e for e in self._usable() if e.tuner == "default" and e not in pair), None)
+        usual = next(
+            (e for e in self._ruling.usable if e.tuner == "default" and e not in pair), None
+        )
         if pair and usual:
             yield f"The defaults give {self._value(usual.loss)}."
 
     def _luck(self) -> Iterator[str]:
-        searches = [entry for entry in self._usable() if entry.is_search]
+        searches = [entry for entry in self._ruling.usable if entry.is_search]
         if not searches:
             return
-        search = next(entry for entry in [*self._pair(), *searches] if entry.is_search)
+        search = next(entry for entry in [*self._ruling.pair, *searches] if entry.is_search)
         average = " on average" * (search.varies_by_seed and self._seeds > 1)
-        if not any(np.ptp(entry.losses, axis=1).any() for entry in self._usable()):
+        if not any(np.ptp(entry.losses, axis=1).any() for entry in self._ruling.usable):
             yield (
                 "Fresh seeds changed no value. If the function fixes a seed of its own, no luck "
                 'can show, so take the seed from trial.user_attrs["seed"].'
             )
             return
         yield f"The best trial of {_name(search)} showed {self._value(search.apparent)}{average}."
-        others = [entry for entry in self._usable() if not entry.is_search]
+        others = [entry for entry in self._ruling.usable if not entry.is_search]
         base = next((e for e in others if e.tuner == "default"), others[0] if others else None)
         if base is None or search.apparent >= base.loss:
             yield f"Run again, it gave {self._value(search.loss)}."
@@ -152,7 +147,7 @@ class _Wording:
 
     def _cost(self) -> Iterator[str]:
         costs = []
-        for entry in self._pair():
+        for entry in self._ruling.pair:
             time = "" if isnan(entry.seconds) else f" and {duration(entry.seconds)}"
             costs.append(f"{count(round(entry.trials), 'trial')}{time} for {_name(entry)}")
         if costs:
@@ -161,7 +156,7 @@ class _Wording:
     def _certainty(self) -> Iterator[str]:
         if (lead := self._ruling.lead) is None:
             return
-        first, second = map(_name, self._pair())
+        first, second = map(_name, self._ruling.pair)
         ends = [f"{rough(abs(x))} {'better' if x > 0 else 'worse'}" for x in (lead.low, lead.high)]
         if lead.low == lead.high:
             size = f"{ends[0]} than" if lead.size else "the same as"
@@ -193,7 +188,7 @@ class _Wording:
             yield f"To learn whether a search pays, add {missing} to --tuners."
         elif advice == "search-leads" or (self._ruling.lead and self._seeds < LEAST_SEEDS):
             yield f"Run --seeds {max(2 * self._seeds, _ENOUGH_SEEDS)} to be surer."
-        search = next((entry for entry in self._usable() if entry.is_search), None)
+        search = next((entry for entry in self._ruling.usable if entry.is_search), None)
         if search and search.at_edge:
             yield (
                 f"The best {listing(search.at_edge)} of {_name(search)} lies at an end of its "
@@ -203,7 +198,7 @@ class _Wording:
             yield "Give the Objective your own defaults=. Here they are the middle of each range."
 
     def _notes(self) -> Iterator[str]:
-        entries = {entry.tuner: entry for entry in self._usable()}
+        entries = {entry.tuner: entry for entry in self._ruling.usable}
         if {"analytic-tpe", "tpe"} <= entries.keys():
             ours, theirs = entries["analytic-tpe"], entries["tpe"]
             lead, word = lead_of(ours, theirs), "better" if ours.loss < theirs.loss else "worse"
@@ -229,7 +224,7 @@ class _Wording:
                 )
 
     def _table(self) -> TextTable:
-        entries = self._usable()
+        entries = self._ruling.usable
         columns = {
             "tuner": (entry.tuner for entry in entries),
             "on fresh seeds": (self._value(entry.loss) for entry in entries),
@@ -238,10 +233,6 @@ class _Wording:
             "seconds": (rough(entry.seconds) for entry in entries),
         }
         return text_table(columns, 1)
-
-    def _usable(self) -> list[Entry]:
-        """The best first."""
-        return sorted((e for e in self._ruling.entries if e.is_usable), key=lambda e: e.loss)
 
     def _value(self, loss: float) -> str:
         return precise(self._sign * loss + 0.0, self._step)

@@ -69,6 +69,17 @@ class Ruling(NamedTuple):
     lead: Lead | None = None
     """That of the costlier of the two, or at the same cost that of the advised one."""
 
+    @property
+    def pair(self) -> list[Entry]:
+        """The two that the lead is between, or none."""
+        if not (self.advised and self.other):
+            return []
+        return list(_costlier_first(self.advised, self.other))
+
+    @property
+    def usable(self) -> list[Entry]:
+        return _best_first(self.entries)
+
 
 def lead_of(first: Entry, second: Entry, comparisons: int = 1) -> Lead:
     """Two tests share the error rate. Student's sees a steady lead, and Wilcoxon's one that a few
@@ -86,7 +97,7 @@ def lead_of(first: Entry, second: Entry, comparisons: int = 1) -> Lead:
 
 def rule(entries: list[Entry]) -> Ruling:
     """The cheapest tuner that no other clearly beats."""
-    usable = sorted((entry for entry in entries if entry.is_usable), key=lambda entry: entry.loss)
+    usable = _best_first(entries)
     if not usable:
         return Ruling("nothing-usable", entries)
     if len(usable) == 1:
@@ -100,8 +111,7 @@ def rule(entries: list[Entry]) -> Ruling:
             advised = entry
     opposite = [entry for entry in usable if entry.is_search != advised.is_search]
     other = (opposite or [entry for entry in usable if entry is not advised])[0]
-    pair = (other, advised) if other.expense > advised.expense else (advised, other)
-    lead = lead_of(*pair, rivals)
+    lead = lead_of(*_costlier_first(advised, other), rivals)
     advice: Advice
     if not opposite:
         advice = "ranks-first"
@@ -112,3 +122,12 @@ def rule(entries: list[Entry]) -> Ruling:
     else:
         advice = "defaults-suffice" if advised.tuner == "default" else "skip-search"
     return Ruling(advice, entries, advised, other, lead)
+
+
+def _best_first(entries: list[Entry]) -> list[Entry]:
+    """Only the usable ones."""
+    return sorted((entry for entry in entries if entry.is_usable), key=lambda entry: entry.loss)
+
+
+def _costlier_first(advised: Entry, other: Entry) -> tuple[Entry, Entry]:
+    return (other, advised) if other.expense > advised.expense else (advised, other)
