@@ -4,7 +4,7 @@
 
 The constants were chosen on the development tables. Of the other R packages' tables, the first 40
 belong to `targets.py`, and the next 20 of each kind served to adjust the rule for mini-batches. The
-20 after those are held out. Each figure is a geometric mean of ratios of test losses.
+20 after those are held out. Each figure is a geometric mean over the tables of `loss_ratios`.
 """
 
 import sys
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import optuna
 import pandas as pd
+from ratios import CACHE, geometric_mean, loss_ratios, mean_losses
 from sklearn.linear_model import LogisticRegressionCV, RidgeCV
 from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
@@ -31,8 +32,8 @@ from analytic_vs_search.tables.spec import TableSpec
 from analytic_vs_search.tables.splits import Split
 
 TABLES, SEEN_BEFORE, TRIALS = 20, 40, 30
-EXACT_FIT, NOISE_FREE = 1e-5, 0.03
-"""Shares of a constant's loss. Below the first, all losses tie, as they do in a verdict."""
+NOISE_FREE = 0.03
+"""A share of a constant's loss."""
 RELU = {"model": "mlp", "activation": "relu", "batch_size": 32, "schedule": "linear"}
 # Per study: whether it classifies, and its options.
 STUDIES: dict[str, tuple[bool, dict[str, Any]]] = {
@@ -58,16 +59,15 @@ def tables(classify: bool) -> list[dict[str, Any]]:
 
 
 def compare(title: str, ours: pd.DataFrame, theirs: pd.DataFrame, cost: str) -> None:
-    """Both have the same rows: a `problem`, its `loss` as a share of a constant's, and a cost."""
-    losses = pd.DataFrame({"ours": ours["loss"].to_numpy(), "theirs": theirs["loss"].to_numpy()})
-    logs = np.log(losses.clip(lower=EXACT_FIT)).groupby(ours["problem"].to_numpy()).mean()
-    ratios, is_clean = logs["ours"] - logs["theirs"], logs.min(axis=1) < np.log(NOISE_FREE)
-    saving = np.exp(np.log(theirs[cost].to_numpy(float) / ours[cost].to_numpy(float)).mean())
+    """Both have the same rows: a `problem`, a `test_loss`, a `constant_loss` and a cost."""
+    ratios = loss_ratios(ours, theirs)
+    is_clean = np.minimum(mean_losses(ours), mean_losses(theirs)) < NOISE_FREE
+    saving = geometric_mean(theirs[cost].to_numpy(float) / ours[cost].to_numpy(float))
     print(
-        f"{title}: {np.exp(ratios.mean()):.3f} in 1/{saving:.1f} of the {cost}; "
-        f"{np.exp(ratios[~is_clean].mean()):.3f} on {(~is_clean).sum()} noisy tables, "
-        f"{np.exp(ratios[is_clean].mean()):.3f} on {is_clean.sum()} nearly noise-free; "
-        f"worst {np.exp(ratios.max()):.2f} ({ratios.idxmax()})",
+        f"{title}: {geometric_mean(ratios):.3f} in 1/{saving:.1f} of the {cost}; "
+        f"{geometric_mean(ratios[~is_clean]):.3f} on {(~is_clean).sum()} noisy tables, "
+        f"{geometric_mean(ratios[is_clean]):.3f} on {is_clean.sum()} nearly noise-free; "
+        f"worst {ratios.max():.2f} ({ratios.idxmax()})",
         flush=True,
     )
 
@@ -75,10 +75,8 @@ def compare(title: str, ours: pd.DataFrame, theirs: pd.DataFrame, cost: str) -> 
 def study(name: str) -> None:
     classify, options = STUDIES[name]
     shared = {"l2": "auto", "tuners": "analytic-plus,tpe", "trials": TRIALS, "seeds": 3}
-    table = (
-        Study(data=tables(classify), optimizers="momentum,adam", **shared, **options).run().table
-    )
-    table = table.assign(loss=table["test_loss"] / table["constant_loss"])
+    shared |= {"optimizers": "momentum,adam", "figures": False, "out": CACHE / f"penalty-{name}"}
+    table = Study(data=tables(classify), **shared, **options).run().table
     table = table.rename(columns={"total_passes": "passes"})
     for optimizer, runs in table.groupby("optimizer", sort=False):
         ours, theirs = (runs[runs["tuner"] == tuner] for tuner in ("analytic-plus", "tpe"))
@@ -99,8 +97,8 @@ def scores(classify: bool, fit: Callable[[Any, Any, int], Any], seeds: int) -> p
             seconds, target = time.process_time() - began, data.test.target
             shares = np.unique(target, return_counts=True)[1] / target.size
             constant = -shares @ np.log(shares) if classify else np.mean(target**2)
-            rows.append((table["name"], _loss(model, *data.test) / constant, seconds))
-    return pd.DataFrame(rows, columns=["problem", "loss", "seconds"])
+            rows.append((table["name"], _loss(model, *data.test), constant, seconds))
+    return pd.DataFrame(rows, columns=["problem", "test_loss", "constant_loss", "seconds"])
 
 
 def _loss(model: Any, features: Any, target: Any) -> float:
