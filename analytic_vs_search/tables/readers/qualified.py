@@ -20,7 +20,7 @@ _FLAG = "[bcdefinprsuz]{1,3}"
 """Eurostat's, such as p for provisional."""
 _GAP_MARK = rf": ?(?:{_FLAG})?|\.{{3,}}|…|\*+|/|\[[cuwxz]\]|\((?:[DLSX]|NA|NM)\)|n\.?p\.?"
 _GAP_LETTER = "[xXF]"
-_FLAGGED = rf".*[0-9%](?: {_FLAG}| ?\[{_FLAG}\]| ?\({_FLAG}\))"
+_FLAGGED = rf"^(.*[0-9%])(?: {_FLAG}| ?\[{_FLAG}\]| ?\({_FLAG}\))$"
 _BEYOND = "(?:over|under|above|below|more|less|older|up)"
 _BOUNDS = (
     r"(?i)^(?:[<>]=?|[≤≥]|(?:more|less|fewer) than|over|under|above|below|at least|at most) ?"
@@ -74,7 +74,7 @@ class Qualified:
                 (parts.bounded, "taken to be the bound itself"),
                 (scaled, "read as thousands, millions or more"),
                 (parts.gaps, "taken to mark a gap"),
-                (parts.flagged, "flagged, so taken as gaps; remove the flags to use them"),
+                (parts.flagged, "flagged by their publisher, and used without the flag"),
             )
             if len(cells)
         ]
@@ -114,8 +114,9 @@ def _with_cells(column: Column, cells: pd.Series) -> Column:
 
 def _take_apart(text: pd.Series, flags: bool, magnitudes: bool) -> _Parts:
     is_gap = text.str.fullmatch(f"{_GAP_MARK}|{_GAP_LETTER}")
-    is_flagged = text.str.fullmatch(_FLAGGED) & flags
-    digits = written = text[~is_gap & ~is_flagged]
+    is_flagged = text.str.fullmatch(_FLAGGED) & flags & ~is_gap
+    written = text[~is_gap]
+    digits = written = written.str.replace(_FLAGGED, r"\1", regex=True) if flags else written
     for pattern in _BOUNDS:
         digits = digits.str.replace(pattern, r"\1", regex=True)
     bounded = written[digits != written]
