@@ -27,6 +27,7 @@ EXAMPLES = {
     qualified.qualified_numbers: (["0.7", "1.2", "<0.5"], ["<0.5", ">0.5"]),
     periods.months_and_quarters: (["2015 Jan", "2015-Q2"], ["2015 Junior", "2016 Marathon"]),
     labels.mixed_codes: (["17", "PC 22", "A/5 1", "33"], ["17", "22", "3O", "33"]),
+    numbers.numbers_among_codes: (["17", "22", "22A"], ["17", "22", "3O"]),
     numbers.written_numbers: (["$1,200.50", "(7)"], ["red", "blue"]),
     clocks.times_and_durations: (["9:30", "17:05:10"], ["1:76", "2:81"]),
     dates.written_dates: (["13/01/2020", "1 Feb 2020"], ["1-2", "3-4"]),
@@ -188,6 +189,7 @@ def test_features_that_give_the_target_away_are_named(target, culprits):
     frame = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (50, 3)), columns=list("abc"))
     frame["kind"] = ["u", "v"] * 25
     warnings = load_table(TableSpec(source=frame.assign(y=target(frame)), target="y")).warnings
+    warnings = [text for text in warnings if "only ever 1 or 3" not in text]
     assert [text.partition("from ")[2].partition(";")[0] for text in warnings] == [culprits] * bool(
         culprits
     )

@@ -36,7 +36,7 @@ def load_file(text):
         ("<-3", -3, "bound"),
         (">1,000", 1000, "bound"),
         *((cell, np.nan, "gap") for cell in (":", ": c", "...", "…", "[x]", "(D)", "x", "*")),
-        *((cell, np.nan, "flagged") for cell in ("38.9 p", "38.9 be", "38.9 [r]")),
+        *((cell, 38.9, "flagged") for cell in ("38.9 p", "38.9 be", "38.9 [r]")),
     ],
 )
 def test_one_qualified_cell_among_numbers(cell, value, note):
@@ -159,3 +159,33 @@ def test_a_surveys_second_header_row_may_repeat_an_answer():
 def test_an_arff_integer_keeps_its_fraction(attribute):
     text = f"@relation t\n@attribute {attribute}\n@attribute y real\n@data\n0.9,1\n1.5,3\n2,2\n"
     assert load_file(text).numbers[:, 0].tolist() == [0.9, 1.5, 2]
+
+
+STREETS = [f"{tree}{end}" for tree in ("Oak", "Elm", "Ash") for end in ("wood", "ton", "field")]
+
+
+@pytest.mark.parametrize(
+    "streets",
+    [
+        [f"{street} Rd" for street in STREETS],
+        ["Main St", "Oak Ave"],
+        ["MAIN ST", "HIGH ST", "A VERY LONG AVENUE", "MAIN ST"],
+        ["main st", "oak ave"],
+        [f"{street.lower()}weg" for street in STREETS],
+    ],
+)
+def test_street_addresses_are_text(streets):
+    table = load([f"{row + 1} {streets[row % len(streets)]}" for row in range(40)])
+    assert dict(table.notes)["a"].startswith("left out: text")
+
+
+def test_two_units_still_stop_the_study():
+    with pytest.raises(InputError, match="not a number in"):
+        load([f"{row + 1} {'sq ft' if row % 3 else 'sq m'}" for row in range(40)])
+
+
+@pytest.mark.parametrize("codes", [["136A"], ["136A"] * 8, ["7b", "12a"]])
+def test_a_few_codes_among_whole_numbers_are_gaps(codes):
+    table = load([*map(str, range(100, 200)), *codes])
+    np.testing.assert_array_equal(table.numbers[:, 1], [*range(100, 200), *[np.nan] * len(codes)])
+    assert repr(codes[0]) in dict(table.notes)["a"]

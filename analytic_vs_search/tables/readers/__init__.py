@@ -15,6 +15,7 @@ READERS = (
     qualified.qualified_numbers,
     labels.mixed_codes,
     periods.months_and_quarters,
+    numbers.numbers_among_codes,
     numbers.written_numbers,
     clocks.times_and_durations,
     dates.written_dates,
@@ -22,8 +23,8 @@ READERS = (
     labels.truth_values,
 )
 """A column that none of them recognises holds labels."""
-_NOT_FOR_TARGETS = (dates.compact_dates, periods.months_and_quarters)
-"""In a target, 20190708 is a number and 2010-Q1 a label."""
+_NOT_FOR_TARGETS = (dates.compact_dates, periods.months_and_quarters, numbers.numbers_among_codes)
+"""In a target, 20190708 is a number, 2010-Q1 a label, and 136A too odd to be left out."""
 _LARGEST = 1e100
 """Squares of anything larger overflow on the way to a loss."""
 

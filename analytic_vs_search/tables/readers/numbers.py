@@ -9,8 +9,13 @@ from analytic_vs_search.tables.column import Column, Neighbours
 from analytic_vs_search.tables.numerals import Readings, read_numbers, undecorate
 
 _WITH_UNIT = r"^([-+]?[0-9.,' ]*[0-9]) ?([^0-9 .,:/+_-][^0-9]{0,11}[23]?)?$"
+_CODE = "[0-9]+[A-HJ-NP-Za-c]"
+"""An I or an O is more likely a mistyped digit."""
 _ORDINALS = ("st", "nd", "rd", "th")
 _YEAR_AND_WORD = r"(?:1[89]|20)[0-9][0-9] ?[A-Za-z]+"
+_NUMBER_AND_NAME = r"^[0-9]+,? (?:[A-Z][\w.']* [A-Z]|\w+ (?:st|rd|ave|street|road)\b)"
+_MOST_UNITS = 8
+"""More different words after the numbers are names, such as those of streets."""
 FEW_LEVELS = 15
 
 
@@ -34,6 +39,25 @@ class Numbers:
         return [f"{bare:,} without a unit taken to be in {self.unit} too"] if bare else []
 
 
+class NumbersAmongCodes:
+    """The letter could be a unit or a typing error too, so such a cell is given no value."""
+
+    kind = "number"
+
+    def read(self, column: Column) -> pd.Series:
+        if not column.stored_as_text:
+            return Numbers().read(column)
+        cells = column.text[~column.text.str.fullmatch(_CODE)]
+        return Numbers().read(Column(column.name, cells, column.reading))
+
+    def remarks(self, column: Column) -> list[str]:
+        codes = column.text[column.text.str.fullmatch(_CODE)]
+        return [
+            f"{len(codes):,} such as {codes.iloc[0]!r} taken as gaps; if the column holds codes, "
+            "name it in --categorical or --drop"
+        ]
+
+
 def plain_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
     """Stored numbers, and those written with a point where nothing suggests a decimal comma."""
     if column.plain_numbers is None:
@@ -46,6 +70,13 @@ def plain_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
 def written_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
     """Numbers with either decimal mark, thousands separators, currency signs and the like."""
     return Numbers(_mark(column, column.readings, neighbours)) if column.looks_numeric else None
+
+
+def numbers_among_codes(column: Column, neighbours: Neighbours) -> NumbersAmongCodes | None:
+    """Whole numbers, a few of which have a letter, as 136A has among the numbers of houses."""
+    is_code = column.text.str.fullmatch(_CODE)
+    are_whole = column.text[~is_code].str.fullmatch("[0-9]+").all()
+    return NumbersAmongCodes() if are_whole and 0 < is_code.mean() < 0.5 else None
 
 
 def measurements(column: Column, neighbours: Neighbours) -> Numbers | None:
@@ -92,8 +123,10 @@ def has_few_levels(cells: pd.Series) -> bool:
 
 
 def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
-    """Whether cells such as 1st, 12A or 2007WIN are names rather than amounts."""
+    """Whether cells such as 1st, 12A, 2007WIN or 9 Elm St are names rather than amounts."""
     if units.isin(_ORDINALS).mean() > 0.5:
+        return True
+    if units.nunique() > _MOST_UNITS or cells.str.contains(_NUMBER_AND_NAME).mean() > 0.5:
         return True
     if odd == 1 and len(cells) > 3:
         return False
