@@ -60,7 +60,9 @@ class Options(Reading):
     data: tuple[TableSpec, ...] = Field(
         (), description="a table of your own: CSV, xlsx, Parquet, JSON, ARFF, a zip, …"
     )
-    model: Literal["linear", "mlp", "logistic"] = Field("linear", description="fitted to tables")
+    model: Literal["linear", "mlp", "logistic"] = Field(
+        "linear", description="fitted to tables; unless it is given, labels get logistic"
+    )
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
         (16,), min_length=1, description="the MLP's layer widths"
     )

@@ -82,8 +82,8 @@ def _network(problem: TorchProblem, options: Options) -> TorchSource:
 
 def _built_in(name: str, options: Options) -> Supervised:
     labels = name in DATASETS and DATASETS[name].labels
-    if labels and options.model == "linear":
-        raise InputError(f"{name} has labels to classify. Add --model logistic or --model mlp.")
+    if labels and _asked_model(options) == "linear":
+        raise InputError(f"{name} has labels to classify. Use --model logistic or --model mlp.")
     data, remarks = load_built_in(name)
     spec = TableSpec.model_validate({"source": data, "categorical": ["y"] * labels})
     source = _supervised(name, spec, options, is_plain=not name.startswith(OPENML_PREFIX))
@@ -99,7 +99,11 @@ def _supervised(name: str, spec: TableSpec, options: Options, is_plain: bool = F
     held_out = options.validation_size if options.objective == "validation" else 0.0
     split = Split(options.test_size, held_out, options.standardize)
     try:
-        dataset = load_table(spec, options.model)
+        dataset = load_table(spec, _asked_model(options))
+        if dataset.classes and model.kind == "linear":
+            model = replace(model, kind="logistic")
+            note = "", "the target holds labels, so the model is logistic regression"
+            dataset = replace(dataset, notes=(*dataset.notes, note))
         check_split(dataset, split, options.seeds)
         _check_size(dataset, model)
     except InputError as error:
@@ -111,6 +115,10 @@ def _supervised(name: str, spec: TableSpec, options: Options, is_plain: bool = F
     return Supervised(
         name, replace(dataset, notes=(), warnings=()) if is_plain else dataset, model, split
     )
+
+
+def _asked_model(options: Options) -> str | None:
+    return options.model if "model" in options.model_fields_set else None
 
 
 def _check_size(dataset: Dataset, model: Model) -> None:

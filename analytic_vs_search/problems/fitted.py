@@ -15,7 +15,7 @@ from analytic_vs_search.problems.span import Span
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.tables.files import read_file
 from analytic_vs_search.tables.prepare import Encoder, Prepared
-from analytic_vs_search.tables.raw import RawTable, from_frame, from_matrix
+from analytic_vs_search.tables.raw import RawTable, as_pandas, from_frame, from_matrix
 from analytic_vs_search.tables.recipe import Recipe
 
 
@@ -74,7 +74,7 @@ class TableModel:
         return self._fitted.outputs(*self._recipe.blocks(self._table(rows)))
 
     def _table(self, rows: Any) -> RawTable:
-        recipe = self._recipe
+        recipe, rows = self._recipe, as_pandas(rows)
         used = [feature.name for feature in recipe.features]
         if isinstance(rows, str | os.PathLike):
             # The header is found by a name, and new rows need not have the target's.

@@ -16,7 +16,7 @@ from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import labels
 from analytic_vs_search.tables.recipe import Feature, Recipe
 from analytic_vs_search.tables.spec import Reading
-from analytic_vs_search.tables.target import read_target, rows_with_target
+from analytic_vs_search.tables.target import looks_like_labels, read_target, rows_with_target
 
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.1")
 _INDEX_NAME = re.compile(r"index|idx|id|level_0|row ?_?(names?|id|number|no)?|no\.?|nr\.?|#")
@@ -56,9 +56,9 @@ def build_dataset(table: RawTable, target: int, reading: Reading, model: str) ->
     }
     numeric = [outcome, *(column for i, column in columns.items() if i not in categorical)]
     neighbours = Neighbours(numeric, table.semicolons)
-    rows, values, classes, treatment = read_target(
-        outcome, neighbours, model, target in categorical
-    )
+    found = read_target(outcome, neighbours, model, target in categorical)
+    rows, values, classes, treatment = found
+    table.warnings += looks_like_labels(outcome.name, found, model)
 
     missing = len(table.columns[0]) - len(rows)
     notes = [("", f"{len(rows):,} rows used, {missing:,} dropped for having no target")]

@@ -1,6 +1,7 @@
 """The one way in for a table: a file, a DataFrame or arrays."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,22 +12,32 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.build import build_dataset
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.files import read_file
-from analytic_vs_search.tables.raw import find_column, from_arrays, from_frame
+from analytic_vs_search.tables.raw import (
+    RawTable,
+    as_pandas,
+    find_column,
+    fold,
+    from_arrays,
+    from_frame,
+)
 from analytic_vs_search.tables.spec import TableSpec
 from analytic_vs_search.tables.suspicions import suspicions
+from analytic_vs_search.tables.target import TargetIsText
 
 
-def load_table(spec: TableSpec, model: str = "linear") -> Dataset:
-    dataset = _load(spec, model)
+def load_table(spec: TableSpec, model: str | None = "linear") -> Dataset:
+    """Without a `model`, a target of labels is read for `logistic`, and any other for `linear`."""
+    dataset = _build(*_read(spec), spec, model)
     pyarrow.default_memory_pool().release_unused()  # It would keep the raw table's memory.
     return replace(dataset, warnings=dataset.warnings + suspicions(dataset))
 
 
-def _load(spec: TableSpec, model: str) -> Dataset:
-    source = spec.source
+def _read(spec: TableSpec) -> tuple[RawTable, int]:
+    """The table, and the place of its target."""
+    source = as_pandas(spec.source)
     if isinstance(source, tuple) and len(source) == 2:
         table = from_arrays(source[0], source[1], spec.named_columns)
-        return build_dataset(table, len(table.names) - 1, spec, model)
+        return table, len(table.names) - 1
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"data takes a path, a DataFrame or (X, y), not {type(source).__name__}.")
     if spec.target is None:
@@ -35,4 +46,11 @@ def _load(spec: TableSpec, model: str) -> Dataset:
         table = from_frame(source, spec.named_columns)
     else:
         table = read_file(Path(source).expanduser(), spec)
-    return build_dataset(table, find_column(table.names, spec.target, "target"), spec, model)
+    return table, find_column(table.names, spec.target, "target")
+
+
+def _build(table: RawTable, target: int, spec: TableSpec, model: str | None) -> Dataset:
+    if model is None and fold(table.names[target]) not in map(fold, spec.categorical):
+        with suppress(TargetIsText):
+            return build_dataset(table, target, spec, "linear")
+    return build_dataset(table, target, spec, model or "logistic")

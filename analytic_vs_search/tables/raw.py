@@ -44,6 +44,13 @@ def find_column(names: Sequence[str], wanted: str, role: str) -> int:
     raise unknown(role, wanted, (name for name in names if name))
 
 
+def as_pandas(table: Any) -> Any:
+    """A table or column of Polars or Arrow as one of pandas, and anything else as it is."""
+    if type(table).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return table
+    return (table.collect() if hasattr(table, "collect") else table).to_pandas()
+
+
 def from_frame(frame: pd.DataFrame, wanted: Collection[str] = ()) -> RawTable:
     """A level of the index becomes a column only if it is `wanted`."""
     asked, warnings = {fold(name) for name in wanted}, []
@@ -65,7 +72,7 @@ def from_matrix(features: Any, wanted: Collection[str] = ()) -> RawTable:
     if hasattr(features, "toarray"):
         raise InputError("X is sparse. Pass X.toarray().")
     try:
-        frame = pd.DataFrame(features)
+        frame = pd.DataFrame(as_pandas(features))
     except (TypeError, ValueError):
         raise InputError("X must be a matrix or a DataFrame.") from None
     numbered = isinstance(frame.columns, pd.RangeIndex)
@@ -76,7 +83,7 @@ def from_arrays(features: Any, target: Any, wanted: Collection[str] = ()) -> Raw
     """(X, y) as a table whose last column is y."""
     table = from_matrix(features, wanted)
     try:
-        labels = pd.DataFrame(target)
+        labels = pd.DataFrame(as_pandas(target))
     except (TypeError, ValueError):
         raise InputError("In (X, y), y must be a vector.") from None
     rows = len(table.columns[0]) if table.columns else len(labels)

@@ -1,5 +1,6 @@
 """The column to predict: a measurement, or a classifier's labels."""
 
+import shlex
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,10 @@ from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import TruthValues, labels
 
 _MANY_LABELS = 20
+
+
+class TargetIsText(InputError):
+    """A linear model was asked to predict labels."""
 
 
 class Target(NamedTuple):
@@ -54,10 +59,9 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
         raise InputError(f"The target {name!r} is constant. Choose another with --target.")
     remarks = "".join(f"; {remark}" for remark in form.remarks(column))
     if not classifies and is_text:
-        raise InputError(
+        raise TargetIsText(
             f"The target {name!r} is text, such as {distinct[0]!r:.40}. To classify it, use "
-            f"--model "
-            "logistic or --model mlp."
+            "--model logistic or --model mlp."
         )
     if not is_text and model != "logistic":
         return Target(values.index, values.to_numpy(np.float64, copy=True), (), f"target{remarks}")
@@ -70,6 +74,17 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
         f"{classes[0]} is 0, {classes[1]} is 1" if len(classes) == 2 else f"{len(classes):,} labels"
     )
     return Target(values.index, codes, classes, f"target: {treatment}{remarks}")
+
+
+def looks_like_labels(name: str, target: Target, model: str) -> list[str]:
+    """A warning for a target of two values that is fitted as a number."""
+    if target.classes or len(values := pd.unique(target.values)) != 2:
+        return []
+    cure = f"add --categorical {shlex.quote(name)}" if model == "mlp" else "use --model logistic"
+    return [
+        f"the target is only ever {values.min():g} or {values.max():g}, but is fitted as a number; "
+        f"to classify it, {cure}"
+    ]
 
 
 def _check_labels(name: str, distinct: Any, rows: int, is_text: bool) -> None:
