@@ -10,19 +10,32 @@ class Hits(NamedTuple):
     """The true ones, as whole numbers from 0."""
     correct: Any
     """Whether each was predicted."""
+    margins: Any = None
+    """With two labels, numbers that rise with the chance given to the second."""
 
 
 def accuracies(training: Hits, test: Hits | None) -> dict[str, float]:
     """The majority's share and the rarest label's recall are on the test rows, if there are any."""
-    labels, correct = test or training
+    labels, correct, _ = test or training
     counts = np.bincount(labels)
     rarest = np.where(counts > 0, counts, labels.size + 1).argmin()
     found = {"training_accuracy": float(training.correct.mean())}
     found |= {"test_accuracy": float(correct.mean())} if test else {}
+    if test and test.margins is not None and (counts > 0).sum() == 2:
+        found["test_auc"] = _area_under_roc(labels == 1, test.margins)
     return found | {
         "majority_share": float(counts.max() / labels.size),
         "rarest_recall": float(correct[labels == rarest].mean()),
     }
+
+
+def _area_under_roc(is_second: Any, margins: Any) -> float:
+    """The chance that a row of the second label outranks one of the first, ties counting half."""
+    if np.isnan(margins).any():
+        return np.nan
+    firsts, seconds = np.sort(margins[~is_second]), margins[is_second]
+    below, up_to = np.searchsorted(firsts, seconds), np.searchsorted(firsts, seconds, "right")
+    return float((below + up_to).mean() / (2 * firsts.size))
 
 
 def entropy(counts: Any) -> float:

@@ -180,6 +180,7 @@ def _accuracies(
 ) -> dict[str, float]:
     def hits(rows: Rows) -> Hits:
         logits = layers.all_logits(layers.outputs(weights, widths, activation, rows.features))
-        return Hits(rows.target.astype(np.int64), logits.argmax(axis=1) == rows.target)
+        margins = logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else None
+        return Hits(rows.target.astype(np.int64), logits.argmax(axis=1) == rows.target, margins)
 
     return accuracies(hits(train), test and hits(test))
