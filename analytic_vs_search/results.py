@@ -28,7 +28,6 @@ from analytic_vs_search.report.write import (
     write_all,
 )
 from analytic_vs_search.running.retraining import retrain
-from analytic_vs_search.scoring.by_training import best_optimizer
 from analytic_vs_search.storage.folder import OutputFolder
 from analytic_vs_search.storage.store import Store
 
@@ -63,7 +62,7 @@ class Results:
     @property
     def scores(self) -> pd.DataFrame:
         """Shares and medians across seeds, per problem × optimizer × tuner. `epochs` is infinite
-        where at least half of the seeds missed the target."""
+        where at least half of the seeds missed the target, and `mean_test_loss` is what decides."""
         return self._findings.scores.copy()
 
     def summary(self) -> str:
@@ -102,17 +101,13 @@ class Results:
     ) -> PlannedRun:
         findings, plan = self._findings, self._findings.plan
         problem = _named("problem", problem, list(plan.sources), "The study has several problems.")
-        if tuner is None and problem in findings.verdict.choices:
-            tuner, advised = findings.verdict.choices[problem]
-            optimizer = optimizer or advised
+        if tuner is None and (advised := findings.advice.choices.get(problem)):
+            tuner = advised.tuner
         tuner = _named("tuner", tuner, list(plan.tuners), f"No tuner is recommended for {problem}.")
-        cases = findings.cases.where(findings.cases.problem == problem)
-        contest = findings.verdict.contests.get(problem)
-        if optimizer is None and contest and tuner in contest.picks:
-            optimizer = contest.picks[tuner].optimizer
-        elif optimizer is None:
-            trained = tuner in cases.tuners
-            optimizer = best_optimizer(cases, tuner) if trained else plan.options.optimizers[0]
+        if optimizer is None:
+            contest = findings.advice.contests.get(problem)
+            pick = contest.picks.get(tuner) if contest else None
+            optimizer = pick.optimizer if pick else plan.options.optimizers[0]
         optimizer = _named("optimizer", optimizer, list(plan.options.optimizers), "")
         if seed not in range(plan.options.seeds):
             raise InputError(f"The study has seeds 0 to {plan.options.seeds - 1}, not {seed!r}.")

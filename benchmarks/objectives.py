@@ -49,18 +49,15 @@ def _advice(name: str, seeds: int, number: int) -> str:
 
     options = {"tuners": "default,tpe,random", "trials": 15, "seeds": seeds, "jobs": 1}
     results = Study(problems=[Objective("simulated", objective)], **options).run()
-    return results._findings.rulings["simulated"].advice
+    return results._findings.verdicts["simulated"].answer
 
 
 def verdict() -> None:
     for name in (*NOTHING_MATTERS, "a bowl of 3 parameters"):
         for seeds in (2, 5):
             found = Counter(in_parallel(partial(_advice, name, seeds), range(200)))
-            print(
-                f"{name}, {seeds} seeds: a search is advised in {found['search'] / 2}%, and said "
-                f"to lead perhaps by chance in {found['search-leads'] / 2}%",
-                flush=True,
-            )
+            shares = (f"{answer} {times / 2}%" for answer, times in sorted(found.items()))
+            print(f"{name}, {seeds} seeds: {', '.join(shares)}", flush=True)
 
 
 def _audited(name: str, seed: int) -> dict[str, Any]:

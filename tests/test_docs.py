@@ -26,7 +26,7 @@ def test_plug_in_examples_are_short_and_run(example):
     assert len(example.splitlines()) < 25
     Path("example.py").write_text(example)
     output = subprocess.check_output([sys.executable, "example.py"], text=True)
-    assert "win/tie/loss" in output
+    assert "passes  seconds" in output
     assert "failed" not in output.lower()
 
 

@@ -25,6 +25,7 @@ from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.tables.splits import split_rows
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
@@ -75,11 +76,12 @@ class Plan:
         """All of its problems, or none."""
         return objectives_among(list(self.sources.values()))
 
-    @property
-    def validated_problems(self) -> list[str]:
-        """Those on which tuners choose by validation rows."""
-        tables = self.tables if self.options.objective == "validation" else []
-        return [table.name for table in tables] + self.networks
+    def validation_rows(self, problem: str, seed: int) -> int | None:
+        """How many rows the tuners choose by, if any are held out for that."""
+        source = self.sources[problem]
+        if isinstance(source, Supervised) and source.split.validation_size:
+            return split_rows(source.dataset, source.split, seed)[1].size
+        return source.instance(seed).validation.rows.size if source.kind == "torch" else None
 
     @property
     def networks(self) -> list[str]:

@@ -1,6 +1,7 @@
 """best.json: the verdict, and the best constants for each problem and optimizer."""
 
 import json
+from collections.abc import Iterator
 from math import isfinite
 from typing import Any, BinaryIO
 
@@ -10,41 +11,52 @@ from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.problems.torch_problem import TorchSource
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import FAULTS, headline
+from analytic_vs_search.report.headline import headline
+from analytic_vs_search.report.overview import penalty_of
 from analytic_vs_search.report.torch_export import torch_as_trained, torch_equivalent
+from analytic_vs_search.report.wording import FAULTS
+from analytic_vs_search.scoring.advice import Advice, flaw
 from analytic_vs_search.scoring.constants import best_constants
+from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 
 
 def write_best(findings: Findings, file: BinaryIO) -> None:
-    verdict, tolerance = findings.verdict, findings.plan.options.tolerance
-    winners = best_constants(findings.table, findings.scores, findings.cases, verdict, tolerance)
+    advice, tolerance = findings.advice, findings.plan.options.tolerance
+    winners = best_constants(findings.table, findings.scores, advice, tolerance)
     document = {
         "generator": MARK,
         "verdict": {
-            "tuner": verdict.tuner,
-            "advice": verdict.advice,
+            "tuner": advice.verdict.tuner,
+            "advice": advice.kind,
             "headline": headline(findings),
-            "best_optimizers": findings.recommended,
-            "exceptions": [
-                {"problem": problem, "optimizer": optimizer, "reason": reason}
-                for (problem, optimizer), reason in verdict.exceptions.items()
-            ],
-            "ruled_out": dict(verdict.ruled_out),
-            "choices": {
-                problem: _choice(findings, problem, *choice)
-                for problem, choice in verdict.choices.items()
-            },
+            "best_optimizers": advice.recommended,
+            "exceptions": list(_exceptions(advice)),
+            "ruled_out": dict(advice.verdict.ruled_out),
+            "choices": {problem: _choice(pair) for problem, pair in advice.choices.items()},
+            "answer": advice.verdict.answer,
         },
         "recommended": [_entry(findings, row, fault) for row, fault in winners],
     }
     file.write(json.dumps(document, indent=2, ensure_ascii=False).encode() + b"\n")
 
 
-def _choice(findings: Findings, problem: str, tuner: str, optimizer: str) -> dict[str, Any]:
-    l2 = findings.penalty_of(problem, tuner, optimizer)
-    return {"tuner": tuner, "optimizer": optimizer} | ({"l2": l2} if isfinite(l2) else {})
+def _exceptions(advice: Advice) -> Iterator[dict[str, str]]:
+    """The problems and optimizers with which the advised tuner is not to be used."""
+    tuner = advice.verdict.tuner
+    hemmed_in = {diagnosis.loser.problem for diagnosis in advice.found("search-range")}
+    for problem, contest in advice.contests.items() if tuner else ():
+        flaws = {p.optimizer: flaw(p, contest) for p in contest.pairs if p.tuner == tuner}
+        for optimizer in dict.fromkeys(pair.optimizer for pair in contest.pairs):
+            reason = flaws.get(optimizer, "not-applicable")
+            if reason := reason or ("search-range" if problem in hemmed_in else ""):
+                yield {"problem": problem, "optimizer": optimizer, "reason": reason}
+
+
+def _choice(pair: Pair) -> dict[str, Any]:
+    l2 = penalty_of(pair)
+    return {"tuner": pair.tuner, "optimizer": pair.optimizer} | ({"l2": l2} if isfinite(l2) else {})
 
 
 def _entry(findings: Findings, row: pd.Series, fault: str) -> dict[str, Any]:
@@ -86,7 +98,7 @@ def _assumptions(plan: Plan, problem: str, slope: float, l2: float) -> dict[str,
         log_loss = "CrossEntropyLoss" if several else "BCEWithLogitsLoss"
         assumed |= {
             "loss": f"mean log loss ({log_loss})" if classifies else "mean squared error (MSELoss)",
-            "model": options.model,
+            "model": source.model.kind,
             "hidden": list(source.model.hidden),
             "activation": options.activation if source.model.hidden else None,
             "l2": l2,

@@ -35,6 +35,8 @@ class Series(NamedTuple):
     look: Look
     x: list[float]
     y: list[float]
+    interval: tuple[float, float] | None = None
+    """The ends of a bar through a single point."""
 
 
 class Panel(NamedTuple):
@@ -46,6 +48,8 @@ class Panel(NamedTuple):
     log_y: bool = True
     y_range: tuple[float, float] | None = None
     steps: bool = False
+    rule: float | None = None
+    """Where to draw a level line."""
 
 
 class Chart(NamedTuple):

@@ -16,7 +16,6 @@ from analytic_vs_search.report.figures import figure_name
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import headline
 from analytic_vs_search.report.reasons import main_reasons
-from analytic_vs_search.report.training_record import further_reasons
 from analytic_vs_search.report.usage import usage
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.tuners.search import TPE_SETTINGS
@@ -53,24 +52,29 @@ def render(name: str, findings: Findings, origin: Origin, folder: Path, figures:
         "figures": figures,
         "figure_name": figure_name,
     }
-    if name == "report.md":
-        context |= _report_context(findings) | {"usage": usage(findings, origin, folder)}
+    if name == "details.md":
+        context |= _edges(findings)
     else:
-        context["further"] = further_reasons(findings)
+        context |= _report_context(findings) | {"usage": usage(findings, origin, folder)}
     return fill(name, context)
 
 
-def _report_context(findings: Findings) -> dict[str, Any]:
-    runs, options = findings.runs, findings.plan.options
-    searched = runs[runs["family"] == "search"]
+def _edges(findings: Findings) -> dict[str, Any]:
+    searched = findings.runs[findings.runs["family"] == "search"]
     edges = searched["at_edge"].dropna().str.split().explode().value_counts()
+    return {
+        "searched": len(searched),
+        "at_edge": int(searched["at_edge"].notna().sum()),
+        "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
+    }
+
+
+def _report_context(findings: Findings) -> dict[str, Any]:
+    options = findings.plan.options
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
     context = {
         "headline": headline(findings),
         "reasons": main_reasons(findings),
-        "searched": len(searched),
-        "at_edge": int(searched["at_edge"].notna().sum()),
-        "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
         "settings": _settings(options, findings),
         "versions": versions_of(libraries),
     }
@@ -98,6 +102,7 @@ def _settings(options: Options, findings: Findings) -> list[str]:
     names += ["validation_size", "patience"] * (options.objective == "validation")
     names += ["f3_x", "f3_y"] * ("f3" in findings.plan.sources)
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
+    values["model"] = tuple(dict.fromkeys(t.kind for t in findings.plan.tables)) or options.model
     values["batch-size"] = options.batch_size or "all rows"
     if len(findings.plan.networks) == len(findings.plan.sources):  # They bring the rest themselves.
         names = ["seeds", "trials", "budget", "test_size", "validation_size", "patience"]

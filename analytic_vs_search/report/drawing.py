@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,6 +20,8 @@ from analytic_vs_search.report.text import plain
 
 _FONT = "DejaVu Sans"
 _WIDTH = 10.0
+_LEAST_GAP = 0.016
+"""A share of the axis."""
 
 
 def draw(chart: Chart, mark: str) -> bytes:
@@ -56,6 +59,8 @@ def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
         bbox_to_anchor=(0.5, 1 - 0.35 / height),
         ncols=len(legend),
         frameon=False,
+        columnspacing=1.0,
+        handletextpad=0.4,
     )
     for label, look in zip(box.get_texts(), legend, strict=True):
         label.set(**literal(look.label, 20))
@@ -71,8 +76,19 @@ def _style(look: Look) -> dict[str, Any]:
     return {"color": look.color, "marker": look.marker, "markersize": 7, "linewidth": 1.5} | edge
 
 
+def _side_by_side(panel: Panel) -> Panel:
+    """Points of about the same cost move apart a little, so that no bar hides another."""
+    places = [line.x[0] for line in panel.series]
+    step, last = max(max(places) / min(places), 2) ** _LEAST_GAP, 0.0
+    for index in np.argsort(places, kind="stable"):
+        places[index] = last = max(places[index], last * step)
+    moved = (line._replace(x=[x]) for line, x in zip(panel.series, places, strict=True))
+    return panel._replace(series=list(moved))
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    for order, (look, x, y) in enumerate(panel.series):
+    panel = panel if panel.rule is None else _side_by_side(panel)
+    for order, (look, x, y, _) in enumerate(panel.series):
         # The earlier a series, the more it matters, so it lies on top.
         layer = 2 if look.reference else 10 - order
         shape = "steps-post" if panel.steps else "default"
@@ -80,7 +96,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         style = _style(look)
         style["markersize"] = 5 + order * (2.5 if panel.steps else 0.8)
         if look.dots:
-            style["markersize"] = 13 if len(x) == 1 else 7
+            style["markersize"] = 7 if len(x) > 1 else 13 if look.marker == "*" else 9
         axes.plot(
             x, y, markevery=None if look.dots else [-1], drawstyle=shape, zorder=layer, **style
         )
@@ -92,6 +108,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.tick_params(labelsize=9)
     axes.margins(0.06)  # Room for whole markers.
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.rule is not None:
+        axes.axhline(panel.rule, color="#555555", linewidth=0.8, linestyle="--")
+    _draw_intervals(axes, panel)
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
     for axis, is_log in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
@@ -100,6 +119,20 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             axis.set_major_locator(_log_ticks(high / low))
         axis.set_minor_locator(ticker.NullLocator())
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.7g}"))
+
+
+def _draw_intervals(axes: Axes, panel: Panel) -> None:
+    """A bar may leave the panel, since one of a hundredfold would flatten all the points."""
+    bars = [(line.look, line.x, line.interval) for line in panel.series if line.interval]
+    for look, x, interval in bars:
+        axes.plot(x * 2, interval, color=look.color, marker="_", markersize=8, zorder=2)
+    if bars:
+        highest = max(line.y[0] for line in panel.series)
+        lowest = min(line.y[0] for line in panel.series)
+        if lowest > 0:
+            bottom, top = axes.get_ylim()
+            floor = lowest / 10 if panel.log_y else -np.inf
+            axes.set_ylim(max(bottom, floor), min(top, 3 * highest))
 
 
 def _log_ticks(span: float) -> ticker.Locator:

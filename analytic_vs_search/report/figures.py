@@ -8,10 +8,9 @@ import numpy as np
 from analytic_vs_search.paper.table_1 import State, mean_error
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.chart import Chart, Look, Panel, Series, looks, series
+from analytic_vs_search.report.cost_figure import cost_chart
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import slug
-from analytic_vs_search.scoring.break_even import passes_to_match
-from analytic_vs_search.scoring.table import records_by_case
 from analytic_vs_search.storage.record import Record
 
 MAX_PROBLEMS = 12
@@ -42,7 +41,7 @@ def charts(findings: Findings) -> Iterator[Chart]:
     if findings.runs.empty:
         return
     shown = _shown(findings)
-    if (cost := _cost(findings, shown)).panels[0].series:
+    if cost := cost_chart([findings.advice.verdict]):
         yield cost
     for problem in list(findings.plan.sources)[:MAX_PROBLEMS]:
         if panels := _curves(findings, problem, shown):
@@ -52,46 +51,10 @@ def charts(findings: Findings) -> Iterator[Chart]:
 
 def _shown(findings: Findings) -> dict[str, Look]:
     """The tuners that the verdict is about, then the usual yardsticks, then the best ranked."""
-    verdict, board = findings.verdict, findings.board
-    wanted = [findings.reference, verdict.tuner, verdict.champion, *_PREFERRED, *board.index]
+    verdict, board = findings.advice.verdict, findings.board
+    wanted = [findings.reference, verdict.tuner, verdict.other, *_PREFERRED, *board.index]
     names = [str(name) for name in dict.fromkeys(wanted) if name in board.index]
     return looks(names[:MAX_SERIES], findings.reference)
-
-
-def _cost(findings: Findings, shown: dict[str, Look]) -> Chart:
-    """In what share of cases each tuner has matched the reference's best, by the passes spent."""
-    reference, deciding = findings.reference, findings.deciding
-    wanted = set(zip(deciding.problem, deciding.optimizer, deciding.seed, strict=True))
-    # Where every run converges to one model, only the race to it is left to show.
-    by_test = bool(findings.verdict.prediction) and set(deciding.measure) != {"epochs"}
-    judge = deciding.test_outcomes if by_test else deciding.outcomes
-    outcomes = {name: iter(judge(name, reference)) for name in shown}
-    spent: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for case in records_by_case(findings.plan, findings.records):
-        run = next(iter(case))
-        if (run.problem, run.optimizer, run.seed) not in wanted:
-            continue
-        records = {run.tuner: record for run, record in case.items()}
-        for name in shown:
-            if not np.isnan(outcome := next(outcomes[name])):
-                total = float(records[name].fields["total_passes"])
-                first = total if outcome >= 0 else np.inf
-                # Only a search's chosen trial has a test loss.
-                if deciding.families[name] == "search" and not by_test:
-                    first = min(first, passes_to_match(records[name], records[reference]))
-                spent[name].append((max(first, 1), max(total, 1)))
-    lines = []
-    for name, costs in spent.items():
-        firsts, totals = np.sort(np.array(costs), axis=0).T
-        start = min(firsts[0], totals[0])
-        grid = np.geomspace(start, totals[-1], 2 * _GRID_POINTS)
-        shares = np.searchsorted(firsts, grid * (1 + 1e-9), "right") / firsts.size
-        lines.append(series(shown[name], [start, *grid], [0, *100 * shares]))
-    x, y = "passes over the data spent in all", "% of cases matched"
-    what = "test loss" if by_test else "fastest training"
-    title = f"What it costs to tie or beat the {what} of {reference} (upper left is better)"
-    panel = Panel("", x, y, lines, log_y=False, y_range=(-4, 104), steps=True)
-    return Chart(figure_name("cost"), title, [panel])
 
 
 def _curves(findings: Findings, problem: str, shown: dict[str, Look]) -> list[Panel]:

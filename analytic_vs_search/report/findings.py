@@ -6,13 +6,12 @@ from functools import cached_property
 import pandas as pd
 
 from analytic_vs_search.planning.plan import Plan
-from analytic_vs_search.scoring.advice import Verdict
+from analytic_vs_search.scoring.advice import Advice, advise
 from analytic_vs_search.scoring.break_even import break_even
 from analytic_vs_search.scoring.cases import Cases, trained
-from analytic_vs_search.scoring.evidence import Evidence, weigh
+from analytic_vs_search.scoring.contests import contests_of
 from analytic_vs_search.scoring.leaderboard import choose_reference, leaderboard
 from analytic_vs_search.scoring.table import across_seeds, records_by_case, results_table
-from analytic_vs_search.scoring.verdict import decide
 from analytic_vs_search.storage.store import Store
 
 
@@ -63,38 +62,8 @@ class Findings:
         return break_even(records_by_case(self.plan, self.records), self.plan.tuners)
 
     @cached_property
-    def verdict(self) -> Verdict:
+    def advice(self) -> Advice:
+        options = self.plan.options
         exact = [name for name, source in self.plan.sources.items() if source.kind == "function"]
-        rates = self.plan.options.space.learning_rate
-        return decide(self.cases, exact, self.plan.validated_problems, rates)
-
-    @cached_property
-    def deciding(self) -> Cases:
-        """The cases that the verdict rests on."""
-        return self.cases.where(self.verdict.deciding)
-
-    @cached_property
-    def evidence(self) -> Evidence | None:
-        champion, reference = self.verdict.champion, self.verdict.reference
-        if champion in (None, reference):
-            return None
-        met = self.deciding.ran(str(champion)) & self.deciding.ran(reference)
-        return weigh(self.deciding, str(champion), reference) if met.any() else None
-
-    @cached_property
-    def recommended(self) -> dict[str, str]:
-        """For each problem that the advice holds for, the best optimizer for the advised tuner."""
-        verdict = self.verdict
-        return {
-            problem: optimizer
-            for problem, (tuner, optimizer) in verdict.choices.items()
-            if tuner == verdict.tuner and (problem, optimizer) not in verdict.exceptions
-        }
-
-    def penalty_of(self, problem: str, tuner: str, optimizer: str) -> float:
-        """The median over the seeds, or NaN unless the tuners chose it."""
-        return self._penalties.get((problem, tuner, optimizer), float("nan"))
-
-    @cached_property
-    def _penalties(self) -> dict[tuple[str, str, str], float]:
-        return dict(self.scores.set_index(["problem", "tuner", "optimizer"])["l2"].dropna())
+        contests = contests_of(self.table, options.tolerance)
+        return advise(contests, exact, options.space.learning_rate, options.tolerance)

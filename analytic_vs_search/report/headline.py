@@ -1,191 +1,141 @@
-"""The verdict's headline, in words."""
+"""The headline of a study that trains models: the answer, its causes and its exceptions."""
 
-from collections import Counter, defaultdict
+from collections.abc import Iterator
+from statistics import mode
 
-from analytic_vs_search.report.effects import against, is_certain, quality_warning
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.no_advice import no_advice
-from analytic_vs_search.report.text import listing, number, percent
-from analytic_vs_search.scoring.advice import BAD_RANGE, NOT_APPLICABLE, Prediction
-from analytic_vs_search.scoring.pairs import TIE, compare
+from analytic_vs_search.report.quality import quality_warning
+from analytic_vs_search.report.text import count, listing, number
+from analytic_vs_search.report.wording import FAULTS, Wording, name_of
+from analytic_vs_search.scoring.contests import DIVERGED, FAILED, STALLED
+from analytic_vs_search.scoring.diagnoses import Cause, Diagnosis, at_an_end, minimised
 
-FAULTS = {
-    "failed": "fails",
-    "diverged": "diverges",
-    "stalled": "barely lowers the loss",
-    "useless": "predicts worse than a constant",
-    "overfits": "overfits",
-    "predicts-worse": "predicts clearly worse than another tuner or optimizer",
-    "costly": "spends more passes than the search",
-}
-CURE_FOR_OVERFITTING = "let the tuners choose a penalty with --l2 auto"
-_MOST_NAMED = 4
+_MOST_NAMED = 3
+_NOBODY = "so no tuner is recommended"
 
 
 def headline(findings: Findings) -> str:
-    verdict = findings.verdict
-    if verdict.tuner is None:
-        return " ".join([no_advice(findings), *quality_warning(findings)])
-    if verdict.prediction is None:
-        advice, certain = _by_training(findings), _training_is_certain(findings)
-    else:
-        advice, certain = _by_prediction(findings, verdict.prediction), is_certain(findings)
-    lead = f"{advice[0].upper()}{advice[1:]}" if certain else f"On these runs, {advice}"
-    return " ".join([f"{lead}.", *_limits(findings), *quality_warning(findings)])
+    advice = findings.advice
+    if advice.verdict.tuner is None:
+        return _nothing_usable(findings)
+    cure = ""
+    if advice.prevails("search-range"):
+        cure = (
+            f"widen the searches' learning_rate ({_range(findings)}) under [space] in a study file"
+        )
+    sentences = [Wording(advice.verdict).headline(cure)]
+    if advice.prevails("overfits"):
+        sentences.append("Training longer overfits, so try --l2 auto.")
+    return " ".join([*sentences, *_exceptions(findings), *quality_warning(findings)])
 
 
-def _advised(findings: Findings) -> str:
-    """The tuner with its optimizer."""
-    verdict, deciding = findings.verdict, findings.deciding.problems
-    chosen = {p: optimizer for p, optimizer in findings.recommended.items() if p in deciding}
-    used = Counter(chosen.values())
-    if len(used) < 2:
-        return " with ".join([str(verdict.tuner), *used])
-    usual, times = used.most_common(1)[0]
-    how = f"mostly with {usual}" if 2 * times > len(chosen) else "see each problem's optimizer"
-    if len(chosen) < _MOST_NAMED:
-        how = f"with {listing([f'{optimizer} on {p}' for p, optimizer in chosen.items()])}"
-    return f"{verdict.tuner} ({how})"
+def causes(findings: Findings) -> Iterator[str]:
+    """For each cause, its evidence on the problem where it costs the most."""
+    advice = findings.advice
+    evidence = {
+        "search-range": _range_evidence,
+        "validation-rows": _validation_evidence,
+        "overfits": _overfitting_evidence,
+    }
+    cause: Cause
+    for cause in dict.fromkeys(diagnosis.cause for diagnosis in advice.diagnoses):
+        found = sorted(advice.found(cause), key=lambda d: d.advised.level - d.loser.level)
+        first, *others = (diagnosis.loser.problem for diagnosis in found)
+        text = evidence[cause](findings, found[0])
+        yield f"On {first}, {text}" if len(advice.contests) > 1 else text[0].upper() + text[1:]
+        if others:
+            yield f"The same holds on {listing(others, _MOST_NAMED)}."
 
 
-def _by_prediction(findings: Findings, prediction: Prediction) -> str:
-    verdict, advised = findings.verdict, _advised(findings)
-    other, difference = str(prediction.other), prediction.difference
-    assert difference is not None
-    match verdict.advice:
-        case "overfits":
-            return f"{_overfitting(findings, prediction)}. Until then, use {advised}"
-        case "defaults-suffice":
-            return f"tuning does not matter here: use {advised}, which predicts as well as the rest"
-        case "skip-search" if difference.reversed().is_clearly_worse:
-            return f"use {advised}: it predicts new rows better than a search, and costs less"
-        case "skip-search" if not difference.is_tie:
-            return f"a search is not worth its cost, since it predicts no better: use {advised}"
-        case "skip-search":
-            return (
-                f"a search is not worth its cost, since it makes no difference that matters on new "
-                f"rows: use {advised}"
-            )
-        case "search-leads":
-            return (
-                f"a search is slightly ahead on new rows, perhaps by chance: start with {advised}"
-            )
-        case "search" if other in verdict.ruled_out:
-            return f"use {advised}: {other} {FAULTS[verdict.ruled_out[other]]}"
-        case "search" if difference.loss >= -TIE:
-            return f"use {advised}: every tuner that is no search falls behind on too many problems"
-        case "search":
-            return f"search beats {other} on new rows: use {advised} if the gain is worth its cost"
-        case "only-usable":
-            return f"use {advised}: the search, {other}, {FAULTS[verdict.ruled_out[other]]}"
-    if difference.reversed().is_clearly_worse:
-        return f"use {advised}: it predicts new rows better than {other}"
-    return f"use {advised}: no other tuner here predicts new rows clearly better"
+def _range_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
+    (_, search, advised), options = diagnosis, findings.plan.options
+    opening = f"the range seems to exclude the good rates: {name_of(search)}"
+    if search.fault in (DIVERGED, STALLED):
+        return f"{opening} {FAULTS[search.fault]}, even in its best trial."
+    what = "validation loss" if search.mean("validation_rows") > 0 else "training loss"
+    what = "epochs to converge" if search.runs["measure"][0] == "epochs" else what
+    theirs, ours = (number(minimised(pair, options.tolerance)) for pair in (search, advised))
+    ends, seeds = at_an_end(search, options.space.learning_rate), len(search.values)
+    sign = f"its rate lies near an end of the range on {ends} of {count(seeds, 'seed')}"
+    sign = sign if 2 * ends > seeds else "the better rate lies outside the range"
+    return f"{opening} lost on the {what} that it minimised ({theirs} against {ours}), and {sign}."
 
 
-def _overfitting(findings: Findings, prediction: Prediction) -> str:
-    contests = findings.verdict.contests
-    problem, pair = max(
-        prediction.overfitting.items(),
-        key=lambda item: item[1].level - contests[item[0]].best.level,
-    )
-    best, names = contests[problem].best, list(prediction.overfitting)
-    where = f" on {listing(names, _MOST_NAMED)}" if len(contests) > 1 else ""
-    example = f"on {problem}, " if len(names) > 1 else ""
+def _validation_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
+    _, search, advised = diagnosis
+    rows = count(round(search.mean("validation_rows")), "validation row")
     return (
-        f"training longer overfits{where}: {example}{pair.name} fits the training rows best, but "
-        f"its test loss is {number(pair.test_loss)} against {number(best.test_loss)} for "
-        f"{best.name}. To cure it, {CURE_FOR_OVERFITTING}"
+        f"the search overfits its {rows}: "
+        f"{name_of(search)} wins on them ({_against(diagnosis, 'objective')}), and loses to "
+        f"{name_of(advised)} on the test rows ({_against(diagnosis, 'test_loss')})."
     )
 
 
-def _training_is_certain(findings: Findings) -> bool:
-    """A tie or a ranking proves nothing beyond the runs at hand, whatever the test says."""
-    verdict, evidence = findings.verdict, findings.evidence
-    if not evidence or verdict.champion in verdict.ruled_out or not evidence.significant:
-        return False
-    wins, _, losses = evidence.by_passes
-    return {"skip-search": wins > losses, "search": losses > wins}.get(verdict.advice, False)
+def _overfitting_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
+    _, closest, advised = diagnosis
+    return (
+        f"training longer overfits: {name_of(closest)} wins on the training rows "
+        f"({_against(diagnosis, 'final_loss')}), and loses to {name_of(advised)} on the test rows "
+        f"({_against(diagnosis, 'test_loss')})."
+    )
 
 
-def _by_training(findings: Findings) -> str:
-    verdict, evidence = findings.verdict, findings.evidence
-    tuner, champion = _advised(findings), verdict.champion
-    match verdict.advice:
-        case "defaults-suffice":
-            return f"tuning does not matter here: use {tuner}, which does as well as the others"
-        case "skip-search" if evidence and evidence.seconds_ratio > 1:
-            return f"use {tuner} to save passes over the data, though the search took less time"
-        case "skip-search":
-            return f"use {tuner}: a search is not worth its cost"
-        case "search-leads":
-            return (
-                f"search is ahead, but {champion} keeps up with it in {percent(verdict.kept_up)} "
-                f"of cases: start with {tuner}, and search where it loses"
-            )
-        case "undecided":
-            return f"neither side dominates: start with {tuner}, and search where it loses"
-        case "search" if champion in verdict.ruled_out:
-            return f"use {tuner}: {champion} {FAULTS[verdict.ruled_out[str(champion)]]}"
-        case "search":
-            return f"search beats {champion}: use {tuner} if the better result is worth its cost"
-        case "only-usable":
-            fault = FAULTS[verdict.ruled_out[verdict.reference]]
-            return f"use {tuner}: the search, {verdict.reference}, {fault}"
-    among = " among the usable tuners" if verdict.ruled_out else ""
-    return f"{verdict.tuner} ranks first{among}: use {tuner}"
+def _against(diagnosis: Diagnosis, column: str) -> str:
+    return " against ".join(number(pair.mean(column)) for pair in diagnosis[1:])
 
 
-def _limits(findings: Findings) -> list[str]:
-    """Where the advice does not hold."""
-    verdict, by_reason = findings.verdict, defaultdict(list)
-    instead = [p for p, (tuner, _) in verdict.choices.items() if tuner != verdict.tuner]
-    for cell, reason in verdict.exceptions.items():
-        # Where test rows decide, the advice names one optimizer, and the others do not matter.
-        settled = verdict.prediction and cell[0] in findings.recommended
-        if not settled and cell[0] not in instead:
-            by_reason[reason].append(cell)
-    sentences = [_instead(findings, problem) for problem in instead[:_MOST_NAMED]]
-    if rest := instead[_MOST_NAMED:]:
-        sentences.append(f"It also fails on {listing(rest, most=len(rest))}.")
-    unusable = [problem for problem, contest in verdict.contests.items() if contest.best.fault]
-    if unusable:
-        sentences.append(f"On {listing(unusable)}, no tuner gives a usable model.")
-    every = set(findings.cases.cells())
-    for reason, cells in by_reason.items():
-        if not (cells := [cell for cell in cells if cell[0] not in unusable]):
-            continue
-        places = _places(cells, every)
-        if reason == NOT_APPLICABLE:
-            sentences.append(f"It does not apply to {places}.")
-        elif reason == BAD_RANGE:
-            sentences.append(
-                f"That leaves out {places}, where the search's range excludes the good rates."
-            )
+def _exceptions(findings: Findings) -> Iterator[str]:
+    advice, tuner = findings.advice, str(findings.advice.verdict.tuner)
+    instead = [pair for pair in advice.choices.values() if pair.tuner != tuner]
+    for pair in instead[:_MOST_NAMED]:
+        own = advice.contests[pair.problem].picks.get(tuner)
+        if own is None or own.fault:
+            reason = f"since {tuner} {FAULTS[own.fault] if own else 'does not apply'}"
         else:
-            sentences.append(f"That leaves out {places}, where {verdict.tuner} {FAULTS[reason]}.")
-    return sentences
+            reason = (
+                f"for a {pair.scale.measure} of {number(pair.value)} against {number(own.value)}"
+            )
+            reason = reason.replace("a passes", "a number of passes")
+        yield f"On {pair.problem}, use {name_of(pair)} instead, {reason}."
+    if rest := [pair.problem for pair in instead[_MOST_NAMED:]]:
+        yield f"Another tuner also does better on {listing(rest, len(rest))}."
+    if unusable := [problem for problem in advice.contests if problem not in advice.choices]:
+        yield f"On {listing(unusable)}, no tuner gives a usable model."
 
 
-def _instead(findings: Findings, problem: str) -> str:
-    verdict = findings.verdict
-    if not (contest := verdict.contests.get(problem)):
-        return f"On {problem}, {verdict.choices[problem][0]} wins most cases."
-    own, advice = contest.picks.get(str(verdict.tuner)), f"On {problem}, use {contest.best.name}"
-    if own is None or own.fault:
-        return f"{advice}, since {verdict.tuner} {FAULTS[own.fault] if own else 'does not apply'}."
-    gain = against(compare([contest.best], [own]), [contest.best], [own])
-    return f"{advice} instead, which has {gain}."
+def _nothing_usable(findings: Findings) -> str:
+    plan, runs, contests = findings.plan, findings.runs, findings.advice.verdict.contests
+    if runs.empty:
+        return "No run was trained: each tuner failed or does not apply."
+    fault = mode(pair.fault for contest in contests for pair in contest.picks.values())
+    if fault == DIVERGED:
+        diverged = int((runs["status"] == DIVERGED).sum())
+        return f"{diverged:,} of {count(len(runs), 'run')} diverged, {_NOBODY}. {_cure(findings)}"
+    if fault == FAILED:
+        return f"Too many runs failed, {_NOBODY}. Their messages are below."
+    if fault == STALLED:
+        return (
+            f"Training barely lowered the loss, {_NOBODY}. Raise --max-epochs, or move the "
+            "learning_rate range under [space] in a study file."
+        )
+    penalty = "--l2 auto, " if plan.options.l2 != "auto" and plan.tables else ""
+    return (
+        f"No tuner predicts better than a constant, {_NOBODY}. The model overfits, is "
+        "undertrained, or has features that say little about the target: try "
+        f"{penalty}a larger --max-epochs or more rows."
+    )
 
 
-def _places(cells: list[tuple[str, str]], every: set[tuple[str, str]]) -> str:
-    """Whole problems and whole optimizers by their names, and the rest as pairs."""
-    others, names = every - set(cells), []
-    for problem, optimizer in cells:
-        if all(cell[0] != problem for cell in others):
-            names.append(problem)
-        elif all(cell[1] != optimizer for cell in others):
-            names.append(optimizer)
-        else:
-            names.append(f"{problem} with {optimizer}")
-    return listing(list(dict.fromkeys(names)), _MOST_NAMED)
+def _cure(findings: Findings) -> str:
+    plan = findings.plan
+    lower = f"lower the learning_rate range ({_range(findings)}) under [space] in a study file"
+    if not plan.options.standardize and plan.tables:
+        return f"The likely cause is features of large size: drop --no-standardize, or {lower}."
+    if any(tuner.family == "search" for tuner in plan.tuners.values()):
+        return f"The likely cause is too large a learning rate: {lower}."
+    return "The likely cause is too large a learning rate: rescale the problem, or add a search."
+
+
+def _range(findings: Findings) -> str:
+    low, high = findings.plan.options.space.learning_rate
+    return f"{low:g} to {high:g}"

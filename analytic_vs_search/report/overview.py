@@ -1,123 +1,78 @@
-"""The tables beside the verdict. They show what it rests on: the test rows, if there are any."""
-
-from collections import Counter
-from math import exp, isnan
-from statistics import geometric_mean
+"""The tables beside the verdict. They show the numbers that it rests on."""
 
 import numpy as np
 
-from analytic_vs_search.report import tables
-from analytic_vs_search.report.effects import r_squared, shown_pairs
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.tables import TextTable, record_text, text_table
-from analytic_vs_search.report.text import NONE, accuracy, number, percent, quality_ratio, rough
-from analytic_vs_search.scoring.cases import mean, tally
-from analytic_vs_search.scoring.pairs import Pair
+from analytic_vs_search.report.quality import r_squared
+from analytic_vs_search.report.tables import TextTable, text_table
+from analytic_vs_search.report.text import NONE, accuracy, percent, rough, score
+from analytic_vs_search.report.wording import Wording, name_of
+from analytic_vs_search.scoring.contests import ADDED_SHARE, PASSES, Contest, Pair
+from analytic_vs_search.scoring.verdict import Verdict, decide
+
+_ANSWERS = {"search-pays": "pays", "search-does-not-pay": "does not pay"}
 
 
 def main_table(findings: Findings) -> TextTable:
-    """Each tuner with its best optimizer, the best predictor first."""
-    contests = [findings.verdict.contests[problem] for problem in _problems(findings)]
-    if not contests:
-        return tables.training_table(findings)
-    reference, deciding = findings.verdict.reference, findings.deciding
-    picks = {
-        tuner: [contest.picks[tuner] for contest in contests if tuner in contest.picks]
-        for tuner in deciding.tuners
-    }
-    yardsticks = {c.best.problem: c.picks.get(reference, c.best).level for c in contests}
-    levels = {
-        tuner: float(np.mean([pair.level - yardsticks[pair.problem] for pair in own]))
-        for tuner, own in picks.items()
-    }
-    order = sorted(picks, key=lambda tuner: (round(levels[tuner], 2), _cost(picks[tuner])[0]))
-
-    def test_loss(tuner: str) -> str:
-        pair = picks[tuner][0]
-        if len(contests) > 1:
-            return quality_ratio(exp(levels[tuner]))
-        return pair.fault if pair.fault in ("failed", "diverged") else number(pair.test_loss)
-
-    def record(tuner: str) -> str:
-        outcomes = deciding.outcomes(tuner, reference)
-        known = not np.isnan(outcomes).all()
-        return "reference" if tuner == reference else record_text(known and tally(outcomes))
-
-    def penalty(tuner: str) -> str:
-        return _penalty(findings, picks[tuner][0]) if len(contests) == 1 else NONE
-
-    columns = {
-        "tuner": order,
-        "optimizer": (Counter(p.optimizer for p in picks[t]).most_common(1)[0][0] for t in order),
-        "test loss": map(test_loss, order),
-        "R²": (_score(mean(np.array([r_squared(findings, p) for p in picks[t]]))) for t in order),
-        "accuracy": (accuracy(mean(np.array([p.accuracy for p in picks[t]]))) for t in order),
-        "l2": map(penalty, order),
-        "passes": (rough(_cost(picks[tuner])[0]) for tuner in order),
-        "seconds": (rough(_cost(picks[tuner])[1]) for tuner in order),
-        "win/tie/loss": map(record, order) if len(order) > 1 else [NONE],
-    }
-    return text_table(columns, 2)
+    """Each tuner with its best optimizer, the best first."""
+    wording = Wording(findings.advice.verdict)
+    picks = [wording.verdict.picks(tuner)[0] for tuner in wording.order()]
+    # Means of scores across problems could contradict the ratios, so those have their own table.
+    more = _scores(findings, picks) if wording.is_single else {}
+    return text_table(wording.columns(**more), 2)
 
 
 def main_legend(findings: Findings) -> str:
-    problems, reference = _problems(findings), findings.verdict.reference
-    if not problems:
-        return tables.training_legend(findings)
-    rows = "Each row is a tuner with its best optimizer, averaged over the seeds."
-    if len(problems) > 1:
+    wording = Wording(findings.advice.verdict)
+    rows = "Each row is a tuner with its best optimizer, as a mean over the seeds."
+    if not wording.is_single:
+        added = f"{ADDED_SHARE:.0%} of a constant's loss"
+        added = f"{wording.verdict.scale.shift:g}" if wording.measure == PASSES else added
         rows = (
-            f"Each row is a tuner with its best optimizer for each of {len(problems)} problems, "
-            f"and names the commonest. The test loss is a multiple of that of {reference}."
+            "Each row is a tuner with its best optimizer for each problem, and names the "
+            f"commonest. Ratios are geometric means, after {added} is added to both sides."
         )
-    on_test = set(findings.deciding.measure) == {"test"}
-    race = "their test loss" if on_test else "how fast or far they train"
-    return (
-        f"{rows} Passes over the data and seconds include the tuning. The last column "
-        f"compares all its runs with those of {reference} by {race}."
-    )
+    return " ".join(filter(None, [rows, wording.legend(), "A pass is one look at the rows."]))
 
 
 def by_problem_table(findings: Findings) -> TextTable:
-    """What to use on each problem, and what it gives."""
-    verdict, pairs = findings.verdict, shown_pairs(findings)
-    other = verdict.prediction.other if verdict.prediction else verdict.reference
-    names = [verdict.tuner, other]
+    """The verdict on each problem alone, what to use there, and what that gives."""
+    advice, contests = findings.advice, list(findings.advice.contests.values())
+    pairs = [advice.choices.get(name, contest.best) for name, contest in advice.contests.items()]
+    alone = [decide([contest]) for contest in contests]
 
-    def loss_of(tuner: str | None, problem: str) -> str:
-        pick = verdict.contests[problem].picks.get(str(tuner))
-        return number(pick.test_loss) if pick and pick.trained else NONE
+    def result(contest: Contest, pair: Pair | None) -> str:
+        return Wording(Verdict([contest])).result(pair) if pair else NONE
 
     columns = {
-        "problem": (pair.problem for pair in pairs),
-        "use": (pair.name if pair.problem in verdict.choices else "nothing" for pair in pairs),
-        "l2": (_penalty(findings, pair) for pair in pairs),
-        "R²": (NONE if pair.fault else _score(r_squared(findings, pair)) for pair in pairs),
-        "accuracy": (accuracy(pair.accuracy) for pair in pairs),
-        "majority": (accuracy(pair.majority_share) for pair in pairs),
-        "rarest label found": (percent(pair.rarest_recall) for pair in pairs),
-        **{f"test loss of {n}": [loss_of(n, p.problem) for p in pairs] for n in names if n},
-        "of the best pair": (number(verdict.contests[p.problem].best.test_loss) for p in pairs),
+        "problem": advice.contests,
+        "a search": (_ANSWERS.get(verdict.answer, "cannot tell") for verdict in alone),
+        "use": (name_of(pair) if pair.problem in advice.choices else "nothing" for pair in pairs),
+        "measure": (contest.scale.measure for contest in contests),
+        "its result": map(result, contests, pairs),
+        "the best search's": (result(c, _best(c, is_search=True)) for c in contests),
+        "the best other's": (result(c, _best(c, is_search=False)) for c in contests),
+        **_scores(findings, pairs),
+        "majority": (accuracy(pair.mean("majority_share")) for pair in pairs),
+        "rarest label found": (percent(pair.mean("rarest_recall")) for pair in pairs),
     }
-    return text_table(columns, 2)
+    return text_table(columns, 4)
 
 
-def _penalty(findings: Findings, pair: Pair) -> str:
-    return rough(findings.penalty_of(pair.problem, pair.tuner, pair.optimizer))
+def penalty_of(pair: Pair) -> float:
+    """The median over the seeds, or NaN unless the tuners chose it."""
+    return float(np.median(pair.runs["l2"]))
 
 
-def _problems(findings: Findings) -> list[str]:
-    """Those that decide, if they all have test rows."""
-    problems = findings.deciding.problems
-    return problems if set(problems) <= set(findings.verdict.contests) else []
+def _best(contest: Contest, is_search: bool) -> Pair | None:
+    pairs = [pair for pair in contest.pairs if pair.is_search == is_search]
+    return min(pairs, key=lambda pair: pair.level, default=None)
 
 
-def _cost(pairs: list[Pair]) -> tuple[float, float]:
-    ran = [pair for pair in pairs if pair.passes > 0]
-    if not ran:
-        return float("nan"), float("nan")
-    return geometric_mean(p.passes for p in ran), geometric_mean(p.seconds for p in ran)
-
-
-def _score(value: float) -> str:
-    return NONE if isnan(value) else f"{value:.3f}" if value > -10 else "under −10"
+def _scores(findings: Findings, pairs: list[Pair]) -> dict[str, list[str]]:
+    return {
+        "R²": [score(r_squared(findings, pair)) for pair in pairs],
+        "accuracy": [accuracy(pair.mean("test_accuracy")) for pair in pairs],
+        "AUC": [score(pair.mean("test_auc")) for pair in pairs],
+        "median l2": [rough(penalty_of(pair)) for pair in pairs],
+    }

@@ -25,5 +25,4 @@ def verdict_section(findings: Findings) -> Section:
     section = Section(headline(findings), main_reasons(findings))
     if not len(findings.runs):
         return section
-    legend = main_legend(findings) if len(findings.board) > 1 else ""
-    return section._replace(table=main_table(findings), legend=legend)
+    return section._replace(table=main_table(findings), legend=main_legend(findings))

@@ -11,7 +11,6 @@ from analytic_vs_search.report.text import (
     NONE,
     accuracy,
     interval,
-    listing,
     number,
     percent,
     quality_ratio,
@@ -33,14 +32,12 @@ def text_table(columns: dict[str, Any], left: int) -> TextTable:
     return TextTable(list(kept), [list(row) for row in zip(*kept.values(), strict=True)], left)
 
 
-def leaderboard_table(
-    board: pd.DataFrame, reference: str, one_problem: bool, brief: bool = False
-) -> TextTable:
+def leaderboard_table(board: pd.DataFrame, reference: str) -> TextTable:
     def column(name: str) -> pd.Series:
         return board[name] if name in board else pd.Series(float("nan"), board.index)
 
     def ratios(name: str, show: Callable[[float], str] = quality_ratio) -> list[str]:
-        return [interval(value, show, brief) for value in column(f"{name}_ratio")]
+        return [interval(value, show) for value in column(f"{name}_ratio")]
 
     def records(name: str) -> list[str]:
         return ["reference" if t == reference else record_text(r) for t, r in column(name).items()]
@@ -51,26 +48,19 @@ def leaderboard_table(
             tuner if len(names) == every else f"{tuner} ({', '.join(names)})"
             for tuner, names in board["optimizers"].items()
         ),
-        "kind": [NONE] * len(board) if brief else board["kind"],
+        "kind": board["kind"],
         "rank": (f"{rank:.1f}" for rank in board["rank"]),
-        "converged": (NONE if brief else percent(share) for share in board["converged"]),
+        "converged": map(percent, board["converged"]),
         "win/tie/loss in epochs": records("record"),
         "at equal passes": records("equal_record"),
-        "epochs": [NONE] * len(board) if brief else ratios("epochs", ratio),
-        "loss": [NONE] * len(board) if brief else ratios("loss"),
+        "epochs": ratios("epochs", ratio),
+        "loss": ratios("loss"),
         "gap": ratios("gap"),
-        # Losses of different problems have different units, and only their ratios can be averaged.
-        "test loss": map(number, board["test_loss"]) if one_problem else ratios("test"),
-        "accuracy": map(accuracy, board["accuracy"]),
         "passes": ratios("passes", ratio),
         "seconds": ratios("seconds", ratio),
-        "p": (NONE if brief or isnan(p) else f"{p:.2g}" for p in board["p"]),
+        "p": (NONE if isnan(p) else f"{p:.2g}" for p in board["p"]),
     }
-    return text_table(columns, 1 if brief else 2)
-
-
-def training_table(findings: Findings, brief: bool = True) -> TextTable:
-    return leaderboard_table(findings.board, findings.reference, len(findings.boards) == 1, brief)
+    return text_table(columns, 2)
 
 
 def how_to_win(findings: Findings) -> str:
@@ -87,32 +77,12 @@ def how_to_win(findings: Findings) -> str:
     )
 
 
-def training_legend(findings: Findings) -> str:
-    header = training_table(findings).header
-    ratios = [name for name in ("gap", "test loss", "passes", "seconds") if name in header]
-    legend = (
-        f" The columns {listing(ratios)} are geometric means of the tuner's figure over that of "
-        f"{findings.reference}, so lower is better."
-    )
-    return how_to_win(findings) + legend * bool(ratios)
-
-
 def record_text(record: object) -> str:
     return "/".join(map(str, record)) if isinstance(record, tuple) else NONE
 
 
 def _epochs(value: float) -> str:
     return "not reached" if isinf(value) else number(value)
-
-
-def records_by_problem(findings: Findings) -> TextTable:
-    """Each tuner's record at equal passes. It compares like with like, case by case."""
-    tuners = [tuner for tuner in findings.board.index if tuner != findings.reference]
-    rows = [
-        [problem, *(record_text(board.get("equal_record", {}).get(tuner)) for tuner in tuners)]
-        for problem, board in findings.boards.items()
-    ]
-    return TextTable(["problem", *tuners], rows)
 
 
 def scores_table(scores: pd.DataFrame) -> TextTable:
@@ -132,7 +102,7 @@ def scores_table(scores: pd.DataFrame) -> TextTable:
         "epochs to target": map(_epochs, scores["epochs"]),
         "from a new start": (NONE if isinf(e) else number(e) for e in scores["fresh_epochs"]),
         "final loss": map(number, scores["final_loss"]),
-        "test loss": map(number, scores["test_loss"]),
+        "mean test loss": map(number, scores["mean_test_loss"]),
         "accuracy": map(accuracy, scores["test_accuracy"]),
         "l2": map(rough, scores["l2"]),
         "trials": map(number, scores["trials"]),

@@ -66,6 +66,11 @@ def accuracy(share: float) -> str:
     return NONE if isnan(share) else f"{share:.1%}"
 
 
+def score(value: float) -> str:
+    """An R² or an AUC."""
+    return NONE if isnan(value) else f"{value:.3f}" if value > -10 else "under −10"
+
+
 def ratio(value: float) -> str:
     if isnan(value):
         return NONE
@@ -74,34 +79,16 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else number(float(f"{value:.3g}"))
 
 
-def cost_sentence(tuner: object, other: object, passes: float, seconds: float) -> str:
-    """From the ratios of one tuner's passes and seconds to the other's."""
-    return (
-        f"{tuner} takes {_share_of(passes)} the passes over the data that {other} takes, and "
-        f"{_share_of(seconds)} the time."
-    )
-
-
-def _share_of(value: float) -> str:
-    """As in "1/20 of the passes" or "1.50 times the passes"."""
-    return f"{ratio(value)} of" if value < 1 else f"{ratio(value)} times"
-
-
-def too_few(seeds: int) -> str:
-    word = dict(enumerate(("Two", "Three", "Four", "Five"), start=2)).get(seeds, seeds)
-    return f"{'One seed is' if seeds == 1 else f'{word} seeds are'} too few to rule out chance."
-
-
 def quality_ratio(value: float) -> str:
     """Past a hundredfold, a ratio of losses says only that one of them is absurd."""
     return "over 100" if value > 100 else "under 1/100" if value < 0.01 else ratio(value)
 
 
-def interval(values: Any, show: Callable[[float], str] = ratio, brief: bool = False) -> str:
+def interval(values: Any, show: Callable[[float], str] = ratio) -> str:
     if not isinstance(values, tuple):
         return NONE
     middle, low, high = values
-    return show(middle) + ("" if brief or isnan(low) else f" ({show(low)} to {show(high)})")
+    return show(middle) + ("" if isnan(low) else f" ({show(low)} to {show(high)})")
 
 
 def count(amount: int, noun: str) -> str:

@@ -7,16 +7,16 @@ from analytic_vs_search.report.findings import Findings
 
 
 def model_call(findings: Findings, problem: str) -> str:
-    optimizer, tuner = findings.recommended[problem], findings.verdict.tuner
+    optimizer, tuner = findings.advice.recommended[problem], findings.advice.verdict.tuner
     return f"results.model(problem={problem!r}, optimizer={optimizer!r}, tuner={tuner!r})"
 
 
 def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] | None:
     """A sentence and the code that it introduces."""
-    if not findings.recommended:
+    if not findings.advice.recommended:
         return None
     sources = findings.plan.sources
-    problem = min(findings.recommended, key=lambda name: sources[name].kind == "function")
+    problem = min(findings.advice.recommended, key=lambda name: sources[name].kind == "function")
     gives = {"torch": "the trained module", "function": "the weights", "plug-in": "the weights"}
     what = gives.get(sources[problem].kind, "a model that predicts from raw rows")
     lines = [f"model = {model_call(findings, problem)}"]

@@ -76,14 +76,3 @@ def _standing(record: Record) -> Standing:
     return Standing(
         *(record.fields[name] for name in ("status", "epochs", "final_gap", "objective"))
     )
-
-
-def passes_to_match(record: Record, reference: Record) -> float:
-    """The passes that a tuner had spent when a run of its first tied or beat the reference's best,
-    counted in passes. It is infinite if none did."""
-    trials, best = record.trials, reference.fields
-    status = np.array(STATUS_NAMES)[trials["status"]]
-    each = Standing(status, trials["passes"], trials["gap"], trials["objective"])
-    target = Standing(best["status"], best["epochs"], best["final_gap"], best["objective"])
-    matches = (outcome(each, target, best["measure"] == "epochs") >= 0) & (status != "pruned")
-    return float(trials["passes"][: matches.argmax() + 1].sum()) if matches.any() else inf

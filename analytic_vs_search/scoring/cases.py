@@ -12,11 +12,10 @@ CASE = ["problem", "optimizer", "seed"]
 EPOCH_TIE, GAP_TIE, LOSS_TIE = 0.05, 2.0, 0.02
 RATIO_CAP = 1000.0
 """No one case counts for more than this factor in a mean ratio of losses or gaps."""
-_TEXT = ("status", "equal_status", "at_edge")
+_TEXT = ("status", "equal_status")
 _NUMBERS = (
-    *("epochs", "final_loss", "test_loss", "final_gap", "objective", "total_passes"),
-    *("total_seconds", "run_passes", "equal_gap", "equal_loss", "initial_loss", "constant_loss"),
-    *("training_accuracy", "test_accuracy", "majority_share", "rarest_recall", "learning_rate"),
+    *("epochs", "test_loss", "final_gap", "objective", "total_passes", "total_seconds"),
+    *("run_passes", "equal_gap", "equal_loss"),
 )
 
 
@@ -111,26 +110,6 @@ class Cases:
     def searches(self) -> list[str]:
         return [tuner for tuner in self.tuners if self.families[tuner] == "search"]
 
-    @property
-    def tested(self) -> Any:
-        """Which cases belong to a problem with test rows."""
-        has_loss = ~np.isnan(self.values["test_loss"]).all(axis=1)
-        return np.isin(self.problem, list(set(self.problem[has_loss])))
-
-    def cells(self) -> dict[tuple[str, str], Any]:
-        """For each problem and optimizer, the rows of its seeds."""
-        cells: dict[tuple[str, str], list[int]] = {}
-        for row, cell in enumerate(zip(self.problem, self.optimizer, strict=True)):
-            cells.setdefault(cell, []).append(row)
-        return {cell: np.array(rows) for cell, rows in cells.items()}
-
-    def mostly(self, holds: Any) -> Any:
-        """For each case, whether `holds` for half or more of its problem and optimizer's seeds."""
-        found = np.zeros(len(self), bool)
-        for rows in self.cells().values():
-            found[rows] = holds[rows].mean() >= 0.5
-        return found
-
     def get(self, column: str, tuner: str) -> Any:
         return self.values[column][:, list(self.families).index(tuner)]
 
@@ -152,15 +131,6 @@ class Cases:
         sides = (self.standing(name, equal_passes) for name in (tuner, other))
         found = outcome(next(sides), next(sides), self.measure == "epochs")
         return np.where(self.ran(tuner) & self.ran(other), found, np.nan)
-
-    def test_outcomes(self, tuner: str, other: str) -> Array:
-        """The same by the test loss alone, as the runs ended."""
-        diverged = [self.get("status", name) == "diverged" for name in (tuner, other)]
-        first, second = (
-            Standing(np.where(lost, "diverged", "budget"), 0, 0.0, self.get("test_loss", name))
-            for name, lost in zip((tuner, other), diverged, strict=True)
-        )
-        return np.where(self.ran(tuner) & self.ran(other), outcome(first, second, False), np.nan)
 
     def log_ratios(self, column: str, tuner: str, other: str, floor: float = 0.0) -> Array:
         """The log of `tuner`'s value over `other`'s, and NaN where that is undefined."""

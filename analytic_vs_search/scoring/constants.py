@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from analytic_vs_search.scoring.advice import Verdict
-from analytic_vs_search.scoring.cases import Cases
-from analytic_vs_search.scoring.faults import OVERFITS, USELESS, WORSE, commonest
+from analytic_vs_search.scoring.advice import OVERFITS, WORSE, Advice, flaw
+from analytic_vs_search.scoring.contests import USELESS
 
 _CELL = ["problem", "optimizer"]
 
 
 def best_constants(
-    table: pd.DataFrame, scores: pd.DataFrame, cases: Cases, verdict: Verdict, tolerance: float
+    table: pd.DataFrame, scores: pd.DataFrame, advice: Advice, tolerance: float
 ) -> Iterator[tuple[pd.Series, str]]:
     """Per problem and optimizer, a row of `table` and its fault, if none is without.
 
@@ -22,14 +21,15 @@ def best_constants(
     scores = scores[scores["kind"] == "constants"]
     if scores.empty:
         return
-    faults, cells = [], cases.cells()
-    for problem, optimizer, tuner in zip(*(scores[n] for n in (*_CELL, "tuner")), strict=True):
-        own = verdict.faults[tuner][cells[problem, optimizer]]
-        faults.append(commonest(own) if (own != "").mean() >= 0.5 else "")
+    flaws = {
+        (pair.problem, pair.optimizer, pair.tuner): flaw(pair, contest)
+        for contest in advice.contests.values()
+        for pair in contest.pairs
+    }
     # Below the tolerance, gaps and losses differ only by chance.
     ranked = scores.assign(
-        fault=faults,
-        unadvised=scores["tuner"] != verdict.tuner,
+        fault=[flaws[names] for names in scores[[*_CELL, "tuner"]].itertuples(index=False)],
+        unadvised=scores["tuner"] != advice.verdict.tuner,
         final_gap=scores["final_gap"].clip(lower=tolerance),
         objective=scores["objective"].where(scores["final_gap"].isna()),
     )

@@ -47,8 +47,6 @@ def leaderboard(cases: Cases, reference: str) -> pd.DataFrame:
             "optimizers": tuple(dict.fromkeys(own.optimizer)),
             "converged": mean((timed == "converged").astype(float)),
             "passes": np.median(own.get("total_passes", tuner)),
-            "test_loss": np.median(own.get("test_loss", tuner)),
-            "accuracy": mean(own.get("test_accuracy", tuner)),
             "p": np.nan,
         }
         if tuner != reference and own.ran(reference).any():
@@ -68,7 +66,6 @@ def _against(cases: Cases, tuner: str, reference: str) -> dict[str, object]:
         "epochs": np.where(converged, cases.log_ratios("epochs", *both, 1), np.nan),
         "loss": np.where(by_loss, cases.quality_ratios("objective", *both), np.nan),
         "gap": np.where(by_loss & ~converged, cases.quality_ratios("final_gap", *both), np.nan),
-        "test": cases.quality_ratios("test_loss", *both),
         "passes": cases.log_ratios("total_passes", *both, 1),
         "seconds": cases.log_ratios("total_seconds", *both, 1e-9),
     }
@@ -78,6 +75,5 @@ def _against(cases: Cases, tuner: str, reference: str) -> dict[str, object]:
         "record": tally(cases.outcomes(*both, equal_passes=False)),
         "equal_record": tally(outcomes),
         **{f"{name}_ratio": ratio_interval(means_by(units, each)) for name, each in logs.items()},
-        "net_wins": net_wins.mean(),
         "p": wilcoxon(net_wins),
     }

@@ -1,7 +1,6 @@
 """Tests and intervals for paired comparisons."""
 
 from collections.abc import Sequence
-from math import floor, log2
 
 import numpy as np
 import pandas as pd
@@ -35,7 +34,7 @@ def wilcoxon(differences: ArrayLike) -> float:
     return min(1.0, 2 * float(chances[: tail + 1].sum()))
 
 
-def mean_interval(values: ArrayLike, comparisons: int = 1) -> tuple[float, float]:
+def mean_interval(values: ArrayLike, comparisons: float = 1) -> tuple[float, float]:
     """Student's 95% interval for a mean, widened by Bonferroni's rule for several comparisons."""
     from scipy.special import stdtrit
 
@@ -51,11 +50,6 @@ def holm(p_values: Sequence[float]) -> Array:
     order, adjusted = np.argsort(raw), np.empty_like(raw)
     adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(raw.size, 0, -1))
     return np.minimum(adjusted, 1.0)
-
-
-def units_needed(comparisons: int) -> int:
-    """The fewest seeds or problems with which a clean sweep is significant after Holm."""
-    return floor(log2(max(comparisons, 1) / LEVEL)) + 2
 
 
 def ratio_interval(log_ratios: ArrayLike) -> tuple[float, float, float]:

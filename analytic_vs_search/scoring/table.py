@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache
 from math import log
 from typing import Any
 
@@ -30,6 +31,8 @@ COLUMNS = {
     **dict.fromkeys(("training_accuracy", "test_accuracy", "scale"), "float64"),
     **dict.fromkeys(("majority_share", "rarest_recall", "l2"), "float64"),
 }
+"""Those that every study has."""
+TRAINING_COLUMNS = COLUMNS | {"test_auc": "float64", "validation_rows": "Int64"}
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
 
@@ -44,7 +47,7 @@ def records_by_case(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, R
 
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
-    rows = {}
+    rows, validation_rows = {}, cache(plan.validation_rows)
     for case in records_by_case(plan, records):
         for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):
             tuner = plan.tuners[run.tuner]
@@ -56,9 +59,10 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 tried_apart = tuner.family in ("search", "rival") and not tuner.per_step
                 row |= at_equal_passes(record, tried_apart, allowance)
                 row["initial_loss"] = record.curve[0, 2]
-            rows[run] = tuple(row.get(name) for name in COLUMNS)
-    table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(COLUMNS))
-    return table.astype(COLUMNS)
+                row["validation_rows"] = validation_rows(run.problem, run.seed)
+            rows[run] = tuple(row.get(name) for name in TRAINING_COLUMNS)
+    table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(TRAINING_COLUMNS))
+    return table.astype(TRAINING_COLUMNS)
 
 
 def at_equal_passes(record: Record, tried_apart: bool, allowance: int) -> dict[str, Any]:
@@ -127,4 +131,5 @@ def across_seeds(table: pd.DataFrame) -> pd.DataFrame:
     how |= dict.fromkeys(medians, "median") | {"at_edge": "sum"}
     groups = runs.astype(dict.fromkeys(medians, float)).groupby(list(COLUMNS)[:3], sort=False)
     scores = groups.agg(how).assign(seeds=groups.size())
-    return scores.assign(**{name: scores.pop(name) for name in medians[-2:]}).reset_index()
+    scores = scores.assign(**{name: scores.pop(name) for name in medians[-2:]})
+    return scores.assign(mean_test_loss=groups["test_loss"].mean()).reset_index()

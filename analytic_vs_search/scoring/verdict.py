@@ -1,109 +1,154 @@
-"""The verdict: which tuner to use, if any. Test rows decide wherever there are some."""
+"""Whether a search pays, and which tuner to use. One procedure serves every kind of problem."""
 
-from collections.abc import Collection
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf, isfinite, sqrt
+from statistics import fmean, mode
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.planning.options import SearchSpace
-from analytic_vs_search.scoring.advice import BAD_RANGE, NOT_APPLICABLE, Verdict
-from analytic_vs_search.scoring.by_prediction import advise_by_prediction, hold_contests
-from analytic_vs_search.scoring.by_training import (
-    advise_by_training,
-    best_optimizer,
-    search_that_wins,
-)
-from analytic_vs_search.scoring.cases import Cases
-from analytic_vs_search.scoring.faults import commonest, find_faults, too_costly
-from analytic_vs_search.scoring.leaderboard import choose_reference
-from analytic_vs_search.scoring.ranges import hemmed_in, nothing_trains
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.scoring.cases import mean
+from analytic_vs_search.scoring.contests import MOST_FAULTS, Contest, Pair, Scale
+from analytic_vs_search.scoring.statistics import mean_interval
 
-_USUAL_RATES = SearchSpace().learning_rate
+Answer = Literal["search-pays", "search-does-not-pay", "cannot-tell"]
+LEAST_PROBLEMS = 6
+"""Fewer say too little about their own spread, so the interval is then across seeds."""
 
 
-def decide(
-    cases: Cases,
-    exact_problems: Collection[str] = (),
-    validated: Collection[str] = (),
-    rates: tuple[float, float] = _USUAL_RATES,
-) -> Verdict:
-    """`exact_problems` would flatter every formula, so they decide only if there are no others.
-    On `validated` ones the tuners stop early, and `rates` is the searches' range."""
-    if not cases.tuners:
-        return Verdict("nothing-trained")
-    faults = find_faults(cases)
-    counted = ~np.isin(cases.problem, list(exact_problems))
-    counted = counted if counted.any() else ~counted
-    blocked, hemmed = nothing_trains(cases, faults), hemmed_in(cases, rates)
-    usable = np.any([(cases.get("status", t) != "") & (faults[t] == "") for t in faults], axis=0)
-    unusable = commonest(np.concatenate([own[counted] for own in faults.values()]))
-    contests = hold_contests(cases, faults)
-    # With test rows a problem stands or falls whole, since each tuner takes its best optimizer.
-    fair = cases.mostly(usable) & ~cases.mostly(blocked)
-    for problem, contest in contests.items():
-        rows = cases.problem == problem
-        fair[rows] = not contest.best.fault and blocked[rows].mean() < 0.5
-    deciding = counted & fair
-    by_prediction = (deciding & cases.tested).any()
-    deciding = deciding & cases.tested if by_prediction else deciding
-    shown = deciding if deciding.any() else counted
-    reference = choose_reference(cases.where(shown)) or choose_reference(cases)
-    verdict = Verdict(
-        "nothing-usable",
-        reference=reference,
-        ruled_out=too_costly(cases.where(shown), reference),
-        deciding=shown,
-        faults=faults,
-        contests=contests,
-    )
-    if blocked[counted].mean() >= 0.5:
-        only_search = usable[counted & blocked].mean() >= 0.5
-        fault = commonest(faults[reference][counted & blocked])
-        return replace(verdict, advice=BAD_RANGE if only_search else verdict.advice, fault=fault)
-    if by_prediction:
-        verdict = advise_by_prediction(cases, verdict, validated)
-    elif deciding.any():
-        verdict = advise_by_training(cases, verdict)
-    if verdict.advice == "nothing-usable":
-        return replace(verdict, fault=unusable)
-    if verdict.tuner is None:
-        return verdict
-    if verdict.tuner not in cases.searches and (hemmed | blocked)[deciding].mean() > 0.5:
-        return replace(verdict, advice=BAD_RANGE, tuner=None, fault="edge", prediction=None)
-    unfair = blocked if verdict.tuner in cases.searches else blocked | hemmed
-    verdict = replace(verdict, exceptions=_exceptions(cases, verdict, unfair))
-    return replace(verdict, choices=_choices(cases, verdict, counted))
+class Difference(NamedTuple):
+    """How far one tuner is behind another, in levels: above 0 is worse."""
+
+    size: float
+    low: float
+    high: float
+    """The 95% interval, which is unbounded with one seed."""
+    problems: int
+
+    def reversed(self) -> "Difference":
+        return Difference(-self.size, -self.high, -self.low, self.problems)
 
 
-def _exceptions(cases: Cases, verdict: Verdict, unfair: Any) -> dict[tuple[str, str], str]:
-    tuner, found = str(verdict.tuner), {}
-    faults, status = verdict.faults[tuner], cases.get("status", tuner)
-    for cell, rows in cases.cells().items():
-        contest = verdict.contests.get(cell[0])
-        pairs = (
-            [p for p in contest.pairs if (p.tuner, p.optimizer) == (tuner, cell[1])]
-            if contest
-            else []
-        )
-        if (status[rows] == "").all():
-            found[cell] = NOT_APPLICABLE
-        elif (faults[rows] != "").mean() >= 0.5 or any(pair.fault for pair in pairs):
-            found[cell] = commonest(faults[rows])
-        elif unfair[cases.problem == cell[0] if contest else rows].mean() >= 0.5:
-            found[cell] = BAD_RANGE
-    return found
+@dataclass(frozen=True)
+class Verdict:
+    contests: Sequence[Contest] = ()
+    """Those that it rests on."""
+    answer: Answer = "cannot-tell"
+    tuner: str | None = None
+    """The one to use, be it only until more runs can tell."""
+    other: str | None = None
+    """The best on the other side, which is a search or is none. Failing that, the runner-up."""
+    differences: Mapping[str, Difference] = field(default_factory=dict)
+    """Of each other tuner from the advised one, where both gave a model."""
+    ruled_out: Mapping[str, str] = field(default_factory=dict)
+    """The tuners that cannot be advised, each with its fault."""
+
+    @property
+    def scale(self) -> Scale:
+        return self.contests[0].scale
+
+    @property
+    def tuners(self) -> list[str]:
+        return list(dict.fromkeys(name for contest in self.contests for name in contest.picks))
+
+    @property
+    def searches(self) -> list[str]:
+        return [tuner for tuner in self.tuners if self.picks(tuner)[0].is_search]
+
+    def picks(self, tuner: str | None) -> list[Pair]:
+        return [contest.picks[tuner] for contest in self.contests if tuner in contest.picks]
+
+    def mean(self, tuner: str | None, column: str) -> float:
+        return mean(np.array([pair.mean(column) for pair in self.picks(tuner)]))
+
+    def cost(self, tuner: str | None) -> float:
+        return mean(np.array([pair.cost for pair in self.picks(tuner)]))
 
 
-def _choices(cases: Cases, verdict: Verdict, counted: Any) -> dict[str, tuple[str, str]]:
-    tuner, found = str(verdict.tuner), dict[str, tuple[str, str]]()
-    cells = zip(cases.problem, cases.optimizer, strict=True)
-    holds = np.array([cell not in verdict.exceptions for cell in cells], bool)
-    for problem in cases.problems:
-        if contest := verdict.contests.get(problem):
-            pair = contest.picks[tuner] if contest.suits(tuner) else contest.best
-            found |= {} if pair.fault else {problem: (pair.tuner, pair.optimizer)}
-        elif tuner in (own := cases.where(holds & (cases.problem == problem))).tuners:
-            beaten = counted[cases.problem == problem].all() and search_that_wins(own, tuner)
-            found[problem] = beaten or tuner, best_optimizer(own, beaten or tuner)
-    return found
+def decide(contests: Sequence[Contest]) -> Verdict:
+    """Set the best search against the best tuner that is none. The dearer of the two pays if it
+    is surely ahead by more than a tie, and does not if it surely gains little."""
+    field = Verdict(contests)
+    misses = {t: len(contests) - sum(not p.fault for p in field.picks(t)) for t in field.tuners}
+    behind = {tuner: _shortfall(contests, tuner) for tuner in misses}
+    ranked = sorted(misses, key=lambda tuner: (misses[tuner], behind[tuner]))
+    allowed = max(MOST_FAULTS * len(contests), min(misses.values(), default=0))
+    fit = [t for t in ranked if misses[t] <= allowed and misses[t] < len(contests)]
+    faults = {t: [p.fault for p in field.picks(t) if p.fault] for t in ranked if t not in fit}
+    ruled_out = {tuner: mode(own) for tuner, own in faults.items() if own}
+    if not fit:
+        return Verdict(contests, ruled_out=ruled_out)
+
+    def cheapest_tie(tuners: list[str]) -> str:
+        """The cheapest that ties with the best of all, or else the best of these."""
+        near = min(behind[tuner] for tuner in fit) + field.scale.tie
+        tied = [t for t in tuners if t in fit and misses[t] == misses[tuners[0]]]
+        tied = [tuner for tuner in tied if behind[tuner] <= near] or tuners[:1]
+        return min(tied, key=lambda tuner: (field.cost(tuner), tuner != "default"))
+
+    searches = [tuner for tuner in ranked if tuner in field.searches]
+    others = [tuner for tuner in ranked if tuner not in searches]
+    answer: Answer = "cannot-tell"
+    if searches and others:
+        plain = cheapest_tie(others)
+        tuner, is_sure = _duel(field, plain, searches, fit)
+        other: str | None = searches[0] if tuner == plain else plain
+        if is_sure:
+            answer = "search-does-not-pay" if tuner == plain else "search-pays"
+    else:
+        tuner = cheapest_tie(ranked)
+        other = next((name for name in ranked if name != tuner), None)
+    found = {name: _difference(field, name, tuner) for name in ranked if name != tuner}
+    differences = {name: own for name, own in found.items() if own}
+    return Verdict(contests, answer, tuner, other, differences, ruled_out)
+
+
+def _duel(field: Verdict, plain: str, searches: list[str], fit: list[str]) -> tuple[str, bool]:
+    """Which of `plain` and the best search to use, and whether the runs can tell."""
+    search, (_, _, tie, small, _) = searches[0], field.scale
+    cheaper, dearer = sorted((plain, search), key=field.cost)
+    gain = _difference(field, cheaper, dearer)
+    if gain is None or plain not in fit:
+        # A search that gives no model has not been beaten, since it has not been measured.
+        return (plain, False) if plain in fit else (search, gain is None or gain.low > 0)
+    if gain.low > 0 and gain.size > tie:
+        winner, is_sure = dearer, True
+    else:
+        rivals = searches if dearer == search else [dearer]
+        gains = filter(None, (_difference(field, cheaper, rival) for rival in rivals))
+        winner = dearer if gain.size > small else cheaper
+        is_sure = all(each.high <= small for each in gains)
+    return (winner, is_sure) if winner in fit else (plain, False)
+
+
+def _shortfall(contests: Sequence[Contest], tuner: str) -> float:
+    gaps = [c.picks[tuner].level - c.best.level for c in contests if tuner in c.picks]
+    return fmean(list(filter(isfinite, gaps)) or [inf])
+
+
+def _difference(field: Verdict, tuner: str, other: str) -> Difference | None:
+    """On the problems where both gave a model. The best of several searches is partly luck, so
+    Student's interval is widened. They all meet the same rival, which makes them count as the
+    square root of their number (Tukey, Ciminera and Heyse)."""
+    shared = [
+        (contest.picks[tuner], contest.picks[other])
+        for contest in field.contests
+        if all(name in contest.picks and contest.picks[name].level < inf for name in (tuner, other))
+    ]
+    if not shared:
+        return None
+    gaps = np.array([mine.level - theirs.level for mine, theirs in shared])
+    units = gaps
+    if len(shared) < LEAST_PROBLEMS:
+        units = np.mean([_levels(mine) - _levels(theirs) for mine, theirs in shared], axis=0)
+    tries = sqrt(len(field.searches) or 1)
+    ends = mean_interval(units, tries) if units.size > 1 else (-inf, inf)
+    return Difference(float(gaps.mean()), *ends, len(shared))
+
+
+def _levels(pair: Pair) -> Array:
+    """Each seed's part in the level of the mean, to first order (the delta method)."""
+    shift = pair.scale.shift
+    return pair.level + (pair.values - pair.value) / (1 if shift is None else pair.value + shift)

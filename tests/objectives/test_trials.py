@@ -57,7 +57,7 @@ def test_every_search_improves_on_the_defaults_in_the_objectives_direction():
     assert set(pruned["tuner"]) == {"tpe-pruned", "tpe-hyperband"}
     first = searched.query("tuner == 'tpe-warm' and trial == 0")["parameters"].iloc[0]
     assert json.loads(first) == DEFAULTS | {"layers": "(8,)"}
-    assert "a search beats the defaults" in words(results)
+    assert words(results).startswith("A search pays")
 
 
 def test_tpe_draws_what_plain_optuna_does():
@@ -227,7 +227,7 @@ def test_a_history_stands_in_for_the_search(form):
     assert (score["trials"], score["apparent_value"]) == (60, pytest.approx(past.best_value))
     chosen = json.loads(results.table["parameters"].iloc[-1])
     assert chosen == past.best_params | {"layers": repr(past.best_params["layers"])}
-    assert "The finished search beat the defaults" in words(results)
+    assert "A search pays: use the finished search" in words(results)
     assert "tpe does not run" in words(study(history=past, tuners="default,tpe"))
     with pytest.raises(InputError, match="run to maximize its value, not to minimize"):
         run(problems=[Objective("mine", accuracy, history=past)])

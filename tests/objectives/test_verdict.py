@@ -1,43 +1,59 @@
 """The verdict on objectives whose truth is known."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from analytic_vs_search import Constants, Objective
-from analytic_vs_search.scoring.objectives.verdict import Entry, rule
+from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.verdict import decide
 from tests.helpers import run
 
 
-def entry(tuner, losses, trials=1):
-    rest = {"failures": 0, "apparent": np.nan, "seconds": 1.0, "choice": {}, "at_edge": []}
-    return Entry(tuner, trials > 5, losses, trials=trials, varies_by_seed=trials > 1, **rest)
+def verdict_on(**values):
+    """Each tuner has a row of fresh values for each seed."""
+    rows = [
+        {"problem": "mine", "optimizer": "own", "tuner": tuner, "seed": seed, "status": "complete"}
+        | {"family": "default" if tuner == "default" else "search", "direction": "minimize"}
+        | {"trials": 0 if tuner == "default" else 50}
+        | {"fresh_value": fresh.mean(), "fresh_values": json.dumps(fresh.tolist())}
+        for tuner, own in values.items()
+        for seed, fresh in enumerate(own)
+    ]
+    return decide([contests_of(pd.DataFrame(rows), 1e-8)["mine"]])
 
 
-def share_advised(gain, seeds, draw):
-    rng, advised = np.random.default_rng(0), []
+def share_of(answer, gain, seeds, draw):
+    rng, answers = np.random.default_rng(0), []
     for _ in range(300):
         first, second, third = draw(rng, (3, seeds, 3))
-        searches = entry("tpe", second - gain, 50), entry("random", third, 50)
-        advised.append(rule([entry("default", first), *searches]).advice == "search")
-    return np.mean(advised)
+        answers.append(verdict_on(default=first, tpe=second - gain, random=third).answer)
+    return answers.count(answer) / len(answers)
 
 
 @pytest.mark.parametrize("seeds", [1, 2, 5, 10])
 @pytest.mark.parametrize(
     "draw", [lambda rng, n: rng.normal(size=n), lambda rng, n: rng.lognormal(size=n)]
 )
-def test_where_nothing_matters_a_search_is_seldom_advised(seeds, draw):
-    assert share_advised(0, seeds, draw) <= 0.05
+def test_where_nothing_matters_a_search_is_seldom_said_to_pay(seeds, draw):
+    assert share_of("search-pays", 0, seeds, draw) <= 0.05
 
 
-def test_a_gain_of_twice_the_noise_is_advised():
-    assert share_advised(2, 5, lambda rng, n: rng.normal(size=n)) > 0.9
+def test_a_gain_of_twice_the_noise_pays():
+    assert share_of("search-pays", 2, 5, lambda rng, n: rng.normal(size=n)) > 0.9
+
+
+@pytest.mark.parametrize("seeds", [1, 2, 5])
+def test_a_gain_of_twice_the_noise_is_hardly_ever_dismissed(seeds):
+    assert share_of("search-does-not-pay", 2, seeds, lambda rng, n: rng.normal(size=n)) < 0.01
 
 
 def test_one_wild_value_does_not_hide_a_steady_gain():
     usual = np.random.default_rng(0).normal(size=(2, 5, 3))
     usual[0, 0, 0] = 1e9
-    assert rule([entry("default", usual[0]), entry("tpe", usual[1] - 9, 50)]).advice == "search"
+    assert verdict_on(default=usual[0], tpe=usual[1] - 9).tuner == "tpe"
 
 
 def words(function, direction="minimize", tuners="default,random", **options):
@@ -53,13 +69,13 @@ def test_the_report_says_how_much_of_the_gain_survived(direction, sign):
         return sign * (np.random.normal() / 1e4 - (trial.suggest_float("x", 0, 1) < 0.3) - luck)
 
     text = words(lottery, direction)
-    assert text.startswith("A search beats the defaults: use random")
+    assert text.startswith("A search pays: use random")
     assert "Of that apparent gain of 2 over the defaults, 50% survived" in text
 
 
 def test_luck_alone_does_not_win():
     text = words(lambda trial: 0 * trial.suggest_float("x", 0, 1) + np.random.normal())
-    assert "the defaults, so skip it" in text or "start with the defaults" in text
+    assert "use the defaults" in text.partition("Effect:")[0]
 
 
 def test_a_function_that_fixes_its_own_seed_is_pointed_out():
@@ -75,14 +91,13 @@ def test_a_choice_that_fails_on_fresh_seeds_is_not_advised():
         return np.nan if x < 0.3 and np.random.random() < 0.8 else x
 
     text = words(risky)
-    assert text.startswith("Only the defaults gave")
+    assert "Meanwhile, use the defaults" in text
     assert "It is ruled out" in text
 
 
-def test_a_formula_that_matches_the_search_is_advised_and_few_seeds_are_hedged():
+def test_a_formula_that_matches_the_search_is_advised():
     def bowl(trial):
         return (trial.suggest_float("x", 0, 1) - 0.1) ** 2 + np.random.normal() / 1e3
 
     tuners = ["default", Constants(lambda probe: {"x": 0.1}, "exact"), "random"]
-    assert words(bowl, tuners=tuners).partition("Effect:")[0].endswith("exact, so skip it. ")
-    assert words(bowl, seeds=2).startswith("On these runs")
+    assert words(bowl, tuners=tuners).startswith("A search does not pay: use exact.")

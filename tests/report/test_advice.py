@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.datasets import load_diabetes
+from sklearn.datasets import load_diabetes, load_wine
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_score
 
 from analytic_vs_search import Constants, StepRule
+from analytic_vs_search.report.cost_figure import cost_chart
 from tests.helpers import regression, run
 
 
@@ -21,36 +22,30 @@ def verdict(**options):
 
 def test_without_test_rows_the_faster_tuner_wins():
     options = {"tuners": "analytic-plus,tpe", "optimizers": "gd", "seeds": 6, "test_size": 0}
-    text = verdict(problems="diabetes", **options)
-    assert text.startswith("Use analytic-plus with gd")
-    assert "wins 6, ties 0 and loses 0 of 6 cases" in text
-    assert "is significant (p = 0.031" in text
+    text = verdict(problems="diabetes", out="out", **options)
+    assert text.startswith("A search does not pay: use analytic-plus with gd")
+    passes = pd.read_csv("out/results.csv").query("tuner == 'analytic-plus'")["run_passes"].mean()
+    assert f"passes to converge is {passes:.4g} for analytic-plus" in text
     assert "a direct solve beats every tuner" in text
 
 
 @pytest.mark.parametrize(
-    ("test_size", "start", "more"),
-    [
-        (0, "search beats analytic: use tpe with momentum", "diabetes with momentum"),
-        (0.2, "a search is not worth its cost", "tpe more often trains faster"),
-    ],
+    ("test_size", "start"),
+    [(0, "A search pays: use tpe with momentum"), (0.2, "A search does not pay: use analytic")],
 )
-def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, start, more):
+def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, start):
     options = {"tuners": "analytic,tpe", "optimizers": "momentum", "trials": 60, "seeds": 3}
-    text = verdict(problems="diabetes", test_size=test_size, **options)
-    assert text.startswith(f"On these runs, {start}")
-    assert more in text
-    assert "Three seeds are too few to rule out chance. Next: Run --seeds" in text
+    assert verdict(problems="diabetes", test_size=test_size, **options).startswith(start)
 
 
 def test_overfitting_is_the_headline_and_the_model_is_the_one_that_predicts():
     results = run(problems="diabetes", model="mlp", tuners="default,analytic-plus,tpe", seeds=2)
     text = " ".join(results.summary().split())
-    assert text.startswith("On these runs, training longer overfits: analytic-plus with ")
+    assert "Training longer overfits: analytic-plus with " in text
     assert "--l2 auto" in text.partition("Effect:")[0]
     assert "direct solve" not in text
     losses = results.table.groupby(["tuner", "optimizer"])["test_loss"].mean()
-    tuner, optimizer = re.search(r"Until then, use (\S+) with (\w+)", text).groups()
+    tuner, optimizer = re.search(r"use (\S+) with (\w+)", text).groups()
     assert losses[tuner, optimizer] < 1.1 * losses.min()
     rows = load_diabetes().data
     advised = results.model(tuner=tuner, optimizer=optimizer)
@@ -76,26 +71,27 @@ def test_a_model_that_always_answers_the_same_is_exposed():
 
 
 @pytest.mark.parametrize(
-    ("tuners", "optimizers", "start"),
+    ("tuners", "optimizers", "kind"),
     [
-        ("tpe", "gd", "No comparison is possible"),
-        ("dog,prodigy", "gd,adam", "No comparison is possible"),
-        ("prodigy", "gd", "No run was trained"),
-        ("default,analytic", "gd", "On these runs, analytic ranks first"),
-        ("grid,random", "gd", "On these runs, "),
-        ("tpe-warm,analytic", "gd,adam", "On these runs, use analytic"),
+        ("tpe", "gd", "no-comparison"),
+        ("dog,prodigy", "gd,adam", "ranks-first"),
+        ("prodigy", "gd", "nothing-trained"),
+        ("default,analytic", "gd", "ranks-first"),
+        ("grid,random", "gd", "ranks-first"),
     ],
 )
-def test_unusual_line_ups_get_a_whole_report(tuners, optimizers, start):
+def test_without_both_sides_nothing_is_said_of_a_search(tuners, optimizers, kind):
     run(problems="f1,f2", tuners=tuners, optimizers=optimizers, out="out", figures=True)
-    assert f"**{start}" in Path("out/report.md").read_text()
+    best = json.loads(Path("out/best.json").read_text())["verdict"]
+    assert (best["advice"], best["answer"]) == (kind, "cannot-tell")
+    assert f"**{best['headline']}**" in Path("out/report.md").read_text()
 
 
-def test_the_verdict_admits_a_narrow_lead_of_search():
+def test_a_formula_that_is_slow_on_one_seed_is_not_said_to_be_enough():
     # Exact on F1, so it ties with a warm start there, but too short a step on the last seed.
     nearly = Constants(lambda probe: 0.5 if probe.seed < 3 else 0.1, "nearly")
     text = verdict(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
-    assert text.startswith("On these runs, search is ahead, but nearly keeps up with it in 75%")
+    assert text.startswith("These runs cannot tell whether a search pays. Meanwhile, use tpe-warm")
 
 
 def test_the_advice_covers_every_problem():
@@ -133,32 +129,34 @@ def test_when_everything_diverges_nobody_is_recommended(more):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (UNSCALED, "diverged in every trial"),
-        ({"space": {"learning_rate": [1e-12, 1e-10]}}, "barely lowered the loss"),
+        (UNSCALED, "diverges, even in its best trial"),
+        ({"space": {"learning_rate": [1e-12, 1e-10]}}, "barely lowers the loss"),
         ({"space": {"learning_rate": [1e-5, 1e-3]}, "tuners": "analytic-plus,grid"}, "an end of"),
         (
             {"space": {"learning_rate": [1e-5, 1e-3]}, "tuners": "default,random"},
-            "excludes the good",
+            "exclude the good",
         ),
     ],
 )
 def test_a_search_with_a_wrong_range_is_not_declared_beaten(options, cause):
     usual = {"problems": "diabetes", "optimizers": "gd", "tuners": "analytic-plus,tpe"}
     text, tuner = advice(**usual | options)
-    assert (tuner, cause in text, "[space]" in text) == (None, True, True)
+    assert text.startswith("These runs cannot tell")
+    assert (tuner in ("default", "analytic-plus"), cause in text, "[space]" in text) == (True,) * 3
+    assert json.loads(Path("out/best.json").read_text())["verdict"]["advice"] == "search-range"
 
 
-def test_a_rule_that_costs_more_than_the_search_is_ruled_out():
+def test_a_rule_that_costs_more_than_the_search_and_is_no_better_is_not_advised():
     def dear(step):
         for _ in range(500):
             bent = step.curvature(step.direction)
         return step.gradient @ step.direction / (step.direction @ bent)
 
     text, tuner = advice(
-        data=regression(), optimizers="gd", tuners=[StepRule(dear), "tpe"], max_epochs=30
+        data=regression(), optimizers="gd", tuners=[StepRule(dear), "tpe"], max_epochs=30, seeds=4
     )
     assert tuner == "tpe"
-    assert "dear spends more passes than the search" in text
+    assert text.startswith("A search pays, since it costs less than dear with gd")
 
 
 def test_a_tuner_that_fails_on_most_seeds_is_ruled_out():
@@ -169,9 +167,11 @@ def test_a_tuner_that_fails_on_most_seeds_is_ruled_out():
 
 def test_advice_for_some_optimizers_says_so():
     options = {"tuners": "analytic-fixed,random", "trials": 4, "test_size": 0}
-    text, tuner = advice(problems="ill-conditioned", **options)
+    _, tuner = advice(problems="ill-conditioned", **options)
     assert tuner == "analytic-fixed"
-    assert "It does not apply to adagrad, rmsprop and adam." in text
+    exceptions = json.loads(Path("out/best.json").read_text())["verdict"]["exceptions"]
+    idle = [each["optimizer"] for each in exceptions if each["reason"] == "not-applicable"]
+    assert idle == ["adagrad", "rmsprop", "adam"]
 
 
 def test_separable_data_is_named_and_overconfidence_is_not_recommended():
@@ -197,8 +197,10 @@ def test_a_direct_solve_is_not_claimed_under_validation():
 
 def test_tuning_does_not_matter_where_the_defaults_do_as_well():
     options = {"batch_size": 50, "schedule": "linear", "max_epochs": 30, "optimizers": "gd,adam"}
-    text, tuner = advice(problems="friedman1", tuners="default,analytic-plus,tpe", **options)
-    assert (tuner, "tuning does not matter here" in text) == ("default", True)
+    text, tuner = advice(
+        problems="friedman1", seeds=5, tuners="default,analytic-plus,tpe", **options
+    )
+    assert (tuner, text.startswith("A search does not pay")) == ("default", True)
     assert " gap " in Path("out/details.md").read_text()
 
 
@@ -206,3 +208,22 @@ def test_tuning_does_not_matter_where_the_defaults_do_as_well():
 def test_unusual_line_ups_get_a_whole_report_on_test_rows_too(tuners):
     run(problems="diabetes", tuners=tuners, optimizers="gd,adam", out="out", figures=True)
     assert "R² of 0." in Path("out/report.md").read_text()
+
+
+def test_a_search_that_wins_on_few_validation_rows_is_not_told_to_widen_its_range():
+    features, labels = load_wine(return_X_y=True)
+    options = {"model": "mlp", "l2": "auto", "tuners": "analytic-plus,tpe", "optimizers": "adam"}
+    text, tuner = advice(data=(features, labels), categorical="y", seeds=8, trials=50, **options)
+    assert (tuner, "[space]" in text) == ("analytic-plus", False)
+    assert "overfits its 29 validation rows" in text
+
+
+def test_the_figure_shows_the_tables_losses_and_intervals():
+    results = run(problems="diabetes", tuners="default,tpe", optimizers="adam", seeds=4)
+    (panel,) = cost_chart([results._findings.advice.verdict]).panels
+    means = results.table.groupby("tuner")[["total_passes", "test_loss"]].mean()
+    for point in panel.series:
+        assert [*point.x, *point.y] == pytest.approx(means.loc[point.look.label].tolist())
+    advised, other = panel.series
+    assert (advised.interval, panel.rule) == (None, advised.y[0])
+    assert other.interval[0] < other.y[0] < other.interval[1]

@@ -12,14 +12,14 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import headline
 from analytic_vs_search.scoring.statistics import mean_interval
-from analytic_vs_search.scoring.table import COLUMNS
+from analytic_vs_search.scoring.table import TRAINING_COLUMNS as COLUMNS
 
 FAMILIES = {"default": "default", "analytic": "formula", "analytic-plus": "formula"}
 FAMILIES |= {"tpe": "search", "random": "search"}
 STUDIES = 100
 
 
-def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1, accuracy=None):
+def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
     """Findings in which each tuner's true losses are 0.5 times its factor in `test` and
     `training`. A split moves all of its runs together, and each run has noise of its own."""
     rng, rows = np.random.default_rng(seed), []
@@ -38,75 +38,117 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1, a
                 | {"epochs": 100, "run_passes": 100, "total_seconds": 1.0}
                 | {"total_passes": 5000 if family == "search" else 100}
                 | {"initial_loss": 3.0, "constant_loss": 2 * luck}
-                | ({"test_accuracy": accuracy.get(tuner, 0.8)} if accuracy else {})
             )
     sources = dict.fromkeys(names, SimpleNamespace(kind="mlp"))
-    plan = SimpleNamespace(sources=sources, validated_problems=[], options=Options(seeds=seeds))
+    plan = SimpleNamespace(sources=sources, options=Options(seeds=seeds))
     findings = Findings(plan, None)
     findings.table = pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
     return findings
 
 
-def claims_a_winner(findings):
-    text = headline(findings)
-    return not text.startswith("On these runs") and ("beats" in text or "rows better" in text)
+def verdicts(*arguments, studies=STUDIES, **setting):
+    return [simulated(seed, *arguments, **setting).advice.verdict for seed in range(studies)]
 
 
 @pytest.mark.parametrize(
-    "setting", [{"noise": 0.03}, {"noise": 0.2}, {"noise": 0.1, "problems": 6, "seeds": 2}]
+    "setting",
+    [{"noise": 0.03}, {"noise": 0.2}, {"noise": 0.1, "problems": 6, "seeds": 2}, {"seeds": 2}],
 )
-def test_equal_tuners_rarely_get_an_unhedged_winner(setting):
-    claims = [claims_a_winner(simulated(seed, **setting)) for seed in range(STUDIES)]
-    assert np.mean(claims) <= 0.05
+def test_among_equal_tuners_a_search_is_rarely_said_to_pay(setting):
+    assert np.mean([each.answer == "search-pays" for each in verdicts(**setting)]) <= 0.05
 
 
-@pytest.mark.parametrize(("winner", "advice"), [("tpe", "search"), ("analytic", "skip-search")])
-def test_a_real_gain_of_a_tenth_is_found_with_eight_seeds(winner, advice):
-    studies = [simulated(seed, {winner: 0.9}) for seed in range(STUDIES // 2)]
-    right = [(f.verdict.tuner, f.verdict.advice) == (winner, advice) for f in studies]
-    assert np.mean(right) > 0.75
-    assert np.mean([ok and claims_a_winner(f) for ok, f in zip(right, studies, strict=True)]) > 0.5
+@pytest.mark.parametrize("setting", [{"noise": 0.05}, {"noise": 0.2}, {"noise": 0.1, "seeds": 2}])
+def test_a_search_that_gains_a_tenth_is_rarely_dismissed(setting):
+    found = verdicts({"tpe": 0.9}, **setting)
+    assert np.mean([each.answer == "search-does-not-pay" for each in found]) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("winner", "answer"), [("tpe", "search-pays"), ("analytic", "search-does-not-pay")]
+)
+def test_a_real_gain_of_a_tenth_is_found_with_eight_seeds(winner, answer):
+    found = verdicts({winner: 0.9}, studies=STUDIES // 2)
+    assert np.mean([each.tuner == winner for each in found]) > 0.75
+    assert np.mean([(each.tuner, each.answer) == (winner, answer) for each in found]) > 0.5
+
+
+def test_one_seed_cannot_tell_and_the_best_is_used_meanwhile():
+    advice = simulated(0, {"tpe": 0.5}, noise=0.005, seeds=1).advice
+    assert (advice.verdict.answer, advice.verdict.tuner) == ("cannot-tell", "tpe")
+    assert advice.kind == "search-leads"
 
 
 def test_a_gain_on_training_rows_that_is_a_loss_on_test_rows_is_called_overfitting():
     for seed in range(20):
         findings = simulated(seed, {"analytic-plus": 1.3}, {"analytic-plus": 0.5})
-        assert findings.verdict.advice == "overfits"
-        assert findings.verdict.tuner != "analytic-plus"
+        assert findings.advice.kind == "overfits"
+        assert findings.advice.verdict.tuner != "analytic-plus"
         assert "--l2 auto" in headline(findings)
 
 
-def test_a_search_that_only_trains_further_is_not_worth_its_cost():
-    findings = simulated(0, training={"tpe": 0.5}, noise=0.005)
-    assert headline(findings).startswith("Tuning does not matter here: use default with ")
+def test_a_search_that_only_trains_further_does_not_pay():
+    advice = simulated(0, training={"tpe": 0.5}, noise=0.005).advice
+    assert (advice.kind, advice.verdict.tuner) == ("defaults-suffice", "default")
 
 
 def test_a_significant_difference_that_nobody_would_notice_is_a_tie():
-    findings = simulated(0, {"tpe": 0.99, "default": 1.5}, noise=0.0005)
-    assert findings.verdict.prediction.difference.low > 0
-    assert "no difference that matters" in headline(findings)
+    verdict = simulated(0, {"tpe": 0.99, "default": 1.5}, noise=0.0005).advice.verdict
+    assert verdict.differences["tpe"].high < 0
+    assert verdict.answer == "search-does-not-pay"
+
+
+def test_losses_far_below_a_constants_are_a_tie():
+    others = dict.fromkeys(("default", "analytic", "analytic-plus"), 1e-5)
+    verdict = simulated(0, others | {"tpe": 1e-7}).advice.verdict
+    assert (verdict.answer, verdict.tuner) == ("search-does-not-pay", "default")
+
+
+def test_one_bad_seed_counts_in_full():
+    findings = simulated(0, {"tpe": 1e-4, "default": 0.1})
+    table = findings.table
+    table.loc[(table["tuner"] == "tpe") & (table["seed"] == 3), "test_loss"] = 6.0
+    assert findings.advice.verdict.tuner == "default"
+    assert findings.advice.verdict.picks("tpe")[0].value == pytest.approx(0.75, abs=1e-3)
+
+
+def test_a_search_that_failed_once_has_not_been_beaten():
+    findings = simulated(0, {"tpe": 0.5, "random": 0.5})
+    table = findings.table
+    table.loc[(table["family"] == "search") & (table["seed"] == 3), "status"] = "failed"
+    verdict = findings.advice.verdict
+    assert (verdict.answer, findings.advice.kind) == ("cannot-tell", "only-usable")
+    assert verdict.ruled_out == {"tpe": "failed", "random": "failed"}
 
 
 def test_a_problem_on_which_the_advice_fails_is_named_with_what_to_use():
-    findings = simulated(0, {("p2", "tpe"): 0.8}, noise=0.0005, problems=4, seeds=3)
-    assert findings.verdict.tuner == "default"
+    findings = simulated(0, {("p2", "tpe"): 0.9}, noise=0.0005, problems=8, seeds=3)
+    assert findings.advice.verdict.tuner == "default"
     assert "On p2, use tpe with " in headline(findings)
-    assert "20% lower" in headline(findings)
-    assert findings.verdict.choices["p2"][0] == "tpe"
-    assert "p2" not in findings.recommended
-
-
-def test_equal_losses_do_not_excuse_a_far_lower_accuracy():
-    findings = simulated(0, {"tpe": 0.99}, noise=0.001, accuracy={"tpe": 0.88})
-    assert findings.verdict.tuner == "tpe"
+    assert findings.advice.choices["p2"].tuner == "tpe"
+    assert "p2" not in findings.advice.recommended
 
 
 def test_losses_below_zero_are_compared_by_their_difference():
     findings = simulated(0, {"tpe": 0.5}, noise=0.01)
     losses = [name for name in COLUMNS if name.endswith("loss") or name == "objective"]
     findings.table[losses] -= 10
-    assert findings.verdict.tuner == "tpe"
-    assert findings.verdict.contests["p0"].best.test_loss == pytest.approx(-9.75, abs=0.05)
+    assert findings.advice.verdict.tuner == "tpe"
+    assert findings.advice.choices["p0"].value == pytest.approx(-9.75, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("validation", "rate", "cause"),
+    [(0.5, 9.0, ["validation-rows"]), (2.0, 9.0, ["search-range"]), (2.0, 0.1, [])],
+)
+def test_the_range_is_blamed_only_if_the_search_lost_on_what_it_minimised(validation, rate, cause):
+    searches = ("tpe", "random")
+    findings = simulated(0, dict.fromkeys(searches, 2.0), dict.fromkeys(searches, validation))
+    findings.table["validation_rows"] = 30
+    findings.table.loc[findings.table["family"] == "search", "learning_rate"] = rate
+    assert [diagnosis.cause for diagnosis in findings.advice.diagnoses] == cause
+    expected = "cannot-tell" if cause == ["search-range"] else "search-does-not-pay"
+    assert findings.advice.verdict.answer == expected
 
 
 def test_the_interval_is_students():

@@ -9,7 +9,7 @@ from scipy import stats
 from analytic_vs_search import Search
 from analytic_vs_search.scoring.cases import Cases
 from analytic_vs_search.scoring.leaderboard import leaderboard
-from analytic_vs_search.scoring.statistics import holm, ratio_interval, units_needed, wilcoxon
+from analytic_vs_search.scoring.statistics import holm, ratio_interval, wilcoxon
 from tests.helpers import run
 
 
@@ -28,12 +28,6 @@ def test_wilcoxon_equals_scipys_exact_test_on_a_larger_sample():
 
 def test_holm_on_a_worked_case():
     np.testing.assert_allclose(holm([0.01, 0.04, 0.03, 0.005, 0.9]), [0.04, 0.09, 0.09, 0.025, 0.9])
-
-
-@pytest.mark.parametrize("comparisons", [1, 2, 6, 13, 50])
-def test_units_needed_is_the_first_significant_clean_sweep(comparisons):
-    needed = units_needed(comparisons)
-    assert wilcoxon([1] * needed) * comparisons < 0.05 <= wilcoxon([1] * (needed - 1)) * comparisons
 
 
 def test_intervals_agree_with_scipys_bootstrap():

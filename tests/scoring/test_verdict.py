@@ -5,9 +5,9 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analytic_vs_search.scoring.cases import Cases
-from analytic_vs_search.scoring.table import COLUMNS
-from analytic_vs_search.scoring.verdict import decide
+from analytic_vs_search.scoring.advice import advise
+from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.table import TRAINING_COLUMNS as COLUMNS
 
 FAMILIES = {
     "default": "default",
@@ -77,48 +77,51 @@ tables = st.builds(
 )
 
 
+def advice_on(table):
+    return advise(contests_of(table, 1e-8), (), (1e-4, 10.0), 1e-8)
+
+
+def mean_losses(table):
+    """By problem, tuner and optimizer, with 1% of a constant's added."""
+    runs = table[table["status"] != "not-applicable"]
+    column = "test_loss" if runs["test_loss"].notna().any() else "equal_loss"
+    losses = runs[column].where(runs["status"] == "budget", np.inf)
+    groups = losses.groupby([runs["problem"], runs["tuner"], runs["optimizer"]])
+    return groups.agg(lambda own: own.to_numpy().mean()) + 0.01
+
+
 @settings(max_examples=400)
 @given(tables)
-def test_what_is_recommended_trains_predicts_and_saves(table):
-    verdict = decide(Cases.of(table))
-    assert (verdict.tuner is None) == verdict.advice.startswith(("no", "search-range"))
-    if verdict.tuner is None:
-        return
-    runs = table[table["status"] != "not-applicable"].groupby(["problem", "tuner", "optimizer"])
-    advised = [runs.get_group((problem, *pair)) for problem, pair in verdict.choices.items()]
-    assert verdict.tuner in {tuner for tuner, _ in verdict.choices.values()}
-    for rows in advised:
-        sound = rows[(rows["status"] == "budget") & (rows["objective"] < rows["initial_loss"])]
-        assert len(sound) > len(rows) / 2
-        assert not sound["test_loss"].median() > 1.0
-    if verdict.advice in ("skip-search", "search-leads", "undecided"):
-        assert pd.concat(advised).query("tuner == @verdict.tuner")["total_passes"].median() < 5000
+def test_what_is_recommended_trains_and_predicts(table):
+    advice = advice_on(table)
+    assert (advice.verdict.tuner is None) == advice.kind.startswith("nothing")
+    runs = table.groupby(["problem", "tuner", "optimizer"])
+    for problem, pair in advice.choices.items():
+        rows = runs.get_group((problem, pair.tuner, pair.optimizer))
+        assert (rows["status"] == "budget").all()
+        assert rows["test_loss"].fillna(rows["final_loss"]).mean() < 1.0
 
 
 @settings(max_examples=200)
 @given(tables)
-def test_no_pair_predicts_clearly_better_than_the_recommended_one(table):
-    verdict = decide(Cases.of(table))
-    runs = table[table["status"] != "not-applicable"]
-    logs = np.log(runs["test_loss"].where(runs["status"] == "budget", np.inf))
-    levels = logs.groupby([runs["problem"], runs["tuner"], runs["optimizer"]]).mean()
-    flawless = (runs["test_loss"] < 1).groupby([runs[n] for n in levels.index.names]).all()
-    for problem, pair in verdict.choices.items() if table["test_loss"].notna().any() else ():
-        best = levels[problem][flawless[problem]].min()
-        assert not levels[(problem, *pair)] > best + np.log(1.1) + 1e-9
+def test_no_pair_is_clearly_better_than_the_recommended_one(table):
+    losses = mean_losses(table)
+    for problem, pair in advice_on(table).choices.items():
+        assert losses[problem, pair.tuner, pair.optimizer] <= 1.075 * losses[problem].min()
 
 
 @settings(max_examples=200)
 @given(tables)
-def test_without_test_rows_a_search_is_dismissed_only_if_it_rarely_wins(table):
-    table = table.assign(test_loss=np.nan)
-    verdict = decide(Cases.of(table))
-    if verdict.advice in ("skip-search", "defaults-suffice"):
-        cases = Cases.of(table).where(verdict.deciding)
-        mine = cases.get("equal_loss", verdict.tuner)
-        for search in {"tpe", "grid"} & set(cases.tuners) - set(verdict.ruled_out):
-            theirs = cases.get("equal_loss", search)
-            assert (theirs * 1.02 < mine).sum() <= 0.25 * len(cases)
+def test_an_answer_names_a_tuner_of_its_side_and_a_dismissed_search_gains_little(table):
+    verdict = advice_on(table).verdict
+    if verdict.answer != "cannot-tell":
+        assert (FAMILIES[verdict.tuner] == "search") == (verdict.answer == "search-pays")
+    if verdict.answer == "search-does-not-pay":
+        best = mean_losses(table).groupby(["problem", "tuner"]).min().unstack()
+        best = best.loc[[contest.best.problem for contest in verdict.contests]]
+        for search in {"tpe", "grid"} & set(best):
+            gains = np.log(best[verdict.tuner]) - np.log(best[search])
+            assert not gains[np.isfinite(gains)].mean() > np.log(1.052)
 
 
 @settings(max_examples=100)
@@ -126,16 +129,16 @@ def test_without_test_rows_a_search_is_dismissed_only_if_it_rarely_wins(table):
 def test_the_units_of_the_loss_do_not_matter(table, unit):
     losses = [name for name in table if name.endswith("loss") or name == "objective"]
     scaled = table.assign(**{name: table[name] * 2 ** round(np.log2(unit)) for name in losses})
-    assert decide(Cases.of(scaled)).tuner == decide(Cases.of(table)).tuner
+    assert advice_on(scaled).verdict.tuner == advice_on(table).verdict.tuner
 
 
 def test_beating_only_broken_tuners_does_not_show_that_tuning_is_needless():
-    verdict = decide(Cases.of(table_from({"default": "good", "mine": "still"})))
-    assert (verdict.advice, verdict.tuner) == ("ranks-first", "default")
+    advice = advice_on(table_from({"default": "good", "mine": "still"}))
+    assert (advice.kind, advice.verdict.tuner) == ("ranks-first", "default")
 
 
 def test_wins_in_epochs_do_not_outweigh_losses_at_equal_passes():
     table = table_from({"formula": "good", "tpe": "poor"}, tested=False)
-    assert decide(Cases.of(table)).tuner == "formula"
+    assert advice_on(table).verdict.tuner == "formula"
     table.loc[table["tuner"] == "formula", "equal_loss"] = 0.9
-    assert decide(Cases.of(table)).tuner == "tpe"
+    assert advice_on(table).verdict.tuner == "tpe"

@@ -118,7 +118,7 @@ def test_the_penalty_is_in_every_output(tmp_path):
     assert search.best_params["l2"] == pytest.approx(penalties["tpe"])
     assert search.best_trial.distributions["l2"].log
     assert formula.best_trial.user_attrs["l2"] == pytest.approx(penalties["analytic-plus"])
-    assert "| l2 |" in (tmp_path / "report.md").read_text()
+    assert "| median l2 |" in (tmp_path / "report.md").read_text()
 
 
 def test_the_advice_against_overfitting_works():

@@ -14,11 +14,11 @@ _MOST_TUNERS, _POINTS = 6, 200
 
 
 def progress_chart(findings: ObjectiveFindings) -> Chart | None:
-    rulings = findings.rulings.values()
-    wanted = [entry for ruling in rulings for entry in (ruling.advised, ruling.other) if entry]
-    wanted += [entry for ruling in rulings for entry in ruling.entries if entry.is_usable]
-    shown = looks(list(dict.fromkeys(entry.tuner for entry in wanted))[:_MOST_TUNERS])
-    sources = [s for s in findings.plan.objectives if findings.rulings[s.name].advised]
+    verdicts = findings.verdicts.values()
+    wanted = [name for verdict in verdicts for name in (verdict.tuner, verdict.other) if name]
+    wanted += [name for verdict in verdicts for name in verdict.tuners]
+    shown = looks(list(dict.fromkeys(wanted))[:_MOST_TUNERS])
+    sources = [s for s in findings.plan.objectives if findings.verdicts[s.name].tuner]
     panels = [_panel(findings, source, shown) for source in sources[:MAX_PROBLEMS]]
     if len(panels) == 1:
         panels = [panels[0]._replace(title="")]
@@ -31,18 +31,19 @@ def _panel(findings: ObjectiveFindings, source: ObjectiveSource, shown: dict[str
         sign_of(source.direction),
         runs_by_tuner(findings.plan, findings.records, source.name),
     )
-    entries = [e for e in findings.rulings[source.name].entries if e.is_usable and e.tuner in shown]
-    lines, levels = [], [entry.loss for entry in entries]
-    for entry in entries:
-        look = shown[entry.tuner]._replace(marker="")
+    pairs = findings.verdicts[source.name].contests[0].pairs
+    pairs = [pair for pair in pairs if not pair.fault and pair.tuner in shown]
+    lines, levels = [], [pair.value for pair in pairs]
+    for pair in pairs:
+        look = shown[pair.tuner]._replace(marker="")
         records = [
-            np.array(fields["records"]) for fields in runs[entry.tuner] if "records" in fields
+            np.array(fields["records"]) for fields in runs[pair.tuner] if "records" in fields
         ]
         star = look._replace(label="" if records else look.label, marker="*", dots=True)
-        lines.append(series(star, [entry.trials], [sign * entry.loss]))
+        lines.append(series(star, [pair.cost], [sign * pair.value]))
         if records:
             first = max(own[0, 0] for own in records)
-            steps = np.unique(np.linspace(first, max(entry.trials, first), _POINTS).round())
+            steps = np.unique(np.linspace(first, max(pair.cost, first), _POINTS).round())
             values = np.mean(
                 [r[np.searchsorted(r[:, 0], steps, "right") - 1, 1] for r in records], 0
             )

@@ -6,11 +6,12 @@ from math import nan
 
 import pandas as pd
 
-from analytic_vs_search.histories.history import sign_of
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.exports import TRIAL_COLUMNS
-from analytic_vs_search.scoring.objectives.table import entries_of, results_table, trial_rows
-from analytic_vs_search.scoring.objectives.verdict import Ruling, rule
+from analytic_vs_search.scoring.cases import mean
+from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.objectives.table import results_table, trial_rows
+from analytic_vs_search.scoring.verdict import Verdict, decide
 from analytic_vs_search.storage.store import Store
 
 _TRIAL_COLUMNS = [*TRIAL_COLUMNS, "stage", "trial_seed", "scale", "parameters", "message"]
@@ -43,16 +44,24 @@ class ObjectiveFindings:
         return self.table[self.table["status"] == "failed"]
 
     @cached_property
-    def rulings(self) -> dict[str, Ruling]:
-        return {s.name: rule(entries_of(self.plan, self.records, s)) for s in self.plan.objectives}
+    def verdicts(self) -> dict[str, Verdict]:
+        """By objective. Their units differ, so each has its own."""
+        contests = contests_of(self.table, self.plan.options.tolerance)
+        return {n: decide([contests[n]] if n in contests else []) for n in self.plan.sources}
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        rows = []
-        for source in self.plan.objectives:
-            sign = sign_of(source.direction)
-            for entry in self.rulings[source.name].entries:
-                fresh = sign * entry.loss if entry.is_usable else nan
-                costs = entry.trials, entry.seconds, entry.failures
-                rows.append((source.name, entry.tuner, fresh, sign * entry.apparent, *costs))
+        rows, sources = [], {source.name: source for source in self.plan.objectives}
+        for name, verdict in self.verdicts.items():
+            for pair in (pair for contest in verdict.contests for pair in contest.pairs):
+                lost = [
+                    values.count("null") if values else sources[name].fresh_runs
+                    for values in pair.runs["fresh_values"]
+                ]
+                values = (
+                    nan if pair.fault else pair.mean("fresh_value"),
+                    mean(pair.runs["objective"]),
+                )
+                costs = pair.cost, mean(pair.runs["total_seconds"])
+                rows.append((name, pair.tuner, *values, *costs, sum(lost)))
         return pd.DataFrame(rows, columns=_SCORE_COLUMNS)

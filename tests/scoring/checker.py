@@ -1,0 +1,210 @@
+"""Checks a printed verdict on one table against results.csv, with none of the package's code."""
+
+import re
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+MOST_REGRET = 1.15
+N = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?"
+PAIR = r"[\w-]+ with \w+"
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
+
+
+def check(summary, results_csv):
+    """Raises AssertionError for a figure that is wrong or cannot be traced, and for a headline
+    that the figures do not bear out. Gives the advised pair's loss over the best pair's."""
+    return Checker(summary, pd.read_csv(results_csv)).check()
+
+
+def assert_shown(text, value):
+    """Whether `text` is `value`, to the digits that it has."""
+    digits = Decimal(text.replace(",", "").rstrip("%"))
+    value *= 100 if text.endswith("%") else 1
+    step = 10.0 ** digits.as_tuple().exponent
+    # Only all is 100% and only none is 0%, so the ends may be rounded inward.
+    slack = step if text in ("1%", "99%") else 0.501 * step
+    assert abs(float(digits) - value) <= slack + 1e-9 * abs(value), f"{text} is not {value}"
+
+
+class Checker:
+    def __init__(self, summary, runs):
+        self.runs = runs = runs[runs["status"] != "not-applicable"]
+        self.pairs = dict(list(runs.groupby(runs["tuner"] + " with " + runs["optimizer"])))
+        self.added = 0.01 * runs["constant_loss"].mean()
+        self.searches = set(runs["tuner"][runs["family"] == "search"])
+        paragraphs = summary.split("\n\n")
+        self.table = next(part for part in paragraphs if part.startswith("tuner  "))
+        self.headline = " ".join(paragraphs[0].split())
+        self.prose = " ".join(" ".join(paragraphs[: paragraphs.index(self.table)]).split())
+        advised = re.search(rf"use ({PAIR})", self.headline)
+        self.advised = advised and advised[1]
+        self.rows = {}
+
+    def mean(self, pair, column="test_loss"):
+        runs = self.pairs[pair]
+        if column == "test_loss" and runs["status"].isin(["failed", "diverged"]).any():
+            return np.inf
+        return runs[column].mean()
+
+    def interval(self, pair):
+        """Of its mean less the advised pair's: Student's, for the logarithm of their ratio."""
+        mine, theirs = (
+            self.pairs[name]["test_loss"].to_numpy() + self.added for name in (pair, self.advised)
+        )
+        parts = mine / mine.mean() - theirs / theirs.mean()
+        tail = 0.025 / max(len(self.searches), 1) ** 0.5
+        margin = stats.t.isf(tail, len(parts) - 1) * stats.sem(parts) if len(parts) > 1 else np.inf
+        return [mine.mean() * np.exp(end) - theirs.mean() for end in (-margin, margin)]
+
+    def check(self):
+        self.check_table()
+        self.check_sentences()
+        best = min(map(self.mean, self.pairs))
+        if not self.advised:
+            assert "no tuner is recommended" in self.headline
+            assert best >= self.runs["constant_loss"].mean() * (1 - 1e-9)
+            return np.nan
+        self.check_answer()
+        regret = (self.mean(self.advised) + self.added) / (best + self.added)
+        assert regret <= MOST_REGRET, f"{self.advised} is {regret:.3f} times the best"
+        return regret
+
+    def check_table(self):
+        header, *lines = (re.split(r"\s{2,}", line.strip()) for line in self.table.splitlines())
+        plain = {"accuracy": "test_accuracy", "AUC": "test_auc", "test loss": "test_loss"}
+        plain |= {"passes": "total_passes", "seconds": "total_seconds"}
+        for line in lines:
+            row = dict(zip(header, line, strict=True))
+            tuner = row.pop("tuner")
+            self.rows[tuner] = pair = f"{tuner} with {row.pop('optimizer')}"
+            lowest = min(self.mean(name) for name in self.pairs if name.startswith(f"{tuner} "))
+            assert self.mean(pair) + self.added <= 1.002 * (lowest + self.added)
+            for column, cell in row.items():
+                explained = 1 - self.mean(pair) / self.mean(pair, "constant_loss")
+                if cell in ("failed", "diverged"):
+                    assert cell in set(self.pairs[pair]["status"])
+                elif cell == "advised":
+                    assert pair == self.advised
+                elif cell == "under −10":
+                    assert explained <= -10
+                elif cell == "–":
+                    assert column in ("difference", "median l2") or np.isinf(self.mean(pair))
+                elif column == "difference":
+                    values = self.mean(pair) - self.mean(self.advised), *self.interval(pair)
+                    for text, value in zip(re.findall(N, cell), values, strict=False):
+                        self.assert_difference(text, value)
+                elif column == "median l2":
+                    assert_shown(cell, self.pairs[pair]["l2"].median())
+                else:
+                    value = explained if column == "R²" else self.mean(pair, plain[column])
+                    assert_shown(cell, value)
+        assert set(self.rows) == set(self.runs["tuner"])
+
+    def assert_difference(self, text, value):
+        rounding = 1e-12 * (self.mean(self.advised) + self.added)
+        if not abs(value) < 1e3 * rounding > abs(float(text.replace(",", ""))):
+            assert_shown(text, value)
+
+    def take(self, pattern):
+        """The groups of each match, which then counts as traced."""
+        found = re.findall(pattern, self.prose)
+        self.prose = re.sub(pattern, "", self.prose)
+        return found
+
+    def check_sentences(self):
+        for first, mine, second, theirs in self.take(
+            rf"is ({N}) for ({PAIR}) and ({N}) for ({PAIR})"
+        ):
+            assert mine == self.advised
+            assert_shown(first, self.mean(mine))
+            assert_shown(second, self.mean(theirs))
+        change = rf"({N}) (lower|higher)"
+        between = rf"Across (\d+) seeds, the test loss of (\S+) is between {change} and {change}"
+        for seeds, tuner, *ends in self.take(between + r" than that of \S+, with 95%"):
+            assert int(seeds) == self.runs["seed"].nunique()
+            for text, way, value in zip(
+                ends[::2], ends[1::2], self.interval(self.rows[tuner]), strict=True
+            ):
+                self.assert_difference(text, -value if way == "lower" else value)
+        for tuner, text in self.take(rf"That of (\S+) could be ({N}) lower"):
+            assert_shown(text, -self.interval(self.rows[tuner])[0])
+        for passes, time, unit, tuner in self.take(rf"({N}) pass\w* and ({N}) (\w+) for ([\w-]+)"):
+            assert_shown(passes, self.mean(self.rows[tuner], "total_passes"))
+            assert_shown(time, self.mean(self.rows[tuner], "total_seconds") / SECONDS[unit])
+        for pair, text in self.take(rf"({PAIR}) has a test loss of ({N})"):
+            assert_shown(text, self.mean(pair))
+        for pair, first, second in self.take(rf"({PAIR}) is more accurate: ({N}) against ({N})"):
+            assert_shown(first, self.mean(pair, "test_accuracy"))
+            assert_shown(second, self.mean(self.advised, "test_accuracy"))
+        for seeds in self.take(r"--seeds (\d+)"):
+            assert int(seeds) > self.runs["seed"].nunique()
+        for diverged, runs in self.take(rf"({N}) of ({N}) runs? diverged"):
+            assert_shown(diverged, (self.runs["status"] == "diverged").sum())
+            assert_shown(runs, len(self.runs))
+        self.check_causes()
+        self.check_model()
+        self.take(r"--l2|Note: In \S+, .*")  # The notes on the table itself come last.
+        assert not re.search(r"\d", self.prose), f"A figure cannot be traced: {self.prose}"
+
+    def check_causes(self):
+        for rows in self.take(rf"overfits its ({N}) validation row"):
+            assert_shown(rows, self.runs["validation_rows"].mean())
+        both = rf"\(({N}) against ({N})\)"
+        story = rf"({PAIR}) wins on (them|the training rows) {both}, "
+        story += rf"and loses to ({PAIR}) on the test rows {both}"
+        for loser, rows, won, lost, winner, worse, better in self.take(story):
+            column = "objective" if rows == "them" else "final_loss"
+            assert self.mean(loser, column) < self.mean(winner, column)
+            assert self.mean(loser) > self.mean(winner)
+            for pair, own, test in ((loser, won, worse), (winner, lost, better)):
+                assert_shown(own, self.mean(pair, column))
+                assert_shown(test, self.mean(pair))
+        for search, what, *texts in self.take(rf"({PAIR}) lost on the (\w+) .*? minimised {both}"):
+            for pair, text in zip((search, self.advised), texts, strict=True):
+                runs = self.pairs[pair]
+                with np.errstate(divide="ignore"):
+                    pace = np.log(1e-8) / np.log(runs["final_gap"].clip(upper=0.99))
+                epochs = runs["epochs"] * pace.where(runs["status"] != "converged", 1)
+                assert_shown(text, (epochs if what == "epochs" else runs["objective"]).mean())
+            assert float(texts[0].replace(",", "")) > float(texts[1].replace(",", ""))
+            for ends, _ in self.take(r"on (\d+) of (\d+) seed"):
+                missed = self.pairs[search].query("status != 'converged'")["learning_rate"]
+                assert int(ends) == (~missed.between(10**-3.5, 10**0.5, "neither")).sum()
+        self.take(r"\(0.0001 to 10\)")
+
+    def check_model(self):
+        pair = next(iter(self.take(rf"best model, from ({PAIR})")), self.advised)
+        for pattern, column in {
+            rf"right on ({N})": "test_accuracy",
+            rf"AUC of ({N})": "test_auc",
+            rf"commonest label gives ({N})": "majority_share",
+            rf"the model finds ({N})": "rarest_recall",
+        }.items():
+            for text in self.take(pattern):
+                assert_shown(text, self.mean(pair, column))
+        for text in self.take(rf"R² of ({N}|under −10) on the test rows, where a constant has 0"):
+            explained = 1 - self.mean(pair) / self.mean(pair, "constant_loss")
+            assert explained <= -10 if "under" in text else assert_shown(text, explained) is None
+
+    def check_answer(self):
+        is_search = self.advised.split()[0] in self.searches
+        others = [p for t, p in self.rows.items() if (t in self.searches) != is_search]
+        others = [pair for pair in others if np.isfinite(self.mean(pair))]
+        small = 0.05 * (self.mean(self.advised) + self.added)
+        if self.headline.startswith("A search does not pay"):
+            assert not is_search and others
+            assert all(self.interval(pair)[0] >= -small for pair in others)
+        elif self.headline.startswith("A search pays, since it costs less"):
+            assert is_search
+            assert any(
+                self.mean(self.advised, "total_passes") < self.mean(p, "total_passes")
+                for p in others
+            )
+        elif self.headline.startswith("A search pays"):
+            assert is_search
+            assert not others or self.interval(min(others, key=self.mean))[0] > 0
+        else:
+            assert re.match("These runs cannot tell.*Meanwhile, use.*To find out, ", self.headline)
