@@ -1,5 +1,6 @@
 """A study, from Python."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -12,9 +13,11 @@ from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import table_name
 from analytic_vs_search.planning.study_file import read_study_file
 from analytic_vs_search.report.command import Origin, python_call
+from analytic_vs_search.report.long_study import long_study_note
 from analytic_vs_search.report.terminal import table_notes
 from analytic_vs_search.report.text import slug
 from analytic_vs_search.results import ObjectiveResults, Results
+from analytic_vs_search.running.forecast import Seconds
 from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.run import carry_out, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
@@ -118,7 +121,8 @@ class Study:
             progress: Whether to show a progress bar.
             out: The output folder, in place of the study's own.
             on_notes: Called before training with what was done to the tables' columns, and with
-                any other note for the user.
+                any other note for the user. Without it, only the note that a study will take long
+                is shown, as a warning in the log.
         """
         out = self._options.out if out is None else Path(out)
         origin = Origin(self._title, self._file, self._given)
@@ -142,7 +146,13 @@ class Study:
                 database = stack.enter_context(closing(Database(url)))
             if on_notes and (notes := "\n".join(filter(None, [self._note, table_notes(plan)]))):
                 on_notes(notes)
-            records, reused = carry_out(plan, folder.store if folder else None, pool, progress)
+
+            def foresee(seconds: Seconds, workers: int) -> None:
+                if note := long_study_note(plan, origin, seconds, workers):
+                    (on_notes or logging.getLogger(__package__).warning)(note)
+
+            store = folder.store if folder else None
+            records, reused = carry_out(plan, store, pool, progress, foresee)
             results = kind(plan, records, origin, reused)
             if folder:
                 rebuilt = reused and not (folder.path / JOURNAL).exists()

@@ -68,8 +68,8 @@ class Cluster:
         self._name = uuid.uuid4().hex
         self._table: tuple[str, Any] | None = None
         with self._errors():
-            workers = max(len(client.nthreads()), 1)
-        self._batch_size = max(runs // (_TASKS_PER_WORKER * workers), 1)
+            self.size = max(len(client.nthreads()), 1)
+        self._batch_size = max(runs // (_TASKS_PER_WORKER * self.size), 1)
         context = remote.Context(
             __version__, plan.versions, plan.code.files, plan.settings, remote.this_process()
         )

@@ -30,6 +30,8 @@ class Job(NamedTuple):
 
 
 class Workers(Protocol):
+    size: int
+    """How many jobs run at once."""
     capacity: int
     """How many jobs to keep submitted."""
 

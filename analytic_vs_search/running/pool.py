@@ -34,7 +34,7 @@ class Pool:
     """`Workers` that are started when they first get work."""
 
     def __init__(self, size: int, settings: Settings) -> None:
-        self._size, self._settings, self.capacity = size, settings, _QUEUED_PER_WORKER * size
+        self.size, self._settings, self.capacity = size, settings, _QUEUED_PER_WORKER * size
         self._folder = tempfile.TemporaryDirectory(prefix="analytic-vs-search-")
         self._executor: ProcessPoolExecutor | None = None
         self._waiting: list[Job] = []
@@ -50,7 +50,7 @@ class Pool:
     def warm_up(self, rules: list[str]) -> None:
         """Have the workers compile these rules for least squares, one each, while this process is
         still loading tables."""
-        for rule in rules[: self._size]:
+        for rule in rules[: self.size]:
             self._call(compile_for_least_squares, rule)
 
     def share_table(self, source: Supervised, seed: int) -> Any:
@@ -105,7 +105,7 @@ class Pool:
         if self._executor is None:
             setup = os.getpid(), self._folder.name
             self._executor = ProcessPoolExecutor(
-                self._size, initializer=start_worker, initargs=setup, env=ONE_THREAD
+                self.size, initializer=start_worker, initargs=setup, env=ONE_THREAD
             )
         try:
             with interrupts_held():

@@ -12,6 +12,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plan import Plan, PlannedRun, count_runs, settings_of
 from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.running.forecast import Forecast, Seconds
 from analytic_vs_search.running.jobs import KEPT_BY_TRIAL, Workers, run_jobs
 from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.replay import Progress
@@ -51,9 +52,14 @@ def local_pool(options: Options, stack: ExitStack, will_train: bool) -> "Pool | 
 
 
 def carry_out(
-    plan: Plan, store: Store | None, pool: "Pool | None", progress: bool
+    plan: Plan,
+    store: Store | None,
+    pool: "Pool | None",
+    progress: bool,
+    foresee: Callable[[Seconds, int], None],
 ) -> tuple[Store, int]:
-    """Every run's record, in a private store that also holds failures, and how many were reused."""
+    """Every run's record, in a private store that also holds failures, and how many were reused.
+    `foresee` is told early how long the others will take, and how many workers share them."""
     records, pending, upgraded = Store(), [], _upgrader(plan, store)
     for run in plan.runs:
         stored_run = None if store is None else store.get(run.key)
@@ -74,6 +80,8 @@ def carry_out(
             from analytic_vs_search.running.cluster import connect
 
             workers = stack.enter_context(connect(plan.options.scheduler, plan, len(pending)))
+        cores = 1 if workers is None else workers.size
+        forecast = Forecast(plan, pending, lambda seconds: foresee(seconds, cores))
         label = "Training" if sum(left.values()) == len(left) else "Trials"
         advance = stack.enter_context(progress_bar(label, sum(left.values()), progress))
 
@@ -89,6 +97,7 @@ def carry_out(
                 if store is not None:
                     store.keep(run.key, result)
                 records.put(run.key, result)
+            forecast.watch(run, result)
             advance(left[run] - remaining)
             left[run] = remaining
 
