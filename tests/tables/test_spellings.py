@@ -169,6 +169,7 @@ STREETS = [f"{tree}{end}" for tree in ("Oak", "Elm", "Ash") for end in ("wood", 
     [
         [f"{street} Rd" for street in STREETS],
         ["Main St", "Oak Ave"],
+        ["Oakton Rd"],
         ["MAIN ST", "HIGH ST", "A VERY LONG AVENUE", "MAIN ST"],
         ["main st", "oak ave"],
         [f"{street.lower()}weg" for street in STREETS],

@@ -13,7 +13,8 @@ _CODE = "[0-9]+[A-HJ-NP-Za-c]"
 """An I or an O is more likely a mistyped digit."""
 _ORDINALS = ("st", "nd", "rd", "th")
 _YEAR_AND_WORD = r"(?:1[89]|20)[0-9][0-9] ?[A-Za-z]+"
-_NUMBER_AND_NAME = r"^[0-9]+,? (?:[A-Z][\w.']* [A-Z]|\w+ (?:st|rd|ave|street|road)\b)"
+_STREET = r"(?i)[a-z] (?:st|rd|ave?|dr|ln|blvd|street|road|avenue|drive|lane|way|place|court)\b"
+_NUMBER_AND_NAME = r"^[0-9]+,? [A-Z][\w.']* [A-Z]"
 _MOST_UNITS = 8
 """More different words after the numbers are names, such as those of streets."""
 FEW_LEVELS = 15
@@ -84,6 +85,8 @@ def measurements(column: Column, neighbours: Neighbours) -> Numbers | None:
     amounts, units = _split(column.text)
     named = units[units.notna() & (units != "")]
     if units.notna().mean() <= 0.5 or named.empty:
+        return None
+    if column.text.str.contains(_STREET).mean() > 0.5:
         return None
     unit = str(named.mode().iloc[0])
     odd = ~units.isin([unit, ""])
