@@ -9,7 +9,7 @@ from analytic_vs_search.report.text import duration, plain
 from analytic_vs_search.running.forecast import Seconds, preparation_seconds
 
 LONG_SECONDS = 120.0
-_FEW_TRIALS, _FEW_SEEDS = 20, 3
+_FEW_TRIALS, _FEW_SEEDS, _FEW_EPOCHS = 20, 3, 200
 _USUAL_OPTIMIZERS = ("momentum", "adam")
 _USUAL_TUNERS = ("default", "analytic-plus", "tpe")
 
@@ -28,6 +28,7 @@ def long_study_note(plan: Plan, origin: Origin, seconds: Seconds, workers: int) 
             if run.seed < asked["seeds"] and not left_out:
                 total += own * (share if plan.tuners[run.tuner].family == "search" else 1)
                 seeds.add(run.seed)
+        total *= asked["max_epochs"] / plan.options.max_epochs
         return total / workers + setup * len(seeds)
 
     if (whole := estimate({})) < LONG_SECONDS:
@@ -54,6 +55,9 @@ def _savings(plan: Plan) -> Iterator[dict[str, Any]]:
         yield {"trials": _FEW_TRIALS}
     if options.seeds > _FEW_SEEDS:
         yield {"seeds": _FEW_SEEDS}
+    runs_to_the_end = options.objective == "training" and len(plan.tables) == len(plan.sources)
+    if runs_to_the_end and options.max_epochs > _FEW_EPOCHS:
+        yield {"max_epochs": _FEW_EPOCHS}
 
 
 def _widest_columns(plan: Plan) -> Iterator[str]:
