@@ -76,12 +76,18 @@ class Plan:
         """All of its problems, or none."""
         return objectives_among(list(self.sources.values()))
 
-    def validation_rows(self, problem: str, seed: int) -> int | None:
-        """How many rows the tuners choose by, if any are held out for that."""
-        source = self.sources[problem]
-        if isinstance(source, Supervised) and source.split.validation_size:
-            return split_rows(source.dataset, source.split, seed)[1].size
-        return source.instance(seed).validation.rows.size if source.kind == "torch" else None
+    def split_columns(self, problem: str, seed: int) -> dict[str, float]:
+        """The columns of results.csv that follow from a split, and so need not be stored."""
+        source, found = self.sources[problem], dict[str, float]()
+        if source.kind == "torch":
+            found["validation_rows"] = source.instance(seed).validation.rows.size
+        elif isinstance(source, Supervised):
+            _, validation, test = split_rows(source.dataset, source.split, seed)
+            if validation.size:
+                found["validation_rows"] = validation.size
+            if test.size and not source.dataset.classes:
+                found["test_variance"] = float(source.dataset.target[test].var())
+        return found
 
     @property
     def networks(self) -> list[str]:

@@ -20,7 +20,7 @@ from analytic_vs_search.report.text import plain
 
 _FONT = "DejaVu Sans"
 _WIDTH = 10.0
-_LEAST_GAP = 0.016
+_LEAST_GAP = 0.012
 """A share of the axis."""
 
 
@@ -59,6 +59,7 @@ def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
         bbox_to_anchor=(0.5, 1 - 0.35 / height),
         ncols=len(legend),
         frameon=False,
+        fontsize=10 if len(legend) < 7 else 8.5,
         columnspacing=1.0,
         handletextpad=0.4,
     )

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from math import inf, isnan, nan
 
-from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import accuracy, listing, number, percent, score
 from analytic_vs_search.report.wording import name_of
@@ -21,10 +20,10 @@ def shown_pairs(findings: Findings) -> list[Pair]:
     return [pair for pair in pairs if pair.scale.measure == TEST_LOSS and pair.level < inf]
 
 
-def r_squared(findings: Findings, pair: Pair) -> float:
-    source = findings.plan.sources[pair.problem]
-    is_regression = isinstance(source, Supervised) and not source.dataset.classes
-    return _explained(pair) if is_regression else nan
+def r_squared(pair: Pair) -> float:
+    """It is NaN unless the target is a number that varies on the test rows."""
+    variance = pair.mean("test_variance")
+    return 1 - pair.value / variance if variance > 0 else nan
 
 
 def quality(findings: Findings) -> Iterator[str]:
@@ -33,7 +32,7 @@ def quality(findings: Findings) -> Iterator[str]:
         yield from _quality_of(findings, pairs[0])
         return
     measures = {
-        "R² on the test rows": (lambda pair: r_squared(findings, pair), score),
+        "R² on the test rows": (r_squared, score),
         "The accuracy": (lambda pair: pair.mean("test_accuracy"), accuracy),
     }
     for title, (measure, show) in measures.items():
@@ -58,9 +57,9 @@ def quality_warning(findings: Findings) -> Iterator[str]:
 
 
 def _explained(pair: Pair) -> float:
-    """The share of a constant's test loss that a model removes. For squared errors it is R²."""
+    """The share of a constant's test loss that a model removes, or its R² if that is lower."""
     constant = pair.mean("constant_loss")
-    return 1 - pair.value / constant if constant > 0 and pair.scale.measure == TEST_LOSS else nan
+    return min(1 - pair.value / constant if constant > 0 else nan, r_squared(pair))
 
 
 def _quality_of(findings: Findings, pair: Pair) -> Iterator[str]:
@@ -73,8 +72,8 @@ def _quality_of(findings: Findings, pair: Pair) -> Iterator[str]:
             f"commonest label gives {accuracy(pair.mean('majority_share'))}, and of the rarest "
             f"label the model finds {percent(pair.mean('rarest_recall'))}."
         )
-    elif not isnan(share := r_squared(findings, pair)):
-        yield f"{model} has an R² of {score(share)} on the test rows, where a constant has 0."
+    elif not isnan(share := r_squared(pair)):
+        yield f"{model} has an R² of {score(share)} on the test rows."
     elif not isnan(constant := pair.mean("constant_loss")):
         losses = number(pair.value), number(constant)
         yield f"{model} has a test loss of {losses[0]}, where a constant has {losses[1]}."

@@ -16,14 +16,14 @@ from analytic_vs_search.report.text import (
     precise,
     rough,
 )
-from analytic_vs_search.scoring.contests import VALUE, Pair
+from analytic_vs_search.scoring.contests import PASSES, VALUE, Pair
 from analytic_vs_search.scoring.verdict import LEAST_PROBLEMS, Difference, Verdict
 
 FAULTS = {
     "failed": "fails",
     "diverged": "diverges",
     "stalled": "barely lowers the loss",
-    "useless": "predicts no better than a constant",
+    "useless": "has a mean loss no lower than a constant's",
     "overfits": "overfits",
     "predicts-worse": "predicts clearly worse than another tuner or optimizer",
 }
@@ -94,6 +94,12 @@ class Wording:
             )
         if abs(found.size) <= self._scale.tie and self.verdict.answer != "cannot-tell":
             yield "That is a tie."
+        shown = [pair for name in self.verdict.tuners for pair in self.verdict.picks(name)]
+        if any(p.scale.measure == PASSES and "budget" in p.runs["status"] for p in shown):
+            yield (
+                "Runs that did not converge are extrapolated from their pace, which flatters them. "
+                "A larger --max-epochs would measure them."
+            )
 
     def certainty(self) -> Iterator[str]:
         verdict = self.verdict
@@ -184,6 +190,7 @@ class Wording:
             return exp(level)
         if shift is None:
             return self._scale.sign * level
+        level = round(level, 10)  # Beyond that, it is rounding error.
         return (self.verdict.picks(self.verdict.tuner)[0].value + shift) * expm1(level)
 
     def _interval(self, tuner: str) -> str:

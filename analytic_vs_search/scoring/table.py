@@ -32,7 +32,11 @@ COLUMNS = {
     **dict.fromkeys(("majority_share", "rarest_recall", "l2"), "float64"),
 }
 """Those that every study has."""
-TRAINING_COLUMNS = COLUMNS | {"test_auc": "float64", "validation_rows": "Int64"}
+TRAINING_COLUMNS = COLUMNS | {
+    "test_auc": "float64",
+    "validation_rows": "Int64",
+    "test_variance": "float64",
+}
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
 
@@ -47,7 +51,7 @@ def records_by_case(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, R
 
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
-    rows, validation_rows = {}, cache(plan.validation_rows)
+    rows, split_columns = {}, cache(plan.split_columns)
     for case in records_by_case(plan, records):
         for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):
             tuner = plan.tuners[run.tuner]
@@ -59,7 +63,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 tried_apart = tuner.family in ("search", "rival") and not tuner.per_step
                 row |= at_equal_passes(record, tried_apart, allowance)
                 row["initial_loss"] = record.curve[0, 2]
-                row["validation_rows"] = validation_rows(run.problem, run.seed)
+                row |= split_columns(run.problem, run.seed)
             rows[run] = tuple(row.get(name) for name in TRAINING_COLUMNS)
     table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(TRAINING_COLUMNS))
     return table.astype(TRAINING_COLUMNS)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_diabetes, load_wine
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import r2_score
 from sklearn.model_selection import cross_val_score
 
 from analytic_vs_search import Constants, StepRule
@@ -227,3 +228,20 @@ def test_the_figure_shows_the_tables_losses_and_intervals():
     advised, other = panel.series
     assert (advised.interval, panel.rule) == (None, advised.y[0])
     assert other.interval[0] < other.y[0] < other.interval[1]
+
+
+def test_r_squared_is_scikit_learns_when_the_target_drifts():
+    day = np.arange(100.0)
+    table = pd.DataFrame({"day": day, "x": day + 5 * np.sin(day), "y": day**2})
+    options = {"tuners": "analytic-plus", "optimizers": "momentum", "features": "x"}
+    results = run(data=table, target="y", time="day", **options)
+    expected = r2_score(table["y"][80:], results.model().predict(table[80:]))
+    assert expected < 0
+    assert f"R² of {expected:.3f}" in " ".join(results.summary().split())
+
+
+def test_passes_that_were_not_measured_are_called_extrapolated():
+    options = {"problems": "diabetes", "optimizers": "gd", "test_size": 0}
+    options["tuners"] = "analytic,analytic-plus"
+    assert "extrapolated" in verdict(max_epochs=20, **options)
+    assert "extrapolated" not in verdict(max_epochs=5000, **options)

@@ -19,13 +19,14 @@ def check(summary, results_csv):
     return Checker(summary, pd.read_csv(results_csv)).check()
 
 
-def assert_shown(text, value):
+def assert_shown(text, value, rounding=0.0):
     """Whether `text` is `value`, to the digits that it has."""
     digits = Decimal(text.replace(",", "").rstrip("%"))
     value *= 100 if text.endswith("%") else 1
     step = 10.0 ** digits.as_tuple().exponent
     # Only all is 100% and only none is 0%, so the ends may be rounded inward.
     slack = step if text in ("1%", "99%") else 0.501 * step
+    slack = rounding if text == "0" and rounding else slack + rounding
     assert abs(float(digits) - value) <= slack + 1e-9 * abs(value), f"{text} is not {value}"
 
 
@@ -83,7 +84,7 @@ class Checker:
             lowest = min(self.mean(name) for name in self.pairs if name.startswith(f"{tuner} "))
             assert self.mean(pair) + self.added <= 1.002 * (lowest + self.added)
             for column, cell in row.items():
-                explained = 1 - self.mean(pair) / self.mean(pair, "constant_loss")
+                explained = 1 - self.mean(pair) / self.mean(pair, "test_variance")
                 if cell in ("failed", "diverged"):
                     assert cell in set(self.pairs[pair]["status"])
                 elif cell == "advised":
@@ -104,9 +105,7 @@ class Checker:
         assert set(self.rows) == set(self.runs["tuner"])
 
     def assert_difference(self, text, value):
-        rounding = 1e-12 * (self.mean(self.advised) + self.added)
-        if not abs(value) < 1e3 * rounding > abs(float(text.replace(",", ""))):
-            assert_shown(text, value)
+        assert_shown(text, value, rounding=1e-10 * (self.mean(self.advised) + self.added))
 
     def take(self, pattern):
         """The groups of each match, which then counts as traced."""
@@ -185,8 +184,8 @@ class Checker:
         }.items():
             for text in self.take(pattern):
                 assert_shown(text, self.mean(pair, column))
-        for text in self.take(rf"R² of ({N}|under −10) on the test rows, where a constant has 0"):
-            explained = 1 - self.mean(pair) / self.mean(pair, "constant_loss")
+        for text in self.take(rf"R² of ({N}|under −10) on the test rows"):
+            explained = 1 - self.mean(pair) / self.mean(pair, "test_variance")
             assert explained <= -10 if "under" in text else assert_shown(text, explained) is None
 
     def check_answer(self):
