@@ -31,11 +31,12 @@ class Inspection(NamedTuple):
 @torch.no_grad()
 def inspect_weights(model: nn.Module) -> Inspection:
     """Frozen layers count too, since LoRA's own matrices are fresh."""
-    matrices = [
-        weight.flatten(1)
-        for weight in model.parameters()
-        if not nn.parameter.is_lazy(weight) and weight.dim() > 1 and weight.is_floating_point()
-    ]
+    weights = [weight for weight in model.parameters() if not nn.parameter.is_lazy(weight)]
+    # Nobody quantises fresh weights, and packed ones could not be inspected.
+    packed = [w for w in weights if w.element_size() == 1 or hasattr(w, "quant_state")]
+    if packed := [weight for weight in packed if weight.dtype != torch.bool]:
+        return Inspection(len(packed), len(packed))
+    matrices = [w.flatten(1) for w in weights if w.dim() > 1 and w.is_floating_point()]
     matrices = [matrix for matrix in matrices if min(matrix.shape) >= _LEAST_SIDE]
     # The largest, so that a crowd of small adapters cannot outvote the network.
     largest = sorted(matrices, key=lambda matrix: -min(matrix.shape))[:_MOST_MATRICES]
