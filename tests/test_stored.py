@@ -1,4 +1,4 @@
-"""What users stored with release 159f1bd still opens."""
+"""What users stored with the releases 159f1bd and 9fe973a still opens."""
 
 import json
 import pickle
@@ -39,21 +39,38 @@ def test_pickled_estimators_can_be_cloned_and_fitted_again():
         assert clone(model).fit(features, target).score(features, target) > 0.9
 
 
-def test_a_schedulers_state_resumes_at_its_rate_and_trains_on():
-    model, optimizer, loss, batches = runpy.run_path(STORED / "record.py")["network"]()
-    scheduler = AnalyticLR(optimizer, model, loss, batches, 120)
-    saved = torch.load(STORED / "checkpoint.pt", weights_only=True)
-    for name, part in {"model": model, "optimizer": optimizer, "scheduler": scheduler}.items():
-        part.load_state_dict(saved[name])
-    assert (scheduler.last_epoch, scheduler.get_last_lr()) == (40, pytest.approx(saved["rate"]))
+def network():
+    return runpy.run_path(STORED / "record.py")["network"]()
+
+
+def final_loss(model, optimizer, scheduler):
+    _, _, loss, batches = network()
     for inputs, targets in batches * 2:
         optimizer.zero_grad()
         loss(model(inputs), targets).backward()
         optimizer.step()
         scheduler.step()
     assert scheduler.get_last_lr() == [0]
-    # The release's own unbroken run ended at 0.0086.
-    assert np.mean([loss(model(x), y).item() for x, y in batches]) < 0.013
+    return np.mean([loss(model(x), y).item() for x, y in batches])
+
+
+# The releases' own unbroken runs ended at 0.0086, 0.0082 and 0.0109.
+@pytest.mark.parametrize(
+    "checkpoint", ["159f1bd/checkpoint.pt", "9fe973a/new.pt", "9fe973a/pretrained.pt"]
+)
+def test_a_schedulers_state_resumes_at_its_rate_and_trains_on(checkpoint):
+    model, optimizer, loss, batches = network()
+    scheduler = AnalyticLR(optimizer, model, loss, batches, 120)
+    saved = torch.load(FIXTURES / checkpoint, weights_only=True)
+    for name, part in {"model": model, "optimizer": optimizer, "scheduler": scheduler}.items():
+        part.load_state_dict(saved[name])
+    assert (scheduler.last_epoch, scheduler.get_last_lr()) == (40, pytest.approx(saved["rate"]))
+    assert scheduler.pretrained == ("pretrained" in checkpoint)
+    assert final_loss(model, optimizer, scheduler) < 0.013
+
+
+def test_a_pickled_run_trains_on():
+    assert final_loss(**pickle.loads((FIXTURES / "9fe973a/run.pickle").read_bytes())) < 0.013
 
 
 def test_an_output_folder_keeps_every_run_that_was_right():

@@ -8,9 +8,12 @@ MODEL_VERSIONS = {"logistic": 3}
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
-    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2) | {"torch": 3},
-    "analytic-search": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2) | {"torch": 3},
-    "analytic": {"torch": 2},
+    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
+    | {"torch": 4, "objective": 2},
+    "analytic-search": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
+    | {"torch": 4, "objective": 2},
+    "analytic-tpe": {"objective": 2},
+    "analytic": {"torch": 3},
     "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
     "lr-finder": {"torch": 2},
     "schedule-free": {"torch": 2},

@@ -6,9 +6,9 @@ other than the one that made p:
     η_function = √(L / (T · pᵀGp))      each step changes the predictions by a share of the loss
     η_weights  = 1 / (motion · √T)      the steps add up to a share of each layer's weights
 
-A new network gets a blend of the two, and a pretrained one η_function alone. Either starts low and
-earns a higher rate by lowering its loss. Both engines call these functions, so they use only what
-Numba can compile.
+The rate is a blend of the two. It starts low, and a network earns a higher one by lowering its
+loss. PyTorch's engine measures the Hessian in place of G. Both engines call these functions, so
+they use only what Numba can compile.
 """
 
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ class Constants(NamedTuple):
 
     gain: float = 4.8
     """Multiplies a new network's blend."""
-    pretrained_gain: float = 4.8
-    """Multiplies a pretrained network's η_function."""
+    pretrained_gain: float = 4.0
+    """Multiplies a pretrained network's."""
     weights_share: float = 0.45
     """η_weights' share of the blend, which is geometric."""
     progress_power: float = 0.3
@@ -72,7 +72,8 @@ class Shape(NamedTuple):
     """How a step is spread over the layers. Each mean is geometric."""
 
     motion: float
-    """The mean of ‖p‖/‖w‖ over the weight matrices, or 0 if it is unknown."""
+    """The mean of ‖p‖/‖w‖ over the weight matrices, or 0 if it is unknown. For a pretrained
+    network it is their sum, since each layer's change spoils some of what was learnt."""
     growth: float
     """The mean of ‖w‖/‖w₀‖ over them, and at least 1."""
     evenness: float
@@ -157,12 +158,11 @@ def _peak(estimate: Estimate, seen: Measurement, total: int, constants: Constant
     rate = by_function(estimate, total)
     if rate <= 0:
         return 0.0 if estimate.pretrained else by_weights
-    if by_weights > 0 and not estimate.pretrained:
+    if by_weights > 0:
         rate *= (by_weights / rate) ** constants.weights_share
     progress = estimate.first_loss / estimate.loss
     rate *= min(progress**constants.progress_power, constants.most_rise)
     rate *= ((1 - seen.momentum) / (1 + seen.momentum)) ** constants.momentum_power
-    if estimate.pretrained:
-        return constants.pretrained_gain * rate
     rate *= seen.shape.evenness ** (constants.caution_power / max(progress, 1.0))
-    return constants.gain * rate / seen.shape.growth**constants.growth_power
+    gain = constants.pretrained_gain if estimate.pretrained else constants.gain
+    return gain * rate / seen.shape.growth**constants.growth_power

@@ -11,6 +11,7 @@ from torch import nn
 
 from analytic_vs_search import InputError, TorchProblem
 from analytic_vs_search.pytorch import AnalyticLR
+from analytic_vs_search.training.horizon import FITTED
 from analytic_vs_search.training.pytorch.pretraining import _alignment, inspect_weights
 from tests.helpers import run
 from tests.pytorch.loops import BATCHES, LOSS, X, Y, train
@@ -102,15 +103,22 @@ def test_weights_that_are_loaded_after_the_scheduler_is_made_count():
     assert scheduler.pretrained
 
 
-def test_the_guess_can_be_overruled_and_a_pretrained_model_moves_less():
-    moved = {}
-    for told in (True, False):
-        model = trained()
-        scheduler = scheduler_of(model, pretrained=told)
-        rates_of(scheduler, model)
-        assert (scheduler.pretrained, "as pretrained= says" in scheduler.explain()) == (told, True)
-        moved[told] = (model[0].weight - trained()[0].weight).norm()
-    assert moved[True] < 0.5 * moved[False]
+def second_rate(model, told):
+    scheduler = scheduler_of(model, pretrained=told)
+    rates_of(scheduler, model, 1)
+    assert (scheduler.pretrained, "as pretrained= says" in scheduler.explain()) == (told, True)
+    return scheduler.get_last_lr()[0]
+
+
+@pytest.mark.parametrize(("middle", "power"), [(nn.Identity, 1), (nn.BatchNorm1d, 0.5)])
+def test_the_guess_can_be_overruled_and_pretrained_layers_share_their_motion(middle, power):
+    def deep():
+        torch.manual_seed(0)
+        layers = [part for _ in range(8) for part in (nn.Linear(64, 64), middle(64))]
+        return nn.Sequential(*layers, nn.Linear(64, 10))
+
+    expected = FITTED.pretrained_gain / FITTED.gain / (9**power) ** FITTED.weights_share
+    assert second_rate(deep(), True) / second_rate(deep(), False) == pytest.approx(expected)
 
 
 def test_a_resumed_run_keeps_its_decision_though_its_weights_now_look_trained():
@@ -153,3 +161,9 @@ def test_a_torch_problem_passes_both_on_and_has_adamw():
     assert loss(max_rate=1e-5) > 2 > loss(pretrained=True) != loss() == loss(pretrained=False)
     with pytest.raises(InputError, match="only for a TorchProblem"):
         run(problems="f1", optimizers="adamw")
+
+
+def test_a_quantised_base_is_pretrained():
+    model = fresh()
+    model.packed = nn.Parameter(torch.ones(512, 1, dtype=torch.uint8), requires_grad=False)
+    assert scheduler_of(model).pretrained

@@ -6,6 +6,7 @@ import pytest
 import torch
 from torch import nn
 
+from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR
 from tests.helpers import output_of_ranks
 from tests.pytorch.loops import BATCHES, LOSS, X, Y, mlp, train
@@ -129,3 +130,10 @@ def test_skorchs_own_callback_for_a_module_that_exists():
         callbacks=[callback],
     )
     assert net.fit(X, Y).history[0, "batches", :, "event_lr"] == train(mlp(), steps=20)
+
+
+def test_a_callback_that_sets_a_rate_is_refused_before_the_first_step():
+    callback = "callbacks=[lightning.pytorch.callbacks.BackboneFinetuning(2)], barebones"
+    backbone = "self.backbone, self.loss = nn.Linear(1, 1), nn.MSELoss()"
+    with pytest.raises(InputError, match="BackboneFinetuning"):
+        run(recipe("lightning", ("barebones", callback), ("self.loss = nn.MSELoss()", backbone)))

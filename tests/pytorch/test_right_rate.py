@@ -14,7 +14,7 @@ from torch.optim import SGD, Adam, lr_scheduler
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.training.pytorch.batches import usual_forward
-from analytic_vs_search.training.pytorch.curvature import Gauge, Line
+from analytic_vs_search.training.pytorch.curvature import Gauge
 from tests.pytorch.loops import BATCHES, LOSS, X, Y, mlp, train
 
 
@@ -31,7 +31,7 @@ def go_on(model, optimizer, scheduler, steps=40):
 def bend(model, loss=LOSS, forward=usual_forward, batch=BATCHES[0]):
     weights, generator = list(model.parameters()), torch.Generator().manual_seed(0)
     direction = [torch.randn(w.shape, generator=generator).to(w.dtype) for w in weights]
-    return Gauge(model, loss, forward).bend(batch, Line(weights, direction, reach=0.1))
+    return Gauge(model, loss, forward).bend(batch, weights, direction)
 
 
 class TwoHeads(nn.Module):
@@ -69,7 +69,7 @@ def rows(outputs, targets):
     ],
     ids=["alone", "beside the logits", "for each row", "in part"],
 )
-def test_a_models_own_loss_has_the_curvature_of_its_predictions(wrap, loss):
+def test_a_models_own_loss_has_the_same_curvature(wrap, loss):
     model = TwoHeads()
     expected = bend(model, both)
     found = bend(model, loss, lambda model, batch: (wrap(model(batch[0]), batch[1]), None))
@@ -104,12 +104,20 @@ def test_a_forward_that_differentiates_by_its_inputs():
     assert functional.mse_loss(*slope(model, data[0])) < 0.01
 
 
-def test_autocast_inside_forward_does_not_reach_the_measurement():
+def test_autocast_inside_forward_hardly_changes_the_measurement():
     def forward(model, batch):
         with torch.autocast("cpu", torch.bfloat16):
             return model(batch[0]).float(), batch[1]
 
-    assert bend(mlp(), forward=forward) == bend(mlp())
+    assert bend(mlp(), forward=forward) == pytest.approx(bend(mlp()), rel=0.05)
+
+
+def test_autocast_around_the_scheduler_sees_the_moved_weights_and_keeps_none_of_them():
+    model = mlp()
+    with torch.autocast("cpu", torch.bfloat16):
+        before, found = model(X), bend(model)
+        assert torch.equal(model(X), before)
+    assert found == pytest.approx(bend(model), rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["all weights", "frozen weights", "a cast by hand"])
@@ -133,23 +141,41 @@ def test_numbers_of_16_bits_get_about_the_same_rates(kind):
     )
 
 
-@pytest.mark.parametrize("setting", ["high", "medium"])
-def test_reduced_matmul_precision_is_lifted_and_put_back(setting):
+def test_a_forward_may_set_cudnns_flags():
     def forward(model, batch):
-        seen.append({kernel.fp32_precision for kernel in kernels})
+        with torch.backends.cudnn.flags(enabled=False):
+            return usual_forward(model, batch)
+
+    assert bend(mlp(), forward=forward) == bend(mlp())
+
+
+def test_a_loss_needs_no_second_derivative():
+    class Once(torch.autograd.Function):
+        @staticmethod
+        def forward(context, logits, labels):
+            context.slope = (logits.softmax(1) - functional.one_hot(labels, 10)) / len(labels)
+            return LOSS(logits, labels)
+
+        @staticmethod
+        @torch.autograd.function.once_differentiable
+        def backward(context, above):
+            return above * context.slope, None
+
+    assert train(mlp(), steps=10, loss=Once.apply) == pytest.approx(
+        train(mlp(), steps=10), rel=0.01
+    )
+
+
+def test_running_out_of_memory_is_not_swallowed_and_the_weights_are_put_back():
+    def forward(model, batch):
+        if calls.append(0) or len(calls) == 2:
+            raise RuntimeError("CUDA out of memory")
         return usual_forward(model, batch)
 
-    backends, seen, expected = torch.backends, [], bend(mlp())
-    kernels = backends.cuda.matmul, backends.mkldnn.matmul, backends.cudnn.conv
-    torch.set_float32_matmul_precision(setting)
-    try:
-        before = [kernel.fp32_precision for kernel in kernels]
-        assert bend(mlp(), forward=forward) == expected
-        assert [kernel.fp32_precision for kernel in kernels] == before
-        assert torch.get_float32_matmul_precision() == setting
-    finally:
-        torch.set_float32_matmul_precision("highest")
-    assert seen == [{"ieee"}] * 2
+    model, calls = mlp(), []
+    with pytest.raises(RuntimeError, match="out of memory"):
+        bend(model, forward=forward)
+    torch.testing.assert_close(model.state_dict(), mlp().state_dict(), rtol=0, atol=0)
 
 
 @pytest.mark.parametrize(
@@ -183,10 +209,10 @@ def test_weights_that_thaw_are_measured_at_once():
     model[0].requires_grad_(False)
     _, optimizer, scheduler = parts(100, model)
     go_on(model, optimizer, scheduler, 80)
-    passes = scheduler.forward_passes
+    before = scheduler.state_dict()["estimate"]["measurements"]
     model[0].requires_grad_()
     go_on(model, optimizer, scheduler, 5)
-    assert scheduler.forward_passes == passes + 2
+    assert scheduler.state_dict()["estimate"]["measurements"] == before + 1
     first = [weight.norm().item() for weight in mlp().parameters()]
     assert scheduler.state_dict()["first_sizes"] == pytest.approx(first)
 

@@ -14,7 +14,7 @@ from torch.utils.data import DataLoader, TensorDataset
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.training.pytorch.batches import usual_forward
-from analytic_vs_search.training.pytorch.curvature import Gauge, Line
+from analytic_vs_search.training.pytorch.curvature import Gauge
 from analytic_vs_search.training.pytorch.snapshot import Snapshot
 from tests.helpers import output_of_ranks
 from tests.pytorch.loops import BATCHES, LOSS, X, Y, learnt, mlp, train
@@ -57,17 +57,20 @@ def test_it_warms_up_decays_to_zero_and_follows_scale():
     assert train(mlp(), steps=200, scale=2.5)[1] == pytest.approx(2.5 * rates[1])
 
 
-def test_curvature_equals_the_gauss_newton_form_from_autograd():
-    model, inputs = mlp(nn.Tanh())[:2].double(), X[:32].double()
-    weights = list(model.parameters())
-    direction = [torch.randn_like(weight) for weight in weights]
-    bend = Gauge(model, LOSS, usual_forward).bend((inputs, Y[:32]), Line(weights, direction, 1e-3))
-    outputs, tangent = torch.autograd.functional.jvp(
-        lambda w, b: torch.tanh(inputs @ w.T + b), tuple(weights), tuple(direction)
+@pytest.mark.parametrize("is_quadratic", [True, False])
+def test_curvature_is_the_hessians_from_autograd(is_quadratic):
+    def loss(outputs, labels):
+        return (outputs - 1).square().mean() if is_quadratic else LOSS(outputs, labels)
+
+    model, batch = mlp()[:1].double(), (X[:32].double(), Y[:32])
+    weights = tuple(model.parameters())
+    direction = tuple(torch.randn_like(weight) for weight in weights)
+    bend = Gauge(model, loss, usual_forward).bend(batch, list(weights), list(direction))
+    _, products = torch.autograd.functional.vhp(
+        lambda w, b: loss(batch[0] @ w.T + b, batch[1]), weights, direction
     )
-    chances = outputs.softmax(1)
-    variance = (chances * tangent**2).sum(1) - (chances * tangent).sum(1) ** 2
-    assert bend.curvature == pytest.approx(variance.mean().item(), rel=1e-4)
+    expected = sum((a * b).sum() for a, b in zip(products, direction, strict=True)).item()
+    assert bend.curvature == pytest.approx(expected, rel=1e-9 if is_quadratic else 0.02)
 
 
 def test_the_units_of_the_loss_do_not_change_the_steps():

@@ -1,220 +1,167 @@
-"""The loss and its curvature along one direction, from two forward passes."""
+"""The loss and its curvature along one direction, from three losses on one batch.
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+    pᵀHp ≈ (L(w + δp) + L(w − δp) − 2·L(w)) / δ²
+
+That needs no derivative and no look inside the model, so it serves any loss and any trainer.
+"""
+
+from collections.abc import Callable
+from math import hypot, inf, isfinite, sqrt
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.training.pytorch import last_layers
 from analytic_vs_search.training.pytorch.batches import (
     Forward,
     LossFunction,
     copy_of,
     map_tensors,
     scalar_loss,
-    tensors_in,
 )
-from analytic_vs_search.training.pytorch.isolation import state_kept
-from analytic_vs_search.training.pytorch.precision import Precision, plain_kernels
+from analytic_vs_search.training.pytorch.isolation import state_kept, uncompiled_passes
 
-_NUDGE = 1e-3
-"""The finite difference moves the weights by this share of their length."""
-_COARSE_NUDGE = 3e-2
-"""The same for numbers of 16 bits, in which the finer one would be rounded away."""
+BENT_SHARE = 0.03
+"""δ is chosen so that the numerator is this share of the loss, about what one step of a short run
+does."""
+_PROBES, _CLEAR_OF_NOISE, _MOST_SHARE = 3, 40.0, 0.5
+"""Numbers of 16 bits can make a loss rougher than that. So the first few measurements are repeated
+at a tenth of δ, where little but noise is left, and the share is raised clear of it."""
+_LEEWAY, _MOST_CHANGE, _MOST_TRIES = 6.0, 10.0, 10
+"""A share within the first factor of that is kept. Another try changes δ by up to the second."""
+_FIRST_NUDGE = 1e-3
+"""A share of the weights' length."""
 
 
 class Bend(NamedTuple):
     loss: float
-    curvature: float
-    """pᵀGp, with G the Gauss–Newton matrix."""
-    fisher: float
-    """The mean over rows of the squared slope along p, which a loss without curvature has too."""
-
-
-class Line(NamedTuple):
-    weights: list[Tensor]
-    direction: list[Tensor]
-    reach: float
-    """‖w‖/‖p‖."""
+    curvature: float = 0.0
+    """pᵀHp, or 0 if it could not be measured."""
+    responds: bool = True
+    """False if the loss was the same at every δ."""
 
 
 def norms(tensors: list[Tensor]) -> list[float]:
-    return torch.stack([norm.cpu().double() for norm in torch._foreach_norm(tensors)]).tolist()
+    dense = [t.coalesce().values() if t.is_sparse else t for t in tensors]
+    return torch.stack([norm.cpu().double() for norm in torch._foreach_norm(dense)]).tolist()
 
 
 class Gauge:
-    """Measures a model, and leaves it as it was.
+    """Measures a model, and leaves it as it was."""
 
-    Jp is a finite difference of the predictions, and only the loss is differentiated twice. So this
-    works where forward-mode differentiation does not, as in fused attention and recurrent layers.
-    """
+    LEARNT = ("nudge", "share", "probes")
+    """What it carries from one measurement to the next."""
+    nudge = 0.0
+    """The δ that should suit the next measurement, or 0 before the first."""
+    share, probes = BENT_SHARE, 0
 
     def __init__(self, model: nn.Module, loss: LossFunction, forward: Forward) -> None:
         self.model, self._loss, self._forward = model, loss, forward
         self.forward_passes = 0
-        self._returns_loss: bool | None = None
         self._needs_gradients = False
 
-    def bend(self, batch: Any, line: Line) -> Bend:
-        """Each pass gets its own copy of the batch, the same random numbers and the same state."""
-        functions = self._loss, self._forward
-        with plain_kernels(), state_kept(self.model, functions, line.weights) as restore_state:
-            saved = [weight.detach().clone() for weight in line.weights]
-            passes = _Passes(Precision(self.model), batch, line, saved, restore_state)
+    def bend(
+        self,
+        batch: Any,
+        weights: list[Tensor],
+        direction: list[Tensor],
+        pooled: Callable[[float], float] = float,
+    ) -> Bend:
+        """Each pass gets its own copy of the batch, the same random numbers and the same state.
+        `pooled` turns a loss into the mean of all processes, so that they all decide alike."""
+        # Changing `data` leaves valid any graph that holds the weights.
+        values, functions = [weight.data for weight in weights], (self._loss, self._forward)
+        saved = [value.clone() for value in values]
+        with uncompiled_passes(), state_kept(self.model, functions, weights) as restore_state:
+
+            def loss_here() -> float:
+                return pooled(self._loss_on(batch, restore_state))
+
+            def changes(nudge: float) -> tuple[float, float]:
+                restore_state()
+                _move(values, saved, direction, nudge)
+                ahead = loss_here()
+                restore_state()
+                torch._foreach_neg_(values)  # The mirror image, so that rounding cancels.
+                torch._foreach_add_(values, saved, alpha=2)
+                return ahead - loss, loss_here() - loss
+
             try:
-                bend = None if self._returns_loss else self._by_outputs(passes)
-                self._returns_loss = bend is None
-                return bend or self._by_last_layers(passes)
+                if not isfinite(loss := loss_here()):
+                    return Bend(loss)
+                first = self.nudge or _first_nudge(saved, direction)
+                return self._search(loss, changes, first)
             finally:
-                passes.restore_weights()
+                torch._foreach_copy_(values, saved)
+                torch.clear_autocast_cache()
 
-    def _by_outputs(self, passes: "_Passes") -> Bend | None:
-        """None if an output is a loss already, and so hides the curvature."""
-        outputs, targets = self._outputs(passes)
-        if not (here := _floats(outputs)):
-            raise InputError("The model's outputs hold no floating-point tensor. Pass forward=.")
-        with torch.enable_grad(), passes.precision.applied():
-            value = scalar_loss(self._loss, outputs, targets)
-        slopes = _slopes(value, here)
-        used = [(o, slope) for o, slope in zip(here, slopes, strict=True) if slope is not None]
-        if self._returns_loss is None and any(_is_loss(o) or not s.requires_grad for o, s in used):
-            return None
-        with passes.nudged() as nudge:
-            there = _floats(self._outputs(passes)[0])
-        tangents = [_tangent(a, b, nudge) for a, b in zip(here, there, strict=True)]
-        return _differentiate(value, here, slopes, tangents)
+    def _search(
+        self, loss: float, changes: Callable[[float], tuple[float, float]], nudge: float
+    ) -> Bend:
+        responds = False
+        for _ in range(_MOST_TRIES):
+            ahead, behind = changes(nudge)
+            bent, responds = abs(ahead + behind), responds or bool(ahead or behind)
+            if self.probes < _PROBES and self._suits(bent, loss):
+                noise = abs(sum(changes(nudge / 10)) - (ahead + behind) / 100)
+                clear = min(_CLEAR_OF_NOISE * noise / abs(loss), _MOST_SHARE)
+                self.share, self.probes = max(self.share, clear), self.probes + 1
+            change = sqrt(self.share * abs(loss) / bent) if bent > 0 else inf if bent == 0 else 0.0
+            if self._suits(bent, loss):
+                self.nudge = nudge * change
+                return Bend(loss, (ahead + behind) / nudge / nudge)
+            nudge *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+        self.nudge = 0.0
+        return Bend(loss, 0.0, responds)
 
-    def _by_last_layers(self, passes: "_Passes") -> Bend:
-        passes.start_again()
-        with torch.enable_grad(), passes.precision.applied(), last_layers.graph_cut(self.model):
-            value = scalar_loss(self._loss, *self._run(passes))
-        moves = dict(zip(map(id, passes.line.weights), passes.line.direction, strict=True))
-        found = last_layers.leaves_of(value)
-        here = [leaf for leaf in found if id(leaf) in moves or last_layers.place_of(leaf)]
-        slopes, places = _slopes(value, here), list(map(last_layers.place_of, here))
-        with (
-            passes.nudged() as nudge,
-            last_layers.recorded(self.model, {*filter(None, places)}) as there,
-        ):
-            self._outputs(passes)
-        tangents = [
-            _tangent(leaf, there.get(place), nudge) if place else moves[id(leaf)]
-            for leaf, place in zip(here, places, strict=True)
-        ]
-        return _differentiate(value, here, slopes, tangents)
+    def _suits(self, bent: float, loss: float) -> bool:
+        return self.share * abs(loss) / _LEEWAY < bent < self.share * abs(loss) * _LEEWAY
 
-    def _outputs(self, passes: "_Passes") -> tuple[Any, Any]:
-        """As leaves of a new graph. They are copies, since an output may be a view of a weight."""
+    def _loss_on(self, batch: Any, restore_state: Callable[[], None]) -> float:
+        self.forward_passes += 1
+        torch.clear_autocast_cache()  # It holds rounded copies of the weights as they were.
         try:
-            with torch.set_grad_enabled(self._needs_gradients), passes.precision.applied():
-                outputs, targets = self._run(passes)
+            with torch.set_grad_enabled(self._needs_gradients):
+                result = self._forward(self.model, self._in_the_weights_type(copy_of(batch)))
+                if not isinstance(result, tuple | list) or len(result) != 2:
+                    raise InputError(
+                        "forward must return (outputs, targets). For a model that gives its own "
+                        "loss, pass forward=lambda model, batch: (model(**batch), None) and "
+                        "loss=lambda outputs, _: outputs.loss."
+                    )
+                return scalar_loss(self._loss, *result).item()
         except RuntimeError as error:
             # The forward pass differentiates, as a physics-informed network does.
             if self._needs_gradients or "grad" not in str(error):
                 raise
             self._needs_gradients = True
-            passes.restore_state()
-            return self._outputs(passes)
-        return map_tensors(_leaf, outputs), targets
+            restore_state()
+            return self._loss_on(batch, restore_state)
 
-    def _run(self, passes: "_Passes") -> tuple[Any, Any]:
-        self.forward_passes += 1
-        result = self._forward(self.model, passes.precision.cast(copy_of(passes.batch)))
-        if not isinstance(result, tuple | list) or len(result) != 2:
-            raise InputError(
-                "forward must return (outputs, targets). For a model that gives its own loss, pass "
-                "forward=lambda model, batch: (model(**batch), None) and "
-                "loss=lambda outputs, _: outputs.loss."
-            )
-        return result[0], result[1]
+    def _in_the_weights_type(self, batch: Any) -> Any:
+        """Trainers give a model that is all of one unusual type its inputs in that type."""
+        kind = next(self.model.parameters()).dtype
+        if kind == torch.float32 or any(w.dtype != kind for w in self.model.parameters()):
+            return batch
+        return map_tensors(lambda t: t.to(kind) if t.dtype == torch.float32 else t, batch)
 
 
-class _Passes(NamedTuple):
-    """What the passes of one measurement share."""
-
-    precision: Precision
-    batch: Any
-    line: Line
-    saved_weights: list[Tensor]
-    restore_state: Callable[[], None]
-
-    def restore_weights(self) -> None:
-        torch._foreach_copy_(self._values(), self.saved_weights)
-
-    def start_again(self) -> None:
-        self.restore_weights()
-        self.restore_state()
-
-    @contextmanager
-    def nudged(self) -> Iterator[float]:
-        nudge = self.line.reach * (_COARSE_NUDGE if self.precision.is_coarse else _NUDGE)
-        self.restore_state()
-        torch._foreach_add_(self._values(), self.line.direction, alpha=nudge)
-        yield nudge
-        self.restore_weights()
-
-    def _values(self) -> list[Tensor]:
-        """Changing these leaves valid any graph that holds the weights."""
-        return [weight.data for weight in self.line.weights]
+def _first_nudge(weights: list[Tensor], direction: list[Tensor]) -> float:
+    return (
+        _FIRST_NUDGE * (hypot(*filter(isfinite, norms(weights))) or 1.0) / hypot(*norms(direction))
+    )
 
 
-def _leaf(tensor: Tensor) -> Tensor:
-    return tensor.detach().clone().requires_grad_(tensor.is_floating_point())
-
-
-def _is_loss(output: Tensor) -> bool:
-    """One number, or log-probabilities, from which the loss only picks."""
-    if output.numel() == 1:
-        return True
-    first = output.detach()[:1].float()
-    axes = {1, first.dim() - 1} if first.dim() > 1 and first.numel() else ()
-    return any(first.shape[a] > 1 and first.logsumexp(a).abs().max() < 1e-2 for a in axes)
-
-
-def _floats(outputs: Any) -> list[Tensor]:
-    return [tensor for tensor in tensors_in(outputs) if tensor.is_floating_point()]
-
-
-def _tangent(here: Tensor, there: Tensor | None, nudge: float) -> Tensor:
-    if there is None or there.shape != here.shape:  # A router sent the rows elsewhere.
-        return torch.zeros_like(here)
-    # A masked logit is −∞ on both sides, and does not move.
-    return ((there.detach() - here.detach()) / nudge).nan_to_num(0.0, 0.0, 0.0)
-
-
-@torch.enable_grad()
-def _slopes(value: Tensor, outputs: list[Tensor]) -> tuple[Any, ...]:
-    if not (value.requires_grad and outputs):
-        raise InputError("The loss does not depend on the model's outputs. Check its arguments.")
-    with torch._C._DisableAutocast():
-        return torch.autograd.grad(value, outputs, create_graph=True, allow_unused=True)
-
-
-def _differentiate(
-    value: Tensor, outputs: list[Tensor], slopes: tuple[Any, ...], tangents: list[Tensor]
-) -> Bend:
-    used = [(s, t) for s, t in zip(slopes, tangents, strict=True) if s is not None]
-    fisher = curvature = 0.0
-    for slope, tangent in used:
-        rows = (_wide(slope.detach()) * tangent).reshape(len(slope) if slope.dim() else 1, -1)
-        fisher += len(rows) * rows.sum(1).square().sum().item()
-    if curved := [(slope, tangent) for slope, tangent in used if slope.requires_grad]:
-        try:
-            with torch._C._DisableAutocast():
-                bent = torch.autograd.grad(
-                    [s for s, _ in curved], outputs, [t for _, t in curved], allow_unused=True
-                )
-        except RuntimeError:  # A few losses, such as CTC, have no second derivative.
-            bent = ()
-        pairs = zip(bent, tangents, strict=False)
-        curvature = sum((_wide(b) * t).sum().item() for b, t in pairs if b is not None)
-    return Bend(value.item(), curvature, fisher)
-
-
-def _wide(tensor: Tensor) -> Tensor:
-    """In the most precise type that its device has. Apple's has no doubles."""
-    tensor = tensor.to_dense()
-    return tensor.float() if tensor.device.type == "mps" else tensor.double()
+def _move(values: list[Tensor], start: list[Tensor], direction: list[Tensor], nudge: float) -> None:
+    """Weights of 16 bits are rounded up or down at random, by their distance from each neighbour.
+    Rounding to the nearest would swallow a small move, and the loss would look flat."""
+    generator = None
+    for value, origin, step in zip(values, start, direction, strict=True):
+        if value.element_size() > 2:
+            torch.add(origin, step, alpha=nudge, out=value)
+            continue
+        generator = generator or torch.Generator().manual_seed(0)
+        dither = (torch.rand(origin.shape[-1:], generator=generator) - 0.5).to(value.device)
+        gaps = origin.float().abs_().log2_().floor_().exp2_().mul_(torch.finfo(value.dtype).eps)
+        value.copy_(gaps.mul_(dither).add_(step, alpha=nudge).add_(origin))

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,14 @@ _MOST_BYTES = 2**24
 
 
 @contextmanager
-def random_stream(seed: int, device: torch.device) -> Iterator[None]:
-    """Seed the global generators, and put them back afterwards."""
-    restore = random_states(device)
+def random_stream(seed: int, *devices: torch.device) -> Iterator[None]:
+    """Seed the global generators and those of the devices, and put them back afterwards."""
+    restore = random_states(devices)
     try:
         torch.default_generator.manual_seed(seed)
-        if device.type != "cpu":
+        for device in _accelerators(devices):
             state = torch.Generator(device).manual_seed(seed).get_state()
-            torch.get_device_module(device).set_rng_state(state, device)
+            getattr(torch, device.type).set_rng_state(state, device)
         random.seed(seed)
         np.random.seed(seed % 2**32)
         yield
@@ -34,20 +34,29 @@ def random_stream(seed: int, device: torch.device) -> Iterator[None]:
         restore()
 
 
-def random_states(device: torch.device) -> Callable[[], None]:
-    """A function that puts the global generators, and the device's, back to where they are now."""
-    accelerator = None if device.type == "cpu" else torch.get_device_module(device)
+def random_states(devices: Iterable[torch.device]) -> Callable[[], None]:
+    """A function that puts the global generators, and the devices', back to where they are now."""
     states = torch.get_rng_state(), random.getstate(), np.random.get_state(legacy=False)
-    device_state = accelerator.get_rng_state(device) if accelerator else None
+    own = {d: getattr(torch, d.type).get_rng_state(d) for d in _accelerators(devices)}
 
     def restore() -> None:
         torch.set_rng_state(states[0])
         random.setstate(states[1])
         np.random.set_state(states[2])
-        if accelerator:
-            accelerator.set_rng_state(device_state, device)
+        for device, state in own.items():
+            getattr(torch, device.type).set_rng_state(state, device)
 
     return restore
+
+
+def _accelerators(devices: Iterable[torch.device]) -> list[torch.device]:
+    return [device for device in devices if device.type not in ("cpu", "meta")]
+
+
+def uncompiled_passes() -> AbstractContextManager[Any]:
+    """Compiled code would compile again for passes without gradients."""
+    is_recent = hasattr(torch.compiler, "set_stance")  # From PyTorch 2.6.
+    return torch.compiler.set_stance("force_eager") if is_recent else nullcontext()
 
 
 @contextmanager
@@ -64,7 +73,7 @@ def state_kept(
         left_out=(Optimizer, LRScheduler, DataLoader, Dataset),
         kept_elsewhere=weights,
     )
-    restore_generators = random_states(device_of(model))
+    restore_generators = random_states(devices_of(model))
 
     def restore() -> None:
         snapshot.restore()
@@ -90,3 +99,11 @@ def unwrapped(model: nn.Module) -> nn.Module:
 
 def device_of(model: nn.Module) -> torch.device:
     return next(model.parameters()).device
+
+
+def devices_of(model: nn.Module) -> set[torch.device]:
+    """All on which it draws random numbers."""
+    devices = {weight.device for weight in model.parameters()}
+    if isinstance(model, nn.DataParallel):
+        devices |= {torch.device(device_of(model).type, number) for number in model.device_ids}
+    return devices

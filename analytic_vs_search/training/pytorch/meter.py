@@ -1,22 +1,32 @@
 """Turning one step of an optimizer into a measurement for the horizon rule."""
 
-from math import hypot, isfinite
-from typing import Any
+from math import hypot, isfinite, sqrt
 
 import torch
 from torch import Tensor, distributed, nn
+from torch.optim import Optimizer
 
+from analytic_vs_search.errors import InputError
 from analytic_vs_search.training import horizon
+from analytic_vs_search.training.pytorch import refusals
 from analytic_vs_search.training.pytorch.batches import Forward, LossFunction, to_device
-from analytic_vs_search.training.pytorch.curvature import Bend, Gauge, Line, norms
-from analytic_vs_search.training.pytorch.isolation import device_of, random_stream, unwrapped
+from analytic_vs_search.training.pytorch.curvature import Bend, Gauge, norms
+from analytic_vs_search.training.pytorch.isolation import (
+    device_of,
+    devices_of,
+    random_stream,
+    unwrapped,
+)
+from analytic_vs_search.training.pytorch.rehearsal import is_rounded, rehearsed_move
 from analytic_vs_search.training.pytorch.sampling import Sample
 
-_REACH_FROM_ZERO = 1e3
-"""With all weights at 0, only the step just taken gives a sense of scale."""
+_BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
 
 
 class Meter:
+    kept_share = 1.0
+    """How much of the latest measured step survived rounding."""
+
     def __init__(
         self, model: nn.Module, loss: LossFunction, forward: Forward, sample: Sample
     ) -> None:
@@ -24,8 +34,6 @@ class Meter:
         self.gauge = Gauge(self.model, loss, forward)
         self.first_sizes: list[float] = []
         """‖w₀‖ of each of the optimizer's parameters."""
-        self.was_rounded_away = False
-        """Whether the step was too small to change most weights of 16 bits."""
         self._process_group = getattr(model, "process_group", None)
         self._trained: dict[int, Tensor] = {}
         self._direction: list[Tensor] = []
@@ -34,66 +42,93 @@ class Meter:
     def has_step(self) -> bool:
         return bool(self._direction)
 
-    def before_step(self, parameters: list[Tensor], rate: float) -> None:
+    def before_step(self, optimizer: Optimizer, parameters: list[Tensor], rate: float) -> None:
         if any(map(nn.parameter.is_lazy, parameters)):  # A closure has yet to run the model.
             return
         if unseen := parameters[len(self.first_sizes) :]:
             self.first_sizes += norms([weight.detach() for weight in unseen])
         self._trained = {i: w for i, w in enumerate(parameters) if w.requires_grad}
         self._direction = [weight.detach().clone() for weight in self._trained.values()]
-        self._rate = rate
+        self._are_first = [not optimizer.state.get(weight) for weight in self._trained.values()]
+        self._optimizer, self._rate = optimizer, rate
 
     @torch.no_grad()
     def after_step(self) -> None:
+        """Keep the step's direction, which is its move over its rate, if it had a gradient."""
         if not self.has_step:
             return
-        weights = list(self._trained.values())
-        torch._foreach_sub_(self._direction, weights)
-        pairs = zip(weights, self._direction, strict=True)
-        coarse = [
-            (w.grad, move) for w, move in pairs if w.element_size() < 4 and w.grad is not None
-        ]
-        moved = sum(int(move.count_nonzero()) for _, move in coarse)
-        self.was_rounded_away = 2 * moved < sum(
-            int(g.to_dense().count_nonzero()) for g, _ in coarse
+        weights, direction = list(self._trained.values()), self._direction
+        torch._foreach_sub_(direction, weights)
+        gradients = {i: w.grad for i, w in enumerate(weights) if w.grad is not None}
+        slopes = dict(
+            zip(gradients, norms([*gradients.values()]) if gradients else (), strict=True)
         )
+        sizes, moves = norms(weights), norms(direction)
+        kept = hypot(*moves)
+        for i, (weight, move) in enumerate(zip(weights, direction, strict=True)):
+            if slopes.get(i) and is_rounded(weight, sizes[i], moves[i]):
+                with random_stream(0, weight.device):
+                    move = rehearsed_move(self._optimizer, weight, self._are_first[i])
+                (moves[i],) = norms([move])
+            direction[i] = move.div_(self._rate).to(weight.dtype)
+        self._sizes, self._moves = sizes, [move / self._rate for move in moves]
+        # Momentum and weight decay move the weights without any gradient, which shows nothing.
+        if not any(moves) or (slopes and not any(slopes.values())):
+            return self.forget()
+        self.kept_share = kept / hypot(*moves)
 
     def forget(self) -> None:
         self._trained, self._direction = {}, []
 
     @torch.no_grad()
-    def measure(self, momentum: float) -> horizon.Measurement | None:
-        """None if the weights have not moved."""
-        trained, direction, rate = self._trained, self._direction, self._rate
+    def measure(self, momentum: float, is_first: bool, pretrained: bool) -> horizon.Measurement:
+        trained, direction = self._trained, self._direction
         self.forget()
-        weights = list(trained.values())
-        sizes, moves = norms(weights), norms(direction)
-        if (length := hypot(*moves)) == 0:
-            return None
-        first_sizes = [self.first_sizes[i] for i in trained]
-        bend = Bend(length, length, length)
+        weights, length = list(trained.values()), hypot(*self._moves)
+        bend = Bend(length)
         if isfinite(length):
-            reach = max(hypot(*sizes) / length, 0.0 if any(first_sizes) else _REACH_FROM_ZERO)
-            device = device_of(self.model)
-            with random_stream(self.sample.seed, device):
-                batch = to_device(self.sample.draw(), device)
-                bend = self.gauge.bend(batch, Line(weights, direction, reach))
-        loss, curvature, fisher = self._mean_over_ranks(bend)
-        # For a loss without curvature, such as L1, this is what a squared error's would be.
-        curvature = curvature if curvature > 0 or not loss else fisher / (2 * abs(loss))
+            bend = (
+                self._first_bend(weights, direction) if is_first else self._bend(weights, direction)
+            )
         shape = horizon.shape_of_step(
-            first_sizes=[
-                s if w.dim() > 1 else 0.0 for s, w in zip(first_sizes, weights, strict=True)
-            ],
-            sizes=sizes,
-            moves=[move / rate for move in moves],
+            first_sizes=[self.first_sizes[i] if w.dim() > 1 else 0.0 for i, w in trained.items()],
+            sizes=self._sizes,
+            moves=self._moves,
             entries=[weight.numel() for weight in weights],
         )
-        return horizon.Measurement(loss, curvature / rate / rate, shape, momentum)
+        if pretrained:
+            matrices = [self.first_sizes[i] for i, weight in trained.items() if weight.dim() > 1]
+            shape = shape._replace(motion=shape.motion * self._layers_that_add_up(matrices))
+        return horizon.Measurement(bend.loss, bend.curvature, shape, momentum)
 
-    def _mean_over_ranks(self, bend: Bend) -> Any:
+    def _layers_that_add_up(self, first_sizes: list[float]) -> float:
+        """Of trained matrices with these first sizes. Their changes add up only as a random walk if
+        batch norm scrambles them, or if they are adapters, which start at 0 in random subspaces."""
+        layers = max(len(first_sizes), 1)
+        normalises = any(isinstance(m, _BATCH_NORMS) and m.training for m in self.model.modules())
+        return sqrt(layers) if normalises or 3 * first_sizes.count(0.0) >= layers else layers
+
+    def _first_bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
+        """On the first batch whose loss says anything. One whose labels are all masked does not."""
+        bends = []
+        for _ in range(int(self._pooled(len(self.sample))) or 1):
+            bends.append(bend := self._bend(weights, direction))
+            if bend.responds and isfinite(bend.loss):
+                return bend
+        if any(not bend.responds for bend in bends):
+            raise InputError(refusals.CONSTANT_LOSS)
+        return bends[-1]
+
+    def _bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
+        device = device_of(self.model)
+        with random_stream(self.sample.seed, *devices_of(self.model)):
+            batch = to_device(self.sample.draw(), device)
+            return self.gauge.bend(batch, weights, direction, self._pooled)
+
+    def _pooled(self, value: float) -> float:
+        """The mean over the processes."""
         if not (distributed.is_available() and distributed.is_initialized()):
-            return bend
-        values = torch.tensor(bend, dtype=torch.float64, device=device_of(self.model))
-        distributed.all_reduce(values, group=self._process_group)
-        return (values / distributed.get_world_size(self._process_group)).tolist()
+            return value
+        total = torch.tensor(value, dtype=torch.float64, device=device_of(self.model))
+        distributed.all_reduce(total, group=self._process_group)
+        return total.item() / distributed.get_world_size(self._process_group)

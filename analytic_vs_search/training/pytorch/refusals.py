@@ -20,6 +20,19 @@ SHARDED = (
     "AnalyticLR needs whole weights, but this model is sharded, as by FSDP or DeepSpeed. Use "
     "DistributedDataParallel, or an ordinary schedule."
 )
+_OTHER_SCHEDULE = "Use an ordinary schedule instead."
+POLICY_GRADIENT = (
+    "a policy-gradient loss, whose size means nothing, so the formula has no basis. "
+    + _OTHER_SCHEDULE
+)
+CONSTANT_LOSS = (
+    "AnalyticLR: The weights had a gradient, but the loss does not change with them on any batch "
+    f"of data. Unless those batches have no labels, this is {POLICY_GRADIENT}"
+)
+NEGATIVE_LOSS = (
+    "AnalyticLR sizes a pretrained model's steps by its loss, but this one is below 0. Add the "
+    f"constant that makes 0 its lowest value. If there is none, it may be {POLICY_GRADIENT}"
+)
 _SHARDS = ("DTensor", "FlatParameter", "FullyShardedDataParallel")
 
 

@@ -13,7 +13,7 @@ from analytic_vs_search.training import schedule
 from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.batches import copy_of
-from analytic_vs_search.training.pytorch.curvature import Gauge, Line, norms
+from analytic_vs_search.training.pytorch.curvature import Gauge, norms
 from analytic_vs_search.training.pytorch.isolation import state_kept
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.workload import Workload
@@ -74,7 +74,7 @@ class Horizon(Constant):
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
         built, work = super()._build(optimizer, choice), self.work
-        self.steps = schedule.steps_within(self.steps, int(min(self.limit, 2**62)), 2)
+        self.steps = schedule.steps_within(self.steps, int(min(self.limit, 2**62)), 4)
         self._scheduler = AnalyticLR(
             built,
             self.model,
@@ -95,9 +95,9 @@ class Horizon(Constant):
 
 
 class Paper(Constant):
-    """η* = g·p / pᵀGp on the step's own batch, halved while the step would raise its loss."""
+    """η* = g·p / pᵀHp on the step's own batch, halved while the step would raise its loss."""
 
-    step_cost, reuses_batch = 4, True
+    step_cost, reuses_batch = 5, True
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
         self._gauge = Gauge(self.model, self.work.problem.loss, self.work.forward)
@@ -112,16 +112,16 @@ class Paper(Constant):
         self.optimizer.step()
         direction = list(torch._foreach_sub(before, weights))
         torch._foreach_copy_(weights, before)
-        if not 0 < (length := hypot(*norms(direction))) < float("inf"):
+        if not 0 < hypot(*norms(direction)) < float("inf"):
             return
-        reach, passes = (hypot(*norms(weights)) or 1.0) / length, self._gauge.forward_passes
-        bend = self._gauge.bend(batch, Line(weights, direction, reach))
+        passes = self._gauge.forward_passes
+        bend = self._gauge.bend(batch, weights, direction)
         self.calls += self._gauge.forward_passes - passes
         slope = sum(
             (w.grad.to_dense() * p).sum().item() for w, p in zip(weights, direction, strict=True)
         )
-        spent = max(self.step, int(self.steps * (self.calls - 3) / self.limit))
-        rate = slope / bend.curvature if bend.curvature > 0 else 1.0
+        spent = max(self.step, int(self.steps * (self.calls - 4) / self.limit))
+        rate = slope / abs(bend.curvature) if bend.curvature else 1.0
         rate *= schedule.warm_up_and_decay(spent, self.steps)
         for _ in range(_MAX_HALVINGS if isfinite(rate) else 0):
             if self.calls >= self.limit:

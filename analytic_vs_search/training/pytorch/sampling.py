@@ -42,6 +42,9 @@ class Sample:
         """For the dropout masks of the next batch."""
         return _SEED * (self.passes + 1) + self.position
 
+    def __len__(self) -> int:
+        return len(self._batches)
+
     def draw(self) -> Any:
         """The next batch, which the caller must not change."""
         if not self._batches and self._unread:

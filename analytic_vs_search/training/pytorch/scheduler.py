@@ -16,7 +16,7 @@ from analytic_vs_search.problems.torch_problem import check_rate_options
 from analytic_vs_search.training import horizon, schedule
 from analytic_vs_search.training.pytorch import lightning, refusals
 from analytic_vs_search.training.pytorch.batches import Forward, LossFunction, usual_forward
-from analytic_vs_search.training.pytorch.curvature import norms
+from analytic_vs_search.training.pytorch.curvature import Gauge, norms
 from analytic_vs_search.training.pytorch.groups import Groups
 from analytic_vs_search.training.pytorch.meter import Meter
 from analytic_vs_search.training.pytorch.pretraining import Inspection, inspect_weights
@@ -30,8 +30,8 @@ from analytic_vs_search.training.pytorch.watching import (
 )
 
 _FIRST_RATE = 1e-6
-_FIRST_RATE_GROWTH, _COARSE_RATE_GROWTH = 30.0, 3.0
-"""For steps so small that rounding swallowed them. Weights of 16 bits need nearly a full step."""
+"""It holds until a step has been measured."""
+_LEAST_KEPT = 0.5
 
 
 class _Default(float):
@@ -91,11 +91,12 @@ class AnalyticLR(LRScheduler):
         self.max_rate = None if max_rate is None else float(max_rate)
         self._told_scale, self._told_pretrained = scale is not _USUAL_SCALE, pretrained
         self._inspection: Inspection | None = None
+        lightning.check_callbacks(model)
         data = lightning.training_data(model) if data is None else data
         sample = Sample(data, count=schedule.measurements_in(self.total_steps) + 2)
         self._meter = Meter(model, loss, forward or usual_forward, sample)
         self._groups = Groups(innermost(optimizer))
-        self._estimate, self._first_rate = horizon.Estimate(), _FIRST_RATE
+        self._estimate = horizon.Estimate()
         self._calls_per_step, self._warned = 1, set[str]()
         self._trained: list[bool] = []
         self._is_overruled = False
@@ -162,6 +163,11 @@ class AnalyticLR(LRScheduler):
         if self._meter.has_step:
             self._measure()
         self.last_epoch += self._calls_per_step
+        if not self._estimate.peak and self._step > _patience(self._total):
+            self._warn(
+                f"No step could be measured so far, so the rate stays at {_FIRST_RATE:g}. Check "
+                "that the batches have labels, and that the loss has a gradient."
+            )
         if self._step > self._total:
             self._warn(f"Past total_steps={self.total_steps} the rate stays 0. Raise total_steps.")
         self._apply()
@@ -176,7 +182,7 @@ class AnalyticLR(LRScheduler):
             "total_steps": self.total_steps,
             "scale": self.scale,
             "forward_passes": self.forward_passes,
-            "_first_rate": self._first_rate,
+            "gauge": {name: getattr(self._meter.gauge, name) for name in Gauge.LEARNT},
             "_ratios": list(self._groups.ratios),
             "_highest": self._groups.highest,
             "estimate": asdict(self._estimate),
@@ -193,7 +199,9 @@ class AnalyticLR(LRScheduler):
                 "only the model's weights."
             )
         meter, groups = self._meter, self._groups
-        self.last_epoch, self._first_rate = state_dict["last_epoch"], state_dict["_first_rate"]
+        self.last_epoch = state_dict["last_epoch"]
+        for name in Gauge.LEARNT:
+            setattr(meter.gauge, name, state_dict.get("gauge", vars(Gauge))[name])
         self.scale = self.scale if self._told_scale else state_dict["scale"]
         self._calls_per_step = state_dict.get("calls_per_step", 1)
         groups.ratios, groups.highest = list(state_dict["_ratios"]), state_dict["_highest"]
@@ -235,7 +243,7 @@ class AnalyticLR(LRScheduler):
 
     def _rate(self) -> float:
         if not self._estimate.peak:
-            return min(self._first_rate, self._ceiling) * (self._step < self._total)
+            return min(_FIRST_RATE, self._ceiling) * (self._step < self._total)
         shape = schedule.warm_up_and_decay(self._step, self._total)
         return float(min(self.scale * self._estimate.peak, self._ceiling) * shape)
 
@@ -274,21 +282,29 @@ class AnalyticLR(LRScheduler):
             self._estimate.pretrained = self.pretrained
             # ASGD steps by the rate of the step before, which it keeps in its state.
             lagging = [float(s["eta"]) for s in groups.optimizer.state.values() if "eta" in s]
-            self._meter.before_step(
-                groups.parameters(), max(lagging, default=0.0) or self._rate_in_use
-            )
+            rate = max(lagging, default=0.0) or self._rate_in_use
+            self._meter.before_step(groups.optimizer, groups.parameters(), rate)
 
     def _measure(self) -> None:
-        can_rise = not self._estimate.peak and self._first_rate < min(self._ceiling, 1.0)
-        if can_rise and self._meter.was_rounded_away:
-            self._first_rate *= _COARSE_RATE_GROWTH
-            return self._meter.forget()
-        if (seen := self._meter.measure(self._groups.momentum())) is None:
-            self._first_rate = min(self._first_rate * _FIRST_RATE_GROWTH, 1.0)
-            return
-        if not isfinite(seen.loss + seen.curvature):
+        """Without evidence, the estimate stays as it is."""
+        estimate, step, total = self._estimate, self._step, self._total
+        seen = self._meter.measure(self._groups.momentum(), not estimate.peak, estimate.pretrained)
+        if seen.curvature < 0:  # On a plateau the loss is concave, which does not make it safe.
+            seen = seen._replace(curvature=max(-seen.curvature, estimate.curvature))
+        is_warm = bool(estimate.peak) and step >= schedule.warm_up_steps(total)
+        if seen.loss < 0 and estimate.pretrained and not is_warm:
+            raise InputError(refusals.NEGATIVE_LOSS)
+        if not isfinite(seen.loss):
             self._warn("The loss or the weights are not finite. The rate keeps its last estimate.")
-        horizon.observe(self._estimate, seen, self._step, self._total, horizon.FITTED)
+        if is_warm and self._meter.kept_share < _LEAST_KEPT:
+            self._warn(
+                "Rounding swallows most of each step, so the model hardly trains. Load the weights "
+                "that you train in float32, and use autocast (bf16=True) for speed."
+            )
+        if (not estimate.pretrained) if seen.loss < 0 else seen.curvature > 0:
+            horizon.observe(estimate, seen, step, total, horizon.FITTED)
+        elif estimate.peak:
+            estimate.next_step = step + schedule.measuring_gap(step, total)
 
     def _check_silence(self) -> None:
         if self._silence and self._silence.is_suspicious(self._groups.parameters()):
@@ -301,6 +317,10 @@ class AnalyticLR(LRScheduler):
         if message not in self._warned:
             self._warned.add(message)
             warnings.warn(f"AnalyticLR: {message}", stacklevel=3)
+
+
+def _patience(total: int) -> int:
+    return max(schedule.warm_up_steps(total), 10)
 
 
 def _estimate(saved: dict[str, Any]) -> horizon.Estimate:
