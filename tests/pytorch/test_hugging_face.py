@@ -1,6 +1,7 @@
 """`attach`, against the real Trainer and tiny models built from configs."""
 
 import argparse
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from transformers import Trainer, TrainerCallback, TrainingArguments
 
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR, attach
+from analytic_vs_search.training.pytorch import hugging_face
 from tests.helpers import ROOT, output_of_ranks
 
 torch.set_num_threads(1)
@@ -233,3 +235,44 @@ def test_two_processes_get_the_rates_of_one():
     assert first == second
     assert (len(first[0]), first[1]) == (STEPS, 2)
     assert np.mean(first[0]) == pytest.approx(np.mean(rates_of(trainer_of(gpt2(0.0)))), rel=0.15)
+
+
+def test_an_attached_trainer_can_be_pickled_with_its_attachment():
+    attach(trainer := trainer_of(max_steps=4), max_rate=1e-4)
+    twin = pickle.loads(pickle.dumps(trainer))
+    twin.train()
+    assert twin.lr_scheduler.max_rate == 1e-4
+
+
+def test_a_search_over_the_idle_rate_gets_a_warning():
+    arguments = trainer_of(max_steps=2).args
+    trainer = Trainer(
+        model_init=lambda: gpt2(), args=arguments, train_dataset=ROWS, eval_dataset=ROWS[:8]
+    )
+    attach(trainer)
+    with pytest.warns(UserWarning, match="tunes learning_rate, which has no effect"):
+        trainer.hyperparameter_search(
+            lambda trial: {"learning_rate": trial.suggest_float("learning_rate", 1e-6, 1)},
+            n_trials=1,
+            backend="optuna",
+        )
+
+
+def test_a_batch_of_several_devices_goes_through_their_wrapper():
+    class Spread(Trainer):
+        def _wrap_model(self, model, *arguments, **options):
+            return torch.nn.DataParallel(model)
+
+        def compute_loss(self, model, *arguments, **options):
+            seen.add(type(model))
+            return super().compute_loss(model, *arguments, **options)
+
+    seen = set()
+    rates_of(trainer_of(kind=Spread, max_steps=2))
+    assert seen == {torch.nn.DataParallel}
+
+
+def test_an_old_transformers_is_refused(monkeypatch):
+    monkeypatch.setattr(hugging_face, "version", lambda name: "4.57.1")
+    with pytest.raises(InputError, match="transformers 5 or later"):
+        attach(trainer_of())

@@ -1,5 +1,7 @@
 """The horizon rule in a Hugging Face Trainer. It imports transformers only when it is used."""
 
+import warnings
+from importlib.metadata import version
 from typing import Any
 from unittest.mock import patch
 
@@ -12,6 +14,11 @@ from analytic_vs_search.problems.torch_problem import check_rate_options
 from analytic_vs_search.training.pytorch import refusals
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.trials import formula_scale
+
+LOWEST_TRANSFORMERS = 5
+_POLICY_TRAINERS = ("GRPO", "AsyncGRPO", "RLOO", "PPO", "OnlineDPO", "XPO", "NashMD")
+"""TRL's. Each generates its own rows, and scores them by rewards."""
+_SCHEDULE_OPTIONS = ("learning_rate", "warmup_", "lr_scheduler_")
 
 
 def attach(
@@ -44,26 +51,11 @@ def attach(
             return _detach(trainer)
         scale *= trials_scale
         trial.set_user_attr(USED_ATTRIBUTE, True)
-    if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
-        raise InputError(refusals.SHARDED)
-    if trainer.lr_scheduler is not None and not trainer._created_lr_scheduler:
-        raise InputError(
-            "This trainer was given a scheduler of its own. Pass optimizers=(optimizer, None)."
-        )
-    from transformers import TrainerCallback
-
-    class Check(TrainerCallback):
-        def on_train_begin(self, *_: Any, lr_scheduler: Any = None, **others: Any) -> None:
-            if not isinstance(lr_scheduler, AnalyticLR):
-                raise InputError(
-                    f"{type(trainer).__name__} makes its scheduler without create_scheduler(), so "
-                    "attach has no effect. Call that method instead."
-                )
-
+    _check_trainer(trainer)
     if not isinstance(trainer.create_scheduler, _Attachment):
-        trainer.create_scheduler = _Attachment(trainer, Check)
+        trainer.create_scheduler = _Attachment(trainer)
         trainer.get_train_dataloader = trainer.create_scheduler.get_train_dataloader
-        trainer.add_callback(Check)
+        trainer.add_callback(_Check)
     trainer.create_scheduler.options = {
         "scale": scale,
         "pretrained": pretrained,
@@ -71,19 +63,61 @@ def attach(
     }
 
 
+def _check_trainer(trainer: Any) -> None:
+    if int((found := version("transformers")).partition(".")[0]) < LOWEST_TRANSFORMERS:
+        raise InputError(
+            f"attach needs transformers {LOWEST_TRANSFORMERS} or later, but {found} is installed. "
+            "Upgrade it, or pass an AnalyticLR of your own in optimizers=."
+        )
+    for kind in type(trainer).__mro__:
+        if kind.__name__.removesuffix("Trainer") in _POLICY_TRAINERS:
+            raise InputError(f"{kind.__name__} has {refusals.POLICY_GRADIENT}")
+    if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
+        raise InputError(refusals.SHARDED)
+    if trainer.lr_scheduler is not None and not trainer._created_lr_scheduler:
+        raise InputError(
+            "This trainer was given a scheduler of its own. Pass optimizers=(optimizer, None)."
+        )
+
+
+class _Check:
+    """A TrainerCallback in all but its base, whose import would need transformers."""
+
+    def on_train_begin(
+        self, args: Any, state: Any, *_: Any, lr_scheduler: Any, **more: Any
+    ) -> None:
+        if not isinstance(lr_scheduler, AnalyticLR):
+            raise InputError(
+                "This trainer makes its scheduler without create_scheduler(), so attach has no "
+                "effect. Call that method instead."
+            )
+        if idle := [
+            name for name in state.trial_params or () if name.startswith(_SCHEDULE_OPTIONS)
+        ]:
+            warnings.warn(
+                f"AnalyticLR: The search tunes {', '.join(idle)}, which has no effect after "
+                "attach. Leave it out of the search, or do not attach.",
+                stacklevel=2,
+            )
+
+    def __getattr__(self, event: str) -> Any:
+        if not event.startswith("on_"):
+            raise AttributeError(event)
+        return lambda *arguments, **keywords: None
+
+
 def _detach(trainer: Any) -> None:
     """One trainer may serve several trials."""
     if isinstance(trainer.create_scheduler, _Attachment):
-        trainer.remove_callback(trainer.create_scheduler.check)
+        trainer.remove_callback(_Check)
         del trainer.create_scheduler, trainer.get_train_dataloader
 
 
 class _Attachment:
     """Stands in for two of a trainer's methods."""
 
-    def __init__(self, trainer: Any, check: type) -> None:
+    def __init__(self, trainer: Any) -> None:
         self.options: dict[str, Any] = {}
-        self.check = check
         self._trainer, self._make_loader, self._loader = trainer, trainer.get_train_dataloader, None
 
     def get_train_dataloader(self) -> Any:
@@ -110,6 +144,8 @@ class _Attachment:
         that changes in the trainer."""
         trainer = self._trainer
         [batch], items = trainer.get_batch_samples(iter([batch]), 1, trainer.args.device)
+        if isinstance(trainer.model_wrapped, nn.DataParallel):  # A batch is all devices' rows.
+            model = trainer.model_wrapped
         trainer.current_gradient_accumulation_steps = 1
         try:
             with patch.object(trainer.accelerator, "backward", _stop), _NoBackward():
