@@ -17,7 +17,7 @@ from runs import DEVELOPMENT, NETWORKS, Case, in_parallel, train
 from analytic_vs_search.training.horizon import FITTED, Constants
 from analytic_vs_search.training.protocol import Choice
 
-_LONG = ("digits-long", "digits-batch-4", "few-verbs-long")
+_LONG = ("digits-long", "digits-batch-4")
 """They go on long after they have learnt their training rows by heart."""
 _QUICK = [name for name, network in DEVELOPMENT["small"].items() if network.steps <= 1000]
 
@@ -27,7 +27,7 @@ def _cases(names: Iterable[str]) -> list[Case]:
 
 
 ROWS = {
-    "fine-tuning": _cases(name for name in DEVELOPMENT["fine-tuning"] if name not in _LONG),
+    "fine-tuning": _cases(DEVELOPMENT["fine-tuning"]),
     "language": _cases(DEVELOPMENT["language"]),
     **{each: [Case(name, each, 0) for name in _QUICK] for each in ("adam", "momentum")},
     "no momentum": [Case(n, ("gd", "rmsprop", "adagrad")[i % 3], 0) for i, n in enumerate(_QUICK)],

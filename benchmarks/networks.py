@@ -6,9 +6,9 @@
     python benchmarks/networks.py time          its cost over a plain run's
     python benchmarks/networks.py figure        the figure of docs/pytorch.md
 
-A figure is a test loss over that of a sweep (three rates a decade, the same warm-up and decay,
-chosen on validation rows), as a geometric mean over seeds and then networks. Every run is judged on
-its last weights.
+A figure is the verdict's ratio of a test loss to that of a sweep (three rates a decade, the same
+warm-up and decay, chosen on validation rows), as a geometric mean over the networks. Every run is
+judged on its last weights.
 """
 
 import gc
@@ -24,6 +24,7 @@ import pandas as pd
 import runs
 import torch
 import zoo
+from ratios import ADDED_SHARE
 from runs import NETWORKS, Case, Scores, at_rate, in_parallel, train
 from torch.utils.data import DataLoader, TensorDataset
 
@@ -44,7 +45,9 @@ CONSTANT_RATES = {"adam": (-9, -8, -7), "adamw": (-9, -8, -7), "momentum": (-5, 
 def sweep(case: Case) -> dict[int, Scores]:
     """By thirds of a decade. It widens until its best rate has a worse one on each side, and two
     for a small network."""
-    found = {k: at_rate(case, 10 ** (k / 3)) for k in CONSTANT_RATES[case.optimizer]}
+    usual = NETWORKS[case.network].usual_rate
+    first = [round(3 * np.log10(usual))] if usual else CONSTANT_RATES[case.optimizer]
+    found = {k: at_rate(case, 10 ** (k / 3)) for k in first}
     side = 1 if NETWORKS[case.network].clipped else 2
     while True:
         best = min(found, key=lambda k: (found[k].validation, k))
@@ -55,6 +58,7 @@ def sweep(case: Case) -> dict[int, Scores]:
 
 
 def compare(case: Case) -> dict[str, float]:
+    """Test losses, with the verdict's share of a constant's added."""
     swept, scaled = sweep(case), list[Scores]()
 
     def at_scale(scale: float) -> float:
@@ -62,29 +66,35 @@ def compare(case: Case) -> dict[str, float]:
         return scaled[-1].validation
 
     walk(at_scale)
-    best, found = min(swept.values()), {"one run": scaled[0], "analytic-search": min(scaled)}
-    found |= {f"constant {i}": swept[k] for i, k in enumerate(CONSTANT_RATES[case.optimizer])}
-    if case.optimizer != "momentum":
-        found["prodigy"] = train(case, Choice(rule="prodigy"))
-    if not NETWORKS[case.network].clipped:
+    best, network = min(swept.values()), NETWORKS[case.network]
+    found = {"sweep": best, "one run": scaled[0], "analytic-search": min(scaled)}
+    if not network.usual_rate:
+        found |= {f"constant {i}": swept[k] for i, k in enumerate(CONSTANT_RATES[case.optimizer])}
+        if case.optimizer != "momentum":
+            found["prodigy"] = train(case, Choice(rule="prodigy"))
+    if not network.clipped:
         found["default"] = train(case, Choice())
         found["calibrated"] = at_rate(case, optimizers.CALIBRATED[case.optimizer])
         found["lr-finder"] = at_rate(case, range_test(runs.workload(case), case.optimizer)[0])
         found["schedule-free"] = train(case, Choice(rule="schedule-free"))
-    logs = {method: np.log(min(own.test / best.test, WORST)) for method, own in found.items()}
-    return logs | {"points lost": 100 * (best.accuracy - scaled[0].accuracy), "runs": len(scaled)}
+    added = ADDED_SHARE * runs.constant_loss(case)
+    losses = {method: min(own.test, WORST * best.test) + added for method, own in found.items()}
+    lost = 100 * (best.accuracy - scaled[0].accuracy)
+    return losses | {"points lost": lost, "rate": scaled[0].peak / best.peak, "runs": len(scaled)}
 
 
 def report(rows: dict[str, dict[str, zoo.Network]]) -> None:
     for row, networks in reversed(rows.items()):
         pairs = [(name, each) for name, network in networks.items() for each in network.optimizers]
-        cases = [Case(*pair, seed) for seed in range(SEEDS) for pair in pairs]
+        seeds = 1 if row == "fine-tuning" else SEEDS
+        cases = [Case(*pair, seed) for seed in range(seeds) for pair in pairs]
         found = pd.DataFrame(in_parallel(compare, cases), pd.MultiIndex.from_tuples(cases))
         table = found.groupby(level=[1, 0]).mean()
+        ratios = table.columns.drop(["sweep", "points lost", "rate", "runs"])
+        table[ratios] = np.log(table[ratios].div(table.pop("sweep"), axis=0))
         parts = {"all": table, **dict(list(table.groupby(level=0)))}
         ends = pd.concat({name: own.agg(["mean", "max"]) for name, own in parts.items()})
         table = pd.concat([table, ends])
-        ratios = table.columns.drop(["points lost", "runs"])
         table[ratios] = np.exp(table[ratios])
         print(f"{row}\n{table.to_string(float_format='%.3f')}", flush=True)
 
@@ -93,13 +103,13 @@ def figure() -> None:
     from matplotlib import pyplot
 
     shown = {
-        "Fine-tuning a text encoder": ("tweets-full", "adamw"),
+        "Fine-tuning flan-t5-small": ("flan-t5-small", "adamw"),
         "A GPT-2 from scratch": ("code-gpt2", "adamw"),
         "A small CNN": ("fashion-cnn", "adam"),
     }
     drawing, panels = pyplot.subplots(1, len(shown), figsize=(10, 3.2), layout="constrained")
     for panel, (title, pair) in zip(panels, shown.items(), strict=True):
-        cases = [Case(*pair, seed) for seed in range(SEEDS)]
+        cases = [Case(*pair, seed) for seed in range(1 if NETWORKS[pair[0]].usual_rate else SEEDS)]
         middle = round(np.mean([min(swept := sweep(case), key=swept.get) for case in cases]))
         rates = [10 ** (k / 3) for k in range(middle - 2, middle + 3)]
         losses = [np.mean([at_rate(case, rate).test for case in cases]) for rate in rates]
@@ -167,7 +177,7 @@ def _time_ratio(network: zoo.Network) -> float:
 def timing() -> None:
     torch.set_num_threads(1)
     ratios = {}
-    large = {name: NETWORKS[name] for name in ("tweets-full", "films-lora", "code-gpt2")}
+    large = {name: NETWORKS[name] for name in ("code-gpt2",)}
     for name, network in (zoo.HELD_OUT | large).items():
         ratios[name] = np.median([_time_ratio(network) for _ in range(1 if name in large else 3)])
         print(f"{name}, {network.steps} steps: {ratios[name]:.2f}×")

@@ -9,13 +9,15 @@ from functools import cache
 from itertools import islice
 from math import inf, isfinite
 from multiprocessing import get_context
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import large_zoo
+import pretrained_zoo
 import torch
 import zoo
 
+from analytic_vs_search.planning.versions import version_of
+from analytic_vs_search.problems.accuracy import entropy
 from analytic_vs_search.problems.torch_problem import TorchProblem, TorchSource
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.training import horizon
@@ -23,8 +25,9 @@ from analytic_vs_search.training.protocol import Choice
 from analytic_vs_search.training.pytorch.rules import RULES
 from analytic_vs_search.training.pytorch.workload import Workload
 
-DEVELOPMENT = large_zoo.DEVELOPMENT | {"small": zoo.DEVELOPMENT}
-HELD_OUT = large_zoo.HELD_OUT | {"small": zoo.HELD_OUT}
+_ZOOS = {"fine-tuning": pretrained_zoo, "language": large_zoo, "small": zoo}
+DEVELOPMENT = {row: module.DEVELOPMENT for row, module in _ZOOS.items()}
+HELD_OUT = {row: module.HELD_OUT for row, module in _ZOOS.items()}
 NETWORKS = {
     n: each for row in (*DEVELOPMENT.values(), *HELD_OUT.values()) for n, each in row.items()
 }
@@ -55,7 +58,7 @@ def workload(case: Case) -> Workload:
 
 def train(case: Case, choice: Choice, constants: horizon.Constants = horizon.FITTED) -> Scores:
     """By a study's own rule, and judged on the last weights."""
-    rule = (constants, _rule_digest()) if choice.rule == "plus" else None
+    rule = (constants, version_of("analytic-plus", "torch")) if choice.rule == "plus" else None
     path = zoo.CACHE / f"{hashlib.sha256(repr((case, choice, rule)).encode()).hexdigest()}.json"
     if not path.exists():
         horizon.FITTED = constants
@@ -109,11 +112,13 @@ def _train(case: Case, choice: Choice) -> Scores:
     return found if isfinite(sum(losses)) else Scores()
 
 
-@cache
-def _rule_digest() -> str:
-    """Of the rule's functions. Its constants and their comments are left out."""
-    source = Path(horizon.__file__).read_text()
-    return hashlib.sha256(source[source.index("def by_function") :].encode()).hexdigest()
+def constant_loss(case: Case) -> float:
+    """On the test rows, of the mean target or of the labels' shares."""
+    network = NETWORKS[case.network]
+    targets = zoo.split(network, case.seed)[2][1]
+    if targets.is_floating_point():
+        return network.loss(targets.mean(0).expand_as(targets), targets).item()
+    return entropy(targets.flatten().bincount().numpy())
 
 
 @cache

@@ -33,6 +33,8 @@ class Network(NamedTuple):
     """Whether gradients are clipped to a length of 1, as is usual for large models."""
     autocast: bool = False
     """Whether it trains in bfloat16, which is quicker for wide layers."""
+    usual_rate: float | None = None
+    """Where a sweep begins, for a network whose runs are slow."""
 
 
 def _pair(inputs: Any, targets: Any) -> Pair:
