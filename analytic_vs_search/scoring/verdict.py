@@ -27,9 +27,6 @@ class Difference(NamedTuple):
     """The 95% interval, which is unbounded with one seed."""
     problems: int
 
-    def reversed(self) -> "Difference":
-        return Difference(-self.size, -self.high, -self.low, self.problems)
-
 
 @dataclass(frozen=True)
 class Verdict:

@@ -57,6 +57,18 @@ def losses(trainer):
     return [entry["loss"] for entry in trainer.state.log_history if "loss" in entry]
 
 
+def replay_of(trainer, replay, rates):
+    """Trains `replay` at these rates, and checks that it ends with the trainer's weights."""
+    replay.args.learning_rate = 1.0
+    replay.lr_scheduler = torch.optim.lr_scheduler.LambdaLR(
+        replay.create_optimizer(), [*rates, 0].__getitem__
+    )
+    replay.train()
+    weights = (each.model.state_dict() for each in (trainer, replay))
+    torch.testing.assert_close(*weights, rtol=0, atol=0)
+    return replay
+
+
 class Stream(torch.utils.data.IterableDataset):
     def __init__(self):
         self.left = ROWS[::-1]
@@ -93,16 +105,7 @@ def test_it_logs_the_real_rate_and_ends_as_a_replay_of_it_does(setup):
     assert [entry["learning_rate"] for entry in trainer.state.log_history[:-1]] == rates
     assert (len(rates), trainer.lr_scheduler.get_last_lr()[0]) == (STEPS, 0)
     assert max(rates) > 1e-3
-    replay = SETUPS[setup]()
-    replay.args.learning_rate = 1.0
-    replay.lr_scheduler = torch.optim.lr_scheduler.LambdaLR(
-        replay.create_optimizer(), [*rates, 0].__getitem__
-    )
-    replay.train()
-    torch.testing.assert_close(
-        trainer.model.state_dict(), replay.model.state_dict(), rtol=0, atol=0
-    )
-    assert losses(trainer) == losses(replay)
+    assert losses(trainer) == losses(replay_of(trainer, SETUPS[setup](), rates))
 
 
 def test_it_gives_the_rates_of_a_loop_with_logits():

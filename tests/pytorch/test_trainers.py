@@ -10,7 +10,7 @@ from sentence_transformers.sentence_transformer import losses as embedding_losse
 
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import attach
-from tests.pytorch.test_hugging_face import losses, rates_of
+from tests.pytorch.test_hugging_face import losses, rates_of, replay_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?!AnalyticLR)")
 STEPS, NUMBERS = 12, range(32)
@@ -91,15 +91,7 @@ TRAINERS = {
 def test_it_trains_and_ends_as_a_replay_of_its_rates_does(name):
     rates = rates_of(trainer := TRAINERS[name]())
     assert sum(losses(trainer)[-4:]) < 0.9 * sum(losses(trainer)[:4])
-    replay = TRAINERS[name]()
-    replay.args.learning_rate = 1.0
-    replay.lr_scheduler = torch.optim.lr_scheduler.LambdaLR(
-        replay.create_optimizer(), [*rates, 0].__getitem__
-    )
-    replay.train()
-    torch.testing.assert_close(
-        trainer.model.state_dict(), replay.model.state_dict(), rtol=0, atol=0
-    )
+    replay = replay_of(trainer, TRAINERS[name](), rates)
     assert trainer.state.log_history[:STEPS] == replay.state.log_history[:STEPS]
 
 

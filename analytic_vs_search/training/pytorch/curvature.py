@@ -39,7 +39,7 @@ class Bend(NamedTuple):
     curvature: float = 0.0
     """pᵀHp, or 0 if it could not be measured."""
     responds: bool = True
-    """False if the loss was the same at every δ."""
+    """False if the loss was 0, or the same at every δ."""
 
 
 def norms(tensors: list[Tensor]) -> list[float]:
@@ -88,8 +88,8 @@ class Gauge:
                 return ahead - loss, loss_here() - loss
 
             try:
-                if not isfinite(loss := loss_here()):
-                    return Bend(loss)
+                if not isfinite(loss := loss_here()) or not loss:
+                    return Bend(loss, responds=bool(loss))
                 first = self.nudge or _first_nudge(saved, direction)
                 return self._search(loss, changes, first)
             finally:
