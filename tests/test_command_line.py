@@ -56,7 +56,7 @@ PROMISED = (
         ("--storage nonsense", "--storage"),
         ("--storage sqlite://", "in memory"),
         ("--storage sqlite:///:memory:", "in memory"),
-        ("--problems iris", "--model logistic"),
+        ("--problems iris --model linear", "--model logistic"),
         ("--budget seconds", "epochs, passes"),
     ],
 )

@@ -34,6 +34,8 @@ ANSWERS = {
 }
 _OWN_NAMES = {"default": "the defaults", "history": "the finished search"}
 _ENOUGH_SEEDS = 8
+_HIGHEST_LEVEL = 100
+"""The end of an interval could overflow."""
 
 
 def name_of(pair: Pair) -> str:
@@ -185,7 +187,10 @@ class Wording:
         return size, *sorted((low, high))
 
     def _in_units(self, level: float) -> float:
-        level, shift = level if self._scale.shift is None else min(level, 700), self._scale.shift
+        level, shift = (
+            level if self._scale.shift is None else min(level, _HIGHEST_LEVEL),
+            self._scale.shift,
+        )
         if not self.is_single:
             return exp(level)
         if shift is None:

@@ -99,7 +99,7 @@ def test_a_users_tuners_get_the_usual_penalty_unless_they_return_their_own():
 def test_the_penalty_is_in_every_output(tmp_path):
     study(tuners="analytic-plus,tpe,grid,tpe-warm", seeds=3, out=tmp_path).run()
     table, trials = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("results", "trials"))
-    assert table.columns[-1] == trials.columns[-1] == "l2"
+    assert table.columns[table.columns.get_loc("rarest_recall") + 1] == trials.columns[-1] == "l2"
     assert table["l2"].notna().all() and trials["l2"].notna().all()
     best = json.loads((tmp_path / "best.json").read_text())
     choice, (entry,) = best["verdict"]["choices"]["data"], best["recommended"]
