@@ -31,7 +31,7 @@ class Constants(NamedTuple):
     """The rate rises with this power of first loss / loss."""
     most_rise: float = 4.0
     """Progress raises the rate by at most this factor. A pretrained network's rate also stays
-    within it of where the warm-up left it."""
+    within it of η_weights, and of where the warm-up left it."""
     caution_power: float = 0.6
     """A network on a plateau looks flat because few of its layers move, and a rate that suits the
     plateau kills it on leaving. So until the loss falls, the rate has this power of evenness."""
@@ -44,6 +44,8 @@ class Constants(NamedTuple):
 
 
 FITTED = Constants()
+SHORTEST_FINE_TUNING = 64
+"""The fewest steps on which the rule was fitted. A shorter run gets no larger steps than that."""
 
 
 @dataclass
@@ -141,7 +143,8 @@ def observe(
     warming_up = step < warm_up_steps(total) or not estimate.peak
     if warming_up:
         estimate.first_loss = max(estimate.first_loss, estimate.loss)
-    peak = _peak(estimate, seen, total, constants)
+    horizon = max(total, SHORTEST_FINE_TUNING) if estimate.pretrained else total
+    peak = _peak(estimate, seen, horizon, constants)
     if estimate.pretrained and not warming_up:
         peak = min(peak, constants.most_rise * estimate.warm_peak)
     if 0 < peak < inf:
@@ -165,4 +168,10 @@ def _peak(estimate: Estimate, seen: Measurement, total: int, constants: Constant
     rate *= ((1 - seen.momentum) / (1 + seen.momentum)) ** constants.momentum_power
     rate *= seen.shape.evenness ** (constants.caution_power / max(progress, 1.0))
     gain = constants.pretrained_gain if estimate.pretrained else constants.gain
-    return gain * rate / seen.shape.growth**constants.growth_power
+    rate = gain * rate / seen.shape.growth**constants.growth_power
+    # Under a new head or adapter, the loss does not yet show what a step does to the rest.
+    return (
+        min(rate, constants.most_rise * by_weights)
+        if estimate.pretrained and by_weights > 0
+        else rate
+    )

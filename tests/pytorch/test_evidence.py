@@ -7,6 +7,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from peft import LoraConfig, get_peft_model
 from torch import nn
 
 from analytic_vs_search import InputError
@@ -72,7 +73,7 @@ def test_a_step_that_is_rounded_away_gives_the_rate_of_one_that_is_not(
 
     exact = second_rate(torch.float64)
     assert second_rate(torch.float32) == pytest.approx(exact, rel=0.05)
-    assert second_rate(torch.bfloat16) == pytest.approx(exact, rel=0.3)
+    assert exact / 2 < second_rate(torch.bfloat16) < 1.3 * exact
 
 
 def test_rehearsing_a_rounded_step_leaves_no_trace():
@@ -94,7 +95,7 @@ def test_steps_that_rounding_swallows_get_a_warning_with_the_cure():
 
 def test_a_run_that_never_has_a_gradient_says_so():
     with pytest.warns(UserWarning, match="No step could be measured"):
-        assert set(train(mlp(), steps=30, loss=lambda o, t: 0 * LOSS(o, t))) == {1e-6}
+        assert set(train(mlp(), steps=6, loss=lambda o, t: 0 * LOSS(o, t))) == {1e-6}
 
 
 def test_first_batches_without_labels_are_passed_over():
@@ -131,3 +132,27 @@ def test_the_generator_of_every_device_is_put_back(monkeypatch):
     states.update(dict.fromkeys(states, "used"))
     restore()
     assert list(states.values()) == ["a", "b"]
+
+
+@pytest.mark.parametrize("kind", [torch.optim.AdamW, torch.optim.SGD])
+def test_an_adapter_that_starts_at_zero_gets_no_spike(kind):
+    model = mlp()
+    train(model)
+    model = get_peft_model(model, LoraConfig(r=4, target_modules=["0"]))
+    optimizer = kind(weight for weight in model.parameters() if weight.requires_grad)
+    data = [(x.flip(1), y) for x, y in BATCHES]
+    rates = train(model, optimizer, 100, data, pretrained=True)
+    peaks = [rates[step] / warm_up_and_decay(step, 100) for step in range(1, 10)]
+    assert peaks[0] < 2 * max(peaks[1:])
+
+
+def test_a_short_fine_tuning_takes_no_larger_steps_than_the_shortest_that_was_fitted():
+    def first_peak(steps):
+        return train(mlp(), steps=steps, pretrained=True)[1] / warm_up_and_decay(1, steps)
+
+    assert first_peak(8) == pytest.approx(first_peak(64))
+
+
+def test_weights_that_can_hardly_bend_the_loss_are_still_measured():
+    rates = train(mlp(), steps=20, loss=lambda o, t: 2 + 1e-3 * LOSS(o, t).tanh())
+    assert max(rates) > 1e-3

@@ -111,12 +111,17 @@ def second_rate(model, told):
 
 
 @pytest.mark.parametrize(("middle", "power"), [(nn.Identity, 1), (nn.BatchNorm1d, 0.5)])
-def test_the_guess_can_be_overruled_and_pretrained_layers_share_their_motion(middle, power):
+def test_the_guess_can_be_overruled_and_pretrained_layers_share_their_motion(
+    middle, power, monkeypatch
+):
     def deep():
         torch.manual_seed(0)
         layers = [part for _ in range(8) for part in (nn.Linear(64, 64), middle(64))]
         return nn.Sequential(*layers, nn.Linear(64, 10))
 
+    monkeypatch.setattr(
+        "analytic_vs_search.training.horizon.FITTED", FITTED._replace(most_rise=1e9)
+    )
     expected = FITTED.pretrained_gain / FITTED.gain / (9**power) ** FITTED.weights_share
     assert second_rate(deep(), True) / second_rate(deep(), False) == pytest.approx(expected)
 

@@ -78,3 +78,8 @@ def test_in_mini_batches_the_formula_gets_closer_than_the_defaults():
     # The default rate happens to suit gd on standardised tables, so there the two tie.
     assert (ratios.drop("gd") < 1).all()
     assert ratios["gd"] < GAP_TIE
+
+
+def test_a_pretrained_network_that_looks_flat_is_held_by_its_weights():
+    flat = [Measurement(2.0, 1e-9, Shape(5.0, 1.0, 1.0), 0.9)]
+    assert peaks(flat, pretrained=True, total=400) == [pytest.approx(FITTED.most_rise / (5 * 20))]

@@ -30,6 +30,8 @@ _PROBES, _CLEAR_OF_NOISE, _MOST_SHARE = 3, 40.0, 0.5
 at a tenth of δ, where little but noise is left, and the share is raised clear of it."""
 _LEEWAY, _MOST_CHANGE, _MOST_TRIES = 6.0, 10.0, 10
 """A share within the first factor of that is kept. Another try changes δ by up to the second."""
+_FAINTEST = 1e-5
+"""A share of the loss, below which the numerator may be the rounding of 32 bits."""
 _FIRST_NUDGE = 1e-3
 """A share of the weights' length."""
 
@@ -99,7 +101,7 @@ class Gauge:
     def _search(
         self, loss: float, changes: Callable[[float], tuple[float, float]], nudge: float
     ) -> Bend:
-        responds = False
+        responds, faint = False, 0.0
         for _ in range(_MOST_TRIES):
             ahead, behind = changes(nudge)
             bent, responds = abs(ahead + behind), responds or bool(ahead or behind)
@@ -111,9 +113,12 @@ class Gauge:
             if self._suits(bent, loss):
                 self.nudge = nudge * change
                 return Bend(loss, (ahead + behind) / nudge / nudge)
+            if _FAINTEST * abs(loss) < bent < self.share * abs(loss):
+                faint = max(faint, bent / nudge / nudge)
             nudge *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+        # A few weights, such as a prompt's, cannot bend the loss that far. The sharpest try counts.
         self.nudge = 0.0
-        return Bend(loss, 0.0, responds)
+        return Bend(loss, faint, responds)
 
     def _suits(self, bent: float, loss: float) -> bool:
         return self.share * abs(loss) / _LEEWAY < bent < self.share * abs(loss) * _LEEWAY

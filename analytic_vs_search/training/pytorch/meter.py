@@ -1,6 +1,7 @@
 """Turning one step of an optimizer into a measurement for the horizon rule."""
 
 from math import hypot, isfinite, sqrt
+from statistics import geometric_mean
 
 import torch
 from torch import Tensor, distributed, nn
@@ -17,7 +18,7 @@ from analytic_vs_search.training.pytorch.isolation import (
     random_stream,
     unwrapped,
 )
-from analytic_vs_search.training.pytorch.rehearsal import is_rounded, rehearsed_move
+from analytic_vs_search.training.pytorch.rehearsal import counters_of, is_rounded, rehearsed_move
 from analytic_vs_search.training.pytorch.sampling import Sample
 
 _BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
@@ -49,7 +50,7 @@ class Meter:
             self.first_sizes += norms([weight.detach() for weight in unseen])
         self._trained = {i: w for i, w in enumerate(parameters) if w.requires_grad}
         self._direction = [weight.detach().clone() for weight in self._trained.values()]
-        self._are_first = [not optimizer.state.get(weight) for weight in self._trained.values()]
+        self._counters = [counters_of(optimizer, weight) for weight in self._trained.values()]
         self._optimizer, self._rate = optimizer, rate
 
     @torch.no_grad()
@@ -68,7 +69,7 @@ class Meter:
         for i, (weight, move) in enumerate(zip(weights, direction, strict=True)):
             if slopes.get(i) and is_rounded(weight, sizes[i], moves[i]):
                 with random_stream(0, weight.device):
-                    move = rehearsed_move(self._optimizer, weight, self._are_first[i])
+                    move = rehearsed_move(self._optimizer, weight, self._counters[i])
                 (moves[i],) = norms([move])
             direction[i] = move.div_(self._rate).to(weight.dtype)
         self._sizes, self._moves = sizes, [move / self._rate for move in moves]
@@ -96,28 +97,40 @@ class Meter:
             moves=self._moves,
             entries=[weight.numel() for weight in weights],
         )
-        if pretrained:
-            matrices = [self.first_sizes[i] for i, weight in trained.items() if weight.dim() > 1]
-            shape = shape._replace(motion=shape.motion * self._layers_that_add_up(matrices))
+        if pretrained and isfinite(length):
+            shape = shape._replace(motion=self._spoiling_motion(trained, shape.motion))
         return horizon.Measurement(bend.loss, bend.curvature, shape, momentum)
 
-    def _layers_that_add_up(self, first_sizes: list[float]) -> float:
-        """Of trained matrices with these first sizes. Their changes add up only as a random walk if
-        batch norm scrambles them, or if they are adapters, which start at 0 in random subspaces."""
-        layers = max(len(first_sizes), 1)
+    def _spoiling_motion(self, trained: dict[int, Tensor], motion: float) -> float:
+        """The motion of all of a pretrained model's layers together. Their changes add up only as a
+        random walk if batch norm scrambles them, or if they are adapters in random subspaces."""
+        matrices = [
+            (self.first_sizes[i], size / sqrt(weight.numel()), move / sqrt(weight.numel()))
+            for (i, weight), size, move in zip(
+                trained.items(), self._sizes, self._moves, strict=True
+            )
+            if weight.dim() > 1
+        ]
+        sizes = [size for first, size, _ in matrices if first and size]
+        from_zero = [move for first, _, move in matrices if not first and move]
+        if sizes and 3 * len(from_zero) >= len(matrices):
+            # Half of an adapter starts at 0, and until it has grown the other half hardly moves.
+            return geometric_mean(from_zero) / geometric_mean(sizes) * sqrt(len(matrices))
         normalises = any(isinstance(m, _BATCH_NORMS) and m.training for m in self.model.modules())
-        return sqrt(layers) if normalises or 3 * first_sizes.count(0.0) >= layers else layers
+        return motion * (sqrt(len(matrices)) if normalises else len(matrices))
 
     def _first_bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
-        """On the first batch whose loss says anything. One whose labels are all masked does not."""
-        bends = []
-        for _ in range(int(self._pooled(len(self.sample))) or 1):
-            bends.append(bend := self._bend(weights, direction))
-            if bend.responds and isfinite(bend.loss):
-                return bend
-        if any(not bend.responds for bend in bends):
+        """The sharper of two batches, since one can look flat by chance. Those whose loss says
+        nothing, as when all labels are masked, are passed over."""
+        telling, idle = list[Bend](), list[Bend]()
+        for _ in range(max(int(self._pooled(len(self.sample))), 2)):
+            bend = self._bend(weights, direction)
+            (telling if bend.responds and isfinite(bend.loss) else idle).append(bend)
+            if len(telling) == 2:
+                break
+        if not telling and any(not bend.responds for bend in idle):
             raise InputError(refusals.CONSTANT_LOSS)
-        return bends[-1]
+        return max(telling or idle, key=lambda bend: abs(bend.curvature))
 
     def _bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
         device = device_of(self.model)

@@ -20,8 +20,16 @@ def is_rounded(weight: Tensor, size: float, move: float) -> bool:
     return has_wider and move < _CLEAR * torch.finfo(weight.dtype).eps * size
 
 
-def rehearsed_move(optimizer: Optimizer, weight: Tensor, was_first: bool) -> Tensor:
-    """A copy of the optimizer takes the latest step again, on a wider copy of this one weight."""
+def counters_of(optimizer: Optimizer, weight: Tensor) -> dict[str, Any] | None:
+    """Copies of the single numbers in a weight's state, such as ASGD's rate, if it has a state."""
+    if not (state := optimizer.state.get(weight)):
+        return None
+    return {n: v.clone() for n, v in state.items() if isinstance(v, Tensor) and not v.dim()}
+
+
+def rehearsed_move(optimizer: Optimizer, weight: Tensor, counters: dict[str, Any] | None) -> Tensor:
+    """A copy of the optimizer takes the latest step again, on a wider copy of this one weight.
+    `counters` are those from before the step."""
     wide = torch.float32 if weight.element_size() < 4 else torch.float64
 
     def widened(value: Any) -> Any:
@@ -38,7 +46,7 @@ def rehearsed_move(optimizer: Optimizer, weight: Tensor, was_first: bool) -> Ten
     for name in vars(optimizer).keys() - {*vars(stand_in), *_NOT_INHERITED}:
         setattr(stand_in, name, vars(optimizer)[name])
     group = next(g for g in optimizer.param_groups if any(w is weight for w in g["params"]))
-    state = {} if was_first else optimizer.state.get(weight, {})
+    state = {} if counters is None else optimizer.state[weight] | counters
     stand_in.param_groups = [group | {"params": [twin]}]
     stand_in.state = defaultdict(dict, {twin: {name: widened(v) for name, v in state.items()}})
     stand_in.step()

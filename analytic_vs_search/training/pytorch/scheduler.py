@@ -163,10 +163,10 @@ class AnalyticLR(LRScheduler):
         if self._meter.has_step:
             self._measure()
         self.last_epoch += self._calls_per_step
-        if not self._estimate.peak and self._step > _patience(self._total):
+        if not self._estimate.peak and self._step >= _patience(self._total):
             self._warn(
                 f"No step could be measured so far, so the rate stays at {_FIRST_RATE:g}. Check "
-                "that the batches have labels, and that the loss has a gradient."
+                "that the loss has a gradient, and try larger batches or an ordinary schedule."
             )
         if self._step > self._total:
             self._warn(f"Past total_steps={self.total_steps} the rate stays 0. Raise total_steps.")
@@ -295,7 +295,10 @@ class AnalyticLR(LRScheduler):
         if seen.loss < 0 and estimate.pretrained and not is_warm:
             raise InputError(refusals.NEGATIVE_LOSS)
         if not isfinite(seen.loss):
-            self._warn("The loss or the weights are not finite. The rate keeps its last estimate.")
+            self._warn(
+                "A batch's loss is not finite, so the rate keeps its last estimate. The batch has "
+                "no labels, or the model has diverged, as weights in float16 do: use float32."
+            )
         if is_warm and self._meter.kept_share < _LEAST_KEPT:
             self._warn(
                 "Rounding swallows most of each step, so the model hardly trains. Load the weights "
@@ -320,7 +323,8 @@ class AnalyticLR(LRScheduler):
 
 
 def _patience(total: int) -> int:
-    return max(schedule.warm_up_steps(total), 10)
+    """The steps to wait for a first measurement."""
+    return min(max(schedule.warm_up_steps(total), 10), total)
 
 
 def _estimate(saved: dict[str, Any]) -> horizon.Estimate:
