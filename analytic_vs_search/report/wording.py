@@ -144,10 +144,9 @@ class Wording:
         def place(tuner: str) -> tuple[float, float]:
             if self.is_single or verdict.tuner is None:
                 return sum(pair.level for pair in verdict.picks(tuner)), verdict.cost(tuner)
-            found = verdict.differences.get(tuner)
-            return found.size if found else 0 if tuner == verdict.tuner else inf, verdict.cost(
-                tuner
-            )
+            if found := verdict.differences.get(tuner):
+                return found.size, verdict.cost(tuner)
+            return 0 if tuner == verdict.tuner else inf, verdict.cost(tuner)
 
         return sorted(verdict.tuners, key=place)
 
@@ -187,14 +186,11 @@ class Wording:
         return size, *sorted((low, high))
 
     def _in_units(self, level: float) -> float:
-        level, shift = (
-            level if self._scale.shift is None else min(level, _HIGHEST_LEVEL),
-            self._scale.shift,
-        )
+        if (shift := self._scale.shift) is None:  # An objective, which is always judged alone.
+            return self._scale.sign * level
+        level = min(level, _HIGHEST_LEVEL)
         if not self.is_single:
             return exp(level)
-        if shift is None:
-            return self._scale.sign * level
         level = round(level, 10)  # Beyond that, it is rounding error.
         return (self.verdict.picks(self.verdict.tuner)[0].value + shift) * expm1(level)
 
@@ -207,15 +203,12 @@ class Wording:
     def _change(self, level: float) -> str:
         """As in "0.12 lower", or across problems "12% lower"."""
         size = self._in_units(level) - (0 if self.is_single else 1)
-        amount = _signed(abs(size)).lstrip("+")
-        if not self.is_single:
-            amount = (
-                f"{abs(size):.1%}"
-                if abs(size) < 0.095
-                else f"{size:,.0%}"
-                if size > 0
-                else percent(-size)
-            )
+        if self.is_single:
+            amount = _signed(abs(size)).lstrip("+")
+        elif abs(size) < 0.095:
+            amount = f"{abs(size):.1%}"
+        else:
+            amount = f"{size:,.0%}" if size > 0 else percent(-size)
         return f"{amount} {'lower' if size < 0 else 'higher'}"
 
     def _what_to_run(self) -> str:
