@@ -91,12 +91,11 @@ class Tuned(nn.Module):
             self.head = nn.Linear(self.inner.config.d_model, LABELS)
         if tuned == "head":
             self.inner.base_model.requires_grad_(False)
-        elif tuned == "lora":
+        elif tuned.endswith("lora"):
             from peft import LoraConfig, get_peft_model
 
-            config = LoraConfig(
-                lora_alpha=16, target_modules="all-linear", modules_to_save=["classifier"]
-            )
+            usual = dict(lora_alpha=16, target_modules="all-linear", modules_to_save=["classifier"])
+            config = LoraConfig(**usual) if tuned == "lora" else LoraConfig()
             self.inner = get_peft_model(self.inner, config)
 
     def forward(self, inputs: Tensor) -> Tensor:
@@ -128,7 +127,7 @@ def _tuning(
     side: int = 0,
 ) -> Network:
     """`precision` is `float32`, `bfloat16` for the loaded weights, or `autocast` to bfloat16.
-    `tuned` is `full`, `lora` or `head`."""
+    `tuned` is `full`, `head`, `lora` on every linear layer, or peft's `default-lora`."""
     rows: Any = partial(_texts, name, data, "classify" if task == "pool" else task)
     rows = partial(_pictures, data, side) if side else rows
     dtype = torch.bfloat16 if precision == "bfloat16" else torch.float32
@@ -152,8 +151,9 @@ DEVELOPMENT = {
     ),
     "distilbert": _tuning("distilbert/distilbert-base-uncased", "nouns", "classify", 2e-4),
     "distilgpt2": _tuning("distilbert/distilgpt2", "manual", "continue", 2e-4),
-}
-HELD_OUT = {
+    "distilgpt2-lora": _tuning(
+        "distilbert/distilgpt2", "manual", "continue", 1e-2, tuned="default-lora"
+    ),
     "e5-small": _tuning(
         "intfloat/e5-small-v2", "courses", "classify", 2e-4, 100, precision="float32"
     ),
@@ -163,5 +163,12 @@ HELD_OUT = {
     ),
     "vit-lora": _tuning(
         "google/vit-base-patch16-224", "fashion", "see", 2e-3, tuned="lora", side=48
+    ),
+}
+HELD_OUT = {
+    "roberta-lora": _tuning("FacebookAI/roberta-base", "films", "classify", 2e-3, tuned="lora"),
+    "bert": _tuning("google-bert/bert-base-cased", "verbs", "classify", 2e-4),
+    "mpnet-bfloat16": _tuning(
+        "sentence-transformers/all-mpnet-base-v2", "tweets", "classify", 2e-4, precision="bfloat16"
     ),
 }

@@ -9,10 +9,10 @@ MODEL_VERSIONS = {"logistic": 3}
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
     "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
-    | {"torch": 4, "objective": 2},
+    | {"torch": 5, "objective": 3},
     "analytic-search": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
-    | {"torch": 4, "objective": 2},
-    "analytic-tpe": {"objective": 2},
+    | {"torch": 5, "objective": 3},
+    "analytic-tpe": {"objective": 3},
     "analytic": {"torch": 3},
     "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
     "lr-finder": {"torch": 2},

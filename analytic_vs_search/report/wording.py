@@ -57,7 +57,6 @@ class Wording:
         self._difference = verdict.differences.get(str(verdict.other))
 
     def headline(self, cure: str = "") -> str:
-        """`cure` is what to run, if a diagnosis knows better than more seeds."""
         verdict = self.verdict
         opening, use = ANSWERS[verdict.answer], self.name(verdict.tuner)
         if verdict.answer == "cannot-tell":

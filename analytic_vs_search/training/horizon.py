@@ -23,7 +23,7 @@ class Constants(NamedTuple):
 
     gain: float = 4.8
     """Multiplies a new network's blend."""
-    pretrained_gain: float = 4.0
+    pretrained_gain: float = 5.5
     """Multiplies a pretrained network's."""
     weights_share: float = 0.45
     """η_weights' share of the blend, which is geometric."""
@@ -34,7 +34,8 @@ class Constants(NamedTuple):
     within it of η_weights, and of where the warm-up left it."""
     caution_power: float = 0.6
     """A network on a plateau looks flat because few of its layers move, and a rate that suits the
-    plateau kills it on leaving. So until the loss falls, the rate has this power of evenness."""
+    plateau kills it on leaving. So until its loss falls, a new network's rate has this power of
+    evenness."""
     growth_power: float = 0.15
     """Weights that grow make a network look flatter, so a high rate would raise itself. The rate
     is divided by this power of their growth."""
@@ -58,7 +59,8 @@ class Estimate:
     loss: float = 0.0
     curvature: float = 0.0
     squared_motion: float = 0.0
-    """These three are each halfway between their last value and the latest measurement."""
+    """These three are each halfway between their last value and the latest measurement, but a
+    pretrained network keeps its largest motion."""
     first_loss: float = 0.0
     """The highest `loss` of the warm-up."""
     warm_peak: float = 0.0
@@ -127,7 +129,8 @@ def observe(
     estimate: Estimate, seen: Measurement, step: int, total: int, constants: Constants
 ) -> None:
     """Fold in one measurement, and update the peak."""
-    estimate.next_step = step + (measuring_gap(step, total) if estimate.peak else 1)
+    gap = measuring_gap(step, total, estimate.pretrained)
+    estimate.next_step = step + (gap if estimate.peak else 1)
     squared_motion = seen.shape.motion * seen.shape.motion
     if not isfinite(seen.loss + seen.curvature + squared_motion):
         return
@@ -139,7 +142,9 @@ def observe(
     estimate.loss = _halfway(estimate.loss, abs(seen.loss))
     # A network can sharpen within a few steps, so a rise counts in full at once.
     estimate.curvature = max(_halfway(estimate.curvature, seen.curvature), seen.curvature)
-    estimate.squared_motion = _halfway(estimate.squared_motion, squared_motion)
+    # Adam's steps shrink as its gradients stop agreeing, which makes no rate safer for old weights.
+    least_motion = max(estimate.squared_motion, squared_motion) if estimate.pretrained else 0.0
+    estimate.squared_motion = max(_halfway(estimate.squared_motion, squared_motion), least_motion)
     warming_up = step < warm_up_steps(total) or not estimate.peak
     if warming_up:
         estimate.first_loss = max(estimate.first_loss, estimate.loss)
@@ -166,7 +171,8 @@ def _peak(estimate: Estimate, seen: Measurement, total: int, constants: Constant
     progress = estimate.first_loss / estimate.loss
     rate *= min(progress**constants.progress_power, constants.most_rise)
     rate *= ((1 - seen.momentum) / (1 + seen.momentum)) ** constants.momentum_power
-    rate *= seen.shape.evenness ** (constants.caution_power / max(progress, 1.0))
+    if not estimate.pretrained:
+        rate *= seen.shape.evenness ** (constants.caution_power / max(progress, 1.0))
     gain = constants.pretrained_gain if estimate.pretrained else constants.gain
     rate = gain * rate / seen.shape.growth**constants.growth_power
     # Under a new head or adapter, the loss does not yet show what a step does to the rest.

@@ -5,6 +5,8 @@ _LAST_MEASURED = 0.7
 """Later in the decay, the rate hardly matters."""
 _GAP_GROWTH, _USUAL_GAP, _MOST_MEASUREMENTS = 0.6, 16, 60
 """Measurements thin out from every step to every 16th, or rarer still in a long run."""
+_PRETRAINED_GAP_GROWTH = 2.0
+"""A pretrained network's shape changes less in its first steps."""
 
 
 def warm_up_steps(total: int) -> int:
@@ -19,8 +21,9 @@ def warm_up_and_decay(step: int, total: int) -> float:
     return (step + 1) / warm if step < warm else (total - step) / (total - warm)
 
 
-def measuring_gap(step: int, total: int) -> int:
-    return max(1, min(int(_GAP_GROWTH * step), max(_USUAL_GAP, total // _MOST_MEASUREMENTS)))
+def measuring_gap(step: int, total: int, pretrained: bool = False) -> int:
+    growth = _PRETRAINED_GAP_GROWTH if pretrained else _GAP_GROWTH
+    return max(1, min(int(growth * step), max(_USUAL_GAP, total // _MOST_MEASUREMENTS)))
 
 
 def is_worth_measuring(step: int, total: int) -> bool:

@@ -11,7 +11,7 @@ from torch import nn
 
 from analytic_vs_search import InputError, TorchProblem
 from analytic_vs_search.pytorch import AnalyticLR
-from analytic_vs_search.training.horizon import FITTED
+from analytic_vs_search.training.horizon import FITTED, Estimate, Measurement, Shape, observe
 from analytic_vs_search.training.pytorch.pretraining import _alignment, inspect_weights
 from tests.helpers import run
 from tests.pytorch.loops import BATCHES, LOSS, X, Y, train
@@ -119,9 +119,8 @@ def test_the_guess_can_be_overruled_and_pretrained_layers_share_their_motion(
         layers = [part for _ in range(8) for part in (nn.Linear(64, 64), middle(64))]
         return nn.Sequential(*layers, nn.Linear(64, 10))
 
-    monkeypatch.setattr(
-        "analytic_vs_search.training.horizon.FITTED", FITTED._replace(most_rise=1e9)
-    )
+    plain = FITTED._replace(most_rise=1e9, caution_power=0)
+    monkeypatch.setattr("analytic_vs_search.training.horizon.FITTED", plain)
     expected = FITTED.pretrained_gain / FITTED.gain / (9**power) ** FITTED.weights_share
     assert second_rate(deep(), True) / second_rate(deep(), False) == pytest.approx(expected)
 
@@ -172,3 +171,35 @@ def test_a_quantised_base_is_pretrained():
     model = fresh()
     model.packed = nn.Parameter(torch.ones(512, 1, dtype=torch.uint8), requires_grad=False)
     assert scheduler_of(model).pretrained
+
+
+def test_a_pretrained_rate_does_not_rise_because_the_steps_shrink():
+    estimate, peaks = Estimate(pretrained=True), []
+    for step, motion in enumerate([8.0, 4.0, 2.0, 16.0]):
+        observe(estimate, Measurement(1.0, 1e-6, Shape(motion, 1.0, 1.0), 0.9), step, 100, FITTED)
+        peaks.append(estimate.peak)
+    assert peaks == pytest.approx([FITTED.most_rise / 10 / motion for motion in (8, 8, 8, 16)])
+
+
+@pytest.mark.parametrize(("rank", "alpha"), [(4, 4), (16, 64)])
+def test_an_adapters_motion_is_what_it_does_to_the_frozen_matrices(rank, alpha, monkeypatch):
+    from peft import LoraConfig, get_peft_model
+
+    torch.manual_seed(0)
+    base = nn.Sequential(*(nn.Linear(64, 64, bias=False) for _ in range(6)))
+    model = get_peft_model(base, LoraConfig(r=rank, lora_alpha=alpha, target_modules=r"\d"))
+    seen = []
+    monkeypatch.setattr(
+        "analytic_vs_search.training.horizon.observe", lambda _, own, *rest: seen.append(own)
+    )
+    optimizer = torch.optim.Adam((w for w in model.parameters() if w.requires_grad), eps=1e-20)
+    rows, loss = torch.randn(256, 64), nn.functional.mse_loss
+    scheduler = AnalyticLR(optimizer, model, loss, [(rows, -rows)], 100, pretrained=True)
+    (rate,) = scheduler.get_last_lr()
+    loss(model(rows), -rows).backward()
+    optimizer.step()
+    scheduler.step()
+    changes = [own.get_delta_weight("default").norm() / own.weight.norm() for own in base]
+    own_growth = 1 / base[0].lora_A["default"].weight.std().item()
+    expected = sum(changes).item() / rate + own_growth
+    assert seen[0].shape.motion == pytest.approx(expected, rel=0.2)

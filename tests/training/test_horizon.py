@@ -39,7 +39,7 @@ def test_four_times_the_steps_halve_the_rate(pretrained):
 
 
 def test_a_pretrained_networks_rate_cannot_feed_on_itself():
-    flattening = [Measurement(2.0, 10.0**-n, Shape(2.0**-n, 1.0, 1.0), 0.9) for n in range(12)]
+    flattening = [Measurement(2.0, 10.0**-n, Shape(0.1, 1.0, 1.0), 0.9) for n in range(12)]
     found = peaks(flattening, pretrained=True)
     assert max(found) == pytest.approx(FITTED.most_rise * found[0])
 

@@ -1,7 +1,9 @@
 """Turning one step of an optimizer into a measurement for the horizon rule."""
 
-from math import hypot, isfinite, sqrt
+from functools import cached_property
+from math import hypot, inf, isfinite, sqrt
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, distributed, nn
@@ -22,6 +24,18 @@ from analytic_vs_search.training.pytorch.rehearsal import counters_of, is_rounde
 from analytic_vs_search.training.pytorch.sampling import Sample
 
 _BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
+
+
+class _Matrix(NamedTuple):
+    """A trained matrix, with the lengths of its first weights, its present ones and its step."""
+
+    weight: Tensor
+    first_size: float
+    size: float
+    move: float
+
+    def per_entry(self, length: float) -> float:
+        return length / sqrt(self.weight.numel())
 
 
 class Meter:
@@ -103,21 +117,44 @@ class Meter:
 
     def _spoiling_motion(self, trained: dict[int, Tensor], motion: float) -> float:
         """The motion of all of a pretrained model's layers together. Their changes add up only as a
-        random walk if batch norm scrambles them, or if they are adapters in random subspaces."""
+        random walk if batch norm scrambles them."""
         matrices = [
-            (self.first_sizes[i], size / sqrt(weight.numel()), move / sqrt(weight.numel()))
+            _Matrix(weight, self.first_sizes[i], size, move)
             for (i, weight), size, move in zip(
                 trained.items(), self._sizes, self._moves, strict=True
             )
             if weight.dim() > 1
         ]
-        sizes = [size for first, size, _ in matrices if first and size]
-        from_zero = [move for first, _, move in matrices if not first and move]
+        sizes = [each.per_entry(each.size) for each in matrices if each.first_size and each.size]
+        from_zero = [each for each in matrices if not each.first_size and each.move]
         if sizes and 3 * len(from_zero) >= len(matrices):
-            # Half of an adapter starts at 0, and until it has grown the other half hardly moves.
-            return geometric_mean(from_zero) / geometric_mean(sizes) * sqrt(len(matrices))
+            return self._adapters_motion(from_zero, geometric_mean(sizes))
         normalises = any(isinstance(m, _BATCH_NORMS) and m.training for m in self.model.modules())
         return motion * (sqrt(len(matrices)) if normalises else len(matrices))
+
+    def _adapters_motion(self, from_zero: list[_Matrix], other_half: float) -> float:
+        """An adapter adds scaling·B·A to a frozen matrix, and B starts at 0. So a step of B changes
+        that matrix, as a step of full fine-tuning would, and it also outgrows A."""
+        move = geometric_mean(each.per_entry(each.move) for each in from_zero)
+        rank = geometric_mean(min(each.weight.shape[:2]) for each in from_zero)
+        change = sqrt(rank) * move * other_half * self._scaling_over_frozen_size
+        return len(from_zero) * change + move / other_half
+
+    @cached_property
+    def _scaling_over_frozen_size(self) -> float:
+        """peft keeps each layer's α/r in `scaling`. Quantised weights do not show their size, so
+        the embeddings, which stay as they were, speak for them."""
+        tables = (getattr(module, "scaling", None) for module in self.model.modules())
+        scalings = [own for table in tables if isinstance(table, dict) for own in table.values()]
+        frozen = [
+            weight.detach()
+            for weight in self.model.parameters()
+            if weight.dim() > 1 and weight.is_floating_point() and not weight.requires_grad
+        ]
+        sizes = [norms([weight])[0] / sqrt(weight.numel()) for weight in frozen if weight.numel()]
+        sizes = [size for size in sizes if 0 < size < inf]
+        scaling = max((abs(own) for own in scalings if isinstance(own, int | float)), default=1.0)
+        return float(scaling) / geometric_mean(sizes) if sizes else 0.0
 
     def _first_bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
         """The sharper of two batches, since one can look flat by chance. Those whose loss says

@@ -307,7 +307,7 @@ class AnalyticLR(LRScheduler):
         if (not estimate.pretrained) if seen.loss < 0 else seen.curvature > 0:
             horizon.observe(estimate, seen, step, total, horizon.FITTED)
         elif estimate.peak:
-            estimate.next_step = step + schedule.measuring_gap(step, total)
+            estimate.next_step = step + schedule.measuring_gap(step, total, estimate.pretrained)
 
     def _check_silence(self) -> None:
         if self._silence and self._silence.is_suspicious(self._groups.parameters()):
