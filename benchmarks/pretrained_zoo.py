@@ -94,9 +94,10 @@ class Tuned(nn.Module):
         elif tuned.endswith("lora"):
             from peft import LoraConfig, get_peft_model
 
-            usual = dict(lora_alpha=16, target_modules="all-linear", modules_to_save=["classifier"])
-            config = LoraConfig(**usual) if tuned == "lora" else LoraConfig()
-            self.inner = get_peft_model(self.inner, config)
+            config = LoraConfig(
+                lora_alpha=16, target_modules="all-linear", modules_to_save=["classifier"]
+            )
+            self.inner = get_peft_model(self.inner, config if tuned == "lora" else LoraConfig())
 
     def forward(self, inputs: Tensor) -> Tensor:
         if self.task == "see":
