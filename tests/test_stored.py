@@ -4,8 +4,10 @@ import json
 import pickle
 import runpy
 import shutil
+import sys
 
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 import torch
@@ -81,3 +83,18 @@ def test_an_output_folder_keeps_every_run_that_was_right():
     assert results.reused == kept.sum()
     pd.testing.assert_frame_equal(table[stored.columns][kept], stored[kept], check_dtype=False)
     assert Study("out/study.toml", out="out", jobs=1).run().reused == len(stored)
+
+
+def test_a_study_of_objectives_keeps_its_runs_unless_they_ignored_a_constraint():
+    shutil.copytree(FIXTURES / "9fe973a/objectives", "out")
+    stored = pd.read_csv("out/results.csv")
+    Study("out/study.toml", out="out", jobs=1).run()
+    table = pd.read_csv("out/results.csv")
+    # Another version of Optuna or of Python runs them again, and then the seconds differ.
+    is_same_version = (optuna.__version__, sys.version_info[:2]) == ("5.1.0", (3, 11))
+    kept = (stored["problem"] == "bowl") & (is_same_version or stored["tuner"] == "default")
+    columns = stored.columns if is_same_version else ["fresh_value", "parameters"]
+    pd.testing.assert_frame_equal(table[columns][kept], stored[columns][kept], check_dtype=False)
+    if hasattr(optuna.Trial, "set_constraint"):
+        assert stored["fresh_value"].min() < -9
+        assert table.query("problem == 'limited'")["fresh_value"].min() >= 5
