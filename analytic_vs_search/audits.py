@@ -1,6 +1,8 @@
-"""Judging a finished Optuna search, without training anything."""
+"""Judging a finished search, without training anything."""
 
 import os
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,30 +10,47 @@ from analytic_vs_search.histories.load import load_history
 from analytic_vs_search.report import hindsight
 from analytic_vs_search.report.chart import draw_file
 from analytic_vs_search.report.documents import fill
+from analytic_vs_search.report.hindsight_figure import FIGURE, chart
 from analytic_vs_search.report.notebook import as_html
-from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.terminal import as_text
-from analytic_vs_search.report.text import assignments
 from analytic_vs_search.scoring.hindsight.findings import Hindsight, look_back
 from analytic_vs_search.storage.folder import Folder, figure_mark
 
 _REPORT = "audit.md"
 
 
-def audit(study: Any, name: str | None = None, *, direction: str | None = None) -> "Audit":
+def audit(
+    study: Any,
+    name: str | None = None,
+    *,
+    direction: str | None = None,
+    value: str | None = None,
+    parameters: Sequence[str] | None = None,
+) -> "Audit":
     """Say what a finished search gained, and how many of its trials would have been enough.
 
         print(audit(study).summary())
 
     Args:
-        study: An Optuna study, a storage URL, a journal file, or `trials_dataframe()` as a
-            DataFrame or a file. It is never written to.
+        study: An Optuna study, a storage URL or a journal file; a fitted scikit-learn search or its
+            `cv_results_`; or any table with a row for each trial, as a DataFrame or a file. It is
+            never written to.
         name: Which study to take from a storage that holds several.
         direction: `minimize` or `maximize`, for a table, which does not record it.
+        value: The column of a table that holds each trial's value, or one of a scikit-learn
+            search's scorers.
+        parameters: The columns of a table that hold the parameters.
 
-    It raises `InputError` for too few trials, or several objectives.
+    It raises `InputError` for too few trials, or several objectives. It warns if the direction
+    cannot be told, since the attributes then assume `minimize`.
     """
-    return Audit(look_back(load_history(study, name, direction)))
+    found = look_back(load_history(study, name, direction, value, parameters))
+    if found.direction_basis == "assumed":
+        warnings.warn(
+            "This table does not show whether higher or lower is better. Give direction=.",
+            stacklevel=2,
+        )
+    return Audit(found)
 
 
 class Audit:
@@ -39,11 +58,14 @@ class Audit:
 
     Attributes:
         enough_trials: The number after which nothing was gained beyond noise, or None if the search
-            was still improving.
+            was still improving or its table is sorted.
         hours_after: What the later trials took, or None if the source has no durations.
         gain: Of the best trial over the best of the first ten, without the luck of either.
-        noise: The standard deviation of a good trial's value, if it were run again.
-        luck: How much of the best value is probably luck.
+        noise: The standard deviation of a good trial's value, if it were run again. With scores by
+            fold, it is how much other rows would move a good trial against the others.
+        luck: How much of the best value is probably luck. With scores by fold or on held-out rows,
+            both this and `gain` speak of new rows.
+        parameters: Those of the best feasible trial.
         importances: Each parameter's share of what explains the trials' ranks.
         mattered, fixable: The parameters that clearly had an effect, and clearly had none.
         at_edge: For each best value at an end of its range, `low` or `high`.
@@ -51,10 +73,11 @@ class Audit:
 
     def __init__(self, found: Hindsight) -> None:
         self._found = found
-        self._section = Section(hindsight.headline(found), hindsight.points(found))
+        self._section = hindsight.section(found)
         self.name, self.direction = found.history.name, found.history.direction
         self.enough_trials, self.hours_after = found.enough_trials, found.hours_after
-        self.gain, self.noise, self.luck = found.gain, float(found.denoised.noise), found.luck
+        self.gain, self.noise, self.luck = found.gain, float(found.course.noise), found.luck
+        self.parameters = hindsight.best_parameters(found)
         self.importances, self.at_edge = dict(found.importances), dict(found.at_edge)
         self.mattered, self.fixable = list(found.mattered), list(found.fixable)
 
@@ -70,13 +93,12 @@ class Audit:
 
     def write(self, directory: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write audit.md and its figure. Returns the report's path."""
-        history, picture = self._found.history, hindsight.FIGURE if figure else None
+        picture = FIGURE if figure else None
         folder = Folder(Path(directory).expanduser(), filter(None, [_REPORT, picture]))
         if picture:
             with folder.writing(picture) as file:
-                file.write(draw_file(hindsight.chart(self._found), figure_mark(picture, "audit")))
-        best = assignments(history.parameters_of(history.best))
-        context = {"title": self.name, "section": self._section, "figure": picture, "best": best}
+                file.write(draw_file(chart(self._found), figure_mark(picture, "audit")))
+        context = {"title": self.name, "section": self._section, "figure": picture}
         with folder.writing(_REPORT) as file:
             file.write(fill(_REPORT, context).encode())
         return folder.path / _REPORT

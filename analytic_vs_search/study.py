@@ -58,11 +58,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     finished = parser.add_argument_group("a search that you already ran (with --name and --out)")
     finished.add_argument(
-        "--audit", metavar="SOURCE", help="judge it: a storage URL, a journal or a CSV file"
+        "--audit", metavar="SOURCE", help="judge it: a storage URL, a journal or a table of trials"
     )
     finished.add_argument(
-        "--direction", metavar="minimize|maximize", help="that of a CSV file's search"
+        "--direction", metavar="minimize|maximize", help="that of a table's search"
     )
+    finished.add_argument("--value", metavar="COLUMN", help="the column of a table's values")
+    finished.add_argument("--parameters", metavar="A,B", help="the columns of its parameters")
     for title, names in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name in names:
@@ -141,6 +143,8 @@ def _run(options: dict[str, Any]) -> int:
         raise InputError(
             "--direction belongs to --audit. An Objective has a direction= of its own."
         )
+    for key in options.keys() & {"value", "parameters"}:
+        raise InputError(f"--{key} belongs to --audit. A study takes --target and --features.")
     study = Study(options.pop("file", None), **options)
     out = study.folder
     results = study.run(progress=True, out=out, on_notes=partial(print, end="\n\n", flush=True))
@@ -153,13 +157,16 @@ def _run(options: dict[str, Any]) -> int:
 
 
 def _audit(options: dict[str, Any]) -> int:
-    from analytic_vs_search.audits import audit
+    from analytic_vs_search.audits import Audit
+    from analytic_vs_search.histories.load import load_history
     from analytic_vs_search.report.text import slug
+    from analytic_vs_search.scoring.hindsight.findings import look_back
 
-    for key in options.keys() - {"audit", "name", "direction", "out", "figures"}:
+    reading = ("audit", "name", "direction", "value", "parameters")
+    for key in options.keys() - {*reading, "out", "figures"}:
         what = "a study file" if key == "file" else flag(key, switch=True)
         raise InputError(f"--audit trains nothing, so it has no use for {what}. Leave that out.")
-    found = audit(options["audit"], options.get("name"), direction=options.get("direction"))
+    found = Audit(look_back(load_history(*map(options.get, reading))))
     print(found.summary(), end="\n\n")
     out = options.get("out") or Path("reports", f"audit-{slug(found.name)}")
     print(f"Report:    {found.write(out, figure=options.get('figures', True))}")

@@ -1,139 +1,156 @@
-"""Reading a search from the table that `study.trials_dataframe()` gives, or a file of it."""
+"""Reading a search from a table that has a row for each trial."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import (
-    COMPLETE,
-    FAILED,
-    PRUNED,
-    History,
-    Parameter,
-    several_objectives,
+from analytic_vs_search.histories import cells
+from analytic_vs_search.histories.columns import (
+    Columns,
+    matching,
+    order_columns,
+    parameter_columns,
+    state_column,
+    value_column,
 )
-from analytic_vs_search.tables.numerals import read_numbers
-from analytic_vs_search.tables.raw import TEXT, RawTable, fold
+from analytic_vs_search.histories.history import COMPLETE, FAILED, INFEASIBLE, PRUNED, History
+from analytic_vs_search.histories.order import with_order
+from analytic_vs_search.histories.row_scores import FOLDS, HOLDOUT, row_scores
+from analytic_vs_search.histories.scikit_learn import settings_in
+from analytic_vs_search.tables.raw import RawTable, fold
 
-_STATES = {"complete": COMPLETE, "pruned": PRUNED, "fail": FAILED, "failed": FAILED}
-_UNFINISHED = ("running", "waiting")
-_GAPS = ("", "nan", "na", "n/a", "#n/a", "null", "nat", "<na>")
-_WIDE_RANGE = 10.0
-"""A narrower range looks the same on a logarithmic scale."""
+_UNFINISHED = "unfinished"
+_STATE_WORDS = {
+    COMPLETE: "complete completed finished terminated ok done success succeeded",
+    PRUNED: "pruned stopped early_stopped",
+    FAILED: "fail failed error errored crash crashed killed timeout abandoned",
+    _UNFINISHED: "running waiting pending scheduled queued new paused",
+}
+_STATES = {word: state for state, words in _STATE_WORDS.items() for word in words.split()}
+_SECONDS = r"duration|runtime|seconds|time_total_s|(\w+[ _])?time[ _]\(?(s|sec|seconds)\)?"
 
 
-def from_table(table: RawTable, name: str) -> History:
-    names = [own.strip() for own in table.names]
-    columns = {own: _cells(cells) for own, cells in zip(names, table.columns, strict=True)}
-    fixed = {fold(own): cells for own, cells in columns.items()}
-    targets = [own for own in fixed if re.fullmatch(r"value|values?_.+", own)]
-    parameters = {own[7:]: columns[own] for own in names if fold(own).startswith("params_")}
-    if len(targets) > 1:
-        raise several_objectives(len(targets))
-    if not targets or not parameters:
+def from_table(
+    table: RawTable, name: str, value: str | None = None, parameters: Sequence[str] | None = None
+) -> History:
+    """`value` and `parameters` name columns. Without them, the usual names are looked for."""
+    named = zip(table.names, table.columns, strict=True)
+    columns = {own.strip(): cells.as_text(column) for own, column in named}
+    value = value_column(columns, value)
+    is_scikit_learns = value.startswith("mean_test_")
+    if is_scikit_learns and {"iter", "n_resources"} <= columns.keys():
         raise InputError(
-            "This table needs a column `value` and columns `params_…`. Write it with "
-            "study.trials_dataframe().to_csv(path)."
+            "A halving search scores its rounds on different numbers of rows, so they cannot be "
+            "compared. Audit the rows of one `iter`, without that column."
         )
-    mark = _decimal_mark([fixed[targets[0]], *parameters.values()], table.semicolons)
-    values = _numbers(fixed[targets[0]], mark, targets[0])
-    states = _states(fixed.get("state"), values)
-    order = np.arange(len(values))
-    if "number" in fixed:  # It may have been sorted by value.
-        numbers = _numbers(fixed["number"], mark, "number")
-        if len(np.unique(numbers)) < len(numbers):
-            raise InputError("The column `number` repeats itself. Keep one study in a file.")
-        order = np.argsort(numbers, kind="stable")
-    kept = order[~np.isin(states[order], _UNFINISHED)]
-    return History(
+    sources, are_guessed = parameter_columns(columns, value, parameters)
+    mark = cells.decimal_mark((columns[n] for n in (value, *sources.values())), table.semicolons)
+    values = cells.numbers_in(columns[value], mark, value)
+    states = _states(columns, values, mark)
+    order = _order({own: columns[own] for own in columns if own not in sources.values()}, mark)
+    kept = np.arange(len(values)) if order is None else order
+    kept = kept[states[kept] != _UNFINISHED]
+    values = np.where(states == COMPLETE, values, np.nan)[kept]
+    settings = {own: cells.choices_in(columns[column], mark) for own, column in sources.items()}
+    if is_scikit_learns and "params" in columns and (exact := settings_in(columns["params"])):
+        settings = {own: [row.get(own) for row in exact] for own in settings}
+    scores = _row_scores(columns, value, mark)
+    history = History(
         name,
-        direction=None,
+        direction="maximize" if is_scikit_learns else None,
         states=states[kept],
-        values=np.where(states == COMPLETE, values, np.nan)[kept],
-        seconds=_seconds(fixed, len(values))[kept],
-        parameters=[_parameter(own, cells.iloc[kept], mark) for own, cells in parameters.items()],
-        unfinished=len(order) - len(kept),
+        values=values,
+        seconds=_seconds(columns, mark)[kept],
+        parameters=[cells.parameter_from(n, [own[i] for i in kept]) for n, own in settings.items()],
+        unfinished=len(states) - len(kept),
         knows_ranges=False,
+        scores=row_scores([scores[row] for row in kept], values),
+        maker=_maker(is_scikit_learns, list(sources.values())),
+        metric=re.sub(r"(?i)^(values?_|mean_test_)", "", value),
+        notes=(_guessed(list(sources)),) if are_guessed else (),
     )
+    return with_order(history, is_recorded=order is not None and not is_scikit_learns)
 
 
-def _cells(column: pd.Series) -> pd.Series:
-    text = column.map(str, "ignore").astype(TEXT).str.strip()
-    return text.mask(text.str.lower().isin(_GAPS))
+def _maker(is_scikit_learns: bool, columns: list[str]) -> Any:
+    is_optunas = all(fold(name).startswith("params_") for name in columns)
+    return "scikit-learn" if is_scikit_learns else "optuna" if is_optunas else "other"
 
 
-def _decimal_mark(columns: list[pd.Series], semicolons: bool) -> str:
-    marks = {".", ","}
-    for cells in columns:
-        readings = read_numbers(cells.dropna())
-        marks &= (readings.marks() or marks) if readings.numeric.all() else marks
-    return "," if marks == {","} or (semicolons and "," in marks) else "."
+def _guessed(names: list[str]) -> str:
+    shown = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    return f"The parameters are taken to be {shown}. If that is wrong, give --parameters."
 
 
-def _read(cells: pd.Series, mark: str) -> pd.Series:
-    """With the table's decimal mark, unless only the other one fits this column."""
-    readings = read_numbers(cells.dropna())
-    marks = readings.marks()
-    return readings.under(marks.pop() if len(marks) == 1 else mark).reindex(cells.index)
+def _states(columns: Columns, values: Array, mark: str) -> Any:
+    states = np.where(np.isnan(values), FAILED, COMPLETE).astype(object)
+    if name := state_column(columns):
+        words = columns[name].fillna("").str.lower().str.replace(r"^\w+\.", "", regex=True)
+        if (wrong := columns[name][~words.isin(_STATES)]).size:
+            raise InputError(
+                f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no state of a "
+                "trial, such as COMPLETE, PRUNED or FAIL. Correct it."
+            )
+        states = np.array([_STATES[word] for word in words], object)
+    for name in matching(columns, r"(system_attrs_)?constraints([:_].+)?"):
+        single = cells.read(columns[name], mark).fillna(0.0)
+        listed = cells.lists_in(columns[name].where(columns[name].str.contains(r"[\[(]", na=False)))
+        is_broken = (single > 0).to_numpy() | [any(x > 0 for x in own) for own in listed]
+        states[is_broken & (states == COMPLETE)] = INFEASIBLE
+    return states
 
 
-def _numbers(cells: pd.Series, mark: str, name: str) -> Array:
-    numbers = _read(cells, mark)
-    if (wrong := cells[cells.notna() & numbers.isna()]).size:
-        raise InputError(
-            f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no number. "
-            "Correct it."
-        )
-    return numbers.to_numpy(np.float64)
+def _order(columns: Columns, mark: str) -> Integers | None:
+    """The rows as they were run, if a column records that: the table may have been sorted."""
+    numbers, dates = order_columns(columns)
+    for name in numbers:
+        own = cells.read(columns[name], mark)
+        if fold(name) == "number" and own.dropna().duplicated().any():
+            raise InputError("The column `number` repeats itself. Keep one study in a file.")
+        is_plain_index = name in ("", "Unnamed: 0") and own.is_monotonic_increasing
+        if own.notna().all() and own.is_unique and not is_plain_index:
+            return np.argsort(own.to_numpy(), kind="stable")
+    for name in dates:
+        own = cells.read(columns[name], mark)
+        own = own if own.notna().all() else cells.times_in(columns[name])
+        if own.notna().all() and own.nunique() > len(own) / 2:
+            return np.argsort(own.to_numpy(), kind="stable")
+    return None
 
 
-def _states(cells: pd.Series | None, values: Array) -> Any:
-    if cells is None:
-        return np.where(np.isnan(values), FAILED, COMPLETE).astype(object)
-    words = cells.fillna("").str.lower().str.removeprefix("trialstate.")
-    if (wrong := cells[~words.isin([*_STATES, *_UNFINISHED])]).size:
-        raise InputError(
-            f"Column 'state', row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is none of Optuna's "
-            "states, such as COMPLETE. Correct it."
-        )
-    return np.array([_STATES.get(word, word) for word in words], object)
+def _row_scores(columns: Columns, value: str, mark: str) -> list[dict[str, Any]]:
+    """Each row's scores by fold and on held-out rows, as a trial's attributes would hold them."""
+    metric = re.escape(fold(value).removeprefix("mean_test_")) if "mean_test_" in value else "score"
+    found: dict[str, Any] = {}
+    for name in matching(columns, rf"(user_attrs_)?split\d+_test_{metric}"):
+        number = re.findall(r"\d+", name)[0]
+        found[f"split{number}_test_score"] = cells.read(columns[name], mark).tolist()
+    for name in matching(columns, f"(user_attrs_)?{FOLDS}"):
+        found[FOLDS] = cells.lists_in(columns[name])
+    for name in matching(columns, f"(user_attrs_)?{HOLDOUT}"):
+        found[HOLDOUT] = cells.numbers_in(columns[name], mark, name).tolist()
+    return [{n: own[row] for n, own in found.items()} for row in range(len(columns[value]))]
 
 
-def _seconds(columns: dict[str, pd.Series], rows: int) -> Array:
+def _seconds(columns: Columns, mark: str) -> Array:
     """A spreadsheet may have rewritten the times, which are then left unknown."""
-    spans = pd.Series(pd.NaT, range(rows), "timedelta64[ns]")
-    if "duration" in columns and columns["duration"].str.contains("day", na=False).any():
-        spans = pd.to_timedelta(columns["duration"].astype(object), errors="coerce")
-    elif {"datetime_start", "datetime_complete"} <= columns.keys():
-        start, end = (
-            pd.to_datetime(columns[name], errors="coerce", format="ISO8601", utc=True)
-            for name in ("datetime_start", "datetime_complete")
-        )
-        spans = end - start
-    return spans.dt.total_seconds().to_numpy(np.float64)
-
-
-def _parameter(name: str, cells: pd.Series, mark: str) -> Parameter:
-    numbers = _read(cells, mark)
-    known = numbers.dropna().to_numpy()
-    if not known.size or known.size < cells.count() or not np.isfinite(known).all():
-        return Parameter(name, [None if pd.isna(cell) else cell for cell in cells], False)
-    is_whole, low, high = bool((known == known.round()).all()), known.min(), known.max()
-    values = [None if np.isnan(x) else int(x) if is_whole else float(x) for x in numbers]
-    return Parameter(name, values, True, _looks_logarithmic(known), is_whole, (low, high))
-
-
-def _looks_logarithmic(numbers: Array) -> bool:
-    """Whether a search's first draws, which are random, are more even on that scale."""
-    if not 0 < _WIDE_RANGE * numbers.min() < numbers.max():
-        return False
-
-    def unevenness(scaled: Array) -> float:
-        first = np.sort(scaled[:10] - scaled.min()) / np.ptp(scaled)
-        return float(np.abs(first - (np.arange(first.size) + 0.5) / first.size).mean())
-
-    return unevenness(np.log(numbers)) < unevenness(numbers)
+    own = {fold(name): column for name, column in columns.items()}
+    if "duration" in own and own["duration"].str.contains("day", na=False).any():
+        spans = pd.to_timedelta(own["duration"].astype(object), errors="coerce").dt.total_seconds()
+    elif {"datetime_start", "datetime_complete"} <= own.keys():
+        start, end = (cells.times_in(own[name]) for name in ("datetime_start", "datetime_complete"))
+        spans = (end - start).dt.total_seconds()
+    elif {"mean_fit_time", "mean_score_time"} <= own.keys():
+        folds = len({name.partition("_")[0] for name in matching(own, r"split\d+_test_.+")})
+        spans = cells.read(own["mean_fit_time"], mark) + cells.read(own["mean_score_time"], mark)
+        spans *= folds or np.nan
+    elif names := matching(own, _SECONDS):
+        spans = cells.read(own[names[0]], mark)
+    else:
+        return np.full(len(next(iter(own.values()))), np.nan)
+    return spans.to_numpy(np.float64)

@@ -1,16 +1,32 @@
 """A finished search, in the same form whatever it was read from."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import ast
+import re
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.errors import InputError, unknown
+from analytic_vs_search.histories.row_scores import RowScores
 
 DIRECTIONS = ("minimize", "maximize")
 COMPLETE, PRUNED, FAILED = "complete", "pruned", "failed"
-NONE_CHOICE = "None"
+INFEASIBLE = "infeasible"
+Order = Literal["run", "grid", "sorted"]
+"""As the trials were run, or that of a grid or a sorted table, which mean nothing."""
+_SHARE = re.compile(r"sample|frac|ratio|share|prob|drop|features|rate|lr|eta|decay|momentum")
+
+
+class Code(str):
+    """A value that is known only by how Python spells it."""
+
+    def __repr__(self) -> str:
+        return " ".join(self.split())
+
+
+NONE_CHOICE = Code("None")
 """Stands for None as one of a parameter's choices, since None means that it has no value."""
 
 
@@ -39,14 +55,26 @@ class Parameter(NamedTuple):
         return (np.array(scaled) - low) / (high - low or 1.0)
 
     def edge_at(self, trial: int, share: float = 0.05) -> str | None:
-        """`low` or `high` if that trial's value lies within this share of an end that could move.
-        A number cannot go below 0, nor a count below 1."""
+        """`low` or `high` if that trial's value lies within this share of an end that can move."""
         if self.ends is None or self.values[trial] is None or self.ends[0] == self.ends[1]:
             return None
-        place = self.places()[trial]
-        if place <= share and self.ends[0] not in (0, 1 * self.is_whole):
-            return "low"
-        return "high" if place >= 1 - share else None
+        place, (low, high) = self.places()[trial], self.ends
+        if place <= share:
+            return None if self._is_natural_floor(low, high) else "low"
+        return "high" if place >= 1 - share and not self._is_natural_ceiling(low, high) else None
+
+    def _is_natural_floor(self, low: float, high: float) -> bool:
+        """Sizes stop at 0, and counts at 1, or at 2 for a split. −1 means no limit, or is one."""
+        if self.is_whole:
+            return -1 <= low <= 2
+        return low == -1 or (not self.is_logarithmic and 0 <= low <= 0.05 * high)
+
+    def _is_natural_ceiling(self, low: float, high: float) -> bool:
+        """Shares stop at 1 or at 100%. The values in a table come only near the end of a range."""
+        if self.is_logarithmic:
+            return 0.8 <= high <= 1 and bool(_SHARE.search(self.name.lower()))
+        is_percentage = re.search("percent|pct", self.name.lower())
+        return 0.9 <= high / (100 if is_percentage else 1) <= 1
 
 
 @dataclass(frozen=True)
@@ -58,13 +86,21 @@ class History:
     """None if the source does not record it."""
     states: Any
     values: Array
-    """NaN unless a trial is complete."""
+    """NaN unless a trial is complete, which an infeasible one is not."""
     seconds: Array
     """NaN where it is not recorded."""
     parameters: list[Parameter]
     unfinished: int
     """How many trials were still running or waiting."""
     knows_ranges: bool = True
+    scores: RowScores = field(default_factory=RowScores)
+    order: Order = "run"
+    is_exhausted: bool = False
+    """Whether it has tried every setting of its space."""
+    maker: Literal["optuna", "scikit-learn", "other"] = "optuna"
+    metric: str = "value"
+    notes: tuple[str, ...] = ()
+    """What had to be guessed in reading it."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -86,6 +122,23 @@ class History:
 
     def parameters_of(self, trial: int) -> dict[str, Any]:
         return {p.name: p.values[trial] for p in self.parameters if p.values[trial] is not None}
+
+
+def literal(value: Any) -> Any:
+    """The value in plain Python, so that it can be pasted wherever that is possible."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not np.isfinite(value):
+        return Code(f"float('{value}')")
+    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        return type(value)(map(literal, value))
+    if isinstance(value, dict):
+        return {literal(key): literal(own) for key, own in value.items()}
+    try:
+        ast.literal_eval(repr(value))
+    except (SyntaxError, ValueError):
+        text = getattr(value, "__name__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+        return Code(repr(text) if text.startswith("<") else text)
+    return value
 
 
 def sign_of(direction: str | None) -> float:

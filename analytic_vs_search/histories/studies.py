@@ -16,6 +16,7 @@ from analytic_vs_search.errors import InputError, describe, hide_passwords, unkn
 from analytic_vs_search.histories.history import (
     COMPLETE,
     FAILED,
+    INFEASIBLE,
     NONE_CHOICE,
     PRUNED,
     History,
@@ -23,6 +24,8 @@ from analytic_vs_search.histories.history import (
     checked_direction,
     several_objectives,
 )
+from analytic_vs_search.histories.order import with_order
+from analytic_vs_search.histories.row_scores import row_scores
 
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
 _MOST_LISTED = 50
@@ -36,17 +39,35 @@ def from_study(study: optuna.Study) -> History:
         raise several_objectives(len(study.directions))
     every = study.get_trials(deepcopy=False)
     trials = [trial for trial in every if trial.state in _STATES]
-    values = np.array([t.value if t.state == TrialState.COMPLETE else None for t in trials], float)
+    states = np.array([_state(trial) for trial in trials], object)
+    values = np.array([trial.value for trial in trials], float)
+    values[states != COMPLETE] = np.nan
     names = dict.fromkeys(name for trial in trials for name in trial.params)
-    return History(
+    history = History(
         study.study_name,
         checked_direction(study.direction),
-        np.array([_STATES[trial.state] for trial in trials], object),
+        states,
         values,
         np.array([np.nan if t.duration is None else t.duration.total_seconds() for t in trials]),
         [parameter_of(name, trials) for name in names],
         unfinished=len(every) - len(trials),
+        scores=row_scores([trial.user_attrs for trial in trials], values),
+        metric=(study.metric_names or ["value"])[0],
     )
+    return with_order(history, is_recorded=True)
+
+
+def constraints_of(trial: Any) -> dict[str, float]:
+    """A trial is feasible if none is above 0. Optuna 4 keeps them only as a system attribute."""
+    if hasattr(trial, "constraints"):
+        return dict(trial.constraints)
+    listed = trial.system_attrs.get("constraints") if isinstance(trial, FrozenTrial) else None
+    return {str(place): float(own) for place, own in enumerate(listed or ())}
+
+
+def _state(trial: FrozenTrial) -> str:
+    is_broken = any(own > 0 for own in constraints_of(trial).values())
+    return INFEASIBLE if is_broken and trial.state == TrialState.COMPLETE else _STATES[trial.state]
 
 
 def from_journal(path: Path, name: str | None) -> History:

@@ -10,6 +10,8 @@ def as_html(sections: list[Section]) -> str:
     for section in sections:
         points = (f"<li><b>{label}:</b> {escape(text)}</li>" for label, text in section.points)
         parts += [f"<p><b>{escape(section.lead)}</b></p><ul>", *points, "</ul>"]
+        if section.code:
+            parts.append(f"<pre>{escape(section.code)}</pre>")
         if section.table:
             lines = [_row("th", section.table.header), *(_row("td", r) for r in section.table.rows)]
             parts.append(f"<table>{''.join(lines)}</table>")

@@ -15,6 +15,8 @@ class Section(NamedTuple):
     table: TextTable | None = None
     legend: str = ""
     title: str = ""
+    code: str = ""
+    """Python to paste, which is shown whole and is never wrapped."""
 
     @property
     def lead(self) -> str:

@@ -22,7 +22,7 @@ def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
             _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
             for label, text in section.points
         )
-        parts += [_wrapped(section.lead, 0), "\n".join(points)]
+        parts += [_wrapped(section.lead, 0), "\n".join(points), section.code]
         parts += [_aligned(section.table) if section.table else "", _wrapped(section.legend, 0)]
     lines = (
         _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")

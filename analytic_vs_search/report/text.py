@@ -124,6 +124,20 @@ def duration(seconds: float) -> str:
     return f"{rough(seconds)} seconds"
 
 
+def pasteable(parameters: Mapping[str, Any]) -> str:
+    """An assignment of a dict that holds all of them, with all their digits."""
+    entries = [plain(f"{name!r}: {value!r}") for name, value in parameters.items()]
+    line = f"parameters = {{{', '.join(entries)}}}"
+    if len(line) <= 100:
+        return line
+    lines = [""]
+    for entry in entries:
+        if lines[-1] and len(lines[-1]) + len(entry) > 94:
+            lines.append("")
+        lines[-1] += f" {entry},"
+    return "\n   ".join(["parameters = {", *lines]) + "\n}"
+
+
 def assignments(values: Mapping[str, Any], most: int = 12) -> str:
     """Parameters, as in "lr = 0.0031 and optimizer = Adam"."""
     shown = {

@@ -18,7 +18,7 @@ _ROWS_BELOW = 20
 _COLUMNS_SEEN = 100
 """From each end of a wide table."""
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_VALUE = re.compile(r"[-+−(<>$€£¥'=\" ]*[.,]?\d[\d.,:/'+ eET-]*(\S{0,6}\)?)")
+_VALUE = re.compile(r"[-+−(<>$€£¥'=\" ]*[.,]?\d[\d.,:/'+ eET-]*(\S{0,6}\)?)|[-+]?[iI]nf(inity)?")
 """A number, date or time, perhaps with a sign or a unit."""
 _RULER = re.compile(r"[-=:+_ ]*")
 

@@ -90,10 +90,9 @@ def test_equal_values_gain_nothing():
 
 
 def test_an_edge_is_named_and_widening_is_advised_only_where_it_could_help():
-    found = audit(history(lambda number, lr, a, b: 5 * (1 - a) + b, noise=0.001, trials=400))
-    assert (found.at_edge["a"], "b" in found.at_edge) == ("high", False)  # b cannot go below 0.
-    assert "Widen the range of a," in words(found)
-    assert "AnalyticLR" not in words(found)
+    found = audit(history(lambda number, lr, a, b: b - a - np.log(lr), noise=0.001, trials=400))
+    assert found.at_edge == {"lr": "high"}  # The shares a and b cannot pass 1 and 0.
+    assert "Widen the range of lr," in words(found)
 
 
 def test_pruned_failed_and_running_trials_count_for_what_they_are():
@@ -108,7 +107,7 @@ def test_pruned_failed_and_running_trials_count_for_what_they_are():
     study.optimize(objective, n_trials=80)
     study.ask()
     pruned = len(study.get_trials(states=[TrialState.PRUNED]))
-    for found in (audit(study), audit(study.trials_dataframe())):
+    for found in (audit(study), audit(study.trials_dataframe(), direction="minimize")):
         assert found.mattered == ["rate"] and np.isfinite(found.luck)
         assert f"include {pruned} pruned" in words(found)
         assert "of the 80 trials" in words(found) and "1 trial still running" in words(found)
@@ -134,20 +133,11 @@ def test_every_source_gives_the_same_audit_and_is_left_as_it_was(form):
         table = table.sort_values("value") if form == "sorted" else table
         table.to_csv("kept/trials", **{"sep": ";", "decimal": ","} if form == "comma" else {})
     before = snapshot("kept")
-    found = audit("sqlite:///kept/trials" if form == "url" else "kept/trials")
+    found = audit("sqlite:///kept/trials" if form == "url" else "kept/trials", direction="minimize")
     assert snapshot("kept") == before
     assert (found.enough_trials, found.mattered) == (expected.enough_trials, ["lr"])
     assert found.hours_after == pytest.approx(expected.hours_after)
     assert found.noise == pytest.approx(expected.noise, rel=0.1)
-
-
-def test_a_tables_direction_is_given_inferred_or_openly_assumed():
-    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
-    study.optimize(lambda t: sum(t.suggest_float(name, 0, 1) for name in "abcd"), n_trials=60)
-    assert audit(study.trials_dataframe()).direction == "maximize"
-    table = history(plateau, direction="maximize").trials_dataframe()
-    assert words(audit(table)).startswith("If lower values are better")
-    assert "direction" not in words(audit(table, direction="maximize"))
 
 
 def test_the_command_lists_several_studies_and_writes_one_screen(cli):
@@ -183,7 +173,7 @@ def test_what_cannot_be_judged_is_explained():
         "too few trials": history(plateau, 12),
         "several objectives": several,
         r"several objectives \(2\)": several.trials_dataframe(),
-        "needs a column `value`": "other.csv",
+        "Name the column that holds": "other.csv",
         "'high' is no number": "text.csv",
         "not Optuna's": "other.db",
         "no database at": "sqlite:///absent.db",

@@ -1,18 +1,18 @@
 """An audit's figures, from a finished search alone."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE, FAILED, History, sign_of
-from analytic_vs_search.scoring.hindsight.importance import Effects, measure_effects, strength_of
-from analytic_vs_search.scoring.hindsight.noise import SIGNIFICANT, Denoised, denoise
+from analytic_vs_search.histories.history import COMPLETE, INFEASIBLE, PRUNED, History, sign_of
+from analytic_vs_search.scoring.hindsight.cliffs import Cliff, find_cliffs
+from analytic_vs_search.scoring.hindsight.course import FIRST_TRIALS, Course, course_of
+from analytic_vs_search.scoring.hindsight.direction import Basis, with_direction
+from analytic_vs_search.scoring.hindsight.importance import Effects, measure_effects
+from analytic_vs_search.scoring.hindsight.noise import Denoised, denoise
 
-FIRST_TRIALS = 10
-"""As many as TPE draws at random."""
-_LEAST_TRIALS, _LEAST_COMPLETE = 20, 8
+LEAST_TRIALS, _LEAST_COMPLETE, _LEAST_WITH_SCORES = 20, 8, 4
 _SURE, _LIKELY = 1.6, 0.5
 """Standard errors by which a later gain must fall short of the noise: for advice to stop there, and
 for the search to count as settled at all."""
@@ -21,18 +21,21 @@ _SETTLED_BY = 0.65
 _SLIGHT = 0.05
 """A share of the importance."""
 
-DirectionBasis = Literal["known", "inferred", "assumed"]
-
 
 @dataclass(frozen=True)
 class Hindsight:
     history: History
-    direction_basis: DirectionBasis
-    denoised: Denoised
+    direction_basis: Basis
+    course: Course
+    has_signal: bool
+    """Whether anything but noise could be found in the values."""
     importances: dict[str, float]
     mattered: list[str]
     fixable: list[str]
     at_edge: dict[str, str]
+    cliffs: list[Cliff]
+    accidents: int
+    """How many trials went wrong for no reason that a parameter gives."""
 
     @property
     def last_gain(self) -> int:
@@ -40,44 +43,48 @@ class Hindsight:
         return self._trials_needed(_LIKELY)
 
     @property
+    def is_improving(self) -> bool:
+        history = self.history
+        could_go_on = history.order == "run" and not history.is_exhausted
+        is_late = self.last_gain > _SETTLED_BY * len(history)
+        return could_go_on and is_late and (self.gain > self.course.noise or self._began_late)
+
+    @property
     def enough_trials(self) -> int | None:
-        is_settled = self.last_gain <= _SETTLED_BY * len(self.history)
-        return self._trials_needed(_SURE) if is_settled else None
+        is_unknown = self.is_improving or self.history.order == "sorted"
+        return None if is_unknown else self._trials_needed(_SURE)
 
     @property
     def hours_after(self) -> float | None:
         """The trials' own durations, added up. None if they are unknown."""
-        if self.enough_trials is None:
+        seconds, enough = self.history.seconds, self.enough_trials
+        if self.is_improving:
             return 0.0
-        seconds = self.history.seconds[self.enough_trials :]
-        return (
-            None
-            if np.isnan(self.history.seconds).mean() > 0.5
-            else float(np.nansum(seconds)) / 3600
-        )
+        if enough is None or np.isnan(seconds).mean() > 0.5:
+            return None
+        if self.history.order == "grid":
+            return float(np.nanmean(seconds)) * (len(seconds) - enough) / 3600
+        return float(np.nansum(seconds[enough:])) / 3600
 
     @property
     def first_trials(self) -> int:
-        return max(FIRST_TRIALS, int(self.denoised.records[0]) + 1)
-
-    @property
-    def first_record(self) -> int:
-        """The place among the records of the best of the first trials."""
-        return int(np.searchsorted(self.denoised.records, self.first_trials)) - 1
-
-    @property
-    def apparent_gain(self) -> float:
-        losses = self.history.losses[self.denoised.records]
-        return float(losses[self.first_record] - losses[-1])
+        """How many trials the gain is counted from. For a small search, that is one."""
+        usual = FIRST_TRIALS if len(self.history) >= LEAST_TRIALS else 1
+        return max(usual, int(self.history.records[0]) + 1 if self.history.order == "run" else 0)
 
     @property
     def gain(self) -> float:
-        """Without the luck of either trial."""
-        return max(float(self.denoised.worth[self.first_record] - self.denoised.worth[-1]), 0.0)
+        """Of all the trials over the first, without the luck of either."""
+        return max(float(self.course.worth[self.first_trials - 1] - self.course.worth[-1]), 0.0)
+
+    @property
+    def most_gain(self) -> float:
+        """The most that the gain could plausibly be."""
+        return float(self._forgone(_SURE)[self.first_trials - 1])
 
     @property
     def luck(self) -> float:
-        return max(float(self.denoised.worth[-1] - self.history.losses[self.history.best]), 0.0)
+        return max(float(self.course.worth[-1] - self.history.losses[self.history.best]), 0.0)
 
     @property
     def best_value(self) -> float:
@@ -87,53 +94,59 @@ class Hindsight:
     def expected_value(self) -> float:
         return self.best_value + sign_of(self.history.direction) * self.luck
 
+    @property
+    def _began_late(self) -> bool:
+        return self.first_trials > _SETTLED_BY * len(self.history)
+
+    def _forgone(self, caution: float) -> np.ndarray:
+        worth = self.course.worth
+        return np.nan_to_num(worth - worth[-1] + caution * self.course.errors, nan=np.inf)
+
     def _trials_needed(self, caution: float) -> int:
-        denoised = self.denoised
-        forgone = denoised.worth - denoised.worth[-1] + caution * denoised.doubt
-        short = np.flatnonzero(forgone[:-1] > denoised.noise)
-        return int(denoised.records[short[-1] + 1 if short.size else 0]) + 1
+        """The first count at which the best so far is within the noise of the last."""
+        rounding = 1e-12 * abs(self.course.worth[-1])
+        return int((self._forgone(caution) <= self.course.noise + rounding).argmax()) + 1
 
 
 def look_back(history: History) -> Hindsight:
     _check(history)
     history, basis = with_direction(history)
-    effects = measure_effects(history)
-    denoised = denoise(history, effects)
+    cliffs, counted = find_cliffs(history)
+    effects = measure_effects(history, counted)
+    denoised = denoise(history, effects, counted)
     mattered, fixable = _sorted_out(history, effects, denoised)
+    mattered = list(dict.fromkeys([*mattered, *(cliff.name for cliff in cliffs)]))
+    fixable = [name for name in fixable if name not in mattered]
     best, names = history.best, [parameter.name for parameter in history.parameters]
     # A search that is pressing against an end seldom lands right on it.
     near = {name: 0.1 if name in mattered else 0.05 for name in names}
     edges = {each.name: each.edge_at(best, near[each.name]) for each in history.parameters}
-    shares = effects.shares * (effects.strength >= SIGNIFICANT)
+    shares = effects.shares * (denoised.is_explained or bool(cliffs))
     return Hindsight(
         history,
         basis,
-        denoised,
+        course_of(history, denoised),
+        denoised.has_signal,
         importances=dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda i: -i[1])),
         mattered=mattered,
         fixable=fixable,
         at_edge={name: end for name, end in edges.items() if end and name not in fixable},
+        cliffs=cliffs,
+        accidents=int((~counted).sum()),
     )
 
 
-def with_direction(history: History) -> tuple[History, DirectionBasis]:
-    """A table does not record it, but an adaptive search drifts towards better values."""
-    if history.direction:
-        return history, "known"
-    complete = np.flatnonzero(history.states == COMPLETE)
-    drift = strength_of(complete.astype(float), history.values[complete])
-    direction = "maximize" if drift >= SIGNIFICANT else "minimize"
-    basis: DirectionBasis = "inferred" if abs(drift) >= SIGNIFICANT else "assumed"
-    return replace(history, direction=direction), basis
-
-
 def _check(history: History) -> None:
-    complete, ran = int((history.states == COMPLETE).sum()), int((history.states != FAILED).sum())
-    if ran < _LEAST_TRIALS or complete < _LEAST_COMPLETE:
+    complete, pruned, infeasible = (
+        int((history.states == state).sum()) for state in (COMPLETE, PRUNED, INFEASIBLE)
+    )
+    is_enough = complete + pruned + infeasible >= LEAST_TRIALS and complete >= _LEAST_COMPLETE
+    if not (is_enough or (history.scores.folds is not None and complete >= _LEAST_WITH_SCORES)):
+        others = f"{pruned} pruned" + (f", and {infeasible} infeasible" if infeasible else "")
         raise InputError(
             f"There are too few trials to tell a gain from noise: {complete} complete and "
-            f"{ran - complete} pruned. An audit needs {_LEAST_TRIALS}, of which {_LEAST_COMPLETE} "
-            "are complete. Run more."
+            f"{others}. An audit needs {LEAST_TRIALS}, of which {_LEAST_COMPLETE} are complete, or "
+            f"{_LEAST_WITH_SCORES} with scores by fold. Run more."
         )
     if not history.parameters:
         raise InputError("These trials have no parameters, so there is no search to judge.")
@@ -145,14 +158,16 @@ def _sorted_out(
     """The parameters that clearly mattered, the weightiest first, and those that clearly did not.
     One that is slight beside the others may still decide among the good trials."""
     mattered, fixable = list[str](), list[str]()
-    if effects.strength < SIGNIFICANT:
+    if not denoised.is_explained:
         return mattered, fixable
     for index in np.argsort(-effects.shares, kind="stable"):
         parameter, share = history.parameters[index], effects.shares[index]
         places = parameter.places()
         tried = places[~np.isnan(places)]
-        if share >= max(_SLIGHT, 2 * effects.errors[index]):
+        if share >= max(_SLIGHT, 2 * effects.errors[index]) or (
+            share >= 0.5 and index not in denoised.idle and denoised.is_precise
+        ):
             mattered.append(parameter.name)
-        elif share < _SLIGHT and index in denoised.idle and tried.size >= _LEAST_TRIALS:
-            fixable.append(parameter.name)
+        elif share < _SLIGHT and index in denoised.idle and tried.size >= LEAST_TRIALS:
+            fixable += [parameter.name] if np.ptp(tried) else []
     return mattered, fixable

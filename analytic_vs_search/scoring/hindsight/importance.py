@@ -12,6 +12,8 @@ from analytic_vs_search.histories.history import History
 
 _FOLDS, _TREES, _MOST_ROWS, _SHUFFLES = 5, 60, 2000, 5
 _FINE_ERROR = 3e-4
+SIGNIFICANT = 3.0
+"""Standard errors."""
 
 
 class Effects(NamedTuple):
@@ -30,19 +32,19 @@ class Effects(NamedTuple):
         return (self.shares < 3 * self.errors) & (self.errors < _FINE_ERROR)
 
 
-def measure_effects(history: History) -> Effects:
-    """A parameter's share is how much the error grows when its values are shuffled. Pruned and
-    failed trials rank last: leaving them out would hide whatever ruined them."""
-    rng, count = np.random.default_rng(0), len(history)
-    ranks = rankdata(np.nan_to_num(history.losses, nan=np.inf)) / count
-    places = np.column_stack([parameter.places() for parameter in history.parameters])
+def measure_effects(history: History, counted: Any) -> Effects:
+    """A parameter's share is how much the error grows when its values are shuffled. Among the
+    `counted` trials, those without a value rank last, or whatever ruined them would be hidden."""
+    rng, count = np.random.default_rng(0), int(counted.sum())
+    ranks = rankdata(np.nan_to_num(history.losses[counted], nan=np.inf)) / count
+    places = np.column_stack([parameter.places() for parameter in history.parameters])[counted]
     present = ~np.isnan(places)
     for column, own in zip(places.T, present.T, strict=True):
         # A fixed stand-in would reveal the parameter that this one depends on, and take its credit.
         column[~own] = rng.choice(column[own], (~own).sum()) if own.any() else 0.0
     predicted, harm = np.empty(count), np.zeros(places.shape)
     shuffles = _SHUFFLES if count < _MOST_ROWS else 1
-    for train, test in KFold(_FOLDS, shuffle=True, random_state=0).split(places):
+    for train, test in KFold(min(_FOLDS, count), shuffle=True, random_state=0).split(places):
         train = rng.permutation(train)[:_MOST_ROWS]
         forest = ExtraTreesRegressor(_TREES, min_samples_leaf=2 + len(train) // 400, random_state=0)
         predicted[test] = forest.fit(places[train], ranks[train]).predict(places[test])
@@ -54,8 +56,10 @@ def measure_effects(history: History) -> Effects:
             harm[test, column] = errors.mean(axis=0) - (predicted[test] - ranks[test]) ** 2
     harm *= present
     total = max(harm.mean(axis=0).clip(0).sum(), 1e-300)
+    for_all = np.ones(len(history))
+    for_all[counted] = predicted
     return Effects(
-        predicted,
+        for_all,
         strength_of(predicted, ranks),
         shares=harm.mean(axis=0).clip(0) / total,
         errors=harm.std(axis=0) / np.sqrt(count) / total,

@@ -1,0 +1,56 @@
+"""Reading a fitted scikit-learn search, or its `cv_results_`."""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.histories.history import NONE_CHOICE, Code, literal
+
+
+def results_table(results: Mapping[str, Any]) -> pd.DataFrame:
+    """`cv_results_`, or any other dict of columns."""
+    try:
+        return pd.DataFrame(dict(results))
+    except (TypeError, ValueError):
+        raise InputError(
+            "This dict is not a table of trials. Give a fitted search's cv_results_, or a list of "
+            "the same length under each name."
+        ) from None
+
+
+def with_spelt_parameters(table: pd.DataFrame) -> pd.DataFrame:
+    """The column `params` as a file would hold it."""
+    if "params" not in table or not all(isinstance(own, dict) for own in table["params"]):
+        return table
+    return table.assign(params=[repr(literal(own)) for own in table["params"]])
+
+
+def settings_in(cells: pd.Series) -> list[dict[str, Any]] | None:
+    """The column `params`, which alone tells None from a parameter that was not set. Nothing in it
+    is run: what is no literal stays text."""
+    try:
+        trees = [ast.parse(text, mode="eval").body for text in cells]
+    except (SyntaxError, TypeError, ValueError, RecursionError, MemoryError):
+        return None
+    dicts = [tree for tree in trees if isinstance(tree, ast.Dict)]
+    if len(dicts) < len(trees):
+        return None
+    return [
+        {str(_value(k)): _value(v) for k, v in zip(own.keys, own.values, strict=True) if k}
+        for own in dicts
+    ]
+
+
+def _value(node: ast.expr) -> Any:
+    is_numpy = isinstance(node, ast.Call) and ast.unparse(node.func).startswith("np.")
+    if is_numpy and isinstance(node, ast.Call) and len(node.args) == 1:  # As in np.float64(0.1).
+        node = node.args[0]
+    try:
+        value = ast.literal_eval(node)
+    except (TypeError, ValueError):
+        text = ast.unparse(node)
+        return Code(f"float('{text}')" if text in ("inf", "-inf", "nan") else text)
+    return NONE_CHOICE if value is None else value
