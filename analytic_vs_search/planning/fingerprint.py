@@ -78,7 +78,9 @@ class _Walker(pickle.Pickler):
         if isinstance(item, set | frozenset):
             return ["set", sorted(item, key=repr)]
         if isinstance(item, CodeType):
-            return [item.co_code, item.co_consts, item.co_names, item.co_varnames]
+            # Runs stored by version 0.1.0 ignored constraints, so they are not reused.
+            feasible = ["only feasible trials"] if "set_constraint" in item.co_names else []
+            return [item.co_code, item.co_consts, item.co_names, item.co_varnames, *feasible]
         if isinstance(item, property):
             return [item.fget, item.fset]
         if isinstance(item, staticmethod | classmethod | _CACHED_FUNCTION):

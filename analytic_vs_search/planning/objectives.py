@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE, History
+from analytic_vs_search.histories.history import COMPLETE, Code, History
 from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.planning.unused import no_effect
 from analytic_vs_search.problems.instance import Source
@@ -22,12 +22,13 @@ _USED_OPTIONS |= {"jobs", "scheduler", "storage", "out"}
 
 
 def source_of(objective: Objective) -> ObjectiveSource:
-    past = None
+    past = folds = None
     if objective.history is not None:
         from analytic_vs_search.histories.load import load_history
 
         try:
-            past = _past(load_history(objective.history, direction=objective.direction))
+            history = load_history(objective.history, direction=objective.direction)
+            past, folds = _past(history), history.scores.folds
         except InputError as error:
             cure = "Choose one with optuna.load_study()"
             message = str(error).replace("Choose one by its name (--name)", cure)
@@ -40,6 +41,8 @@ def source_of(objective: Objective) -> ObjectiveSource:
         defaults,
         objective.learning_rate,
         past,
+        objective.metric,
+        folds,
     )
 
 
@@ -88,10 +91,10 @@ def _why_not(tuner: Tuner, source: ObjectiveSource) -> str:
 def _past(history: History) -> PastSearch:
     complete = np.flatnonzero(history.states == COMPLETE)
     if not complete.size:
-        raise InputError("It has no complete trial.")
+        raise InputError("It has no trial that is complete and feasible.")
     best = history.best
     return PastSearch(
-        history.parameters_of(best),
+        {n: str(v) if isinstance(v, Code) else v for n, v in history.parameters_of(best).items()},
         trials=len(history),
         seconds=float(np.nanmean(history.seconds) * len(history))
         if np.isfinite(history.seconds).any()

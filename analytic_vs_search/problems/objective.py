@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.histories.history import checked_direction
 
@@ -24,12 +25,14 @@ class Objective:
         function: `function(trial)`, which returns one number. Python, NumPy and torch are seeded
             before each call, and `trial.user_attrs["seed"]` holds that seed.
         direction: `minimize` or `maximize`.
-        defaults: The parameters that you would use without a search. By default, each takes the
-            middle of its range, or its first choice.
+        defaults: The parameters that you would use without a search. They may lie outside their
+            ranges, as 0 and None do. By default, each takes the middle of its range, or its first
+            choice.
         learning_rate: The parameter that the formula may replace. The function must then call
             `scheduler_for` or `attach` with its trial.
         history: A finished search of this function, in any form that `audit` takes. It stands in
             for the searches.
+        metric: What the report calls the function's number, such as `AUC`.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Objective:
     defaults: Mapping[str, Any] | None = None
     learning_rate: str | None = None
     history: Any = None
+    metric: str = "value"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -55,6 +59,8 @@ class Objective:
             raise self.error('defaults must map names to values, as in {"dropout": 0.1}.')
         if not isinstance(self.learning_rate, str | None):
             raise self.error('learning_rate must be the name of a parameter, such as "lr".')
+        if not isinstance(self.metric, str) or not self.metric.strip():
+            raise self.error('metric must be a name, such as "accuracy".')
 
     def __repr__(self) -> str:
         return f"Objective({self.name!r}, direction={self.direction!r})"
@@ -83,6 +89,9 @@ class ObjectiveSource:
     defaults: dict[str, Any] | None
     learning_rate: str | None
     past: PastSearch | None
+    metric: str = "value"
+    past_folds: Array | None = None
+    """The history's scores by fold. They are no part of `past`, since they change no run."""
     kind = "objective"
 
     @property

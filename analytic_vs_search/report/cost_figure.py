@@ -11,9 +11,10 @@ FIGURE = "figures/cost.png"
 _MOST_TUNERS = 8
 
 
-def cost_chart(verdicts: Sequence[Verdict]) -> Chart | None:
-    """It has a panel for each verdict that advises a tuner."""
-    wordings = [Wording(verdict) for verdict in verdicts if verdict.tuner]
+def cost_chart(verdicts: Sequence[Verdict], metrics: Sequence[str] = ()) -> Chart | None:
+    """It has a panel for each verdict that advises a tuner. `metrics` name objectives' values."""
+    names = metrics or [""] * len(verdicts)
+    wordings = [Wording(own, name) for own, name in zip(verdicts, names, strict=False) if own.tuner]
     named = [name for w in wordings for name in (w.verdict.tuner, w.verdict.other) if name]
     named += [name for wording in wordings for name in wording.order()]
     shown = looks(list(dict.fromkeys(named))[:_MOST_TUNERS])
@@ -31,7 +32,7 @@ def cost_chart(verdicts: Sequence[Verdict]) -> Chart | None:
                 points.append(Series(look._replace(dots=True), x, [y], interval))
             elif tuner == verdict.tuner:
                 points.append(Series(look._replace(dots=True), x, [advised]))
-        label = wording.measure if wording.is_single else f"{wording.measure} ratio"
+        label = wording.label if wording.is_single else f"{wording.measure} ratio"
         label += f" ({'higher' if verdict.scale.sign < 0 else 'lower'} is better)"
         values = [point.y[0] for point in points]
         is_wide = 0 < 5 * min(values) < max(values) < inf

@@ -33,6 +33,7 @@ ANSWERS = {
     "cannot-tell": "These runs cannot tell whether a search pays",
 }
 _OWN_NAMES = {"default": "the defaults", "history": "the finished search"}
+_OTHER_COLUMNS = ("tuner", "optimizer", "difference", "best trial", "trials", "seconds")
 _ENOUGH_SEEDS = 8
 _HIGHEST_LEVEL = 100
 """The end of an interval could overflow."""
@@ -47,13 +48,15 @@ def name_of(pair: Pair) -> str:
 class Wording:
     """One problem's figures are in its own units, and those across problems are ratios."""
 
-    def __init__(self, verdict: Verdict) -> None:
-        self.verdict, self._scale = verdict, verdict.scale
+    def __init__(self, verdict: Verdict, metric: str = "", has_defaults: bool = True) -> None:
+        """The last two are an objective's."""
+        self.verdict, self._scale, self._has_defaults = verdict, verdict.scale, has_defaults
         self.is_single = len(verdict.contests) == 1
         measures = {contest.scale.measure for contest in verdict.contests}
         self.measure = measures.pop() if len(measures) == 1 else "training result"
         self.seeds = len(verdict.contests[0].best.runs["seed"])
         self.cost_unit = "trials" if self.measure == VALUE else "passes"
+        self.label = metric or self.measure
         self._difference = verdict.differences.get(str(verdict.other))
 
     def headline(self, cure: str = "") -> str:
@@ -68,10 +71,14 @@ class Wording:
             verdict.other
         ):
             return f"{opening}, since it costs less than {other} here: use {use}."
+        if verdict.answer == "search-pays" and other == "the midpoints":
+            return f"{opening} against the midpoints of the ranges: use {use}."
         return f"{opening}: use {use}."
 
     def name(self, tuner: str | None) -> str:
         picks = self.verdict.picks(tuner)
+        if tuner == "default" and not self._has_defaults:
+            return "the midpoints"
         (usual, times), *rest = Counter(pair.optimizer for pair in picks).most_common()
         if not rest:
             return name_of(picks[0])
@@ -157,7 +164,9 @@ class Wording:
         return {
             "tuner": order,
             "optimizer": [NONE if name == OWN_OPTIMIZER else name for name in optimizers],
-            self.measure: [self.result(own[0]) if self.is_single else NONE for own in picks],
+            self.label if self.label not in _OTHER_COLUMNS else self.measure: [
+                self.result(own[0]) if self.is_single else NONE for own in picks
+            ],
             "difference" if self.is_single else f"{self.measure} ratio": map(self._interval, order),
             **more,
             self.cost_unit: [_whole(verdict.cost(tuner)) for tuner in order],
@@ -231,7 +240,7 @@ class Wording:
 
     @property
     def _noun(self) -> str:
-        return f"number of {self.measure}" if self.measure.startswith("passes") else self.measure
+        return f"number of {self.measure}" if self.measure.startswith("passes") else self.label
 
 
 def _signed(value: float) -> str:

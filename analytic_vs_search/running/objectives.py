@@ -14,7 +14,7 @@ from analytic_vs_search.storage.record import REFUSED, Record, failure
 from analytic_vs_search.training.protocol import NotApplicable
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.objectives.guided import Mismatch
-from analytic_vs_search.tuners.objectives.ledger import FRESH, Ledger, frozen
+from analytic_vs_search.tuners.objectives.ledger import FRESH, Ledger, frozen, unusual_values
 from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
 from analytic_vs_search.tuners.search import quiet_optuna
 
@@ -33,14 +33,19 @@ def run_objective(
             fresh = [ledger.run(*choice, FRESH, number) for number in runs if choice]
     except Mismatch as error:
         if error.is_input:
-            return Record({"status": REFUSED, "message": f"Objective {source.name!r}: {error}"})
+            return _refusal(source, str(error))
         return failure(str(error))
     used = (USED_ATTRIBUTE in trial["attributes"] for trial in ledger.trials)
     if strategy.uses_formula and choice and ledger.best() and not any(used):
         return failure(f"No trial used the formula. Check learning_rate={source.learning_rate!r}.")
     shared = {"measure": "value", "direction": source.direction, "log": ledger.trials}
     if not (sound := [trial for trial in fresh if trial["status"] == COMPLETE]):
-        return Record(failure(_commonest_message(fresh or searched)).fields | shared)
+        message = _commonest_message(fresh or searched)
+        if tuner.name == "default" and (unusual := unusual_values(fresh[0])):
+            named = ", ".join(f"{name} = {value!r}" for name, value in unusual.items())
+            cure = f"Check the defaults that lie outside their ranges: {named}."
+            return _refusal(source, f"it fails with its defaults. {message.rstrip('.')}. {cure}")
+        return Record(failure(message).fields | shared)
     one_run = float(np.mean([trial["seconds"] for trial in sound]))
     fields: dict[str, Any] = {
         "status": COMPLETE,
@@ -61,6 +66,10 @@ def run_objective(
         names = chosen.params if tuner.family == "search" else ()
         fields["edges"] = [name for name in names if parameter_of(name, [chosen]).edge_at(0)]
     return Record(fields | shared | {"tuning_seconds": max(fields["total_seconds"] - one_run, 0.0)})
+
+
+def _refusal(source: ObjectiveSource, message: str) -> Record:
+    return Record({"status": REFUSED, "message": f"Objective {source.name!r}: {message}"})
 
 
 def _records(ledger: Ledger, trials: list[Trial]) -> list[tuple[int, float]]:

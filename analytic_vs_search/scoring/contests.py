@@ -204,11 +204,13 @@ def _of_objective(cells: list[Runs]) -> Contest:
     noise = float(np.median([row.std(ddof=1) for row in known if row.size > 1] or [0.0]))
     scale, pairs = Scale(VALUE, None, noise * TIE / SMALL, noise, sign), []
     for runs, own in zip(cells, fresh, strict=True):
-        values = np.nan_to_num(sign * runs["fresh_value"], nan=inf)
+        changes = np.nan_to_num(runs.get("change_on_new_rows", np.zeros(len(own))))
+        values = np.nan_to_num(sign * (runs["fresh_value"] + changes), nan=inf)
         if np.isinf(values).any() or np.isnan(own).mean() > MOST_FAULTS:
             values = np.full_like(values, inf)
         elif len(values) < _LEAST_CHOICES:
             # So few seeds say nothing of their spread, but the fresh runs do of the choices made.
-            values = np.where(np.isnan(own), values[:, None], sign * np.array(own)).ravel()
+            each = sign * (np.array(own) + changes[:, None])
+            values = np.where(np.isnan(own), values[:, None], each).ravel()
         pairs.append(Pair(runs, scale, values, FAILED if np.isinf(values).any() else ""))
     return Contest(pairs)

@@ -91,11 +91,7 @@ def test_a_formula_of_ones_own_is_laid_over_the_defaults_and_may_leave_the_range
     ("defaults", "message"),
     [
         ({"x": 0.5, "knd": "plain", "layers": (8,)}, "no value for 'kind'. Is 'knd'"),
-        (DEFAULTS | {"depth": 2}, "sets 'depth', which the function never asked for"),
-        (DEFAULTS | {"x": 2}, "x = 2, outside its range of 0 to 1"),
-        (DEFAULTS | {"x": "low"}, "x = 'low', but it must be a number"),
-        (DEFAULTS | {"kind": "fancy", "depth": 1.5}, "must be a whole number"),
-        (DEFAULTS | {"kind": "other"}, "kind = 'other', which is none of its choices"),
+        ({"kind": "fancy", "layers": (8,)}, "no value for 'x'.* no value for 'depth'"),
     ],
 )
 def test_bad_defaults_are_refused_by_name_at_the_first_trial(defaults, message):
@@ -111,6 +107,11 @@ def test_bad_defaults_are_refused_by_name_at_the_first_trial(defaults, message):
     with pytest.raises(InputError, match=message):
         study(careless, defaults, tuners="tpe,default")
     assert len(calls) == 1
+
+
+def test_a_default_that_the_function_cannot_take_ends_the_study():
+    with pytest.raises(InputError, match=r"fails with its defaults.*TypeError.*x = 'low'"):
+        study(accuracy, DEFAULTS | {"x": "low"}, tuners="tpe,default")
 
 
 @pytest.mark.parametrize(
@@ -255,7 +256,7 @@ def test_the_files_and_the_dashboard_keep_the_users_words_as_text(tmp_path):
     url = f"sqlite:///{tmp_path}/own.db"
     Study(problems=[problem], trials=12, seeds=3, jobs=1, out="out", storage=url).run()
     report = (tmp_path / "out/report.md").read_text()
-    assert r"=a\|b\* = " in report and "c = abs" in report
+    assert "```\nparameters = {'=a|b*': " in report and "'c': abs}" in report
     assert (tmp_path / "out/figures/progress.png").exists()
     table = pd.read_csv("out/results.csv")
     assert set(table["problem"]) == {"'=[x](y)"}

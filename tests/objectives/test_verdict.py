@@ -65,7 +65,7 @@ def words(function, direction="minimize", tuners="default,random", **options):
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_the_report_says_how_much_of_the_gain_survived(direction, sign):
     def lottery(trial):  # The luck of a search's best trial is 1, and so is the true gain.
-        luck = trial.number > 0 and trial.suggest_float("x", 0, 1) < 0.3
+        luck = trial.number < 30 and trial.suggest_float("x", 0, 1) < 0.3
         return sign * (np.random.normal() / 1e4 - (trial.suggest_float("x", 0, 1) < 0.3) - luck)
 
     text = words(lottery, direction)

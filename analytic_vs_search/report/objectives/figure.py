@@ -53,5 +53,5 @@ def _panel(findings: ObjectiveFindings, source: ObjectiveSource, shown: dict[str
             ).tolist()  # The first would dwarf the rest.
     margin = 0.15 * np.ptp(levels) or 0.5
     low, high = sorted((sign * (min(levels) - margin), sign * (max(levels) + margin)))
-    label = f"value ({'higher' if sign < 0 else 'lower'} is better)"
+    label = f"{source.metric:.40} ({'higher' if sign < 0 else 'lower'} is better)"
     return Panel(source.name, "trials", label, lines, False, False, (low, high), steps=True)

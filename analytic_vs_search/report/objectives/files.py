@@ -31,7 +31,8 @@ def objective_contents(findings: ObjectiveFindings, origin: Origin) -> Contents:
     options = findings.plan.options
     charts = []
     if options.figures:
-        cost = cost_figure.cost_chart(list(findings.verdicts.values())[:MAX_PROBLEMS])
+        metrics = [source.metric for source in findings.plan.objectives]
+        cost = cost_figure.cost_chart(list(findings.verdicts.values())[:MAX_PROBLEMS], metrics)
         charts = [chart for chart in (cost, progress_chart(findings)) if chart]
     parts = sections(findings)
     context = {

@@ -3,18 +3,31 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from math import isnan
+from typing import Any
 
-from analytic_vs_search.histories.history import FAILED
+from analytic_vs_search.histories.history import COMPLETE, FAILED, Code
+from analytic_vs_search.histories.row_scores import HOLDOUT
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
+from analytic_vs_search.report.overfitting import not_measured
 from analytic_vs_search.report.reasons import Point, as_points
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import text_table
-from analytic_vs_search.report.text import NONE, assignments, count, listing, percent, rough
+from analytic_vs_search.report.text import (
+    NONE,
+    assignments,
+    count,
+    listing,
+    pasteable,
+    percent,
+    rough,
+)
 from analytic_vs_search.report.wording import ANSWERS, Wording, name_of
 from analytic_vs_search.scoring.contests import Pair
-from analytic_vs_search.scoring.objectives.table import best_choice
+from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
+from analytic_vs_search.scoring.objectives.table import best_choice, runs_by_tuner
 from analytic_vs_search.scoring.verdict import Verdict
+from analytic_vs_search.tuners.objectives.ledger import unusual_values
 
 
 def sections(findings: ObjectiveFindings) -> list[Section]:
@@ -43,12 +56,17 @@ def _section(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
         return Section(
             f"{why}, so no tuner is recommended.", as_points({}, notes), title=source.name
         )
-    wording, picks = Wording(verdict), verdict.contests[0].picks
+    wording = Wording(verdict, source.metric, source.defaults is not None)
+    picks, runs = (
+        verdict.contests[0].picks,
+        runs_by_tuner(findings.plan, findings.records, source.name),
+    )
     searches = [picks[t] for t in wording.order() if picks[t].is_search and not picks[t].fault]
     parts = {
         "Effect": wording.effect(),
         "Certainty": wording.certainty(),
         "Luck": _luck(wording, searches[0]) if searches else (),
+        "Rows": _rows(wording, searches[0], source, runs) if searches else (),
         "Cost": wording.cost(),
         "Use": _use(picks[verdict.tuner], source),
         "Next": _next(verdict, searches[0] if searches else None, source),
@@ -56,13 +74,53 @@ def _section(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
     apparent = [verdict.scale.sign * picks[tuner].mean("objective") for tuner in wording.order()]
     columns = {"best trial": [NONE if isnan(value) else wording.value(value) for value in apparent]}
     legend = (
-        "Each tuner's choice was run again on fresh seeds, and those runs' mean value decides: "
+        f"Each tuner's choice was run again on fresh seeds, and those runs' mean {source.metric} "
+        "decides: "
         f"{'higher' if verdict.scale.sign < 0 else 'lower'} is better. {wording.legend()} Trials "
         "and seconds are those of one choice, without these runs."
     )
     table = text_table(wording.columns(**columns), 1)
-    points = as_points(parts, notes)
-    return Section(wording.headline(), points, table, " ".join(legend.split()), source.name)
+    points = as_points(parts, [*_about_defaults(source, runs), *notes])
+    chosen = _spelt(runs[verdict.tuner][best_choice(picks[verdict.tuner])[0]])
+    legend, code = " ".join(legend.split()), pasteable(chosen) if chosen else ""
+    return Section(wording.headline(), points, table, legend, source.name, code)
+
+
+def _spelt(fields: Fields) -> dict[str, Any]:
+    """A run's chosen parameters as the function got them, which JSON may not hold."""
+    last = next(trial for trial in reversed(fields["log"]) if trial["status"] == COMPLETE)
+    spelt = last.get("spelt", {})
+    return {n: Code(spelt[n]) if n in spelt else own for n, own in last["parameters"].items()}
+
+
+def _rows(
+    wording: Wording, search: Pair, source: ObjectiveSource, runs: dict[str, list[Fields]]
+) -> Iterator[str]:
+    """Whether the search overfitted its validation rows."""
+    found = new_rows(runs, source)[search.tuner]
+    if unknown := [each for each in found if isnan(each.change)]:
+        yield not_measured(unknown[0].fault)
+    elif found[0].evidence == "holdout":
+        yield f"Each tuner's {source.metric} is its {HOLDOUT}, on rows that guided no search."
+    elif all(each.evidence == "changing folds" for each in found):
+        yield "The fold scores share no pattern between trials, so no fixed rows were overfitted."
+    elif fall := abs(sum(each.change for each in found) / len(found)):
+        yield (
+            f"By its fold scores, {name_of(search)} overfitted its folds by about {rough(fall)}, "
+            f"which is taken out of its {source.metric}. A sampler that learns can overfit by more."
+        )
+    else:
+        yield f"By its fold scores, {name_of(search)} did not overfit its folds."
+
+
+def _about_defaults(source: ObjectiveSource, runs: dict[str, list[Fields]]) -> Iterator[str]:
+    log = runs.get("default", [{}])[0].get("log", [])
+    if not (trial := next((own for own in log if own["status"] == COMPLETE), None)):
+        return
+    if unusual := unusual_values(trial):
+        yield f"No search could draw the defaults' {assignments(unusual)}. They ran as given."
+    if unused := [name for name in source.defaults or () if name not in trial["parameters"]]:
+        yield f"With its defaults, the function never asked for {listing(unused, 12)}."
 
 
 def _luck(wording: Wording, search: Pair) -> Iterator[str]:
@@ -78,17 +136,18 @@ def _luck(wording: Wording, search: Pair) -> Iterator[str]:
     others = [pair for pair in contest.pairs if not pair.is_search and not pair.fault]
     base = min(others, key=lambda pair: (pair.tuner != "default", pair.level), default=None)
     if base is None or apparent >= base.value:
-        yield f"Run again, it gave {wording.value(search.value)}."
+        yield f"Without luck, it gives {wording.value(search.value)}."
         return
     seeming, real = base.value - apparent, base.value - search.value
     kept = "none" if real <= 0 else "all" if real >= seeming else percent(real / seeming)
-    yield f"Of that apparent gain of {rough(seeming)} over {name_of(base)}, {kept} survived."
+    over = wording.name(base.tuner)
+    yield f"Of that apparent gain of {rough(seeming)} over {over}, {kept} survived."
 
 
 def _use(advised: Pair, source: ObjectiveSource) -> Iterator[str]:
     _, parameters, scale = best_choice(advised)
     if parameters:
-        yield f"Take {assignments(parameters)}."
+        yield "Take the parameters below."
     if scale is not None:
         scaled = "" if scale == 1 else f" with scale={scale:g}"
         yield f"Let AnalyticLR{scaled} replace {source.learning_rate}."
@@ -107,7 +166,7 @@ def _next(verdict: Verdict, search: Pair | None, source: ObjectiveSource) -> Ite
                 "wider range might serve a search better."
             )
     if source.defaults is None and "default" in verdict.tuners:
-        yield "Give the Objective your own defaults=. Here they are the middle of each range."
+        yield "Beating the midpoints means little, so give the Objective your own defaults=."
 
 
 def _failures(findings: ObjectiveFindings, source: ObjectiveSource) -> Iterator[str]:

@@ -11,16 +11,20 @@ import pandas as pd
 from analytic_vs_search.histories.history import COMPLETE
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
 from analytic_vs_search.scoring.table import COLUMNS
 from analytic_vs_search.storage.record import Records
 
 _COLUMNS = COLUMNS | {"fresh_value": "float64", "parameters": "str"}
-_COLUMNS |= {"fresh_values": "str", "direction": "str"}
-Fields = dict[str, Any]
+_COLUMNS |= {"fresh_values": "str", "direction": "str", "change_on_new_rows": "float64"}
 
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     rows = []
+    changes = {
+        source.name: new_rows(runs_by_tuner(plan, records, source.name), source)
+        for source in plan.objectives
+    }
     for run in plan.runs:
         fields = records[run.key].fields
         row = fields | run._asdict() | {"family": plan.tuners[run.tuner].family}
@@ -30,6 +34,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 "objective": _apparent(fields),
                 "at_edge": " ".join(fields.get("edges", ())) or None,
                 "fresh_value": np.nanmean(fields["fresh_values"]),
+                "change_on_new_rows": changes[run.problem][run.tuner][run.seed].change,
                 "parameters": as_json(fields["parameters"]),
                 "fresh_values": json.dumps(fields["fresh_values"]).replace("NaN", "null"),
             }
@@ -71,7 +76,8 @@ def best_choice(pair: Pair) -> tuple[int, dict[str, Any], float | None]:
     """The seed whose choice did best on fresh seeds, with its parameters and formula's scale."""
     runs = pair.runs
     failures = [values.count("null") for values in runs["fresh_values"]]
-    seed = int(np.lexsort([pair.scale.sign * runs["fresh_value"], failures])[0])
+    changes = np.nan_to_num(runs["change_on_new_rows"])
+    seed = int(np.lexsort([pair.scale.sign * (runs["fresh_value"] + changes), failures])[0])
     scale = float(runs["scale"][seed])
     return seed, json.loads(runs["parameters"][seed]), None if np.isnan(scale) else scale
 

@@ -14,14 +14,21 @@ import optuna
 from optuna.distributions import distribution_to_json
 
 from analytic_vs_search.errors import why_failed
-from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED
+from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED, literal
+from analytic_vs_search.histories.studies import constraints_of
 from analytic_vs_search.problems.objective import (
     SCALE_ATTRIBUTE,
     SEED_ATTRIBUTE,
     USED_ATTRIBUTE,
     ObjectiveSource,
 )
-from analytic_vs_search.tuners.objectives.guided import Given, GuidedTrial, Mismatch, storable
+from analytic_vs_search.tuners.objectives.guided import (
+    Given,
+    GuidedTrial,
+    Mismatch,
+    Stopped,
+    storable_attribute,
+)
 
 Trial = dict[str, Any]
 """A finished trial, as plain values that JSON can hold. It is stored, so keys may only be added."""
@@ -32,6 +39,7 @@ _WORTH_COLLECTING = 2.0
 def call(
     source: ObjectiveSource,
     plain: optuna.Trial,
+    number: int,
     seed: int,
     given: Given | None,
     scale: float | None,
@@ -41,23 +49,23 @@ def call(
     if scale is not None:
         plain.set_user_attr(SCALE_ATTRIBUTE, scale)
     replaced = None if scale is None else source.learning_rate
-    trial = GuidedTrial(plain, given, replaced, (source.defaults or {}).get(replaced or ""))
+    trial = GuidedTrial(plain, number, given, replaced, (source.defaults or {}).get(replaced or ""))
     had_torch, began = "torch" in sys.modules, perf_counter()
     status, value, message = _outcome(source, trial, seed)
-    if "torch" in sys.modules and not had_torch:  # It was imported too late to be seeded.
+    if "torch" in sys.modules and not (had_torch or trial.mistakes):  # Too late to be seeded.
         began = perf_counter()
         status, value, message = _outcome(source, trial, seed)
     seconds = perf_counter() - began
     if seconds > _WORTH_COLLECTING:
         gc.collect()  # A worker seldom does, and a trial's model may be large.
-    if trial.mismatch:
-        raise trial.mismatch
-    if status == COMPLETE:
+    if status == COMPLETE and not trial.mistakes:
         trial.check_expected()
-        if replaced:
-            _check_formula(trial, replaced, must_ask=bool(given and given.is_input))
+    if trial.mistakes:
+        raise Mismatch(" ".join(trial.mistakes), bool(given and given.is_input))
+    if status == COMPLETE and replaced:
+        _check_formula(trial, replaced, must_ask=bool(given and given.is_input))
     frozen = plain.study.get_trials(deepcopy=False)[plain.number]
-    return {
+    found = {
         "status": status,
         "value": value,
         "message": message,
@@ -69,17 +77,32 @@ def call(
             name: distribution_to_json(allowed) for name, (allowed, _) in trial.asked.items()
         },
         "reports": [[int(step), own] for step, own in frozen.intermediate_values.items()],
-        "attributes": {str(name): storable(own) for name, own in plain.user_attrs.items()},
+        "attributes": {str(n): storable_attribute(own) for n, own in plain.user_attrs.items()},
+        "spelt": {name: repr(literal(trial.params[name]))[:1000] for name in trial.asked},
     }
+    return with_constraints(found, constraints_of(frozen))
+
+
+def with_constraints(trial: Trial, constraints: dict[str, float]) -> Trial:
+    """An infeasible trial counts as failed, but keeps its value for the sampler to learn from."""
+    broken = [name for name, own in constraints.items() if own > 0]
+    if broken and trial["status"] == COMPLETE:
+        trial = trial | {"status": FAILED, "message": f"It breaks the constraint {broken[0]!r}."}
+    return trial | {"constraints": constraints}
 
 
 def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[str, float, str]:
+    profiler = sys.getprofile()
     try:
         with _seeded(seed):
-            answer = source.function(trial)
+            try:
+                answer = source.function(trial)
+            finally:
+                if trial.mistakes:
+                    sys.setprofile(profiler)
         if isinstance(answer, list | tuple):
             if len(answer) > 1:
-                trial.mismatch = Mismatch(
+                raise Mismatch(
                     f"the function returns several objectives ({len(answer)}), so no trial is "
                     "simply the best. Combine them into one number.",
                     is_input=True,
@@ -90,7 +113,9 @@ def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[st
         value = float(answer.detach() if hasattr(answer, "detach") else answer)
     except optuna.TrialPruned:
         return PRUNED, nan, ""
-    except (Exception, SystemExit) as error:
+    except Mismatch:
+        raise
+    except (Exception, SystemExit, Stopped) as error:
         return FAILED, nan, why_failed(error)
     if not isfinite(value):
         return FAILED, value, f"The function returned {value}."

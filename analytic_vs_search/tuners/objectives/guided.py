@@ -1,18 +1,24 @@
 """The trial that a user's objective gets: Optuna's own, with some or all of its values given."""
 
 import re
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
 from math import isfinite, sqrt
 from numbers import Real
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
+import pandas as pd
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 Distribution = Any
 """One of Optuna's three kinds."""
+_PATIENCE = 3.0
+"""Seconds."""
+_LONGEST_LIST = 1000
 
 
 class Place(NamedTuple):
@@ -31,7 +37,8 @@ class Given(NamedTuple):
     """The names that the objective must ask for, or they are mistakes."""
     otherwise: Callable[[Distribution], Any] | None = None
     """For a parameter that has no value. Without it, that is a mistake too."""
-    within_ranges: bool = False
+    as_given: Collection[str] = ()
+    """The names whose values reach the objective even if they fit no range, as 0 and None may."""
     is_input: bool = False
     """Whether a mistake in them is bad input, which ends the study."""
 
@@ -44,20 +51,38 @@ class Mismatch(Exception):
         self.is_input = is_input
 
 
+class Stopped(BaseException):
+    """Ends an objective that runs on stand-ins. It passes through `except Exception`."""
+
+
 class GuidedTrial(optuna.Trial):
     """Without `given` values, the study's sampler chooses. The parameter named `replaced` is
     the formula's, and is kept from the sampler and the record."""
 
     def __init__(
-        self, trial: optuna.Trial, given: Given | None, replaced: str | None, stand_in: Any
+        self,
+        trial: optuna.Trial,
+        number: int,
+        given: Given | None,
+        replaced: str | None,
+        stand_in: Any,
     ) -> None:
         vars(self).update(vars(trial))
+        self._number, self._ranges = number, dict[str, Distribution]()
         self._plain, self._given, self._replaced, self._stand_in = trial, given, replaced, stand_in
         self._answers: dict[str, Any] = {}
         self.asked: dict[str, tuple[Distribution, Any]] = {}
         """By name, the range and the value, both with storable choices."""
-        self.mismatch: Mismatch | None = None
-        """It is kept, since the objective may catch exceptions."""
+        self.mistakes: list[str] = []
+        """In the given values. They are kept, since the objective may catch exceptions."""
+
+    @property
+    def number(self) -> int:
+        return self._number
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return dict(self._ranges)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -79,7 +104,7 @@ class GuidedTrial(optuna.Trial):
         given = self._given
         for name in given.expected if given else ():
             if given and name not in self._answers and name != self._replaced:
-                self._refuse(
+                self.mistakes.append(
                     f"{given.origin} sets {name!r}, which the function never asked for with these "
                     f"values.{_hint(name, self._answers)} Correct the name, or leave it out."
                 )
@@ -87,57 +112,64 @@ class GuidedTrial(optuna.Trial):
     def _answer(self, name: str, allowed: Distribution, choices: list[Any] | None = None) -> Any:
         if name in self._answers:
             return self._answers[name]
+        self._ranges[name] = allowed
         if name == self._replaced and self._stand_in is not None:
             return self._answers.setdefault(name, self._stand_in)
         if name == self._replaced:
             value = middle(allowed)
-        elif self._given is None:
-            value = sample(self._plain, name, allowed)
-        else:
+        elif self._given is not None:
             value = self._look_up(self._given, name, allowed, choices)
-        if choices is not None:
-            place = value.position if isinstance(value, Place) else allowed.to_internal_repr(value)
-            value, self._answers[name] = allowed.choices[int(place)], choices[int(place)]
+        else:
+            value = sample(self._plain, name, allowed)
+            value = value if choices is None else Place(int(allowed.to_internal_repr(value)))
+        if choices is not None and isinstance(value, Place):
+            value, self._answers[name] = allowed.choices[value.position], choices[value.position]
         if name != self._replaced:
-            self.asked[name] = allowed, value
+            self.asked[name] = allowed, storable(value)
         return self._answers.setdefault(name, value)
 
     def _look_up(self, given: Given, name: str, allowed: Distribution, choices: Any) -> Any:
         if name not in given.values:
             if given.otherwise:
                 return given.otherwise(allowed)
-            if not given.within_ranges and None in (choices or ()):  # A table has a gap for None.
+            if given.expected and None in (choices or ()):  # A table has a gap for None.
                 return Place(choices.index(None))
-            unused = set(given.values) - set(self._answers)
-            self._refuse(f"{given.origin} has no value for {name!r}.{_hint(name, unused)} Add one.")
-        value, start = (
-            given.values[name],
-            f"{given.origin} sets {name} = {given.values[name]!r:.60}",
-        )
+            hint = _hint(name, set(given.values) - set(self._answers))
+            return self._mistake(f"{given.origin} has no value for {name!r}.{hint}", allowed)
+        value, is_free = given.values[name], name in given.as_given
+        start = f"{given.origin} sets {name} = {value!r:.60}"
         if choices is not None:
             place = (
                 value if isinstance(value, Place) else _place_of(value, choices, allowed.choices)
             )
-            if place is None:
-                self._refuse(
-                    f"{start}, which is none of its choices: {list(allowed.choices)!r:.200}."
-                )
-            return place
+            if place is None and not is_free:
+                listed = f"{list(allowed.choices)!r:.200}"
+                return self._mistake(f"{start}, which is none of its choices: {listed}.", allowed)
+            return value if place is None else place
         is_whole = isinstance(allowed, IntDistribution)
         if not (isinstance(value, Real) and isfinite(value)) or (is_whole and float(value) % 1):
-            self._refuse(f"{start}, but it must be a {'whole ' * is_whole}number.")
-        if given.within_ranges and not allowed.low <= value <= allowed.high:
-            self._refuse(
-                f"{start}, outside its range of {allowed.low:g} to {allowed.high:g}. A search must "
-                "be able to find it, so widen the range or correct the value."
-            )
-        return int(value) if is_whole else float(value)
+            what = "a whole number" if is_whole else "a number"
+            return value if is_free else self._mistake(f"{start}, but it must be {what}.", allowed)
+        # To scikit-learn, 1 is one row or column, and 1.0 is all of them.
+        if is_free and (not allowed.low <= value <= allowed.high or (is_whole and value == 1)):
+            return value
+        return int(float(value)) if is_whole else float(value)
 
-    def _refuse(self, message: str) -> None:
-        self.mismatch = self.mismatch or Mismatch(
-            message, bool(self._given and self._given.is_input)
-        )
-        raise self.mismatch
+    def _mistake(self, message: str, allowed: Distribution) -> Any:
+        """The objective goes on with a stand-in, so that all mistakes are found at once. It is
+        stopped when it has asked for nothing for a while, since it is then training."""
+        self.mistakes.append(message)
+        last, asked = perf_counter(), len(self._ranges)
+
+        def stop_if_idle(*_: Any) -> None:
+            nonlocal last, asked
+            if len(self._ranges) > asked:
+                last, asked = perf_counter(), len(self._ranges)
+            elif perf_counter() > last + _PATIENCE:
+                raise Stopped
+
+        sys.setprofile(stop_if_idle)
+        return middle(allowed)
 
 
 def sample(trial: optuna.Trial, name: str, allowed: Distribution) -> Any:
@@ -169,6 +201,15 @@ def storable(value: Any) -> Any:
     if isinstance(value, str | int | None) or (isinstance(value, float) and isfinite(value)):
         return value
     return getattr(value, "__name__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))[:200]
+
+
+def storable_attribute(value: Any) -> Any:
+    """A list of numbers stays one: it may be the scores by fold."""
+    value = value.tolist() if isinstance(value, np.ndarray | pd.Series) else value
+    is_list = isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST
+    if is_list and all(isinstance(own, Real) and isfinite(own) for own in value):
+        return [storable(own) for own in value]
+    return storable(value)
 
 
 def _labels(choices: Sequence[Any]) -> list[Any]:

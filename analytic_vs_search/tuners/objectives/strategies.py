@@ -64,7 +64,7 @@ def strategy_for(tuner: Tuner, source: ObjectiveSource) -> Strategy | None:
 def _defaults(source: ObjectiveSource) -> Given:
     values = source.defaults or {}
     otherwise = middle if source.defaults is None else None
-    return Given(values, "defaults", tuple(values), otherwise, within_ranges=True, is_input=True)
+    return Given(values, "defaults", otherwise=otherwise, as_given=tuple(values), is_input=True)
 
 
 def _own(tuner: Constants, ledger: Ledger) -> Choice:
@@ -76,7 +76,8 @@ def _own(tuner: Constants, ledger: Ledger) -> Choice:
     if not isinstance(answer, Mapping):
         raise ValueError(f"return a dict of the objective's parameters, not {answer!r:.60}")
     usual = _defaults(source)
-    return Choice(Given({**usual.values, **answer}, tuner.name, tuple(answer), usual.otherwise))
+    values = {**usual.values, **answer}
+    return Choice(Given(values, tuner.name, tuple(answer), usual.otherwise, usual.as_given))
 
 
 def _past(ledger: Ledger, trials: int) -> Choice | None:
@@ -113,7 +114,7 @@ def _sampled(
 
 def _best(ledger: Ledger) -> Choice | None:
     best = ledger.best()
-    return Choice(given_by(best), best["scale"]) if best else None
+    return Choice(given_by(best, ledger.source.defaults), best["scale"]) if best else None
 
 
 def _rust(seed: int) -> Any:
