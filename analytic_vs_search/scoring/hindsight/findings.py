@@ -13,7 +13,7 @@ from analytic_vs_search.scoring.hindsight.importance import Effects, measure_eff
 from analytic_vs_search.scoring.hindsight.noise import Denoised, denoise
 
 LEAST_TRIALS, _LEAST_COMPLETE, _LEAST_WITH_SCORES = 20, 8, 4
-_SURE, _LIKELY = 1.6, 0.5
+_SURE, _LIKELY = 2.0, 0.5
 """Standard errors by which a later gain must fall short of the noise: for advice to stop there, and
 for the search to count as settled at all."""
 _SETTLED_BY = 0.65
