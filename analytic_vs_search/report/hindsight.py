@@ -41,6 +41,8 @@ _OF_OTHERS = re.compile(r"lea(f|ves)|estimators|sample|child|l?gbm|xgb|boost|tre
 _FEW_COMPLETE = 30
 _NEGLIGIBLE = 0.1
 """A share of the noise."""
+_BEYOND_NOISE = 2.0
+"""A spread of the trials, in units of the noise."""
 _SHEER = 0.8
 """Advice to avoid a region needs this share of its trials to have gone wrong."""
 _FAULTS = {FAILED: "failed", INFEASIBLE: "broke a constraint", FAR_WORSE: "did far worse"}
@@ -155,8 +157,9 @@ def _luck(found: Hindsight) -> Iterator[str]:
     worth = precise(sign_of(history.direction) * course.worth[-1], course.noise)
     is_lucky = found.luck > _NEGLIGIBLE * course.noise
     if course.evidence == "holdout":
-        fall = f"so {rough(found.luck)} of its value was luck" if is_lucky else "which is no fall"
+        fall = f"a fall of {rough(found.luck)}" if is_lucky else "which is no fall"
         yield f"On the held-out rows, the best trial scored {worth}, {fall}."
+        yield "If those rows are few, they have much luck of their own, good or bad."
     elif course.evidence == "folds":
         if is_lucky:
             yield f"About {rough(found.luck)} of the best value comes from overfitting the folds,"
@@ -183,6 +186,8 @@ def _effects(found: Hindsight) -> Iterator[str]:
         yield f"What mattered is {listing(shown)}."
     elif len(found.history) < LEAST_TRIALS:
         yield "These are too few trials to rank the parameters."
+    elif not sheer and np.nanstd(found.history.losses) > _BEYOND_NOISE * found.course.noise:
+        yield "The trials differ by more than the noise, but do not show which parameters cause it."
     elif not sheer:
         yield "No parameter has an effect that stands out from the noise."
     for cliff in found.cliffs:
@@ -271,7 +276,7 @@ def _notes(found: Hindsight) -> Iterator[str]:
         yield f"The trials include {listing(kinds)}, which count as spent but cannot be the best."
     if found.accidents:
         went = count(found.accidents, "trial")
-        yield f"No parameter explains {went} that went wrong, so the effects leave that out."
+        yield f"No single parameter explains {went} that went wrong, so the effects leave that out."
     if history.unfinished:
         yield f"This leaves out {count(history.unfinished, 'trial')} still running or waiting."
     if (

@@ -35,6 +35,8 @@ ANSWERS = {
 _OWN_NAMES = {"default": "the defaults", "history": "the finished search"}
 _OTHER_COLUMNS = ("tuner", "optimizer", "difference", "best trial", "trials", "seconds")
 _ENOUGH_SEEDS = 8
+_ROWS_DECIDE = 5.5
+"""An interval narrower than this many of the rows' errors owes over half its variance to them."""
 _HIGHEST_LEVEL = 100
 """The end of an interval could overflow."""
 
@@ -58,6 +60,8 @@ class Wording:
         self.cost_unit = "trials" if self.measure == VALUE else "passes"
         self.label = metric or self.measure
         self._difference = verdict.differences.get(str(verdict.other))
+        compared = verdict.picks(verdict.tuner) + verdict.picks(verdict.other)
+        self._error_of_rows = max((pair.error_of_rows for pair in compared), default=0.0)
 
     def headline(self, cure: str = "") -> str:
         verdict = self.verdict
@@ -119,6 +123,8 @@ class Wording:
         units = (
             "problems like these" if found.problems >= LEAST_PROBLEMS else count(self.seeds, "seed")
         )
+        if self._error_of_rows:
+            units += " and the choice of rows"
         yield (
             f"Across {units}, the {self._noun} of {self._short(verdict.other)} is between "
             f"{self._change(found.low)} and {self._change(found.high)} than that of "
@@ -220,6 +226,9 @@ class Wording:
         return f"{amount} {'lower' if size < 0 else 'higher'}"
 
     def _what_to_run(self) -> str:
+        found, error = self._difference, self._error_of_rows
+        if found and found.high - found.low < _ROWS_DECIDE * error:
+            return "validate on more rows, or split them by the seed"
         verdict = self.verdict
         if not verdict.searches:
             return "add tpe to --tuners"

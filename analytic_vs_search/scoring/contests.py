@@ -87,6 +87,11 @@ class Pair:
         column = "trials" if self.scale.measure == VALUE else "total_passes"
         return mean(self.runs[column].clip(1))
 
+    @cached_property
+    def error_of_rows(self) -> float:
+        """A standard error that more seeds do not lower, since they all use the same rows."""
+        return float(np.nan_to_num(self.runs.get("error_of_rows", 0.0)).mean())
+
     def mean(self, column: str) -> float:
         """Over the seeds. It is NaN unless each of them has a figure."""
         return float(self.runs[column].mean())

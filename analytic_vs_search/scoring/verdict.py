@@ -141,7 +141,8 @@ def _difference(field: Verdict, tuner: str, other: str) -> Difference | None:
     if len(shared) < LEAST_PROBLEMS:
         units = np.mean([_levels(mine) - _levels(theirs) for mine, theirs in shared], axis=0)
     tries = sqrt(len(field.searches) or 1)
-    ends = mean_interval(units, tries) if units.size > 1 else (-inf, inf)
+    error = max(pair.error_of_rows for pairs in shared for pair in pairs)
+    ends = mean_interval(units, tries, error) if units.size > 1 else (-inf, inf)
     return Difference(float(gaps.mean()), *ends, len(shared))
 
 

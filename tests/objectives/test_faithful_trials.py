@@ -120,3 +120,21 @@ def test_overfitted_folds_do_not_make_a_search_pay_once_they_are_measured():
 def test_folds_that_change_with_the_seed_cost_a_search_nothing():
     table = folds_objective("fold_scores", is_fixed=False).table
     assert table.query("tuner == 'random'")["change_on_new_rows"].tolist() == [0] * 8
+
+
+def test_the_luck_of_fixed_rows_widens_an_interval_that_seeds_cannot():
+    def objective(trial):  # No x is better than another, and nothing depends on the seed.
+        x, rows = trial.suggest_float("x", 0, 1), np.random.default_rng(5)
+        scores = np.sin(rows.uniform(200, 900, 5) * x + rows.uniform(0, 6, 5))
+        trial.set_user_attr("fold_scores", scores.tolist())
+        return scores.mean()
+
+    history = optuna.create_study(direction="maximize", sampler=optuna.samplers.RandomSampler(0))
+    history.optimize(objective, 30)
+    results = run(problems=[Objective("mine", objective, "maximize", {"x": 0.5}, history=history)])
+    searched = results.table.query("tuner == 'history'")
+    # The mean of five sines has a variance of 1/10, and a difference has twice that.
+    assert searched["error_of_rows"].mean() == pytest.approx(0.2**0.5, rel=0.3)
+    assert words(results).startswith("These runs cannot tell") and "more rows" in words(results)
+    corrected = (searched["fresh_value"] + searched["change_on_new_rows"]).mean()
+    assert results.scores.set_index("tuner")["value"]["history"] == pytest.approx(corrected)

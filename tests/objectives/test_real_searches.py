@@ -290,3 +290,26 @@ def test_the_headline_agrees_with_the_gain(seed, noise, with_folds):
         assert words(found).startswith("The search probably gained less than its noise")
     assert needs_more or found.gain <= found.noise + 1e-9
     assert not (needs_more and "no gain" in words(found))
+
+
+def test_an_early_trial_that_was_lucky_on_the_held_out_rows_was_not_enough():
+    def objective(trial):
+        x = 0.5 if trial.number == 0 else trial.suggest_float("x", 0, 1)
+        luck = noise_of(trial, 0.15, 2) if trial.number else (0.0, -0.4)
+        trial.set_user_attr("holdout_score", 2 + x + luck[1])
+        return 2 + x + luck[0]
+
+    found = audit(search(objective, sampler=optuna.samplers.RandomSampler))
+    assert found.noise == pytest.approx(0.15, rel=0.5)
+    assert found.enough_trials != 1
+
+
+def test_a_best_trial_among_the_first_has_gained_nothing_over_them():
+    def objective(trial):
+        trial.suggest_float("x", 0, 1)
+        scores = noise_of(trial, 1.0, 5) + (trial.number == 3) * np.array([-9, -9, 3, 3, 3])
+        trial.set_user_attr("fold_scores", scores.tolist())
+        return scores.mean()
+
+    study = search(objective, sampler=optuna.samplers.RandomSampler)
+    assert (study.best_trial.number, audit(study).gain) == (3, 0)

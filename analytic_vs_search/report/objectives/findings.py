@@ -23,6 +23,7 @@ _SCORE_COLUMNS = [
     "trials",
     "seconds",
     "failed",
+    "value",
 ]
 
 
@@ -62,6 +63,7 @@ class ObjectiveFindings:
                     nan if pair.fault else pair.mean("fresh_value"),
                     mean(pair.runs["objective"]),
                 )
+                decisive = nan if pair.fault else pair.scale.sign * pair.value
                 costs = pair.cost, mean(pair.runs["total_seconds"])
-                rows.append((name, pair.tuner, *values, *costs, sum(lost)))
+                rows.append((name, pair.tuner, *values, *costs, sum(lost), decisive))
         return pd.DataFrame(rows, columns=_SCORE_COLUMNS)

@@ -64,15 +64,15 @@ def _in_order(history: History, denoised: Denoised, order: Integers) -> Course:
     chosen = order[_best_so_far(history.losses[order])]
     later = chosen[min(FIRST_TRIALS, len(chosen)) - 1 :]
     if scores.holdout is not None and not np.isnan(scores.holdout[_needed(history, later)]).any():
-        return Course(
-            "holdout", denoised.noise, sign * scores.holdout[chosen], np.zeros(len(order))
-        )
+        noise = noise_of_holdout(history.losses, sign * scores.holdout)
+        errors = sqrt(2) * noise * (chosen != chosen[-1])
+        return Course("holdout", max(noise, denoised.noise), sign * scores.holdout[chosen], errors)
     if scores.folds is None:
         return Course("values", denoised.noise, denoised.worth[chosen], denoised.errors[chosen])
     folds = sign * scores.folds[order]
     losses = held_out_losses(folds)
     errors = (losses - losses[-1]).std(axis=1, ddof=1) / sqrt(folds.shape[1])
-    return Course("folds", _noise_of_rows(folds), losses.mean(axis=1), errors)
+    return Course("folds", noise_of_folds(folds), losses.mean(axis=1), errors)
 
 
 def _needed(history: History, chosen: Integers) -> Integers:
@@ -87,7 +87,15 @@ def _best_so_far(losses: Array) -> Integers:
     return np.maximum.accumulate(np.where(is_record, np.arange(len(losses)), 0))
 
 
-def _noise_of_rows(folds: Array) -> float:
+def noise_of_holdout(losses: Array, held_out: Array) -> float:
+    """How much other rows would move a good trial against other good ones. Its loss and its
+    held-out loss each carry that much."""
+    known = ~np.isnan(losses + held_out)
+    gaps = (held_out - losses)[known & (losses <= np.median(losses[known]))]
+    return float(gaps.std(ddof=1)) / sqrt(2) if gaps.size > 1 else 0.0
+
+
+def noise_of_folds(folds: Array) -> float:
     """How much other rows would move a good trial against other good ones. The first trials are the
     yardstick, since a sampler's later ones are alike and share their luck."""
     folds = folds[~np.isnan(folds[:, 0])]

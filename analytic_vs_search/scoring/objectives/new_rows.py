@@ -1,6 +1,6 @@
 """What a tuner's choice is worth on rows that it did not see. Fresh seeds alone cannot tell."""
 
-from math import isnan, nan
+from math import isnan, nan, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,11 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.histories.history import COMPLETE, sign_of
 from analytic_vs_search.histories.row_scores import HOLDOUT, RowScores, holdout_of, row_scores
 from analytic_vs_search.problems.objective import ObjectiveSource
-from analytic_vs_search.scoring.hindsight.course import held_out_losses
+from analytic_vs_search.scoring.hindsight.course import (
+    held_out_losses,
+    noise_of_folds,
+    noise_of_holdout,
+)
 from analytic_vs_search.tuners.objectives.ledger import FRESH, SEARCH
 from analytic_vs_search.tuners.objectives.strategies import HISTORY
 
@@ -25,6 +29,9 @@ class NewRows(NamedTuple):
     """`holdout`, `folds` or `changing folds`."""
     fault: str = ""
     """Why the trials' scores cannot be used."""
+    error: float = 0.0
+    """How much other rows would move the choice against another good one, as a standard error.
+    Fresh seeds keep the rows, so their spread lacks it."""
 
 
 def new_rows(runs: dict[str, list[Fields]], source: ObjectiveSource) -> dict[str, list[NewRows]]:
@@ -38,7 +45,7 @@ def new_rows(runs: dict[str, list[Fields]], source: ObjectiveSource) -> dict[str
         if "fresh_values" not in fields:
             return NewRows(nan)
         if by_holdout:
-            return NewRows(_holdout(fields["log"]) - np.nanmean(fields["fresh_values"]), "holdout")
+            return _by_holdout(fields, source)
         return _by_folds(fields, source, tuner, fault)
 
     return {tuner: [of_run(tuner, fields) for fields in own] for tuner, own in runs.items()}
@@ -46,8 +53,15 @@ def new_rows(runs: dict[str, list[Fields]], source: ObjectiveSource) -> dict[str
 
 def _holdout(log: list[Fields]) -> float:
     """The mean of the fresh runs."""
-    fresh = (trial for trial in log if trial["stage"] == FRESH and trial["status"] == COMPLETE)
-    return float(np.mean([holdout_of(trial["attributes"]) for trial in fresh]))
+    return float(np.mean([holdout_of(trial["attributes"]) for trial in _complete(log, (FRESH,))]))
+
+
+def _by_holdout(fields: Fields, source: ObjectiveSource) -> NewRows:
+    change = _holdout(fields["log"]) - np.nanmean(fields["fresh_values"])
+    trials, sign = _complete(fields["log"], (SEARCH,)), sign_of(source.direction)
+    pairs = sign * np.array([(t["value"], holdout_of(t["attributes"])) for t in trials])
+    noise = noise_of_holdout(*pairs.T) if trials and np.isfinite(pairs[:, 1]).any() else 0.0
+    return NewRows(change, "holdout", error=sqrt(2) * noise)
 
 
 def _by_folds(fields: Fields, source: ObjectiveSource, tuner: str, fault: str) -> NewRows:
@@ -61,11 +75,17 @@ def _by_folds(fields: Fields, source: ObjectiveSource, tuner: str, fault: str) -
         return NewRows(0.0, "changing folds")
     # The fresh runs have shed the seed's luck already, and it must not be taken out twice.
     fall = held_out_losses(folds)[-1].mean() - sign * fresh_value
-    return NewRows(sign * max(float(fall), 0.0) + 0.0, "folds")
+    return NewRows(
+        sign * max(float(fall), 0.0) + 0.0, "folds", error=sqrt(2) * noise_of_folds(folds)
+    )
+
+
+def _complete(log: list[Fields], stages: tuple[str, ...]) -> list[Fields]:
+    return [trial for trial in log if trial["stage"] in stages and trial["status"] == COMPLETE]
 
 
 def _scores(log: list[Fields], stages: tuple[str, ...]) -> RowScores:
-    trials = [trial for trial in log if trial["stage"] in stages and trial["status"] == COMPLETE]
+    trials = _complete(log, stages)
     return row_scores([t["attributes"] for t in trials], np.array([t["value"] for t in trials]))
 
 

@@ -17,6 +17,7 @@ from analytic_vs_search.storage.record import Records
 
 _COLUMNS = COLUMNS | {"fresh_value": "float64", "parameters": "str"}
 _COLUMNS |= {"fresh_values": "str", "direction": "str", "change_on_new_rows": "float64"}
+_COLUMNS |= {"error_of_rows": "float64"}
 
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
@@ -35,6 +36,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 "at_edge": " ".join(fields.get("edges", ())) or None,
                 "fresh_value": np.nanmean(fields["fresh_values"]),
                 "change_on_new_rows": changes[run.problem][run.tuner][run.seed].change,
+                "error_of_rows": changes[run.problem][run.tuner][run.seed].error,
                 "parameters": as_json(fields["parameters"]),
                 "fresh_values": json.dumps(fields["fresh_values"]).replace("NaN", "null"),
             }
