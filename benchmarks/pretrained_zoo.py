@@ -169,7 +169,7 @@ DEVELOPMENT = {
 HELD_OUT = {
     "roberta-lora": _tuning("FacebookAI/roberta-base", "films", "classify", 2e-3, tuned="lora"),
     "bert": _tuning("google-bert/bert-base-cased", "verbs", "classify", 2e-4),
-    "mpnet-bfloat16": _tuning(
-        "sentence-transformers/all-mpnet-base-v2", "tweets", "classify", 2e-4, precision="bfloat16"
+    "mpnet": _tuning(
+        "sentence-transformers/all-mpnet-base-v2", "tweets", "classify", 2e-4, precision="float32"
     ),
 }
