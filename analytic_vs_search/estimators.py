@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.special import log_softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state, check_scalar
@@ -27,6 +28,7 @@ _FEATURES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.fl
 _PARAMETERS = """
 
     Features and a regressor's target are standardised inside, so `l2` acts on standardised weights.
+    In an MLP, or with an `l2` of your choice, a rare label is scaled up no more than a common one.
 
     Args:
         hidden: The widths of the hidden layers. With none, the model is linear.
@@ -115,15 +117,18 @@ class _Analytic(BaseEstimator):
             validation_size=self.validation_size if self.early_stopping else 0.0,
             patience=self.patience,
             seed=seed,
+            # Without a penalty of the user's choice, a line predicts as scikit-learn's does.
+            limits_rare_values=bool(hidden or self.l2),
         )
         self._predictor, runs = fit(rows, settings)
         self.l2_ = runs[0].l2 if len(runs) == 1 else np.array([run.l2 for run in runs])
         self.n_iter_ = max(run.epochs for run in runs)
         self.loss_ = float(np.mean([run.loss for run in runs]))
         if not all(run.converged for run in runs):
+            cure = "and patience" if self.early_stopping else "or tol, or set early_stopping=True"
             warnings.warn(
                 f"{type(self).__name__} did not converge in {self.n_iter_} epochs. Raise "
-                "max_epochs or tol, or set early_stopping=True.",
+                f"max_epochs {cure}.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
@@ -239,6 +244,10 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
 
     def predict_proba(self, X: Any) -> Array:
         return chances(self._outputs(X))
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Finite even where `predict_proba` rounds to 0."""
+        return log_softmax(layers.all_logits(self._outputs(X)), axis=1)
 
     def predict(self, X: Any) -> Any:
         likeliest = layers.all_logits(self._outputs(X)).argmax(axis=1)

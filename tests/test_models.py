@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import accuracy_score, log_loss, mean_squared_error
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer
 
 from analytic_vs_search import Constants, InputError, StepRule
 from tests.helpers import counted_bowl, regression, run
@@ -105,8 +105,11 @@ def test_logistic_regression_on_many_labels_matches_scikit_learn(name):
     x, x_test, y, y_test = train_test_split(
         features, labels, test_size=0.2, random_state=0, stratify=labels
     )
+    departures = np.ma.masked_equal(x - np.quantile(x, 0.5, axis=0, method="lower"), 0)
+    scales = np.maximum(x.std(axis=0), np.sqrt((departures**2).mean(axis=0).filled(1)) / 2.5)
     theirs = make_pipeline(
-        StandardScaler(), LogisticRegression(C=50 / len(y), tol=1e-10, max_iter=5000)
+        FunctionTransformer(lambda rows: (rows - x.mean(axis=0)) / scales),
+        LogisticRegression(C=50 / len(y), tol=1e-10, max_iter=5000),
     ).fit(x, y)
     results = run(
         problems=name,

@@ -41,6 +41,20 @@ def test_pickled_estimators_can_be_cloned_and_fitted_again():
         assert clone(model).fit(features, target).score(features, target) > 0.9
 
 
+RARE_LABELS = FIXTURES / "9fe973a/models"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_models_of_rare_labels_predict_the_same_and_those_without_a_chosen_penalty_refit_so():
+    record = runpy.run_path(RARE_LABELS / "record.py")
+    models = pickle.loads((RARE_LABELS / "models.pickle").read_bytes())
+    for name, expected in json.loads((RARE_LABELS / "predictions.json").read_text()).items():
+        assert record["outputs"](name, models[name]) == pytest.approx(expected)
+        if name in ("study linear", "least squares", "logistic"):
+            again = record["outputs"](name, record["fitted"](name))
+            assert again == pytest.approx(expected, abs=1e-4)
+
+
 def network():
     return runpy.run_path(STORED / "record.py")["network"]()
 

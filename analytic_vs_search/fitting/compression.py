@@ -56,19 +56,25 @@ class Compressed(NamedTuple):
         )
 
 
-def compress(features: Array, targets: Array, shares: Array | None) -> Compressed:
-    """`targets` are centred. Only a block of the features is copied at a time."""
+def compress(
+    features: Array, targets: Array, shares: Array | None, least: Array | None
+) -> Compressed:
+    """`targets` are centred, and `least` holds the least scales. Only a block of the features is
+    copied at a time."""
     roots = None if shares is None else np.sqrt(shares)[:, None]
     squares = np.square(targets if roots is None else roots * targets)
     is_tall = features.shape[0] > features.shape[1]
-    found = _from_gram(features, targets, roots) if is_tall else None
-    return Compressed(*found or _from_triangle(features, targets, shares), squares.mean(axis=0))
+    found = _from_gram(features, targets, roots, least) if is_tall else None
+    found = found or _from_triangle(features, targets, shares, least)
+    return Compressed(*found, squares.mean(axis=0))
 
 
 _Parts = tuple[Scaling, Array, Array, Array]
 
 
-def _from_gram(features: Array, targets: Array, roots: Array | None) -> _Parts | None:
+def _from_gram(
+    features: Array, targets: Array, roots: Array | None, least: Array | None
+) -> _Parts | None:
     """Many times quicker than a factorisation, but None where it would lose too many digits."""
     rows, columns = features.shape
     origin = np.median(features[:: max(rows // 100, 1)], axis=0).astype(np.float64)
@@ -82,7 +88,7 @@ def _from_gram(features: Array, targets: Array, roots: Array | None) -> _Parts |
         crossed += others[part].T @ block
     shift = crossed[0] / rows
     covariance = gram / rows - np.outer(shift, shift)
-    scaling = Scaling.from_moments(origin + shift, np.diag(covariance), rows)
+    scaling = Scaling.from_moments(origin + shift, np.diag(covariance), rows, least)
     eigenvalues, vectors = np.linalg.eigh(covariance * np.outer(scaling.factor, scaling.factor))
     if not eigenvalues[0] > _WELL_CONDITIONED * eigenvalues[-1]:
         return None
@@ -91,8 +97,10 @@ def _from_gram(features: Array, targets: Array, roots: Array | None) -> _Parts |
     return scaling, singular, vectors.T, reached
 
 
-def _from_triangle(features: Array, targets: Array, shares: Array | None) -> _Parts:
-    (rows, columns), scaling = features.shape, Scaling.of(features, shares)
+def _from_triangle(
+    features: Array, targets: Array, shares: Array | None, least: Array | None
+) -> _Parts:
+    (rows, columns), scaling = features.shape, Scaling.of(features, shares, least)
     roots = np.sqrt((np.ones(rows) if shares is None else shares) / rows)[:, None]
     # A column of ones goes first, and takes up what rounding has left of the others' means.
     triangle = triangular_factor(

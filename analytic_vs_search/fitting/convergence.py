@@ -3,6 +3,7 @@
 from math import inf
 
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
+from analytic_vs_search.training.penalty.formulas import Formula
 from analytic_vs_search.training.protocol import Outcome
 
 COSTLY_WORK = 1_000_000
@@ -11,7 +12,9 @@ _WINDOW = 10
 _ROUNDING = 4e-16
 
 
-def train(trainer: CompiledTrainer, tol: float, may_hurry: bool) -> tuple[Outcome, bool]:
+def train(
+    trainer: CompiledTrainer, tol: float, may_hurry: bool, formula: Formula | None
+) -> tuple[Outcome, bool]:
     """Where a run that has begun ends, and whether it converged. A large convex problem
     `may_hurry`: it is judged by fewer epochs than ten."""
     epochs, traits, instance = trainer.budget.max_epochs, trainer.traits, trainer.instance
@@ -37,7 +40,8 @@ def train(trainer: CompiledTrainer, tol: float, may_hurry: bool) -> tuple[Outcom
             coming = (losses[-2] - losses[-1]) * (slopes[-1] / slopes[-2] if slopes[-2] else 0.0)
             window = min(outcome.epochs // 6 + 1, _WINDOW)
             recent = [*losses[-window:], losses[-1] - coming]
-        if recent and _agree(recent, tol, outcome):
+        is_on_a_plateau = formula is not None and formula.misses_a_pattern
+        if recent and _agree(recent, tol, outcome) and not is_on_a_plateau:
             return outcome, True
     return outcome, False
 

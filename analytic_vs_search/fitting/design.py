@@ -18,19 +18,21 @@ _ROUNDING = float(np.finfo(np.float64).eps)
 class Scaling(NamedTuple):
     centre: Array
     factor: Array
-    """One over the standard deviation. A constant column says nothing, and gets 0."""
+    """One over the scale. A constant column says nothing, and gets 0."""
 
     @classmethod
-    def of(cls, columns: Any, shares: Array | None) -> Self:
-        """`shares` are the rows' weights, with a mean of 1."""
+    def of(cls, columns: Any, shares: Array | None, least: Array | None = None) -> Self:
+        """`shares` are the rows' weights, with a mean of 1. A column's scale is its standard
+        deviation, or its `least` scale if that is more."""
         rows = columns.shape[0]
         moments = _sparse_moments if sparse.issparse(columns) else _dense_moments
         centre, variance = moments(columns, np.full(rows, 1 / rows) * _or_one(shares))
-        return cls.from_moments(centre, variance, rows)
+        return cls.from_moments(centre, variance, rows, least)
 
     @classmethod
-    def from_moments(cls, centre: Array, variance: Array, rows: int) -> Self:
+    def from_moments(cls, centre: Array, variance: Array, rows: int, least: Array | None) -> Self:
         varies = variance > (rows * _ROUNDING * centre) ** 2
+        variance = variance if least is None else np.maximum(variance, least**2)
         return cls(centre, varies / np.sqrt(np.where(varies, variance, 1.0)))
 
     def applied(self, columns: Array, dtype: Any) -> Array:

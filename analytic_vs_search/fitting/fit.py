@@ -18,6 +18,7 @@ from analytic_vs_search.fitting.setup import make_instance, standardise, widths_
 from analytic_vs_search.problems.instance import Instance
 from analytic_vs_search.problems.supervised import Model
 from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.scales import least_scales
 from analytic_vs_search.tables.splits import Split, check_split, split_rows
 from analytic_vs_search.training.compiled.penalised import PenalisedTrainer
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
@@ -37,6 +38,8 @@ class Settings(NamedTuple):
     """0 without early stopping."""
     patience: int
     seed: int
+    limits_rare_values: bool
+    """Whether the features have `least_scales`."""
 
 
 class Run(NamedTuple):
@@ -55,6 +58,8 @@ def fit(rows: Rows, settings: Settings) -> tuple[Predictor, list[Run]]:
     if (model.batch_size or 0) >= len(rows.target):
         model = Model(model.kind, model.hidden, model.activation, model.l2)
     settings = settings._replace(model=model)
+    if settings.limits_rare_values:
+        rows = rows._replace(least_scales=least_scales(rows.features, rows.sample_weights))
     centre, scale = np.zeros(1), np.ones(1)
     if not rows.labels:
         centre, factor = Scaling.of(rows.target, shares_of(rows.weights()))
@@ -83,10 +88,11 @@ def _split(rows: Rows, settings: Settings) -> tuple[Rows, Rows | None]:
 def _compressed(
     rows: Rows, held: Rows | None, settings: Settings, scale: Array
 ) -> tuple[Scaling, list[Run]]:
-    small, runs = compress(rows.features, rows.target, shares_of(rows.weights())), []
+    small = compress(rows.features, rows.target, shares_of(rows.weights()), rows.least_scales)
+    runs = []
     for target, unit in enumerate(scale**2):
         l2 = settings.model.l2
-        l2 = small.penalty(target, rows.effective_count()) if l2 == "auto" else l2
+        l2 = small.penalty(target, len(rows.target)) if l2 == "auto" else l2
         run = _run(instance := small.instance(target, l2), None, settings)._replace(l2=l2)
         penalised = instance.judge.loss_at(run.weights) + (instance.optimum or 0.0)
         loss = max(penalised - l2 * run.weights[:-1] @ run.weights[:-1], 0.0)
@@ -109,7 +115,7 @@ def _row_by_row(
         if held and features.validation:
             shares = shares_of(held.weights())
             validation = Examples(features.validation, held.target[:, part], shares, rows.labels)
-        instance = make_instance(examples, validation, model, settings.seed, rows.effective_count())
+        instance = make_instance(examples, validation, model, settings.seed)
         formula = instance.free_penalty and formula_for(examples, instance.free_penalty)
         run, widths = _run(instance, formula, settings), widths_of(examples, model)
         if features.span:
@@ -144,9 +150,10 @@ def _run(instance: Instance, formula: Formula | None, settings: Settings) -> Run
     # A penalty that is still being renewed needs the ten epochs between two renewals.
     may_hurry = is_thorough and instance.work > COSTLY_WORK and not (formula and formula.renews)
     with np.errstate(all="ignore"):  # Overflow is how a step fails its check.
-        outcome, converged = train(trainer, tol, may_hurry)
+        outcome, converged = train(trainer, tol, may_hurry, formula)
     weights = trainer.weights()
     if outcome.status == "diverged" or not np.isfinite(weights).all():
         raise FloatingPointError("Training diverged. Raise batch_size or l2, or remove outliers.")
     l2 = model.fixed_l2 if outcome.l2 is None else outcome.l2
+    converged = converged and not (formula and formula.misses_a_pattern)
     return Run(weights, l2, np.nan, outcome.epochs, converged)

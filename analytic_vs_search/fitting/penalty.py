@@ -29,11 +29,16 @@ def formula_for(train: Examples, free: FreePenalty) -> Formula:
     if sparse.issparse(matrix) or min(matrix.shape) > _MOST_DENSE_COLUMNS:
         counts = _by_products(train, free).counts
     else:
-        eigenvalues = compress(matrix, np.empty((len(matrix), 0)), train.shares).singular ** 2
+        # As least scales, the design's own make `compress` see the columns as training does.
+        factor = train.design.scaling.factor if train.design.scaling else np.ones(matrix.shape[1])
+        scales = 1 / np.where(factor > 0, factor, 1.0)
+        eigenvalues = (
+            compress(matrix, np.empty((len(matrix), 0)), train.shares, scales).singular ** 2
+        )
         counts = Masses(eigenvalues, np.ones_like(eigenvalues))
     chosen = train.rows(sampled_rows(len(train.target)))
     shares = chosen.weights() * np.ones((len(chosen.target), 1))
-    return MacKay(free, Sample(chosen.design.affine, shares / (shares.sum() or 1.0), counts))
+    return MacKay(free, Sample(chosen.design.affine, shares, chosen.target, counts))
 
 
 def _by_products(train: Examples, free: FreePenalty, *targets: Array) -> Covariance:

@@ -15,6 +15,8 @@ class Rows(NamedTuple):
     labels: int = 0
     sample_weights: Array | None = None
     label_weights: Array | None = None
+    least_scales: Array | None = None
+    """Of the features. With None, each is divided by its standard deviation."""
 
     def take(self, chosen: Any) -> "Rows":
         weights = None if self.sample_weights is None else self.sample_weights[chosen]
@@ -32,16 +34,6 @@ class Rows(NamedTuple):
     def total_weight(self) -> float:
         weights = self.weights()
         return float(len(self.target) if weights is None else weights.sum())
-
-    def effective_count(self) -> float:
-        """How many independent rows they are worth. Whole weights stand for repeated rows. Any
-        others have no scale of their own, and give Kish's effective sample size."""
-        weights, repeats = self.weights(), self.sample_weights
-        if weights is None:
-            return float(len(self.target))
-        if repeats is None or (repeats != np.round(repeats)).any():
-            repeats = np.ones_like(weights)
-        return float(weights.sum() ** 2 / (weights**2 / repeats).sum())
 
 
 def shares_of(weights: Array | None) -> Array | None:

@@ -32,7 +32,7 @@ def standardise(train: Rows, validation: Rows | None, model: Model, optimizer: s
     """The features are copied only if that is needed, and never made dense."""
     matrix = train.features
     other: Any = validation and validation.features
-    scaling = Scaling.of(matrix, shares_of(train.sample_weights))
+    scaling = Scaling.of(matrix, shares_of(train.sample_weights), train.least_scales)
     # Least squares has no check of the loss that would catch float32's errors.
     is_costly = matrix.size * (model.hidden or [1])[0] > COSTLY_WORK and model.kind != "linear"
     dtype = matrix.dtype if is_costly else np.float64
@@ -64,9 +64,8 @@ def widths_of(examples: Examples, model: Model) -> list[int]:
 
 
 def make_instance(
-    train: Examples, validation: Examples | None, model: Model, seed: int, count: float
+    train: Examples, validation: Examples | None, model: Model, seed: int
 ) -> Instance:
-    """`count` is how many independent rows the training rows are worth."""
     widths, rows = widths_of(train, model), len(train.target)
     batches, mask = -(-rows // (model.batch_size or rows)), layers.l2_penalty(widths, 1.0)
     work = (train.design.cells - rows * widths[0]) * widths[1] + rows * mask.size
@@ -85,8 +84,9 @@ def make_instance(
         judge = judge if compiled else EpochMean(problem, judge)
     start = np.zeros_like(mask)  # No race is run here, so a random start would only cost epochs.
     if model.hidden:
-        start = layers.initial_weights(widths, model.activation, start_generators(seed)[0])
-    free = FreePenalty(mask, widths, model.activation, train.labels, count, _constant_loss(train))
+        rng = start_generators(seed)[0]
+        start = layers.initial_weights(widths, model.activation, rng, curved=model.l2 == "auto")
+    free = FreePenalty(mask, widths, model.activation, train.labels, rows, _constant_loss(train))
     return Instance(
         problem,
         judge,

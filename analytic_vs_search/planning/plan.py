@@ -152,7 +152,8 @@ def make_plan(options: Options, folder: Path | None = None) -> Plan:
     runs = []
     for source, optimizer, tuner in product(sources, optimizers, tuners):
         in_batches = isinstance(source, Supervised) and source.model.batch_size is not None
-        version = version_of(tuner.name, source.kind, in_batches)
+        free_penalty = isinstance(source, Supervised) and source.model.l2 == "auto"
+        version = version_of(tuner.name, source.kind, in_batches, free_penalty)
         if source.kind == "torch":
             version = version, versions.get(TORCH_PACKAGES.get(tuner.name, ""))
         parts = (version, problems[source.name].digest, methods[tuner.name].digest, optimizer)

@@ -24,8 +24,15 @@ formula's three tuners for an `objective` whenever `AnalyticLR` does."""
 BATCH_VERSIONS = {"analytic-plus": 4, "analytic-search": 4}
 """By tuner, for the built-in models in mini-batches. It replaces the tuner's other version."""
 
+FREE_PENALTY_VERSIONS = {"mlp": 2, "logistic": 2}
+"""By kind of model, under `--l2 auto`. It is added to the other versions."""
 
-def version_of(tuner: str, kind: str, in_batches: bool = False) -> object:
+
+def version_of(
+    tuner: str, kind: str, in_batches: bool = False, free_penalty: bool = False
+) -> object:
+    if free_penalty and kind in FREE_PENALTY_VERSIONS:
+        return version_of(tuner, kind, in_batches), FREE_PENALTY_VERSIONS[kind]
     if in_batches and tuner in BATCH_VERSIONS:
         return BATCH_VERSIONS[tuner], MODEL_VERSIONS.get(kind, 1), "batches"
     pair = TUNER_VERSIONS.get(tuner, {}).get(kind, 1), MODEL_VERSIONS.get(kind, 1)

@@ -21,14 +21,22 @@ def l2_penalty(widths: Sequence[int], l2: float) -> Array:
     return np.concatenate([np.tile(row, units) for row, units in rows])
 
 
-def initial_weights(widths: Sequence[int], activation: str, rng: np.random.Generator) -> Array:
-    """Glorot's uniform weights (He's for layers that feed a ReLU) and zero biases."""
+def initial_weights(
+    widths: Sequence[int], activation: str, rng: np.random.Generator, curved: bool = False
+) -> Array:
+    """Glorot's uniform weights (He's for layers that feed a ReLU) and zero biases.
+
+    On few features that network is almost a line, which a formula's penalty would keep it. So a
+    `curved` first layer has He's weights, and biases that spread its bends over the rows.
+    """
     layers = []
     for layer, (inputs, units) in enumerate(pairwise(widths), start=2):
-        feeds_relu = activation == "relu" and layer < len(widths)
-        limit = np.sqrt(6 / (inputs if feeds_relu else inputs + units))
+        bends = curved and layer == 2
+        is_wide = bends or (activation == "relu" and layer < len(widths))
+        limit = np.sqrt(6 / (inputs if is_wide else inputs + units))
         weights = rng.uniform(-limit, limit, (units, inputs))
-        layers.append(np.column_stack([weights, np.zeros(units)]).ravel())
+        biases = rng.uniform(-1, 1, units) if bends else np.zeros(units)
+        layers.append(np.column_stack([weights, biases]).ravel())
     return np.concatenate(layers)
 
 

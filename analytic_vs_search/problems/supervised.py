@@ -34,6 +34,10 @@ class Model:
     def fixed_l2(self) -> float:
         return 0.0 if self.l2 == "auto" else self.l2
 
+    @property
+    def is_least_squares(self) -> bool:
+        return self.kind == "linear" and not self.l2
+
 
 @dataclass(frozen=True)
 class Supervised:
@@ -66,17 +70,27 @@ class Supervised:
             loss = np.mean((judged - known.mean()) ** 2)
         batches = self._batches(known.size)
         facts = {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
-        return facts | {"within_span": True}
+        return facts | {"within_span": True, "least_scales": True}
 
-    def is_as_released(self, seed: int) -> bool:
-        """Whether runs that were stored without the fact `within_span` would come out the same."""
-        if self.dataset.classes:  # They lack the rarest label's recall.
+    def is_as_released(self, seed: int, within_span: bool) -> bool:
+        """Whether a run that was stored without the fact `least_scales`, and maybe without
+        `within_span`, would come out the same."""
+        if self.dataset.classes and not within_span:  # It lacks the rarest label's recall.
             return False
+        if within_span and self.model.is_least_squares:
+            return True
         data = prepare(self.dataset, self.split, seed)
-        return not (data.validation or data.test) or Span.of(data.train.features).basis is None
+        if not np.array_equal(data.train.features, self.prepared(seed).train.features):
+            return False
+        is_judged = data.validation or data.test
+        return within_span or not is_judged or Span.of(data.train.features).basis is None
+
+    def prepared(self, seed: int) -> Prepared:
+        """Plain least squares keeps plain standardising, to predict as scikit-learn does."""
+        return prepare(self.dataset, self.split, seed, not self.model.is_least_squares)
 
     def instance(self, seed: int) -> Instance:
-        return self.instance_on(prepare(self.dataset, self.split, seed), seed)
+        return self.instance_on(self.prepared(seed), seed)
 
     def instance_on(self, data: Prepared, seed: int) -> Instance:
         rows = data.train.target.size
@@ -141,7 +155,9 @@ class Supervised:
         build = partial(network, widths=widths, activation=model.activation, logistic=logistic)
         judge = build(*data.train, l2=model.fixed_l2)
         if model.hidden:
-            draw = partial(layers.initial_weights, widths, model.activation)
+            draw = partial(
+                layers.initial_weights, widths, model.activation, curved=model.l2 == "auto"
+            )
             start, fresh_start = map(draw, start_generators(seed))
         elif logistic:
             # A row that the start happens to get right has no gradient, so its luck would stay.

@@ -10,7 +10,6 @@ from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.engines import make_trainer
 from analytic_vs_search.running.run import one_thread
 from analytic_vs_search.storage.record import Record
-from analytic_vs_search.tables.prepare import prepare
 
 
 def retrain(plan: Plan, run: PlannedRun, record: Record) -> tuple[Any, float]:
@@ -18,7 +17,7 @@ def retrain(plan: Plan, run: PlannedRun, record: Record) -> tuple[Any, float]:
     source, tuner, fields = plan.sources[run.problem], plan.tuners[run.tuner], record.fields
     with one_thread(), np.errstate(all="ignore"):
         if isinstance(source, Supervised):
-            data = prepare(source.dataset, source.split, run.seed)
+            data = source.prepared(run.seed)
             instance = source.instance_on(data, run.seed)
         else:
             instance = source.instance(run.seed)

@@ -140,17 +140,17 @@ def _trials(plan: Plan, run: PlannedRun) -> int:
 
 def _upgrader(plan: Plan, store: Store | None) -> Callable[[PlannedRun, Record], Record | None]:
     """Adds the facts about a table's split to a run that an earlier release stored without them.
-    It gives None for a run whose random start may have reached its held-out losses."""
+    It gives None for a run that would now come out otherwise."""
     tables = {table.name: table for table in plan.tables}
 
     @cache
-    def facts(problem: str, seed: int) -> dict[str, float] | None:
+    def facts(problem: str, seed: int, within_span: bool) -> dict[str, float] | None:
         table = tables[problem]
-        return table.split_facts(seed) if table.is_as_released(seed) else None
+        return table.split_facts(seed) if table.is_as_released(seed, within_span) else None
 
     def upgraded(run: PlannedRun, record: Record) -> Record | None:
-        if run.problem in tables and len(record.trials) and "within_span" not in record.fields:
-            if (added := facts(run.problem, run.seed)) is None:
+        if run.problem in tables and len(record.trials) and "least_scales" not in record.fields:
+            if (added := facts(run.problem, run.seed, "within_span" in record.fields)) is None:
                 return None
             record = replace(record, fields=record.fields | added)
             if store is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.scales import least_scales
 from analytic_vs_search.tables.splits import Split, split_rows
 
 _SCALER_ROWS = 50_000
@@ -25,7 +26,9 @@ class Prepared(NamedTuple):
     target_scale: float
 
 
-def prepare(dataset: Dataset, split: Split, seed: int) -> Prepared:
+def prepare(
+    dataset: Dataset, split: Split, seed: int, limits_rare_values: bool = False
+) -> Prepared:
     from sklearn.preprocessing import StandardScaler
 
     train, validation, test = split_rows(dataset, split, seed)
@@ -36,7 +39,8 @@ def prepare(dataset: Dataset, split: Split, seed: int) -> Prepared:
         centre, scale = float(scaler.mean_[0]), float(scaler.scale_[0])
 
     def take(rows: Any, fit: bool = False) -> Rows:
-        features = encoder.encode(dataset.numbers[rows], dataset.categories[rows], fit)
+        blocks = dataset.numbers[rows], dataset.categories[rows]
+        features = encoder.fit(*blocks, limits_rare_values) if fit else encoder.encode(*blocks)
         return Rows(features, (dataset.target[rows] - centre) / scale)
 
     training = take(train, fit=True)
@@ -53,22 +57,32 @@ class Encoder:
         self.scaler = StandardScaler(copy=False) if standardize else None
         self._one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
 
-    def encode(self, numbers: Array, categories: Array, fit: bool = False) -> Array:
-        """`numbers` is overwritten."""
-        if fit:  # For every column, since new rows may have gaps where these have none.
-            self._medians = np.array([_median(column) for column in numbers.T])
-        features = numbers
-        np.copyto(features, self._medians, where=np.isnan(features))
+    def fit(self, numbers: Array, categories: Array, limits_rare_values: bool) -> Array:
+        """Learn from the training rows, and `encode` them."""
+        # For every column, since new rows may have gaps where these have none.
+        self._medians = np.array([_median(column) for column in numbers.T])
         if categories.size:
-            encode = self._one_hot.fit_transform if fit else self._one_hot.transform
-            features = np.hstack([features, encode(categories)])
-        # The same memory order, so the same rounding, whatever form the table came in.
-        features = np.ascontiguousarray(features)
+            self._one_hot.fit(categories)
+        features = self._unscaled(numbers, categories)
         if self.scaler is None:
             return features
-        for first in range(0, len(features) if fit else 0, _SCALER_ROWS):
+        for first in range(0, len(features), _SCALER_ROWS):
             self.scaler.partial_fit(features[first : first + _SCALER_ROWS])
+        if limits_rare_values:
+            self.scaler.scale_ = np.maximum(self.scaler.scale_, least_scales(features))
         return self.scaler.transform(features)
+
+    def encode(self, numbers: Array, categories: Array) -> Array:
+        """`numbers` is overwritten."""
+        features = self._unscaled(numbers, categories)
+        return features if self.scaler is None else self.scaler.transform(features)
+
+    def _unscaled(self, features: Array, categories: Array) -> Array:
+        np.copyto(features, self._medians, where=np.isnan(features))
+        if categories.size:
+            features = np.hstack([features, self._one_hot.transform(categories)])
+        # The same memory order, so the same rounding, whatever form the table came in.
+        return np.ascontiguousarray(features)
 
 
 def _median(column: Array) -> float:

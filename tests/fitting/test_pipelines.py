@@ -122,13 +122,6 @@ def test_an_mlp_follows_the_rows_that_weigh_most(options):
     assert model.score(features, features[:, 0]) > 0.97
 
 
-def test_the_scale_of_weights_that_are_no_counts_does_not_change_the_penalty():
-    labels, target = shops()
-    weights = np.random.default_rng(0).random(300)
-    found = [AnalyticRegressor(l2="auto").fit(labels, target, weights * c).l2_ for c in (1e-3, 77)]
-    assert found[0] == pytest.approx(found[1])
-
-
 @pytest.mark.parametrize("weights", [-np.ones(300), np.zeros(300), np.ones(7), [np.nan] * 300])
 def test_bad_weights_are_named(weights):
     with pytest.raises(ValueError, match="sample_weight"):

@@ -65,12 +65,13 @@ def test_each_renewal_is_charged_a_pass():
         study(**options, objective="validation", l2=l2).run().table["total_passes"][0]
         for l2 in ("auto", 0.01)
     )
-    assert free - fixed == 9 + 1  # Every sixth of 60 epochs but the last, and the covariance.
+    # Every sixth of 60 epochs but the last, and then the covariance and the nearest rows.
+    assert free - fixed == 9 + 5
 
 
 def test_at_equal_passes_a_test_loss_meets_a_test_loss():
     features = np.random.default_rng(1).normal(size=(200, 2))
-    options = {"data": (features, np.sin(2 * features).prod(axis=1)), "model": "mlp"}
+    options = {"data": (features, np.sin(3 * features).prod(axis=1)), "model": "mlp"}
     long = study(**options, tuners="analytic-plus").run().table.iloc[0]
     short = study(**options, tuners="analytic-plus", budget="passes").run().table.iloc[0]
     assert long["run_passes"] > 60

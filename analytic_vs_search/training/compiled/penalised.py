@@ -102,8 +102,8 @@ class PenalisedTrainer(CompiledTrainer):
         most = _MOST_MEASURING_PASSES
         if self.budget.in_passes:
             most = min(most, self.budget.max_epochs // 4)
-        features = self._penalised[0].features
-        self._formula, self._measuring_passes = measure_formula(self._free, features, probe, most)
+        rows = self._penalised[0].features, self._penalised[0].target
+        self._formula, self._measuring_passes = measure_formula(self._free, *rows, probe, most)
         return self._formula, self._measuring_passes
 
     def _next_stop(self, epoch: int) -> int:

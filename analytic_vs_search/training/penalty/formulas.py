@@ -5,21 +5,23 @@ variance. MacKay estimates the latter as ‖w‖²/γ, where γ counts the weigh
 ("A Practical Bayesian Framework for Backpropagation Networks", 1992).
 """
 
-from math import exp, log
+from math import inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.instance import FreePenalty
-from analytic_vs_search.training.penalty.kronecker import Sample, curvatures, determined
+from analytic_vs_search.training.penalty.kronecker import CLOSE_ROWS, Sample, curvatures, determined
+from analytic_vs_search.training.penalty.noise import nearest_rows, noise_share, residuals
 
 USUAL_L2 = 1e-4
 """For tuners that neither search the penalty nor have a formula for it."""
 _RANGE = 1e-10, 1e3
 _SETTLED = 0.02
 """A smaller change would do nothing but keep a run from ending."""
+_MUCH_UNLEARNT = 0.25
+"""A share of a constant's loss."""
 
 
 class Constants(NamedTuple):
@@ -30,18 +32,18 @@ class Constants(NamedTuple):
     finds the structure that would justify a lower one."""
     gain: float
     """Multiplies MacKay's estimate."""
+    memorising: float = inf
+    """With γ/N at this, a network's small errors may be mere memory of the rows."""
     most_change: float = 1.175
     """A factor for each epoch since the last renewal. Weights that are still growing would be
     punished for being small."""
-    gap: float = 0.3
-    """Labels count as certain if the loss is as low as if every row had this share of the mean
-    margin. MacKay's Gaussian picture would keep such a classifier timid."""
-    memorising: float = 0.4
-    """With γ/N at this, a wide margin may be mere memory of the rows, and earns nothing."""
+    optimism: float = 4.0
+    dispersion_power: float = 0.8
+    """With these two, a classifier's errors on its training rows stand for those on new rows."""
 
 
 FOR_NUMBERS = Constants(first=2.0, gain=2.0)
-FOR_LABELS = Constants(first=0.2, gain=1.2)
+FOR_LABELS = Constants(first=0.2, gain=1.2, memorising=0.4)
 FOR_LOGISTIC = Constants(first=0.5, gain=1.0)
 
 
@@ -52,6 +54,10 @@ class Formula(Protocol):
     @property
     def renews(self) -> bool: ...
 
+    @property
+    def misses_a_pattern(self) -> bool:
+        """Whether, at the last renewal, much of the loss was a pattern and no noise."""
+
     def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
         """The next penalty, given the training loss without this one. It takes one pass."""
 
@@ -61,49 +67,63 @@ class Settled(NamedTuple):
 
     first: float
     renews: bool = False
+    misses_a_pattern: bool = False
 
     def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
         return l2
 
 
-class MacKay(NamedTuple):
+class MacKay:
     """For logistic regression and MLPs."""
 
-    free: FreePenalty
-    sample: Sample
-    renews: bool = True
+    renews, misses_a_pattern = True, False
 
-    @property
-    def first(self) -> float:
-        return self._constants.first / self.free.rows
+    def __init__(self, free: FreePenalty, sample: Sample) -> None:
+        self._free, self._sample = free, sample
+        self._constants, self._nearest = FOR_LOGISTIC, None
+        if len(free.widths) > 2:
+            self._constants = FOR_LABELS if free.labels else FOR_NUMBERS
+            self._nearest = nearest_rows(sample.first_layer, free.widths[0], CLOSE_ROWS)
+        target = sample.target == np.arange(free.labels) if free.labels else sample.target
+        noise = self._noise_share(target - np.average(target, axis=0, weights=sample.shares[:, 0]))
+        self.first = max(self._constants.first * noise / free.rows, _RANGE[0])
 
     def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
-        free, constants = self.free, self._constants
-        bends, outputs = curvatures(self.sample, free, weights)
+        free, constants = self._free, self._constants
+        bends, outputs = curvatures(self._sample, free, weights)
         count, size = determined(bends, l2, free.observations), free.mask * weights @ weights
         if not (size > 0 and count > 0 and free.constant_loss > 0):
             return l2
+        errors, expected = residuals(outputs, self._sample.target, free.labels)
         if free.labels:
-            noise_over_rows = self._doubt(loss, outputs, count) / (2 * free.rows)
+            noise_over_rows = self._overlap(errors, expected, count) / (2 * free.rows)
         else:
             noise_over_rows = loss / max(free.observations - count, 0.5)
-        wanted = constants.gain * noise_over_rows * count / size
+        noise = self._noise_share(errors)
+        self.misses_a_pattern = (1 - noise) * loss > _MUCH_UNLEARNT * free.constant_loss
+        wanted = constants.gain * noise * noise_over_rows * count / size
         if abs(wanted - l2) < _SETTLED * l2:
             return l2
         most = constants.most_change**epochs
         allowed = np.clip(wanted, l2 / most, l2 * most)
         return float(np.clip(allowed, *_RANGE))
 
-    def _doubt(self, loss: float, outputs: Array, count: float) -> float:
-        """1, unless a wide gap separates the labels. Rows that are separable by luck leave none."""
-        ranked = np.sort(layers.all_logits(outputs), axis=1)
-        margin = float(self.sample.shares[:, 0] @ (ranked[:, -1] - ranked[:, -2]))
-        excess = log(max(loss / self.free.constant_loss, 1e-300)) + self._constants.gap * margin
-        memory = (count / self.free.observations / self._constants.memorising) ** 2
-        return min(exp(min(excess, 0.0)) + memory, 1.0)
+    def _noise_share(self, errors: Array) -> float:
+        """What a line cannot fit is noise to it, whatever its pattern."""
+        if self._nearest is None:
+            return 1.0
+        return noise_share(errors, self._sample.shares, self._nearest)
 
-    @property
-    def _constants(self) -> Constants:
-        if len(self.free.widths) == 2:
-            return FOR_LOGISTIC
-        return FOR_LABELS if self.free.labels else FOR_NUMBERS
+    def _overlap(self, errors: Array, expected: Array, count: float) -> float:
+        """About 1 where the labels overlap, and less where the classifier errs less than it
+        expects to. MacKay's Gaussian picture would keep such a classifier timid."""
+        constants, shares = self._constants, self._sample.shares
+        expected = shares[:, 0] * expected
+        if not (squares := np.mean(expected**2)) > 0:
+            return 1.0
+        dispersion = np.sum(shares * errors**2) / expected.sum()
+        overlap = min(constants.optimism * dispersion**constants.dispersion_power, 1.0)
+        # Only the rows near a boundary determine weights, and with many labels they are too few.
+        near = self._free.rows * expected.mean() ** 2 / squares
+        memory = (count / self._free.observations / constants.memorising) ** 2
+        return float(min(overlap * near / (near + count) + memory, 1.0))

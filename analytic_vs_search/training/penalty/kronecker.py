@@ -15,23 +15,25 @@ from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.training.penalty.evidence import Masses
 
-_SAMPLE_ROWS = 256
+_SAMPLE_ROWS, CLOSE_ROWS = 2000, 256
+"""The errors are rough and need many rows. Curvatures and neighbours need only the first few."""
 _NEWTON_STEPS = 30
 
 
 class Sample(NamedTuple):
-    """Some of the training rows."""
+    """Some of the training rows, in a random order."""
 
     first_layer: Callable[[Array, Array], Array]
     """From a layer's matrix and biases to its outputs on these rows."""
     shares: Array
-    """A column of the rows' weights, which sum to 1."""
+    """A column of the rows' weights."""
+    target: Array
     covariance: Masses
     """The eigenvalues of the features' covariance, over all the rows."""
 
 
-def sampled_rows(rows: int, most: int = _SAMPLE_ROWS) -> Integers:
-    return np.sort(np.random.default_rng(0).permutation(rows)[:most])
+def sampled_rows(rows: int) -> Integers:
+    return np.random.default_rng(0).permutation(rows)[:_SAMPLE_ROWS]
 
 
 def curvatures(sample: Sample, free: FreePenalty, weights: Array) -> tuple[Masses, Array]:
@@ -42,11 +44,13 @@ def curvatures(sample: Sample, free: FreePenalty, weights: Array) -> tuple[Masse
     for matrix, biases in others:
         units.append(layers.ACTIVATIONS[free.activation](outputs))
         outputs = units[-1] @ matrix.T + biases
-    bend, by_row = _output_curvature(outputs, sample.shares, free.labels)
+    close = slice(CLOSE_ROWS if others else None)
+    shares, units = sample.shares[close] / sample.shares[close].sum(), [own[close] for own in units]
+    bend, by_row = _output_curvature(outputs[close], shares, free.labels)
     found = []
     for inputs, (matrix, _) in zip(units[::-1], others[::-1], strict=True):
         with_bias = np.column_stack([inputs, np.ones(len(inputs))])
-        found.append(_products(second_moments(np.sqrt(sample.shares) * with_bias), bend))
+        found.append(_products(second_moments(np.sqrt(shares) * with_bias), bend))
         slopes = layers.derivative(free.activation, inputs) * np.sqrt(by_row)
         bend = (matrix.T @ bend @ matrix) * (slopes.T @ slopes)
     found.append(_products(sample.covariance, bend))

@@ -8,22 +8,27 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.training.penalty.evidence import Masses, measure_covariance, ridge_penalty
 from analytic_vs_search.training.penalty.formulas import Formula, MacKay, Settled
-from analytic_vs_search.training.penalty.kronecker import Sample, sampled_rows, second_moments
+from analytic_vs_search.training.penalty.kronecker import (
+    CLOSE_ROWS,
+    Sample,
+    sampled_rows,
+    second_moments,
+)
+from analytic_vs_search.training.penalty.noise import MOST_DIMENSIONS
 from analytic_vs_search.training.probe import Probe
-
-_MOST_COVARIANCE_ROWS = 2000
 
 
 def measure_formula(
-    free: FreePenalty, features: Array, probe: Probe, most_passes: int
+    free: FreePenalty, features: Array, target: Array, probe: Probe, most_passes: int
 ) -> tuple[Formula, int]:
     """The formula, and the passes spent on it. `probe` views the loss without a penalty, at 0."""
     columns = free.widths[0]
     if len(free.widths) > 2:
-        rows = features[sampled_rows(len(features), _MOST_COVARIANCE_ROWS)]
+        rows = features[sampled_rows(len(features))]
         covariance = second_moments((rows - rows.mean(axis=0)) / sqrt(len(rows)))
-        passes = ceil(min(rows.shape) / (4 * free.widths[1]))  # By the count of multiplications.
-        return _mackay(free, features, covariance), passes
+        # By the count of multiplications, for the covariance and for the nearest rows.
+        work = min(rows.shape) + CLOSE_ROWS * min(MOST_DIMENSIONS / columns, 1)
+        return _mackay(free, features, target, covariance), ceil(work / (4 * free.widths[1]))
 
     def bend(direction: Array) -> Array:
         """At 0, every output's curvature is a multiple of the features' second moments."""
@@ -39,14 +44,18 @@ def measure_formula(
 
     if free.labels:
         counts = measure_covariance(times, columns, free.rows, [], most_passes - 1).counts
-        return _mackay(free, features, counts), probe.calls
+        return _mackay(free, features, target, counts), probe.calls
     gradient = probe.gradient_at(probe.weights)
     crossed = [gradient[:-1] - centre * gradient[-1]]
     counts, (signal,) = measure_covariance(times, columns, free.rows, crossed, most_passes - 2)
     return Settled(ridge_penalty(counts, signal, free.constant_loss, free.rows)), probe.calls
 
 
-def _mackay(free: FreePenalty, features: Array, covariance: Masses) -> MacKay:
-    rows = features[sampled_rows(len(features))]
-    shares = np.full((len(rows), 1), 1 / len(rows))
-    return MacKay(free, Sample(lambda matrix, biases: rows @ matrix.T + biases, shares, covariance))
+def _mackay(free: FreePenalty, features: Array, target: Array, covariance: Masses) -> MacKay:
+    chosen = sampled_rows(len(features))
+    rows, shares = features[chosen], np.ones((chosen.size, 1))
+
+    def first_layer(matrix: Array, biases: Array) -> Array:
+        return rows @ matrix.T + biases
+
+    return MacKay(free, Sample(first_layer, shares, target[chosen, None], covariance))

@@ -1,0 +1,51 @@
+"""How little a column's scale may be.
+
+Dividing by the standard deviation turns a label that occurs once in 2,500 rows into an input of 50.
+A tiny weight then fits that row, and the penalty does not see it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+
+LARGEST_STEP = 2.5
+"""How far a column's departures from its usual value may reach, as a root mean square. It
+binds for a label that under a fifth of the rows have."""
+_BLOCK_CELLS = 1_000_000
+
+
+def least_scales(columns: Any, weights: Array | None = None) -> Array:
+    """For a dense or CSR matrix. It passes the standard deviation only in a column where most rows
+    have one value, as under one-hot encoding."""
+    weights = np.ones(columns.shape[0]) if weights is None else weights
+    departures = _dense_departures if isinstance(columns, np.ndarray) else _sparse_departures
+    squares, counts = departures(columns, weights)
+    return np.sqrt(squares / np.where(counts > 0, counts, 1.0)) / LARGEST_STEP
+
+
+def _dense_departures(columns: Array, weights: Array) -> Array:
+    """Rows of the departures' summed squares and of their number. If most rows have one value, it
+    is the median."""
+    found = np.zeros((2, columns.shape[1]))
+    width = max(_BLOCK_CELLS // len(columns), 1)
+    for first in range(0, columns.shape[1], width):
+        block = np.array(columns[:, first : first + width].T, np.float64, order="C")
+        block -= np.quantile(block, 0.5, axis=1, method="lower", keepdims=True)
+        found[:, first : first + width] = np.square(block) @ weights, (block != 0) @ weights
+    return found
+
+
+def _sparse_departures(columns: Any, weights: Array) -> Array:
+    values = columns.data.astype(np.float64)
+    found = np.array(
+        [
+            type(columns)((data, columns.indices, columns.indptr), columns.shape).T @ weights
+            for data in (values * values, values != 0)
+        ]
+    )
+    # The median of a column that is half full need not be 0.
+    full = np.flatnonzero(2 * np.bincount(columns.indices) >= len(weights))
+    found[:, full] = _dense_departures(columns[:, full].toarray(), weights)
+    return found
