@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from analytic_vs_search.histories.load import load_history
-from analytic_vs_search.report import hindsight
+from analytic_vs_search.report.audit import best_parameters, section
+from analytic_vs_search.report.audit_figure import FIGURE, chart
 from analytic_vs_search.report.chart import draw_file
 from analytic_vs_search.report.documents import fill
-from analytic_vs_search.report.hindsight_figure import FIGURE, chart
 from analytic_vs_search.report.notebook import as_html
 from analytic_vs_search.report.terminal import as_text
-from analytic_vs_search.scoring.hindsight.findings import Hindsight, look_back
+from analytic_vs_search.scoring.audit.findings import AuditFindings, audit_history
 from analytic_vs_search.storage.folder import Folder, figure_mark
 
 _REPORT = "audit.md"
@@ -44,7 +44,7 @@ def audit(
     It raises `InputError` for too few trials, or several objectives. It warns if the direction
     cannot be told, since the attributes then assume `minimize`.
     """
-    found = look_back(load_history(study, name, direction, value, parameters))
+    found = audit_history(load_history(study, name, direction, value, parameters))
     if found.direction_basis == "assumed":
         warnings.warn(
             "This table does not show whether higher or lower is better. Give direction=.",
@@ -71,13 +71,13 @@ class Audit:
         at_edge: For each best value at an end of its range, `low` or `high`.
     """
 
-    def __init__(self, found: Hindsight) -> None:
+    def __init__(self, found: AuditFindings) -> None:
         self._found = found
-        self._section = hindsight.section(found)
+        self._section = section(found)
         self.name, self.direction = found.history.name, found.history.direction
         self.enough_trials, self.hours_after = found.enough_trials, found.hours_after
         self.gain, self.noise, self.luck = found.gain, float(found.course.noise), found.luck
-        self.parameters = hindsight.best_parameters(found)
+        self.parameters = best_parameters(found)
         self.importances, self.at_edge = dict(found.importances), dict(found.at_edge)
         self.mattered, self.fixable = list(found.mattered), list(found.fixable)
 

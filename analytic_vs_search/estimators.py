@@ -16,9 +16,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError, unknown
-from analytic_vs_search.fitting.fit import Settings, fit
+from analytic_vs_search.fitting.fit import FitSettings, fit
 from analytic_vs_search.fitting.predictor import Predictor
-from analytic_vs_search.fitting.rows import Rows
+from analytic_vs_search.fitting.rows import WeightedRows
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.fitted import chances
 from analytic_vs_search.problems.supervised import Model
@@ -96,7 +96,7 @@ class _Analytic(BaseEstimator):
             state["_predictor"] = Predictor.from_format_1(state.pop("_fitted"))
         super().__setstate__(state)
 
-    def _fit(self, rows: Rows) -> Self:
+    def _fit(self, rows: WeightedRows) -> Self:
         hidden = self._checked_hidden()
         kind = "mlp" if hidden else "logistic" if rows.labels else "linear"
         if sparse.issparse(rows.features) and not rows.features.has_canonical_format:
@@ -107,7 +107,7 @@ class _Analytic(BaseEstimator):
             l2 = {"mlp": "auto", "logistic": 0.5 / rows.total_weight(), "linear": 0.0}[kind]
         seed = self.random_state
         seed = int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31))
-        settings = Settings(
+        settings = FitSettings(
             Model(
                 kind, hidden, self.activation, l2 if l2 == "auto" else float(l2), self.batch_size
             ),
@@ -174,7 +174,7 @@ class AnalyticRegressor(MultiOutputMixin, RegressorMixin, _Analytic):
         features, target = validate_data(self, X, y, y_numeric=True, multi_output=True, **_FEATURES)
         target = target.toarray() if sparse.issparse(target) else target
         columns = target.astype(np.float64, copy=False).reshape(len(target), -1)
-        return self._fit(_weighted(Rows(features, columns), sample_weight))
+        return self._fit(_weighted(WeightedRows(features, columns), sample_weight))
 
     def predict(self, X: Any) -> Array:
         """A number for each row, or a row of them if there are several targets."""
@@ -220,7 +220,7 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
         features, labels = validate_data(self, X, y, **_FEATURES)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
-        rows = Rows(features, codes[:, None].astype(np.float64), len(self.classes_))
+        rows = WeightedRows(features, codes[:, None].astype(np.float64), len(self.classes_))
         rows = _weighted(rows, sample_weight)
         totals: Any = np.bincount(rows.target[:, 0].astype(np.intp), rows.weights(), rows.labels)
         if self.class_weight is not None:
@@ -262,7 +262,7 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
         return self._line()[1]
 
 
-def _weighted(rows: Rows, sample_weight: Any) -> Rows:
+def _weighted(rows: WeightedRows, sample_weight: Any) -> WeightedRows:
     """A row with a weight of 0 is left out."""
     if sample_weight is None:
         return rows

@@ -160,13 +160,13 @@ def _audit(options: dict[str, Any]) -> int:
     from analytic_vs_search.audits import Audit
     from analytic_vs_search.histories.load import load_history
     from analytic_vs_search.report.text import slug
-    from analytic_vs_search.scoring.hindsight.findings import look_back
+    from analytic_vs_search.scoring.audit.findings import audit_history
 
     reading = ("audit", "name", "direction", "value", "parameters")
     for key in options.keys() - {*reading, "out", "figures"}:
         what = "a study file" if key == "file" else flag(key, switch=True)
         raise InputError(f"--audit trains nothing, so it has no use for {what}. Leave that out.")
-    found = Audit(look_back(load_history(*map(options.get, reading))))
+    found = Audit(audit_history(load_history(*map(options.get, reading))))
     print(found.summary(), end="\n\n")
     out = options.get("out") or Path("reports", f"audit-{slug(found.name)}")
     print(f"Report:    {found.write(out, figure=options.get('figures', True))}")

@@ -21,7 +21,7 @@ from real_searches import SAMPLERS, TABLES, Recorded, fold_search, recorded_tabl
 from analytic_vs_search import audit
 from analytic_vs_search.histories.history import sign_of
 from analytic_vs_search.histories.load import load_history
-from analytic_vs_search.scoring.hindsight.direction import with_direction
+from analytic_vs_search.scoring.audit.direction import with_direction
 
 SEEDS, TRIALS, SHORT = 10, 100, 40
 

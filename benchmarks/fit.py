@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from runs import DEVELOPMENT, NETWORKS, Case, in_parallel, train
 
-from analytic_vs_search.training.horizon import FITTED, Constants
+from analytic_vs_search.training.horizon import FITTED, HorizonConstants
 from analytic_vs_search.training.protocol import Choice
 
 _LONG = ("digits-long", "digits-batch-4")
@@ -53,7 +53,7 @@ LEAST_GAIN = 0.01
 MOST = np.log(3)
 
 
-def changed(constants: Constants, name: str, value: float) -> Constants:
+def changed(constants: HorizonConstants, name: str, value: float) -> HorizonConstants:
     """The gains make up for the momentum's power, so that α = 0.9 keeps its rate."""
     new = constants._replace(**{name: round(value, 4)})
     factor = 19 ** (new.momentum_power - constants.momentum_power)
@@ -62,7 +62,7 @@ def changed(constants: Constants, name: str, value: float) -> Constants:
 
 
 def log_ratios(
-    constants: Constants, base: Constants, rows: tuple[str, ...]
+    constants: HorizonConstants, base: HorizonConstants, rows: tuple[str, ...]
 ) -> dict[str, pd.Series]:
     cases = [case for row in rows for case in ROWS[row]]
     new, old = (

@@ -25,7 +25,7 @@ from simulated_searches import NOTHING_MATTERS, SOMETHING_MATTERS, Landscape
 from analytic_vs_search import Objective, Study, audit
 from analytic_vs_search.planning.objectives import source_of
 from analytic_vs_search.running.worker import ONE_THREAD
-from analytic_vs_search.tuners.objectives.ledger import FRESH, Ledger, given_by
+from analytic_vs_search.tuners.objectives.resumable import FRESH, ResumableTrials, given_by
 from analytic_vs_search.tuners.objectives.strategies import strategy_for
 from analytic_vs_search.tuners.registry import TUNERS
 
@@ -138,7 +138,7 @@ def _fresh_values(data: str, tuner: str, seed: int) -> list[float]:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     function = partial(train_network, load=cache(_mnist) if data == "MNIST" else digits)
     source = source_of(Objective(data, function, "maximize", learning_rate="lr"))
-    ledger = Ledger(source, seed, [], lambda trials: None)
+    ledger = ResumableTrials(source, seed, [], lambda trials: None)
     strategy_for(TUNERS[tuner], source).choose(ledger, BUDGETS[-1])
 
     @cache

@@ -56,7 +56,9 @@ def workload(case: Case) -> Workload:
     return Workload(TorchSource(problem, Split()).instance(case.seed))
 
 
-def train(case: Case, choice: Choice, constants: horizon.Constants = horizon.FITTED) -> Scores:
+def train(
+    case: Case, choice: Choice, constants: horizon.HorizonConstants = horizon.FITTED
+) -> Scores:
     """By a study's own rule, and judged on the last weights."""
     rule = (constants, version_of("analytic-plus", "torch")) if choice.rule == "plus" else None
     path = zoo.CACHE / f"{hashlib.sha256(repr((case, choice, rule)).encode()).hexdigest()}.json"

@@ -9,7 +9,7 @@ import pytest
 from analytic_vs_search import Study
 from analytic_vs_search.training import rules
 from analytic_vs_search.tuners.registry import TUNERS
-from analytic_vs_search.tuners.single import Rule
+from analytic_vs_search.tuners.single import RuleTuner
 from tests.helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,7 +79,7 @@ def test_links_lead_somewhere(page):
 def test_the_example_rule_needs_one_file_and_one_registration(monkeypatch):
     Path("bold.py").write_text(*blocks("docs/development.md", "python"))
     monkeypatch.setattr(rules, "__path__", [*rules.__path__, str(Path.cwd())])
-    monkeypatch.setitem(TUNERS, "bold", Rule("bold", "the bold driver", "rival", "bold"))
+    monkeypatch.setitem(TUNERS, "bold", RuleTuner("bold", "the bold driver", "rival", "bold"))
     table = run(problems="f1", optimizers="gd", tuners="bold", max_epochs=2).table
     start = (np.random.default_rng(0).random() - 0.5) ** 2
     assert table["final_loss"][0] == pytest.approx(start * ((1 - 0.22) * (1 - 0.242)) ** 2)

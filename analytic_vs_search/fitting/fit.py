@@ -13,7 +13,7 @@ from analytic_vs_search.fitting.design import Scaling
 from analytic_vs_search.fitting.losses import ArrayLoss, Examples
 from analytic_vs_search.fitting.penalty import formula_for
 from analytic_vs_search.fitting.predictor import Predictor
-from analytic_vs_search.fitting.rows import Rows, shares_of
+from analytic_vs_search.fitting.rows import WeightedRows, shares_of
 from analytic_vs_search.fitting.setup import make_instance, standardise, widths_of
 from analytic_vs_search.problems.instance import Instance
 from analytic_vs_search.problems.supervised import Model
@@ -29,7 +29,7 @@ _EXACT_GAP = 1e-22
 """Where the optimum is known, a fit goes on until its weights match a direct solve's."""
 
 
-class Settings(NamedTuple):
+class FitSettings(NamedTuple):
     model: Model
     optimizer: str
     max_epochs: int | None
@@ -42,7 +42,7 @@ class Settings(NamedTuple):
     """Whether the features have `least_scales`."""
 
 
-class Run(NamedTuple):
+class FitResult(NamedTuple):
     """A linear regressor has one for each target, and any other model one for all."""
 
     weights: Array
@@ -53,7 +53,7 @@ class Run(NamedTuple):
     converged: bool
 
 
-def fit(rows: Rows, settings: Settings) -> tuple[Predictor, list[Run]]:
+def fit(rows: WeightedRows, settings: FitSettings) -> tuple[Predictor, list[FitResult]]:
     (rows, held), model = _split(rows, settings), settings.model
     if (model.batch_size or 0) >= len(rows.target):
         model = Model(model.kind, model.hidden, model.activation, model.l2)
@@ -75,7 +75,7 @@ def fit(rows: Rows, settings: Settings) -> tuple[Predictor, list[Run]]:
     return Predictor(weights, widths, model.activation, scaling, centre, scale, dtype), runs
 
 
-def _split(rows: Rows, settings: Settings) -> tuple[Rows, Rows | None]:
+def _split(rows: WeightedRows, settings: FitSettings) -> tuple[WeightedRows, WeightedRows | None]:
     if not settings.validation_size:
         return rows, None
     nothing, split = np.empty((len(rows.target), 0)), Split(0.0, settings.validation_size)
@@ -86,8 +86,8 @@ def _split(rows: Rows, settings: Settings) -> tuple[Rows, Rows | None]:
 
 
 def _compressed(
-    rows: Rows, held: Rows | None, settings: Settings, scale: Array
-) -> tuple[Scaling, list[Run]]:
+    rows: WeightedRows, held: WeightedRows | None, settings: FitSettings, scale: Array
+) -> tuple[Scaling, list[FitResult]]:
     small = compress(rows.features, rows.target, shares_of(rows.weights()), rows.least_scales)
     runs = []
     for target, unit in enumerate(scale**2):
@@ -103,8 +103,8 @@ def _compressed(
 
 
 def _row_by_row(
-    rows: Rows, held: Rows | None, settings: Settings, scale: Array
-) -> tuple[Scaling, list[Run]]:
+    rows: WeightedRows, held: WeightedRows | None, settings: FitSettings, scale: Array
+) -> tuple[Scaling, list[FitResult]]:
     model, runs = settings.model, []
     features = standardise(rows, held, model, settings.optimizer)
     for part in _parts(rows, model):
@@ -127,14 +127,14 @@ def _row_by_row(
     return features.scaling, runs
 
 
-def _parts(rows: Rows, model: Model) -> Iterator[slice]:
+def _parts(rows: WeightedRows, model: Model) -> Iterator[slice]:
     """The targets of each run."""
     targets = rows.target.shape[1]
     size = 1 if model.kind == "linear" else targets
     return (slice(first, first + size) for first in range(0, targets, size))
 
 
-def _run(instance: Instance, formula: Formula | None, settings: Settings) -> Run:
+def _run(instance: Instance, formula: Formula | None, settings: FitSettings) -> FitResult:
     model, optimizer = settings.model, settings.optimizer
     is_thorough = not model.hidden and instance.batches == 1
     epochs = settings.max_epochs or (10_000 if is_thorough else 200)
@@ -156,4 +156,4 @@ def _run(instance: Instance, formula: Formula | None, settings: Settings) -> Run
         raise FloatingPointError("Training diverged. Raise batch_size or l2, or remove outliers.")
     l2 = model.fixed_l2 if outcome.l2 is None else outcome.l2
     converged = converged and not (formula and formula.misses_a_pattern)
-    return Run(weights, l2, np.nan, outcome.epochs, converged)
+    return FitResult(weights, l2, np.nan, outcome.epochs, converged)

@@ -14,11 +14,11 @@ class Head(Protocol):
 
     def __init__(self, outputs: Array, target: Array, weights: Array) -> None: ...
 
-    def signals(self) -> Array:
+    def gradient(self) -> Array:
         """The loss's derivative by the outputs."""
 
-    def bent(self, tangents: Array) -> Array:
-        """The signals' derivative along a change of the outputs."""
+    def curvature_product(self, tangents: Array) -> Array:
+        """The gradient's derivative along a change of the outputs."""
 
 
 class SquaredError:
@@ -26,13 +26,13 @@ class SquaredError:
 
     def __init__(self, outputs: Array, target: Array, weights: Array) -> None:
         errors = outputs - target
-        self._weights, self._signals = weights, weights * errors
-        self.loss = float(np.vdot(self._signals, errors))
+        self._weights, self._gradient = weights, weights * errors
+        self.loss = float(np.vdot(self._gradient, errors))
 
-    def signals(self) -> Array:
-        return self._signals
+    def gradient(self) -> Array:
+        return self._gradient
 
-    def bent(self, tangents: Array) -> Array:
+    def curvature_product(self, tangents: Array) -> Array:
         return self._weights * tangents
 
 
@@ -43,11 +43,11 @@ class BinaryLogLoss:
         self._is_wrong, self._odds = margins > 0, np.exp(-np.abs(margins))
         self.loss = float((weights * (np.maximum(margins, 0.0) + np.log1p(self._odds))).sum())
 
-    def signals(self) -> Array:
+    def gradient(self) -> Array:
         chance_of_error = np.maximum(self._is_wrong, self._odds) / (1.0 + self._odds)
         return chance_of_error * self._signs * self._weights
 
-    def bent(self, tangents: Array) -> Array:
+    def curvature_product(self, tangents: Array) -> Array:
         return self._odds / np.square(1.0 + self._odds) * self._weights * tangents
 
 
@@ -62,12 +62,12 @@ class LogLoss:
         self._chances /= totals
         self.loss = float((weights * (np.log(totals) - logits[self._true][:, None])).sum())
 
-    def signals(self) -> Array:
+    def gradient(self) -> Array:
         errors = self._chances.copy(order="F")
         errors[self._true] -= 1.0
         return errors * self._weights
 
-    def bent(self, tangents: Array) -> Array:
+    def curvature_product(self, tangents: Array) -> Array:
         moved = self._chances * np.asfortranarray(tangents)
         return (moved - self._chances * moved.sum(axis=1, keepdims=True)) * self._weights
 

@@ -86,7 +86,7 @@ class ArrayLoss:
         return head.loss / target.shape[1]
 
     def gradient_into(self, weights: Array, out: Array) -> None:
-        self._backward(self._head.signals(), out)
+        self._backward(self._head.gradient(), out)
         if self._pull is not None:
             combine(out, 1.0, out, 2.0 if self._all.labels else 1.0, self._pull)
 
@@ -97,11 +97,11 @@ class ArrayLoss:
         if is_line and not examples.labels:
             (move,) = layers.unpack(direction, self._layout)
             tangents, out[:-1] = examples.design.there_and_back(*move, examples.weights())
-            out[-1] = self._head.bent(tangents).sum()
+            out[-1] = self._head.curvature_product(tangents).sum()
             out += pull
         else:
             tangents = self._tangents(direction)
-            bend = np.vdot(self._head.bent(tangents), tangents) + pull @ direction
+            bend = np.vdot(self._head.curvature_product(tangents), tangents) + pull @ direction
             np.multiply(direction, bend / (direction @ direction or 1.0), out=out)
         if is_line:
             self._line = _Line(self._weights, self._outputs, direction.copy(), tangents)

@@ -14,7 +14,7 @@ from analytic_vs_search.training.penalty.evidence import (
     ridge_penalty,
 )
 from analytic_vs_search.training.penalty.formulas import Formula, MacKay, Settled
-from analytic_vs_search.training.penalty.kronecker import Sample, sampled_rows
+from analytic_vs_search.training.penalty.kronecker import SampledRows, sampled_rows
 
 _MOST_PRODUCTS = 300
 _MOST_DENSE_COLUMNS = 1000
@@ -38,7 +38,7 @@ def formula_for(train: Examples, free: FreePenalty) -> Formula:
         counts = Masses(eigenvalues, np.ones_like(eigenvalues))
     chosen = train.rows(sampled_rows(len(train.target)))
     shares = chosen.weights() * np.ones((len(chosen.target), 1))
-    return MacKay(free, Sample(chosen.design.affine, shares, chosen.target, counts))
+    return MacKay(free, SampledRows(chosen.design.affine, shares, chosen.target, counts))
 
 
 def _by_products(train: Examples, free: FreePenalty, *targets: Array) -> Covariance:

@@ -7,7 +7,7 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 
 
-class Rows(NamedTuple):
+class WeightedRows(NamedTuple):
     features: Any
     """A dense or a CSR matrix."""
     target: Array
@@ -18,7 +18,7 @@ class Rows(NamedTuple):
     least_scales: Array | None = None
     """Of the features. With None, each is divided by its standard deviation."""
 
-    def take(self, chosen: Any) -> "Rows":
+    def take(self, chosen: Any) -> "WeightedRows":
         weights = None if self.sample_weights is None else self.sample_weights[chosen]
         return self._replace(
             features=self.features[chosen], target=self.target[chosen], sample_weights=weights

@@ -8,7 +8,7 @@ from scipy import sparse
 from analytic_vs_search.fitting.convergence import COSTLY_WORK
 from analytic_vs_search.fitting.design import Design, Scaling
 from analytic_vs_search.fitting.losses import ArrayLoss, EpochMean, Examples
-from analytic_vs_search.fitting.rows import Rows, shares_of
+from analytic_vs_search.fitting.rows import WeightedRows, shares_of
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.accuracy import entropy
 from analytic_vs_search.problems.instance import FreePenalty, Instance, start_generators
@@ -28,7 +28,9 @@ class Features(NamedTuple):
     """Where the weights could stray outside the directions that the training rows span."""
 
 
-def standardise(train: Rows, validation: Rows | None, model: Model, optimizer: str) -> Features:
+def standardise(
+    train: WeightedRows, validation: WeightedRows | None, model: Model, optimizer: str
+) -> Features:
     """The features are copied only if that is needed, and never made dense."""
     matrix = train.features
     other: Any = validation and validation.features

@@ -118,9 +118,10 @@ def _settings(options: Options, findings: Findings) -> list[str]:
 
 
 def _paper_context() -> dict[str, Any]:
-    from analytic_vs_search.paper import audit, principles
+    from analytic_vs_search.paper import principles
+    from analytic_vs_search.paper import reproduction as paper
 
-    cells = audit.table_2()
+    cells = paper.table_2()
     header = ["hyperparameters", "optimizer", "function", "result"]
     header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
     rows = [
@@ -150,7 +151,7 @@ def _paper_context() -> dict[str, Any]:
     return {
         "table_2": (header, rows, 4),
         "marks": {mark: marks.count(mark) for mark in ("reproduced", "close", "not reproduced")},
-        "errata": audit.errata_figures(),
+        "errata": paper.errata_figures(),
         "principles": checks,
         "samples": principles.SAMPLES,
     }

@@ -18,7 +18,7 @@ from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running import remote
 from analytic_vs_search.running.jobs import Job
-from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.pickling import Pickled
 from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record, failure
 
@@ -83,8 +83,8 @@ class Cluster:
             self._table = source.name, self._send(pickle.dumps(source))
         return self._call(remote.prepare, self._context, self._table[1], seed)
 
-    def share(self, parcel: Parcel) -> Any:
-        return self._call(Parcel, self._send(parcel.data))
+    def share(self, pickled: Pickled) -> Any:
+        return self._call(Pickled, self._send(pickled.data))
 
     def submit(self, jobs: list[Job]) -> None:
         quick = self._plan.sources[jobs[0].run.problem].kind in _QUICK_KINDS
@@ -163,7 +163,7 @@ class Cluster:
     def _errors(self) -> Iterator[None]:
         try:
             yield
-        except remote.Mismatch as error:
+        except remote.WorkerDiffers as error:
             raise OutputError(
                 f"{error} Install the same on every worker, and restart them."
             ) from None

@@ -12,23 +12,23 @@ from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.instance import Instance, Source
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.engines import make_trainer
-from analytic_vs_search.running.parcels import Parcel
-from analytic_vs_search.running.replay import Keep, Replayer, Trial
+from analytic_vs_search.running.pickling import Pickled
+from analytic_vs_search.running.replay import Replayer
 from analytic_vs_search.storage.record import Record, failure
 from analytic_vs_search.training.protocol import Budget, NotApplicable, Trainer
 from analytic_vs_search.tuners.base import Settings, Task, Tuner
 from analytic_vs_search.tuners.custom import StepRule
-from analytic_vs_search.tuners.log import Scored, TrialLog
+from analytic_vs_search.tuners.log import Keep, Scored, StoredTrial, TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 
 
 def execute(
-    subject: Instance | Source | Parcel,
-    tuner: Tuner | Parcel,
+    subject: Instance | Source | Pickled,
+    tuner: Tuner | Pickled,
     optimizer: str,
     seed: int,
     settings: Settings,
-    done: list[Trial] | None = None,
+    done: list[StoredTrial] | None = None,
     keep: Keep = lambda trials: None,
 ) -> Record:
     """Run one cell. Given the trials that are `done`, go on from them and `keep` each new one.
@@ -37,9 +37,9 @@ def execute(
     """
     try:
         with np.errstate(all="ignore"):  # Overflow is how a trial diverges.
-            problem = subject.open() if isinstance(subject, Parcel) else subject
+            problem = subject.open() if isinstance(subject, Pickled) else subject
             instance = problem if isinstance(problem, Instance) else problem.instance(seed)
-            opened = tuner.open() if isinstance(tuner, Parcel) else tuner
+            opened = tuner.open() if isinstance(tuner, Pickled) else tuner
             if isinstance(instance, ObjectiveSource):
                 from analytic_vs_search.running.objectives import run_objective
 

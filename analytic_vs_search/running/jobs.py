@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Protocol
 from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.execute import execute
-from analytic_vs_search.running.parcels import Parcel, pack
-from analytic_vs_search.running.replay import Progress, Trial
+from analytic_vs_search.running.pickling import Pickled, pack
+from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record
+from analytic_vs_search.tuners.log import StoredTrial
 
 KEPT_BY_TRIAL = ("torch", "objective")
 """The kinds of problem whose trials are slow enough to be stored one by one."""
@@ -21,7 +22,7 @@ class Job(NamedTuple):
     subject: Any
     """The problem, in the form that its workers get it."""
     tuner: Any
-    done: list[Trial] | None
+    done: list[StoredTrial] | None
     """The finished trials of a run that is kept one trial at a time."""
 
     def cell(self) -> tuple[Any, str, int]:
@@ -41,7 +42,7 @@ class Workers(Protocol):
     def share_table(self, source: Supervised, seed: int) -> Any:
         """The subject for the jobs of one table and seed."""
 
-    def share(self, parcel: Parcel) -> Any:
+    def share(self, pickled: Pickled) -> Any:
         """The subject for all the jobs of any other problem."""
 
     def submit(self, jobs: list[Job]) -> None:
@@ -54,7 +55,7 @@ class Workers(Protocol):
 def run_jobs(
     plan: Plan,
     pending: list[PlannedRun],
-    begun: Mapping[str, list[Trial]],
+    begun: Mapping[str, list[StoredTrial]],
     workers: Workers | None,
     receive: Receiver,
 ) -> None:
@@ -66,8 +67,8 @@ def run_jobs(
     for problem, of_problem in groupby(ordered, key=lambda run: run.problem):
         source, subject = plan.sources[problem], None
         is_table = isinstance(source, Supervised)
-        if workers is not None and not is_table and (parcel := pack(source, modules)):
-            subject = workers.share(parcel)
+        if workers is not None and not is_table and (pickled := pack(source, modules)):
+            subject = workers.share(pickled)
         for seed, runs in groupby(of_problem, key=lambda run: run.seed):
             if workers is not None and isinstance(source, Supervised):
                 subject = workers.share_table(source, seed)
@@ -90,7 +91,7 @@ def run_jobs(
 
 
 def _run_here(subject: Any, job: Job, plan: Plan, receive: Receiver) -> None:
-    def keep(trials: list[Trial]) -> None:
+    def keep(trials: list[StoredTrial]) -> None:
         receive(job.run, Progress(trials))
 
     receive(job.run, execute(subject, *job.cell(), plan.settings, job.done, keep))

@@ -9,36 +9,46 @@ import numpy as np
 from analytic_vs_search.histories.history import COMPLETE, PRUNED
 from analytic_vs_search.histories.studies import parameter_of
 from analytic_vs_search.problems.objective import USED_ATTRIBUTE, ObjectiveSource
-from analytic_vs_search.running.replay import Keep, Trial
 from analytic_vs_search.storage.record import REFUSED, Record, failure
 from analytic_vs_search.training.protocol import NotApplicable
 from analytic_vs_search.tuners.base import Tuner
-from analytic_vs_search.tuners.objectives.guided import Mismatch
-from analytic_vs_search.tuners.objectives.ledger import FRESH, Ledger, frozen, unusual_values
+from analytic_vs_search.tuners.log import Keep, StoredTrial
+from analytic_vs_search.tuners.objectives.guided import BadParameters
+from analytic_vs_search.tuners.objectives.resumable import (
+    FRESH,
+    ResumableTrials,
+    frozen,
+    unusual_values,
+)
 from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
 from analytic_vs_search.tuners.search import quiet_optuna
 
 
 def run_objective(
-    source: ObjectiveSource, tuner: Tuner, seed: int, trials: int, done: list[Trial], keep: Keep
+    source: ObjectiveSource,
+    tuner: Tuner,
+    seed: int,
+    trials: int,
+    done: list[StoredTrial],
+    keep: Keep,
 ) -> Record:
     if (strategy := strategy_for(tuner, source)) is None:
         raise NotApplicable
-    ledger = Ledger(source, seed, done, keep)
+    resumable = ResumableTrials(source, seed, done, keep)
     try:
         with quiet_optuna():
-            choice = strategy.choose(ledger, trials)
-            searched, best = list(ledger.trials), ledger.best()
+            choice = strategy.choose(resumable, trials)
+            searched, best = list(resumable.trials), resumable.best()
             runs = range(source.fresh_runs) if choice else ()
-            fresh = [ledger.run(*choice, FRESH, number) for number in runs if choice]
-    except Mismatch as error:
+            fresh = [resumable.run(*choice, FRESH, number) for number in runs if choice]
+    except BadParameters as error:
         if error.is_input:
             return _refusal(source, str(error))
         return failure(str(error))
-    used = (USED_ATTRIBUTE in trial["attributes"] for trial in ledger.trials)
-    if strategy.uses_formula and choice and ledger.best() and not any(used):
+    used = (USED_ATTRIBUTE in trial["attributes"] for trial in resumable.trials)
+    if strategy.uses_formula and choice and resumable.best() and not any(used):
         return failure(f"No trial used the formula. Check learning_rate={source.learning_rate!r}.")
-    shared = {"measure": "value", "direction": source.direction, "log": ledger.trials}
+    shared = {"measure": "value", "direction": source.direction, "log": resumable.trials}
     if not (sound := [trial for trial in fresh if trial["status"] == COMPLETE]):
         message = _commonest_message(fresh or searched)
         if tuner.name == "default" and (unusual := unusual_values(fresh[0])):
@@ -60,7 +70,7 @@ def run_objective(
         fields |= {"trials": past.trials, "total_seconds": past.seconds, "records": past.records}
         fields["edges"] = past.at_edge
     elif best:
-        fields |= {"trials": len(searched), "records": _records(ledger, searched)}
+        fields |= {"trials": len(searched), "records": _records(resumable, searched)}
         fields["total_seconds"] = sum(trial["seconds"] for trial in searched)
         chosen = frozen(best)
         names = chosen.params if tuner.family == "search" else ()
@@ -72,16 +82,16 @@ def _refusal(source: ObjectiveSource, message: str) -> Record:
     return Record({"status": REFUSED, "message": f"Objective {source.name!r}: {message}"})
 
 
-def _records(ledger: Ledger, trials: list[Trial]) -> list[tuple[int, float]]:
+def _records(resumable: ResumableTrials, trials: list[StoredTrial]) -> list[tuple[int, float]]:
     found, lowest = [], np.inf
     for number, trial in enumerate(trials, start=1):
-        if (loss := ledger.loss_of(trial)) < lowest:
+        if (loss := resumable.loss_of(trial)) < lowest:
             lowest = loss
             found.append((number, trial["value"]))
     return found
 
 
-def _commonest_message(trials: list[Trial]) -> str:
+def _commonest_message(trials: list[StoredTrial]) -> str:
     pruned = "The function pruned it."
     messages = Counter(pruned if t["status"] == PRUNED else t["message"] for t in trials)
     return f"No trial was complete. {messages.most_common(1)[0][0]}"

@@ -11,10 +11,10 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.running.jobs import Job
-from analytic_vs_search.running.mailbox import Mailbox
-from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.payload_file import as_payload
+from analytic_vs_search.running.pickling import Pickled
+from analytic_vs_search.running.progress_file import ProgressFile
 from analytic_vs_search.running.replay import Progress
-from analytic_vs_search.running.spool import spool
 from analytic_vs_search.running.worker import (
     ONE_THREAD,
     compile_for_least_squares,
@@ -54,10 +54,10 @@ class Pool:
             self._call(compile_for_least_squares, rule)
 
     def share_table(self, source: Supervised, seed: int) -> Any:
-        return spool(source.instance(seed), self._folder.name)
+        return as_payload(source.instance(seed), self._folder.name)
 
-    def share(self, parcel: Parcel) -> Any:
-        return spool(parcel, self._folder.name)
+    def share(self, pickled: Pickled) -> Any:
+        return as_payload(pickled, self._folder.name)
 
     def submit(self, jobs: list[Job]) -> None:
         self._waiting += jobs
@@ -90,14 +90,20 @@ class Pool:
             self._executor = None
 
     def _start(self, job: Job) -> Future[Record]:
-        arguments = job.subject, *job.cell(), self._settings, job.done, self._mailbox(job).post
+        arguments = (
+            job.subject,
+            *job.cell(),
+            self._settings,
+            job.done,
+            self._progress_file(job).post,
+        )
         return self._call(execute_in_worker, *arguments)
 
-    def _mailbox(self, job: Job) -> Mailbox:
-        return Mailbox(self._folder.name, job.run.key)
+    def _progress_file(self, job: Job) -> ProgressFile:
+        return ProgressFile(self._folder.name, job.run.key)
 
     def _news(self, job: Job) -> Iterator[tuple[Job, Progress]]:
-        if job.done is not None and (trials := self._mailbox(job).take()):
+        if job.done is not None and (trials := self._progress_file(job).take()):
             job.done[:] = trials  # If its worker dies, the next one starts from here.
             yield job, Progress(trials)
 

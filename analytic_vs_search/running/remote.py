@@ -18,14 +18,14 @@ from analytic_vs_search import __version__
 from analytic_vs_search.planning.fingerprint import version_of_package
 from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.running.execute import execute
-from analytic_vs_search.running.parcels import serve
-from analytic_vs_search.running.replay import Trial
+from analytic_vs_search.running.pickling import serve
 from analytic_vs_search.tuners.base import Settings
+from analytic_vs_search.tuners.log import StoredTrial
 
 _one_at_a_time = threading.Lock()
 
 
-class Mismatch(Exception):
+class WorkerDiffers(Exception):
     """A worker would compute something else than the key of its result says."""
 
 
@@ -55,13 +55,13 @@ def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
         return records
 
 
-def add_news(trials: list[Trial], news: str) -> None:
+def add_news(trials: list[StoredTrial], news: str) -> None:
     number, trial = json.loads(news)
     if number <= len(trials):  # The scheduler forgets the oldest of very many.
         trials[number:] = [trial]
 
 
-def _send_news(topic: str, trials: list[Trial]) -> None:
+def _send_news(topic: str, trials: list[StoredTrial]) -> None:
     worker = get_worker()
     worker.log_event(topic, json.dumps([len(trials) - 1, trials[-1]]))
     # Dask cannot stop a thread, so a search whose study has gone must stop itself.
@@ -70,7 +70,7 @@ def _send_news(topic: str, trials: list[Trial]) -> None:
         raise RuntimeError("the study was stopped")
 
 
-def _catch_up(done: list[Trial], topic: str) -> None:
+def _catch_up(done: list[StoredTrial], topic: str) -> None:
     """Dask repeats a dead worker's task with its first arguments, which lack the later trials."""
     worker = get_worker()
     for _, news in sync(worker.loop, worker.scheduler.events, topic=topic):
@@ -94,7 +94,9 @@ def _alone(pickled: bytes) -> Iterator[Settings]:
             *((n, v, versions[n]) for n, v in context.versions.items()),
         ):
             if found != wanted:
-                raise Mismatch(f"A Dask worker has {name} {found}, but this study has {wanted}.")
+                raise WorkerDiffers(
+                    f"A Dask worker has {name} {found}, but this study has {wanted}."
+                )
         if context.client != this_process():
             serve(context.files)
         with _libraries().limit(limits=1):

@@ -4,31 +4,26 @@ After a restart, a tuner is run again from its start, and gets the finished tria
 training. So its sampler is in the state it had, in any process and after any kill.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.training.probe import Probe
 from analytic_vs_search.training.protocol import Choice, Outcome, Result, Trainer
-
-Trial = dict[str, Any]
-"""A finished trial, as plain values that JSON can hold."""
-Keep = Callable[[list[Trial]], None]
-"""Takes all of a run's finished trials, each time that there is one more."""
+from analytic_vs_search.tuners.log import Keep, StoredTrial
 
 
 class Progress(NamedTuple):
     """News of a run that has more trials to do."""
 
-    trials: list[Trial]
+    trials: list[StoredTrial]
 
 
 class Replayer:
     """A `Trainer` that answers from `trials` while they last, and then trains new ones."""
 
-    def __init__(self, trainer: Trainer, trials: list[Trial], keep: Keep) -> None:
+    def __init__(self, trainer: Trainer, trials: list[StoredTrial], keep: Keep) -> None:
         self.optimizer, self.budget, self.traits = trainer.optimizer, trainer.budget, trainer.traits
         self.trials, self._trainer, self._keep = list(trials), trainer, keep
         self._number, self._stage, self._seconds_to_add = -1, 0, 0.0

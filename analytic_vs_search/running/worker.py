@@ -46,11 +46,11 @@ def start_worker(parent: int, folder: str) -> None:
 def execute_in_worker(subject: Any, *arguments: Any) -> Any:
     from analytic_vs_search.errors import OUT_OF_MEMORY
     from analytic_vs_search.running.execute import execute
-    from analytic_vs_search.running.spool import Spooled
+    from analytic_vs_search.running.payload_file import PayloadFile
     from analytic_vs_search.storage.record import failure
 
     try:
-        return execute(subject.fetch() if isinstance(subject, Spooled) else subject, *arguments)
+        return execute(subject.fetch() if isinstance(subject, PayloadFile) else subject, *arguments)
     except MemoryError:
         return failure(OUT_OF_MEMORY)
 

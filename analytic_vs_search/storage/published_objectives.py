@@ -10,7 +10,7 @@ from analytic_vs_search.histories.history import COMPLETE, PRUNED
 from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.storage.entries import choices, entry_of, finite, stamp_of
 from analytic_vs_search.storage.record import Record, Records
-from analytic_vs_search.tuners.objectives.ledger import SEARCH, allows, ranges_of
+from analytic_vs_search.tuners.objectives.resumable import SEARCH, allows, ranges_of
 
 _STATES = {COMPLETE: TrialState.COMPLETE, PRUNED: TrialState.PRUNED}
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from analytic_vs_search.training.schedule import is_worth_measuring, measuring_gap, warm_up_steps
 
 
-class Constants(NamedTuple):
+class HorizonConstants(NamedTuple):
     """`benchmarks/fit.py` fits them, and shows what each term is worth."""
 
     gain: float = 4.8
@@ -44,7 +44,7 @@ class Constants(NamedTuple):
     (1 + α)/(1 − α). The rate is divided by this power of that."""
 
 
-FITTED = Constants()
+FITTED = HorizonConstants()
 SHORTEST_FINE_TUNING = 64
 """The fewest steps on which the rule was fitted. A shorter run gets no larger steps than that."""
 
@@ -126,7 +126,7 @@ def shape_of_step(first_sizes: Any, sizes: Any, moves: Any, entries: Any) -> Sha
 
 
 def observe(
-    estimate: Estimate, seen: Measurement, step: int, total: int, constants: Constants
+    estimate: Estimate, seen: Measurement, step: int, total: int, constants: HorizonConstants
 ) -> None:
     """Fold in one measurement, and update the peak."""
     gap = measuring_gap(step, total, estimate.pretrained)
@@ -161,7 +161,7 @@ def _halfway(old: float, new: float) -> float:
     return (old + new) / 2 if old > 0 else new
 
 
-def _peak(estimate: Estimate, seen: Measurement, total: int, constants: Constants) -> float:
+def _peak(estimate: Estimate, seen: Measurement, total: int, constants: HorizonConstants) -> float:
     by_weights = 1 / sqrt(total * estimate.squared_motion) if estimate.squared_motion > 0 else 0.0
     rate = by_function(estimate, total)
     if rate <= 0:

@@ -1,5 +1,6 @@
 """A tuner's trials: what each cost, and how they rank."""
 
+from collections.abc import Callable
 from math import log10, nan
 from typing import Any, NamedTuple
 
@@ -21,6 +22,10 @@ TRIAL = np.dtype(
     + [(name, "<f8") for name in ("seconds", "objective", "gap", "score", *HYPERPARAMETERS)]
 )
 """One training run of a tuner. Stored as raw bytes: a change here is a new format version."""
+StoredTrial = dict[str, Any]
+"""A finished trial, as plain values that JSON can hold. It is stored, so keys may only be added."""
+Keep = Callable[[list[StoredTrial]], None]
+"""Takes all of a run's finished trials, each time that there is one more."""
 
 
 class Scored(NamedTuple):

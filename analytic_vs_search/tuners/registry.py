@@ -6,12 +6,14 @@ from analytic_vs_search.tuners import pruning, search
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.grid import Grid
 from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSearch
-from analytic_vs_search.tuners.single import Fixed, ForObjectives, Rule, Scales, Suggested
+from analytic_vs_search.tuners.single import Fixed, ForObjectives, RuleTuner, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
-    Rule("default", "the paper's default constants, untuned", "default", "constant"),
-    Rule("analytic", "the paper's η* at every step", "formula", "paper"),
-    Rule("analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"),
+    RuleTuner("default", "the paper's default constants, untuned", "default", "constant"),
+    RuleTuner("analytic", "the paper's η* at every step", "formula", "paper"),
+    RuleTuner(
+        "analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"
+    ),
     Scales("analytic-search", "the best of 3 to 5 scales (no known optimum)", "formula", "plus"),
     Fixed(),
     ForObjectives(
@@ -42,16 +44,16 @@ _BUILT_IN: tuple[Tuner, ...] = (
     ),
     OptunaSearch("tpe-warm", "TPE that starts from analytic-fixed", search.tpe_sampler, warm=True),
     RustSearch(),
-    Rule("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),
-    Rule(
+    RuleTuner("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),
+    RuleTuner(
         "prodigy",
         "Adam with an estimated distance (adam, adamw)",
         "rival",
         "prodigy",
         ("adam", "adamw"),
     ),
-    Rule("armijo", "backtracking line search (gd)", "rival", "armijo", ("gd",)),
-    Rule(
+    RuleTuner("armijo", "backtracking line search (gd)", "rival", "armijo", ("gd",)),
+    RuleTuner(
         "schedule-free",
         "averaging instead of decay (PyTorch; momentum, adam, adamw)",
         "rival",

@@ -29,7 +29,7 @@ def walk(score_at: Callable[[float], float]) -> None:
 
 
 @dataclass(frozen=True)
-class Rule:
+class RuleTuner:
     """One of the engines' step-size rules, by the name of its file in `training/rules`."""
 
     name: str
@@ -56,7 +56,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Scales(Rule):
+class Scales(RuleTuner):
     """A rule tried at a few scales, of which the best is kept."""
 
     def applies(self, trainer: Trainer) -> bool:

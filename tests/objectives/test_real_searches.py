@@ -22,7 +22,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from analytic_vs_search import InputError, audit
 from analytic_vs_search.histories.history import Parameter
-from analytic_vs_search.scoring.hindsight.course import held_out_losses
+from analytic_vs_search.scoring.audit.course import held_out_losses
 from tests.objectives.test_audit import words
 
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical")

@@ -18,7 +18,7 @@ from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.problems.network import network
 from analytic_vs_search.training.penalty.evidence import Masses
 from analytic_vs_search.training.penalty.kronecker import (
-    Sample,
+    SampledRows,
     curvatures,
     determined,
     second_moments,
@@ -89,7 +89,9 @@ def test_the_kronecker_spectrum_has_about_the_trace_and_the_count_of_the_true_on
         loss.curvature_into(weights, row.copy(), row)
     shares, covariance = np.full((2000, 1), 1 / 2000), second_moments(features / 2000**0.5)
     target = np.zeros((2000, 1))
-    sample = Sample(lambda matrix, biases: features @ matrix.T + biases, shares, target, covariance)
+    sample = SampledRows(
+        lambda matrix, biases: features @ matrix.T + biases, shares, target, covariance
+    )
     free = FreePenalty(layers.l2_penalty(widths, 1), widths, "tanh", 0, 2000, 1.0)
     bends, true = curvatures(sample, free, weights)[0], np.linalg.eigvalsh(exact)
     assert bends.eigenvalues @ bends.sizes == pytest.approx(true.sum(), rel=0.25)

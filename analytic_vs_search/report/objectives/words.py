@@ -27,7 +27,7 @@ from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
 from analytic_vs_search.scoring.objectives.table import best_choice, runs_by_tuner
 from analytic_vs_search.scoring.verdict import Verdict
-from analytic_vs_search.tuners.objectives.ledger import unusual_values
+from analytic_vs_search.tuners.objectives.resumable import unusual_values
 
 
 def sections(findings: ObjectiveFindings) -> list[Section]:

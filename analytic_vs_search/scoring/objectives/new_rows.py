@@ -10,12 +10,12 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.histories.history import COMPLETE, sign_of
 from analytic_vs_search.histories.row_scores import HOLDOUT, RowScores, holdout_of, row_scores
 from analytic_vs_search.problems.objective import ObjectiveSource
-from analytic_vs_search.scoring.hindsight.course import (
+from analytic_vs_search.scoring.audit.course import (
     held_out_losses,
     noise_of_folds,
     noise_of_holdout,
 )
-from analytic_vs_search.tuners.objectives.ledger import FRESH, SEARCH
+from analytic_vs_search.tuners.objectives.resumable import FRESH, SEARCH
 from analytic_vs_search.tuners.objectives.strategies import HISTORY
 
 Fields = dict[str, Any]

@@ -12,7 +12,12 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems.instance import FreePenalty
-from analytic_vs_search.training.penalty.kronecker import CLOSE_ROWS, Sample, curvatures, determined
+from analytic_vs_search.training.penalty.kronecker import (
+    CLOSE_ROWS,
+    SampledRows,
+    curvatures,
+    determined,
+)
 from analytic_vs_search.training.penalty.noise import nearest_rows, noise_share, residuals
 
 USUAL_L2 = 1e-4
@@ -24,7 +29,7 @@ _MUCH_UNLEARNT = 0.25
 """A share of a constant's loss."""
 
 
-class Constants(NamedTuple):
+class PenaltyConstants(NamedTuple):
     """Chosen on the development tables of `benchmarks/penalty.py`."""
 
     first: float
@@ -42,9 +47,9 @@ class Constants(NamedTuple):
     """With these two, a classifier's errors on its training rows stand for those on new rows."""
 
 
-FOR_NUMBERS = Constants(first=2.0, gain=2.0)
-FOR_LABELS = Constants(first=0.2, gain=1.2, memorising=0.4)
-FOR_LOGISTIC = Constants(first=0.5, gain=1.0)
+FOR_NUMBERS = PenaltyConstants(first=2.0, gain=2.0)
+FOR_LABELS = PenaltyConstants(first=0.2, gain=1.2, memorising=0.4)
+FOR_LOGISTIC = PenaltyConstants(first=0.5, gain=1.0)
 
 
 class Formula(Protocol):
@@ -78,7 +83,7 @@ class MacKay:
 
     renews, misses_a_pattern = True, False
 
-    def __init__(self, free: FreePenalty, sample: Sample) -> None:
+    def __init__(self, free: FreePenalty, sample: SampledRows) -> None:
         self._free, self._sample = free, sample
         self._constants, self._nearest = FOR_LOGISTIC, None
         if len(free.widths) > 2:

@@ -20,7 +20,7 @@ _SAMPLE_ROWS, CLOSE_ROWS = 2000, 256
 _NEWTON_STEPS = 30
 
 
-class Sample(NamedTuple):
+class SampledRows(NamedTuple):
     """Some of the training rows, in a random order."""
 
     first_layer: Callable[[Array, Array], Array]
@@ -36,7 +36,7 @@ def sampled_rows(rows: int) -> Integers:
     return np.random.default_rng(0).permutation(rows)[:_SAMPLE_ROWS]
 
 
-def curvatures(sample: Sample, free: FreePenalty, weights: Array) -> tuple[Masses, Array]:
+def curvatures(sample: SampledRows, free: FreePenalty, weights: Array) -> tuple[Masses, Array]:
     """The eigenvalues of half the Gauss–Newton matrix, which makes them comparable with `l2`, and
     the model's outputs."""
     first, *others = layers.unpack(weights, free.widths)

@@ -10,7 +10,7 @@ from analytic_vs_search.training.penalty.evidence import Masses, measure_covaria
 from analytic_vs_search.training.penalty.formulas import Formula, MacKay, Settled
 from analytic_vs_search.training.penalty.kronecker import (
     CLOSE_ROWS,
-    Sample,
+    SampledRows,
     sampled_rows,
     second_moments,
 )
@@ -58,4 +58,4 @@ def _mackay(free: FreePenalty, features: Array, target: Array, covariance: Masse
     def first_layer(matrix: Array, biases: Array) -> Array:
         return rows @ matrix.T + biases
 
-    return MacKay(free, Sample(first_layer, shares, target[chosen, None], covariance))
+    return MacKay(free, SampledRows(first_layer, shares, target[chosen, None], covariance))

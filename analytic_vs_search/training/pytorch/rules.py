@@ -22,7 +22,7 @@ _MAX_HALVINGS = 10
 _NORM_BATCHES = 50
 
 
-class Constant:
+class TorchConstant:
     """The base of every rule. A step costs one call: a gradient with its loss."""
 
     step_cost, reuses_batch = 1, False
@@ -69,7 +69,7 @@ class Constant:
         self.optimizer.step()
 
 
-class Horizon(Constant):
+class Horizon(TorchConstant):
     """`AnalyticLR`. Each of its forward passes is charged as one call."""
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
@@ -94,7 +94,7 @@ class Horizon(Constant):
         self.calls = self.step + 1 + self._scheduler.forward_passes
 
 
-class Paper(Constant):
+class TorchPaper(TorchConstant):
     """η* = g·p / pᵀHp on the step's own batch, halved while the step would raise its loss."""
 
     step_cost, reuses_batch = 5, True
@@ -135,7 +135,7 @@ class Paper(Constant):
             rate /= 2
 
 
-class Prodigy(Constant):
+class TorchProdigy(TorchConstant):
     """Mishchenko and Defazio's, from their package and at its defaults."""
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
@@ -146,7 +146,7 @@ class Prodigy(Constant):
             return prodigyopt.Prodigy(optimizers.trainable(self.model), weight_decay=decay)
 
 
-class ScheduleFree(Constant):
+class ScheduleFree(TorchConstant):
     """Defazio and others', from their package. It warms up, and averages instead of decaying."""
 
     def _build(self, optimizer: str, choice: Choice) -> Any:
@@ -175,10 +175,10 @@ class ScheduleFree(Constant):
         self.optimizer.train()
 
 
-RULES: dict[str, Callable[..., Constant]] = {
-    "constant": Constant,
+RULES: dict[str, Callable[..., TorchConstant]] = {
+    "constant": TorchConstant,
     "plus": Horizon,
-    "paper": Paper,
-    "prodigy": Prodigy,
+    "paper": TorchPaper,
+    "prodigy": TorchProdigy,
     "schedule-free": ScheduleFree,
 }

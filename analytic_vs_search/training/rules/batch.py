@@ -47,7 +47,7 @@ class Batch(NamedTuple):
     settling: Settling
     norms: Array
     """Rows of ‖w₀‖, ‖w‖, ‖p‖ and entries, with columns for each layer's weights and biases."""
-    constants: horizon.Constants
+    constants: horizon.HorizonConstants
     estimate: Any
     plan: Any
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from math import isfinite, nan
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import optuna
@@ -22,16 +21,15 @@ from analytic_vs_search.problems.objective import (
     USED_ATTRIBUTE,
     ObjectiveSource,
 )
+from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.objectives.guided import (
+    BadParameters,
     Given,
     GuidedTrial,
-    Mismatch,
     Stopped,
     storable_attribute,
 )
 
-Trial = dict[str, Any]
-"""A finished trial, as plain values that JSON can hold. It is stored, so keys may only be added."""
 _WORTH_COLLECTING = 2.0
 """Seconds."""
 
@@ -43,7 +41,7 @@ def call(
     seed: int,
     given: Given | None,
     scale: float | None,
-) -> Trial:
+) -> StoredTrial:
     """With a `scale`, the formula sets the learning rate."""
     plain.set_user_attr(SEED_ATTRIBUTE, seed)
     if scale is not None:
@@ -61,7 +59,7 @@ def call(
     if status == COMPLETE and not trial.mistakes:
         trial.check_expected()
     if trial.mistakes:
-        raise Mismatch(" ".join(trial.mistakes), bool(given and given.is_input))
+        raise BadParameters(" ".join(trial.mistakes), bool(given and given.is_input))
     if status == COMPLETE and replaced:
         _check_formula(trial, replaced, must_ask=bool(given and given.is_input))
     frozen = plain.study.get_trials(deepcopy=False)[plain.number]
@@ -83,7 +81,7 @@ def call(
     return with_constraints(found, constraints_of(frozen))
 
 
-def with_constraints(trial: Trial, constraints: dict[str, float]) -> Trial:
+def with_constraints(trial: StoredTrial, constraints: dict[str, float]) -> StoredTrial:
     """An infeasible trial counts as failed, but keeps its value for the sampler to learn from."""
     broken = [name for name, own in constraints.items() if own > 0]
     if broken and trial["status"] == COMPLETE:
@@ -102,7 +100,7 @@ def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[st
                     sys.setprofile(profiler)
         if isinstance(answer, list | tuple):
             if len(answer) > 1:
-                raise Mismatch(
+                raise BadParameters(
                     f"the function returns several objectives ({len(answer)}), so no trial is "
                     "simply the best. Combine them into one number.",
                     is_input=True,
@@ -113,7 +111,7 @@ def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[st
         value = float(answer.detach() if hasattr(answer, "detach") else answer)
     except optuna.TrialPruned:
         return PRUNED, nan, ""
-    except Mismatch:
+    except BadParameters:
         raise
     except (Exception, SystemExit, Stopped) as error:
         return FAILED, nan, why_failed(error)
@@ -127,13 +125,13 @@ def _check_formula(trial: GuidedTrial, name: str, must_ask: bool) -> None:
     has a learning rate."""
     is_asked, is_used = name in trial.params, USED_ATTRIBUTE in trial.user_attrs
     if not is_asked and (is_used or must_ask):
-        raise Mismatch(
+        raise BadParameters(
             f"learning_rate={name!r} names no parameter that the function asked for "
             f"({', '.join(trial.params)}). Correct it, or give defaults that train with a rate.",
             is_input=True,
         )
     if is_asked and not is_used:
-        raise Mismatch(
+        raise BadParameters(
             f"the formula was to replace {name!r}, but never set a rate. In the function, call "
             "scheduler_for(trial, optimizer, model, loss, data, total_steps) with the optimizer "
             "that trains, or attach(trainer, trial=trial).",

@@ -7,22 +7,24 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution
 
 from analytic_vs_search.tuners.objectives.guided import Distribution, Given, Place, middle, nearest
-from analytic_vs_search.tuners.objectives.ledger import SEARCH, Ledger, ranges_of
+from analytic_vs_search.tuners.objectives.resumable import SEARCH, ResumableTrials, ranges_of
 
 _UNFORESEEN_LEVELS = 3
 _MOST_POINTS = 2**62
 
 
-def search_grid(ledger: Ledger, trials: int) -> None:
+def search_grid(resumable: ResumableTrials, trials: int) -> None:
     """The first trial takes the middle of each range. The others form the finest even grid over
     its parameters that the budget allows, or a random part of the coarsest. A parameter that only
     a later trial asks for is drawn from three levels."""
-    ranges = ranges_of(ledger.run(Given({}, "the grid", otherwise=middle), None, SEARCH, 0))
+    ranges = ranges_of(resumable.run(Given({}, "the grid", otherwise=middle), None, SEARCH, 0))
     levels = _grid(ranges, trials - 1)
     count = min(prod(map(len, levels.values())), _MOST_POINTS)
-    chosen = np.random.default_rng(ledger.seed).choice(count, min(count, trials - 1), replace=False)
+    chosen = np.random.default_rng(resumable.seed).choice(
+        count, min(count, trials - 1), replace=False
+    )
     for number, index in enumerate(chosen.tolist(), start=1):
-        values, rng = {}, np.random.default_rng([ledger.seed, number])
+        values, rng = {}, np.random.default_rng([resumable.seed, number])
         for name, own in levels.items():
             index, place = divmod(index, len(own))
             values[name] = own[place]
@@ -31,7 +33,7 @@ def search_grid(ledger: Ledger, trials: int) -> None:
             own = _levels(allowed, _UNFORESEEN_LEVELS)
             return own[rng.integers(len(own))]
 
-        ledger.run(Given(values, "the grid", otherwise=draw), None, SEARCH, number)
+        resumable.run(Given(values, "the grid", otherwise=draw), None, SEARCH, number)
 
 
 def _grid(ranges: dict[str, Distribution], trials: int) -> dict[str, list[Any]]:

@@ -43,7 +43,7 @@ class Given(NamedTuple):
     """Whether a mistake in them is bad input, which ends the study."""
 
 
-class Mismatch(Exception):
+class BadParameters(Exception):
     """Given values do not fit the objective."""
 
     def __init__(self, message: str, is_input: bool) -> None:

@@ -11,14 +11,14 @@ from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants, Search, as_search
 from analytic_vs_search.tuners.objectives.grid import search_grid
 from analytic_vs_search.tuners.objectives.guided import Given, middle
-from analytic_vs_search.tuners.objectives.ledger import SEARCH, Ledger, given_by
+from analytic_vs_search.tuners.objectives.resumable import SEARCH, ResumableTrials, given_by
 from analytic_vs_search.tuners.search import OptunaSearch, rust_sampler, tpe_sampler
 from analytic_vs_search.tuners.single import ForObjectives, walk
 
 HISTORY = ForObjectives("history", "the finished search", "search")
 
 
-class Choice(NamedTuple):
+class Chosen(NamedTuple):
     given: Given
     scale: float | None = None
     """Of the formula, if that sets the learning rate."""
@@ -34,8 +34,8 @@ class ObjectiveProbe(NamedTuple):
 
 @dataclass(frozen=True)
 class Strategy:
-    choose: Callable[[Ledger, int], Choice | None]
-    """From a ledger and the budget of trials. None if no trial was complete."""
+    choose: Callable[[ResumableTrials, int], Chosen | None]
+    """From a resumable and the budget of trials. None if no trial was complete."""
     uses_defaults: bool = False
     uses_formula: bool = False
 
@@ -49,7 +49,7 @@ def strategy_for(tuner: Tuner, source: ObjectiveSource) -> Strategy | None:
     """None if the tuner does not apply."""
     strategy = None if tuner.family == "own" else _BY_NAME.get(tuner.name)
     if isinstance(tuner, Constants):
-        strategy = Strategy(lambda ledger, _: _own(tuner, ledger), uses_defaults=True)
+        strategy = Strategy(lambda resumable, _: _own(tuner, resumable), uses_defaults=True)
     elif isinstance(tuner, Search):
         strategy = _sampled(as_search(tuner).make_sampler)
     elif isinstance(tuner, OptunaSearch):
@@ -67,34 +67,34 @@ def _defaults(source: ObjectiveSource) -> Given:
     return Given(values, "defaults", otherwise=otherwise, as_given=tuple(values), is_input=True)
 
 
-def _own(tuner: Constants, ledger: Ledger) -> Choice:
-    source = ledger.source
+def _own(tuner: Constants, resumable: ResumableTrials) -> Chosen:
+    source = resumable.source
     function: Any = tuner.function
-    answer = function(ObjectiveProbe(source.name, ledger.seed, dict(source.defaults or {})))
+    answer = function(ObjectiveProbe(source.name, resumable.seed, dict(source.defaults or {})))
     if not isinstance(answer, Mapping) and source.learning_rate:
         answer = {source.learning_rate: answer}
     if not isinstance(answer, Mapping):
         raise ValueError(f"return a dict of the objective's parameters, not {answer!r:.60}")
     usual = _defaults(source)
     values = {**usual.values, **answer}
-    return Choice(Given(values, tuner.name, tuple(answer), usual.otherwise, usual.as_given))
+    return Chosen(Given(values, tuner.name, tuple(answer), usual.otherwise, usual.as_given))
 
 
-def _past(ledger: Ledger, trials: int) -> Choice | None:
-    past = ledger.source.past
+def _past(resumable: ResumableTrials, trials: int) -> Chosen | None:
+    past = resumable.source.past
     origin = "the best trial of history"
-    return past and Choice(Given(past.parameters, origin, tuple(past.parameters), is_input=True))
+    return past and Chosen(Given(past.parameters, origin, tuple(past.parameters), is_input=True))
 
 
-def _scales(ledger: Ledger, trials: int) -> Choice | None:
-    given = _defaults(ledger.source)
-    walk(lambda scale: ledger.loss_of(ledger.run(given, scale, SEARCH, 0)))
-    return _best(ledger)
+def _scales(resumable: ResumableTrials, trials: int) -> Chosen | None:
+    given = _defaults(resumable.source)
+    walk(lambda scale: resumable.loss_of(resumable.run(given, scale, SEARCH, 0)))
+    return _best(resumable)
 
 
-def _grid(ledger: Ledger, trials: int) -> Choice | None:
-    search_grid(ledger, trials)
-    return _best(ledger)
+def _grid(resumable: ResumableTrials, trials: int) -> Chosen | None:
+    search_grid(resumable, trials)
+    return _best(resumable)
 
 
 def _sampled(
@@ -103,18 +103,18 @@ def _sampled(
     warm: bool = False,
     scale: float | None = None,
 ) -> Strategy:
-    def choose(ledger: Ledger, trials: int) -> Choice | None:
+    def choose(resumable: ResumableTrials, trials: int) -> Chosen | None:
         if warm:
-            ledger.run(_defaults(ledger.source), scale, SEARCH, 0)
-        ledger.search(make_sampler(ledger.seed), make_pruner(), trials, scale)
-        return _best(ledger)
+            resumable.run(_defaults(resumable.source), scale, SEARCH, 0)
+        resumable.search(make_sampler(resumable.seed), make_pruner(), trials, scale)
+        return _best(resumable)
 
     return Strategy(choose, uses_defaults=warm, uses_formula=scale is not None)
 
 
-def _best(ledger: Ledger) -> Choice | None:
-    best = ledger.best()
-    return Choice(given_by(best, ledger.source.defaults), best["scale"]) if best else None
+def _best(resumable: ResumableTrials) -> Chosen | None:
+    best = resumable.best()
+    return Chosen(given_by(best, resumable.source.defaults), best["scale"]) if best else None
 
 
 def _rust(seed: int) -> Any:
@@ -124,9 +124,11 @@ def _rust(seed: int) -> Any:
 
 
 _BY_NAME = {
-    "default": Strategy(lambda ledger, _: Choice(_defaults(ledger.source)), uses_defaults=True),
+    "default": Strategy(
+        lambda resumable, _: Chosen(_defaults(resumable.source)), uses_defaults=True
+    ),
     "analytic-plus": Strategy(
-        lambda ledger, _: Choice(_defaults(ledger.source), 1.0),
+        lambda resumable, _: Chosen(_defaults(resumable.source), 1.0),
         uses_defaults=True,
         uses_formula=True,
     ),

@@ -4,7 +4,7 @@ After a restart the tuner runs again from its start, and gets the finished trial
 call. So its sampler is in the state that it had.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import nan
 from typing import Any
 
@@ -16,32 +16,33 @@ from optuna.trial import FrozenTrial, TrialState
 from analytic_vs_search.histories.history import COMPLETE, PRUNED, sign_of
 from analytic_vs_search.histories.studies import constraints_of
 from analytic_vs_search.problems.objective import ObjectiveSource
-from analytic_vs_search.tuners.objectives.calling import Trial, call, with_constraints
+from analytic_vs_search.tuners.log import Keep, StoredTrial
+from analytic_vs_search.tuners.objectives.calling import call, with_constraints
 from analytic_vs_search.tuners.objectives.guided import Given, Place, sample, storable
 
 SEARCH, FRESH = "search", "fresh"
 _BEYOND_ANY_SEARCH = 1_000_000
 
 
-class Ledger:
+class ResumableTrials:
     def __init__(
         self,
         source: ObjectiveSource,
         seed: int,
-        done: list[Trial],
-        keep: Callable[[list[Trial]], None],
+        done: list[StoredTrial],
+        keep: Keep,
     ) -> None:
         self.source, self.seed, self._keep = source, seed, keep
-        self.trials: list[Trial] = []
+        self.trials: list[StoredTrial] = []
         self._frozen: list[FrozenTrial] = []
         # A run in which nothing worked is tried again: its cause may have been mended.
         self._done = list(done) if any(trial["status"] == COMPLETE for trial in done) else []
 
-    def run(self, given: Given, scale: float | None, stage: str, number: int) -> Trial:
+    def run(self, given: Given, scale: float | None, stage: str, number: int) -> StoredTrial:
         """One trial with given values. Those of one `stage` and `number` share their seed."""
         if self._done:
             return self._recall()
-        study, found = self._study_for(stage), list[Trial]()
+        study, found = self._study_for(stage), list[StoredTrial]()
 
         def objective(trial: optuna.Trial) -> float:
             found.append(self._call(trial, given, scale, stage, number))
@@ -84,11 +85,11 @@ class Ledger:
         else:
             study.optimize(objective, trials - len(self.trials), callbacks=[note_constraints])
 
-    def best(self) -> Trial | None:
+    def best(self) -> StoredTrial | None:
         complete = (trial for trial in self.trials if trial["status"] == COMPLETE)
         return min(complete, key=self.loss_of, default=None)
 
-    def loss_of(self, trial: Trial) -> float:
+    def loss_of(self, trial: StoredTrial) -> float:
         is_complete = trial["status"] == COMPLETE
         return float(sign_of(self.source.direction) * trial["value"] if is_complete else np.inf)
 
@@ -112,13 +113,13 @@ class Ledger:
             return 2 * _BEYOND_ANY_SEARCH + self.source.fresh_runs * self.seed + number
         return len(self.trials) + (_BEYOND_ANY_SEARCH if self.source.past else 0)
 
-    def _recall(self) -> Trial:
+    def _recall(self) -> StoredTrial:
         self.trials.append(self._done.pop(0))
         return self.trials[-1]
 
     def _call(
         self, trial: optuna.Trial, given: Given | None, scale: float | None, stage: str, number: int
-    ) -> Trial:
+    ) -> StoredTrial:
         sequence = np.random.SeedSequence([self.seed, stage == FRESH, number])
         seed = int(sequence.generate_state(1)[0]) % 2**31
         done = call(self.source, trial, self._number(stage, number), seed, given, scale)
@@ -127,7 +128,7 @@ class Ledger:
         return self.trials[-1]
 
 
-def given_by(trial: Trial, defaults: Mapping[str, Any] | None = None) -> Given:
+def given_by(trial: StoredTrial, defaults: Mapping[str, Any] | None = None) -> Given:
     """What repeats a trial. A default outside its range is taken from `defaults`."""
     values, usual, kept = dict(trial["parameters"]), defaults or {}, []
     for name, allowed in ranges_of(trial).items():
@@ -139,11 +140,11 @@ def given_by(trial: Trial, defaults: Mapping[str, Any] | None = None) -> Given:
     return Given(values, "the chosen trial", as_given=kept)
 
 
-def ranges_of(trial: Trial) -> dict[str, Any]:
+def ranges_of(trial: StoredTrial) -> dict[str, Any]:
     return {name: json_to_distribution(text) for name, text in trial["ranges"].items()}
 
 
-def unusual_values(trial: Trial) -> dict[str, Any]:
+def unusual_values(trial: StoredTrial) -> dict[str, Any]:
     """Those that no search could have drawn, other than for lying between two steps."""
     found = {}
     for name, allowed in ranges_of(trial).items():
@@ -154,7 +155,7 @@ def unusual_values(trial: Trial) -> dict[str, Any]:
     return found
 
 
-def frozen(trial: Trial) -> FrozenTrial:
+def frozen(trial: StoredTrial) -> FrozenTrial:
     """As a sampler would remember it. An infinite value is one that it can learn from."""
     has_value = not np.isnan(trial["value"])
     failure = TrialState.PRUNED if trial["status"] == PRUNED else TrialState.FAIL
@@ -186,7 +187,7 @@ def allows(allowed: Any, value: Any) -> bool:
     return not isinstance(value, str) or isinstance(allowed, CategoricalDistribution)
 
 
-def _repeats(trial: optuna.Trial, done: Trial) -> bool:
+def _repeats(trial: optuna.Trial, done: StoredTrial) -> bool:
     """Put the sampler and the pruner through a finished trial, and say if it came out the same."""
     for name, allowed in ranges_of(done).items():
         if sample(trial, name, allowed) != done["parameters"][name]:

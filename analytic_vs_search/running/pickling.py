@@ -15,7 +15,7 @@ import cloudpickle
 from analytic_vs_search.planning.source_files import SourceFile
 
 
-class Parcel(NamedTuple):
+class Pickled(NamedTuple):
     """An object pickled with the user's loaded code in it."""
 
     data: bytes
@@ -24,7 +24,7 @@ class Parcel(NamedTuple):
         return pickle.loads(self.data)
 
 
-def pack(item: object, modules: Iterable[str]) -> Parcel | None:
+def pack(item: object, modules: Iterable[str]) -> Pickled | None:
     """None if the object cannot leave this process. `modules` are sent by value."""
     registered = []
     try:
@@ -32,7 +32,7 @@ def pack(item: object, modules: Iterable[str]) -> Parcel | None:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             registered.append(sys.modules[name])
         _Pickler(file := io.BytesIO()).dump(item)
-        return Parcel(file.getvalue())
+        return Pickled(file.getvalue())
     except Exception:
         return None
     finally:

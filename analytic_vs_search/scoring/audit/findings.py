@@ -6,11 +6,11 @@ import numpy as np
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.histories.history import COMPLETE, INFEASIBLE, PRUNED, History, sign_of
-from analytic_vs_search.scoring.hindsight.cliffs import Cliff, find_cliffs
-from analytic_vs_search.scoring.hindsight.course import FIRST_TRIALS, Course, course_of
-from analytic_vs_search.scoring.hindsight.direction import Basis, with_direction
-from analytic_vs_search.scoring.hindsight.importance import Effects, measure_effects
-from analytic_vs_search.scoring.hindsight.noise import Denoised, denoise
+from analytic_vs_search.scoring.audit.cliffs import Cliff, find_cliffs
+from analytic_vs_search.scoring.audit.course import FIRST_TRIALS, Course, course_of
+from analytic_vs_search.scoring.audit.direction import Basis, with_direction
+from analytic_vs_search.scoring.audit.importance import Effects, measure_effects
+from analytic_vs_search.scoring.audit.noise import Denoised, denoise
 
 LEAST_TRIALS, _LEAST_COMPLETE, _LEAST_WITH_SCORES = 20, 8, 4
 _SURE, _LIKELY = 2.0, 0.5
@@ -23,7 +23,7 @@ _SLIGHT = 0.05
 
 
 @dataclass(frozen=True)
-class Hindsight:
+class AuditFindings:
     history: History
     direction_basis: Basis
     course: Course
@@ -110,7 +110,7 @@ class Hindsight:
         return int((self._forgone(caution) <= self.course.noise + rounding).argmax()) + 1
 
 
-def look_back(history: History) -> Hindsight:
+def audit_history(history: History) -> AuditFindings:
     _check(history)
     history, basis = with_direction(history)
     cliffs, counted = find_cliffs(history)
@@ -124,7 +124,7 @@ def look_back(history: History) -> Hindsight:
     near = {name: 0.1 if name in mattered else 0.05 for name in names}
     edges = {each.name: each.edge_at(best, near[each.name]) for each in history.parameters}
     shares = effects.shares * (denoised.is_explained or bool(cliffs))
-    return Hindsight(
+    return AuditFindings(
         history,
         basis,
         course_of(history, denoised),

@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.histories.history import History, sign_of
-from analytic_vs_search.scoring.hindsight.noise import Denoised
+from analytic_vs_search.scoring.audit.noise import Denoised
 
 Evidence = Literal["holdout", "folds", "values"]
 FIRST_TRIALS = 10

@@ -30,8 +30,8 @@ from analytic_vs_search.report.text import (
     precise,
     rough,
 )
-from analytic_vs_search.scoring.hindsight.cliffs import FAR_WORSE
-from analytic_vs_search.scoring.hindsight.findings import LEAST_TRIALS, Hindsight
+from analytic_vs_search.scoring.audit.cliffs import FAR_WORSE
+from analytic_vs_search.scoring.audit.findings import LEAST_TRIALS, AuditFindings
 
 _LEARNING_RATE = re.compile(r"(?<![a-z])(lr|learning.?rate)(?![a-z])(?!.?(sched|decay|gamma|step))")
 _OF_NETWORKS = re.compile(
@@ -54,7 +54,7 @@ _KEEP = {
 }
 
 
-def section(found: Hindsight) -> Section:
+def section(found: AuditFindings) -> Section:
     if found.direction_basis == "assumed":
         return _without_direction(found)
     parts = {
@@ -69,12 +69,12 @@ def section(found: Hindsight) -> Section:
     return Section(_headline(found), as_points(parts, _notes(found)), code=code)
 
 
-def best_parameters(found: Hindsight) -> dict[str, Any]:
+def best_parameters(found: AuditFindings) -> dict[str, Any]:
     best = found.history.parameters_of(found.history.best)
     return {name: None if own is NONE_CHOICE else literal(own) for name, own in best.items()}
 
 
-def _without_direction(found: Hindsight) -> Section:
+def _without_direction(found: AuditFindings) -> Section:
     history = found.history
     ends = (number(end(history.values)) for end in (np.nanmin, np.nanmax))
     span = f"The {history.metric} of its {len(history):,} trials runs from {' to '.join(ends)}."
@@ -86,7 +86,7 @@ def _without_direction(found: Hindsight) -> Section:
     return Section(headline, as_points(parts, history.notes))
 
 
-def _headline(found: Hindsight) -> str:
+def _headline(found: AuditFindings) -> str:
     history, enough, trials = found.history, found.enough_trials, len(found.history)
     if history.order == "sorted":
         return "This table is sorted, so it cannot tell how many trials would have been enough."
@@ -116,7 +116,7 @@ def _headline(found: Hindsight) -> str:
     )
 
 
-def _direction(found: Hindsight) -> Iterator[str]:
+def _direction(found: AuditFindings) -> Iterator[str]:
     if found.direction_basis == "known":
         return
     history = found.history
@@ -128,7 +128,7 @@ def _direction(found: Hindsight) -> Iterator[str]:
     yield f"{better} is probably better, since {why}. If not, give --direction {other}."
 
 
-def _gain(found: Hindsight) -> Iterator[str]:
+def _gain(found: AuditFindings) -> Iterator[str]:
     history, course, first = found.history, found.course, found.first_trials
     best = f"The best {history.metric} is {precise(found.best_value, course.noise)}"
     how = "Without luck" if course.evidence == "values" else "On new rows"
@@ -152,7 +152,7 @@ def _gain(found: Hindsight) -> Iterator[str]:
     yield f"The noise {between} is about {rough(course.noise)}."
 
 
-def _luck(found: Hindsight) -> Iterator[str]:
+def _luck(found: AuditFindings) -> Iterator[str]:
     history, course = found.history, found.course
     worth = precise(sign_of(history.direction) * course.worth[-1], course.noise)
     is_lucky = found.luck > _NEGLIGIBLE * course.noise
@@ -179,7 +179,7 @@ def _luck(found: Hindsight) -> Iterator[str]:
         yield not_measured(fault, history.maker)
 
 
-def _effects(found: Hindsight) -> Iterator[str]:
+def _effects(found: AuditFindings) -> Iterator[str]:
     sheer = {cliff.name for cliff in found.cliffs}
     shares = {name: found.importances[name] for name in found.mattered}
     if shown := [f"{n} ({percent(own)})" for n, own in shares.items() if own or n not in sheer]:
@@ -201,7 +201,7 @@ def _effects(found: Hindsight) -> Iterator[str]:
         yield f"You could fix {assignments(fixed, 10)}, which showed no effect."
 
 
-def _values_to_fix(found: Hindsight) -> dict[str, Any]:
+def _values_to_fix(found: AuditFindings) -> dict[str, Any]:
     """From the best trial that has each."""
     ranked = np.argsort(found.history.losses, kind="stable")
     return {
@@ -215,7 +215,7 @@ def _short(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else f"{value!s:.40}"
 
 
-def _edges(found: Hindsight) -> Iterator[str]:
+def _edges(found: AuditFindings) -> Iterator[str]:
     history = found.history
     best = history.parameters_of(history.best)
     what = "its range" if history.knows_ranges else "the values tried"
@@ -223,7 +223,7 @@ def _edges(found: Hindsight) -> Iterator[str]:
         yield f"The best {assignments({name: best[name]})} lies at the {end} end of {what}."
 
 
-def _next(found: Hindsight) -> Iterator[str]:
+def _next(found: AuditFindings) -> Iterator[str]:
     history, enough, trials = found.history, found.enough_trials, len(found.history)
     sheer = [each for each in found.cliffs if each.wrong_inside >= _SHEER * each.inside.sum()]
     for cliff in sheer:
@@ -250,7 +250,7 @@ def _next(found: Hindsight) -> Iterator[str]:
         )
 
 
-def _worth_widening(found: Hindsight) -> list[str]:
+def _worth_widening(found: AuditFindings) -> list[str]:
     """Not where the best trials form a plateau that merely reaches the end."""
     history, names = found.history, []
     for own in history.parameters:
@@ -261,14 +261,14 @@ def _worth_widening(found: Hindsight) -> list[str]:
     return names
 
 
-def _rate_of_a_network(found: Hindsight) -> str | None:
+def _rate_of_a_network(found: AuditFindings) -> str | None:
     names = [own.name.lower() for own in found.history.parameters]
     if not any(map(_OF_NETWORKS.search, names)) or any(map(_OF_OTHERS.search, names)):
         return None
     return next((name for name in found.mattered if _LEARNING_RATE.search(name.lower())), None)
 
 
-def _notes(found: Hindsight) -> Iterator[str]:
+def _notes(found: AuditFindings) -> Iterator[str]:
     history = found.history
     yield from history.notes
     counts = {state: int((history.states == state).sum()) for state in (PRUNED, FAILED, INFEASIBLE)}

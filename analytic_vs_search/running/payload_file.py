@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from analytic_vs_search.errors import OutputError
-from analytic_vs_search.running.parcels import Parcel
+from analytic_vs_search.running.pickling import Pickled
 
 _INLINE_BYTES = 200_000
 _held: dict[str, Any] = {}
 
 
-class Spooled:
+class PayloadFile:
     """Pickles as its path. The file is removed when the last job lets go of this."""
 
     def __init__(self, item: object, folder: str) -> None:
@@ -39,9 +39,9 @@ class Spooled:
         return _held[self.path]
 
 
-def spool(item: object, folder: str) -> object:
-    small = isinstance(item, Parcel) and len(item.data) < _INLINE_BYTES
-    return item if small else Spooled(item, folder)
+def as_payload(item: object, folder: str) -> object:
+    small = isinstance(item, Pickled) and len(item.data) < _INLINE_BYTES
+    return item if small else PayloadFile(item, folder)
 
 
 def _remove(path: str) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from analytic_vs_search.paper import audit, principles
+from analytic_vs_search.paper import principles, reproduction
 
 
 @pytest.mark.parametrize(
@@ -8,13 +8,13 @@ from analytic_vs_search.paper import audit, principles
 )
 def test_table_2_marks_come_from_training(printed, mark):
     # gd on F1 from w = 1: the loss is 0.25·0.64ⁿ, first below 2.5e-13 at n = 62.
-    cell = audit.check_cell("default", "gd", "f1", printed, "2e-13")
+    cell = reproduction.check_cell("default", "gd", "f1", printed, "2e-13")
     assert (cell.epoch, cell.mark) == (63, mark)
     assert cell.loss == pytest.approx(0.25 * 0.64**62, rel=1e-6, abs=0)
 
 
 def test_the_printed_beta_for_f3_misses_and_the_corrected_one_does_not():
-    figures = audit.errata_figures()
+    figures = reproduction.errata_figures()
     assert figures["printed_loss"] > 1e-3 > 1e-20 > figures["corrected_loss"]
     assert figures["integral_error"] < 1e-12
 

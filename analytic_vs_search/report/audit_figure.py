@@ -4,13 +4,13 @@ import numpy as np
 
 from analytic_vs_search.histories.history import COMPLETE, sign_of
 from analytic_vs_search.report.chart import Chart, Look, Panel, series
-from analytic_vs_search.scoring.hindsight.findings import Hindsight
+from analytic_vs_search.scoring.audit.findings import AuditFindings
 
 FIGURE = "audit.png"
 _WORTH = {"values": "without luck", "folds": "on new rows", "holdout": "on held-out rows"}
 
 
-def chart(found: Hindsight) -> Chart:
+def chart(found: AuditFindings) -> Chart:
     history, course = found.history, found.course
     sign, trials, losses = sign_of(history.direction), len(history), history.losses
     complete = np.flatnonzero(history.states == COMPLETE)
