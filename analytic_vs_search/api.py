@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analytic_vs_search.errors import explained_memory_errors
+from analytic_vs_search.kinds import KINDS
 from analytic_vs_search.planning.options import Options, normalise_keys, parse_options
 from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import table_name
@@ -16,11 +17,13 @@ from analytic_vs_search.report.command import Origin, python_call
 from analytic_vs_search.report.long_study import long_study_note
 from analytic_vs_search.report.terminal import table_notes
 from analytic_vs_search.report.text import slug
-from analytic_vs_search.results import ObjectiveResults, Results
+from analytic_vs_search.report.write import StudyReport
+from analytic_vs_search.results import Results
 from analytic_vs_search.running.forecast import Seconds
 from analytic_vs_search.running.progress import progress_bar
 from analytic_vs_search.running.run import carry_out, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
+from analytic_vs_search.storage.store import Store
 
 Names = str | Sequence[str]
 Location = str | os.PathLike[str]
@@ -129,8 +132,8 @@ class Study:
         with explained_memory_errors(), ExitStack() as stack:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
             pool = local_pool(self._options, stack, will_train)
-            plan = make_plan(self._options, self._file.parent if self._file else None)
-            kind = ObjectiveResults if plan.objectives else Results
+            plan = make_plan(self._options, KINDS, self._file.parent if self._file else None)
+            report = StudyReport(plan, records := Store(), origin)
             folder = database = None
             url = plan.options.storage or ""
             if url:  # SQLAlchemy is slow to import.
@@ -139,9 +142,7 @@ class Study:
             if url and not url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
             if out is not None:
-                folder = stack.enter_context(
-                    OutputFolder(out.expanduser(), kind._planned_files(plan))
-                )
+                folder = stack.enter_context(OutputFolder(out.expanduser(), report.planned_files()))
             if url.startswith("sqlite"):
                 database = stack.enter_context(closing(Database(url)))
             if on_notes and (notes := "\n".join(filter(None, [self._note, table_notes(plan)]))):
@@ -152,18 +153,17 @@ class Study:
                     (on_notes or logging.getLogger(__package__).warning)(note)
 
             store = folder.store if folder else None
-            records, reused = carry_out(plan, store, pool, progress, foresee)
-            results = kind(plan, records, origin, reused)
+            reused = carry_out(plan, records, store, pool, progress, foresee)
             if folder:
                 rebuilt = reused and not (folder.path / JOURNAL).exists()
-                results._fill(folder, pool.map if pool else map)
+                report.write(folder, pool.map if pool else map)
                 if rebuilt and on_notes:
                     on_notes(
                         "Note: the journal was written anew. Restart any dashboard that is open."
                     )
             if database:
                 with progress_bar(
-                    "Publishing", len(plan.runs) + len(plan.sources), progress
+                    "Publishing", len(plan.runs) + len(plan.problems), progress
                 ) as advance:
-                    database.publish(plan.runs, records, advance)
-        return results
+                    database.publish(plan, records, advance)
+        return Results(report, reused)

@@ -23,7 +23,7 @@ from loky import get_reusable_executor
 from simulated_searches import NOTHING_MATTERS, SOMETHING_MATTERS, Landscape
 
 from analytic_vs_search import Objective, Study, audit
-from analytic_vs_search.planning.objectives import source_of
+from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.worker import ONE_THREAD
 from analytic_vs_search.tuners.objectives.resumable import FRESH, ResumableTrials, given_by
 from analytic_vs_search.tuners.objectives.strategies import strategy_for
@@ -49,7 +49,7 @@ def _advice(name: str, seeds: int, number: int) -> str:
 
     options = {"tuners": "default,tpe,random", "trials": 15, "seeds": seeds, "jobs": 1}
     results = Study(problems=[Objective("simulated", objective)], **options).run()
-    return results._findings.verdicts["simulated"].answer
+    return results._report.parts[0].verdicts["simulated"].answer
 
 
 def verdict() -> None:
@@ -137,17 +137,17 @@ def _fresh_values(data: str, tuner: str, seed: int) -> list[float]:
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     function = partial(train_network, load=cache(_mnist) if data == "MNIST" else digits)
-    source = source_of(Objective(data, function, "maximize", learning_rate="lr"))
-    ledger = ResumableTrials(source, seed, [], lambda trials: None)
-    strategy_for(TUNERS[tuner], source).choose(ledger, BUDGETS[-1])
+    source = ObjectiveSource(data, function, "maximize", None, "lr", None)
+    resumable = ResumableTrials(source, seed, [], lambda trials: None)
+    strategy_for(TUNERS[tuner]).choose(resumable, BUDGETS[-1])
 
     @cache
     def again(number: int) -> float:
-        trial = ledger.trials[number]
-        runs = (ledger.run(given_by(trial), trial["scale"], FRESH, run) for run in range(3))
+        trial = resumable.trials[number]
+        runs = (resumable.run(given_by(trial), trial["scale"], FRESH, run) for run in range(3))
         return float(np.mean([run["value"] for run in runs]))
 
-    losses = list(map(ledger.loss_of, ledger.trials))
+    losses = list(map(resumable.loss_of, resumable.trials))
     return [again(int(np.argmin(losses[:budget]))) for budget in BUDGETS]
 
 

@@ -17,7 +17,7 @@ def linear() -> None:
     """Every converged run's test loss, over that of minimum-norm least squares."""
     for table in tables_of(20, with_labels=True):
         results = Study(data=[table], tuners="analytic-plus,tpe", trials=20, seeds=SEEDS).run()
-        source, ratios = results._findings.plan.tables[0], []
+        source, ratios = next(iter(results._report.plan.problems.values())).source, []
         runs = results.table.query("status == 'converged'")
         for seed, own in runs.groupby("seed"):
             data = prepare(source.dataset, source.split, seed)

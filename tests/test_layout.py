@@ -3,9 +3,11 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
+from analytic_vs_search.kinds import KINDS
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "analytic_vs_search"
@@ -23,10 +25,9 @@ LAYERS = [
         "running",
         "scoring",
     ),
-    *("paper", "report"),
+    *("paper", "report", "kinds"),
     *(
         "formulas",
-        "audits",
         "audits",
         "checks",
         "estimators",
@@ -72,6 +73,31 @@ def test_layers_keep_to_their_jobs(place):
     names = [name for file in FILES if file.startswith(place) for name in imports(file)]
     assert names
     assert [name for name in names if name.startswith(FORBIDDEN[place])] == []
+
+
+def test_only_the_kinds_test_for_a_kind_of_problem():
+    of_a_kind = {kind.__name__ for kind in KINDS} | {"Problem", "TorchProblem", "Objective"}
+    of_a_kind |= {"Supervised", "Function", "CustomSource", "TorchSource", "ObjectiveSource"}
+    of_a_kind |= {"Instance", "TorchInstance"}
+    labels = {"function", "plug-in", "torch", "objective", "linear", "mlp", "logistic"}
+    layers = ("planning", "running", "storage", "scoring", "report", "results", "api", "checks")
+    found = []
+    for file in (file for file in FILES if file.startswith(layers)):
+        for node in ast.walk(ast.parse((PACKAGE / file).read_text())):
+            parts = list(ast.walk(node)) if isinstance(node, ast.Call | ast.Compare) else []
+            names = {getattr(part, "id", getattr(part, "attr", None)) for part in parts}
+            values = {part.value for part in parts if isinstance(part, ast.Constant)}
+            by_class = names & {"isinstance", "issubclass", "type"} and names & of_a_kind
+            by_label = names & {"kind", "version_name", "model_name"} and values & labels
+            if by_class or by_label:
+                found.append(f"{file}:{node.lineno}")
+    assert found == []
+
+
+def test_one_name_means_one_class():
+    trees = (ast.parse((PACKAGE / file).read_text()) for file in FILES)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
 
 
 def test_the_command_line_uses_only_public_methods():

@@ -125,5 +125,6 @@ def _imports(text: bytes) -> set[str]:
                 isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant)
             ):
                 called = getattr(node.func, "attr", getattr(node.func, "id", ""))
-                names += [str(node.args[0].value)] * (called in ("import_module", "__import__"))
+                if called in ("import_module", "__import__"):
+                    names.append(str(node.args[0].value))
     return {name.partition(".")[0] for name in names} - {""}

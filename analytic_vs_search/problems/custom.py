@@ -110,7 +110,6 @@ def _like(weights: Array, value: ArrayLike, what: str) -> Array:
 @dataclass(frozen=True)
 class CustomSource:
     problem: Problem
-    kind = "plug-in"
 
     @property
     def name(self) -> str:

@@ -14,7 +14,6 @@ class Function:
     name: str
     x: float = 0.3
     y: float = 0.23
-    kind = "function"
 
     def content(self) -> object:
         return (self.name, self.x, self.y) if self.name == "f3" else self.name

@@ -102,10 +102,6 @@ class Source(Protocol):
     @property
     def name(self) -> str: ...
 
-    @property
-    def kind(self) -> str:
-        """The kind of model, by which stored results are versioned."""
-
     def content(self) -> object:
         """Everything that determines its instances, for the store's key."""
 

@@ -92,7 +92,6 @@ class ObjectiveSource:
     metric: str = "value"
     past_folds: Array | None = None
     """The history's scores by fold. They are no part of `past`, since they change no run."""
-    kind = "objective"
 
     @property
     def fresh_runs(self) -> int:

@@ -46,10 +46,6 @@ class Supervised:
     model: Model
     split: Split
 
-    @property
-    def kind(self) -> str:
-        return self.model.kind
-
     def content(self) -> object:
         return self.dataset.digest, vars(self.model), vars(self.split)
 

@@ -139,7 +139,6 @@ class TorchInstance(NamedTuple):
 class TorchSource:
     problem: TorchProblem
     split: Split
-    kind = "torch"
 
     @property
     def name(self) -> str:

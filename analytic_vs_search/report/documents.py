@@ -3,19 +3,15 @@
 import platform
 from collections.abc import Iterable
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from analytic_vs_search import __version__
-from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report import overview, tables, text
-from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.figures import figure_name
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import headline
-from analytic_vs_search.report.reasons import main_reasons
 from analytic_vs_search.report.usage import usage
 from analytic_vs_search.storage.folder import MARK
 from analytic_vs_search.tuners.search import TPE_SETTINGS
@@ -38,25 +34,16 @@ def fill(name: str, context: dict[str, Any]) -> str:
         "code": text.code_block,
         "number": text.number,
     }
-    return environment.get_template(f"{name}.jinja").render(context, mark=MARK)
+    return environment.get_template(f"{name}.jinja").render(context, mark=MARK, tables=tables)
 
 
-def render(name: str, findings: Findings, origin: Origin, folder: Path, figures: list[str]) -> str:
-    context = {
-        "title": origin.title,
-        "command": reproduction(origin.file, origin.given),
-        "findings": findings,
-        "options": findings.plan.options,
-        "tables": tables,
-        "overview": overview,
-        "figures": figures,
-        "figure_name": figure_name,
-    }
-    if name == "details.md":
-        context |= _edges(findings)
-    else:
-        context |= _report_context(findings) | {"usage": usage(findings, origin, folder)}
-    return fill(name, context)
+def training_documents(findings: Findings, shared: dict[str, Any]) -> dict[str, str]:
+    context = shared | {"findings": findings, "overview": overview, "figure_name": figure_name}
+    context |= {"usage": usage(findings, shared["origin"], shared["folder"])} | _edges(findings)
+    libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
+    context |= {"settings": _settings(findings.plan), "versions": versions_of(libraries)}
+    context |= _paper_context() if findings.plan.options.paper else {}
+    return {name: fill(name, context) for name in ("details.md", "report.md")}
 
 
 def _edges(findings: Findings) -> dict[str, Any]:
@@ -69,47 +56,22 @@ def _edges(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _report_context(findings: Findings) -> dict[str, Any]:
-    options = findings.plan.options
-    libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
-    context = {
-        "headline": headline(findings),
-        "reasons": main_reasons(findings),
-        "settings": _settings(options, findings),
-        "versions": versions_of(libraries),
-    }
-    return context | (_paper_context() if options.paper else {})
-
-
 def versions_of(libraries: Iterable[str]) -> list[str]:
     ours = [f"analytic-vs-search {__version__}", f"Python {platform.python_version()}"]
     return ours + [f"{name} {version(name)}" for name in libraries]
 
 
-def _settings(options: Options, findings: Findings) -> list[str]:
-    names = [
-        "seeds",
-        "trials",
-        "max_epochs",
-        "budget",
-        "tolerance",
-        "test_size",
-        "standardize",
-        "model",
-    ]
-    names += ["hidden", "activation"] * (options.model == "mlp")
-    names += ["l2", "batch_size", "schedule", "objective"]
-    names += ["validation_size", "patience"] * (options.objective == "validation")
-    names += ["f3_x", "f3_y"] * ("f3" in findings.plan.sources)
+def _settings(plan: Plan) -> list[str]:
+    options, problems = plan.options, plan.problems.values()
+    names = ["seeds", "trials", *(name for problem in problems for name in problem.shown_options())]
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
-    values["model"] = tuple(dict.fromkeys(t.kind for t in findings.plan.tables)) or options.model
-    values["batch-size"] = options.batch_size or "all rows"
-    if len(findings.plan.networks) == len(findings.plan.sources):  # They bring the rest themselves.
-        names = ["seeds", "trials", "budget", "test_size", "validation_size", "patience"]
-        values = {name.replace("_", "-"): getattr(options, name) for name in names}
+    if "model" in values:
+        models = dict.fromkeys(problem.model_name for problem in problems if problem.model_name)
+        values |= {"model": tuple(models) or options.model}
+        values |= {"batch-size": options.batch_size or "all rows"}
     ranges = {name: ends for name, ends in options.space if name != "l2" or options.l2 == "auto"}
     values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in ranges.items()}
-    if any(name.startswith("tpe") for name in findings.plan.tuners):
+    if any(name.startswith("tpe") for name in plan.tuners):
         values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}
     return [
         f"{name} {','.join(map(str, value)) if isinstance(value, tuple) else str(value).lower()}"

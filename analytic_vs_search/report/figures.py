@@ -28,10 +28,8 @@ def figure_name(kind: str, problem: str | None = None) -> str:
 
 
 def planned_figures(plan: Plan) -> list[str]:
-    if not plan.options.figures:
-        return []
-    kinds = ["cost"] + ["mean-error"] * plan.options.paper
-    each = [figure_name("curves", problem) for problem in list(plan.sources)[:MAX_PROBLEMS]]
+    kinds = ["cost", "mean-error"] if plan.options.paper else ["cost"]
+    each = [figure_name("curves", problem) for problem in list(plan.problems)[:MAX_PROBLEMS]]
     return [figure_name(kind) for kind in kinds] + each
 
 
@@ -43,7 +41,7 @@ def charts(findings: Findings) -> Iterator[Chart]:
     shown = _shown(findings)
     if cost := cost_chart([findings.advice.verdict]):
         yield cost
-    for problem in list(findings.plan.sources)[:MAX_PROBLEMS]:
+    for problem in list(findings.plan.problems)[:MAX_PROBLEMS]:
         if panels := _curves(findings, problem, shown):
             title = f"{problem}: each tuner's scored run, median across seeds"
             yield Chart(figure_name("curves", problem), title, panels)

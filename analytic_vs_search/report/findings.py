@@ -1,25 +1,19 @@
-"""Everything a report draws on, each part scored when it is first needed."""
+"""Everything that the report of gradient-trained problems draws on."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.report.part import ReportPart
 from analytic_vs_search.scoring.advice import Advice, advise
 from analytic_vs_search.scoring.break_even import break_even
 from analytic_vs_search.scoring.cases import Cases, trained
-from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.contests import Contest, contests_of
 from analytic_vs_search.scoring.leaderboard import choose_reference, leaderboard
 from analytic_vs_search.scoring.table import across_seeds, records_by_case, results_table
-from analytic_vs_search.storage.store import Store
 
 
-@dataclass
-class Findings:
-    plan: Plan
-    records: Store
-
+class Findings(ReportPart):
     @cached_property
     def table(self) -> pd.DataFrame:
         return results_table(self.plan, self.records)
@@ -30,8 +24,8 @@ class Findings:
         return trained(self.table)
 
     @cached_property
-    def failures(self) -> pd.DataFrame:
-        return self.table[self.table["status"] == "failed"]
+    def contests(self) -> dict[str, Contest]:
+        return contests_of(self.table, self.plan.options.tolerance)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -64,6 +58,5 @@ class Findings:
     @cached_property
     def advice(self) -> Advice:
         options = self.plan.options
-        exact = [name for name, source in self.plan.sources.items() if source.kind == "function"]
-        contests = contests_of(self.table, options.tolerance)
-        return advise(contests, exact, options.space.learning_rate, options.tolerance)
+        exact = [name for name, problem in self.plan.problems.items() if problem.is_exact]
+        return advise(self.contests, exact, options.space.learning_rate, options.tolerance)

@@ -118,7 +118,7 @@ def _nothing_usable(findings: Findings) -> str:
             f"Training barely lowered the loss, {_NOBODY}. Raise --max-epochs, or move the "
             "learning_rate range under [space] in a study file."
         )
-    penalty = "--l2 auto, " if plan.options.l2 != "auto" and plan.tables else ""
+    penalty = "--l2 auto, " if plan.options.l2 != "auto" and plan.uses("l2") else ""
     return (
         f"No tuner predicts better than a constant, {_NOBODY}. The model overfits, is "
         "undertrained, or has features that say little about the target: try "
@@ -129,7 +129,7 @@ def _nothing_usable(findings: Findings) -> str:
 def _cure(findings: Findings) -> str:
     plan = findings.plan
     lower = f"lower the learning_rate range ({_range(findings)}) under [space] in a study file"
-    if not plan.options.standardize and plan.tables:
+    if not plan.options.standardize and plan.uses("standardize"):
         return f"The likely cause is features of large size: drop --no-standardize, or {lower}."
     if any(tuner.family == "search" for tuner in plan.tuners.values()):
         return f"The likely cause is too large a learning rate: {lower}."

@@ -6,7 +6,7 @@ from typing import Any
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.text import duration, plain
-from analytic_vs_search.running.forecast import Seconds, preparation_seconds
+from analytic_vs_search.running.forecast import Seconds
 
 LONG_SECONDS = 120.0
 _FEW_TRIALS, _FEW_SEEDS, _FEW_EPOCHS = 20, 3, 200
@@ -17,7 +17,7 @@ _USUAL_TUNERS = ("default", "analytic-plus", "tpe")
 def long_study_note(plan: Plan, origin: Origin, seconds: Seconds, workers: int) -> str:
     """It is empty for a short study."""
     waiting = {run.problem for run in seconds}
-    setup = sum(preparation_seconds(table) for table in plan.tables if table.name in waiting)
+    setup = sum(plan.problems[name].instance_seconds() for name in waiting)
 
     def estimate(changes: dict[str, Any]) -> float:
         asked, total, seeds = dict(plan.options) | changes, 0.0, set()
@@ -41,7 +41,7 @@ def long_study_note(plan: Plan, origin: Origin, seconds: Seconds, workers: int) 
         command = reproduction(origin.file, {**origin.given, **changes})
         note += f" For a first answer in about {duration(estimate(changes))}, stop it and run:"
         note += f"\n    {plain(command)}"
-    return "\n".join([note, *_widest_columns(plan)])
+    return "\n".join([note, *(plain(s) for p in plan.problems.values() for s in p.slow_columns())])
 
 
 def _savings(plan: Plan) -> Iterator[dict[str, Any]]:
@@ -55,16 +55,6 @@ def _savings(plan: Plan) -> Iterator[dict[str, Any]]:
         yield {"trials": _FEW_TRIALS}
     if options.seeds > _FEW_SEEDS:
         yield {"seeds": _FEW_SEEDS}
-    runs_to_the_end = options.objective == "training" and len(plan.tables) == len(plan.sources)
-    if runs_to_the_end and options.max_epochs > _FEW_EPOCHS:
+    runs_to_the_end = all("objective" in p.effective_options for p in plan.problems.values())
+    if runs_to_the_end and options.objective == "training" and options.max_epochs > _FEW_EPOCHS:
         yield {"max_epochs": _FEW_EPOCHS}
-
-
-def _widest_columns(plan: Plan) -> Iterator[str]:
-    for table in plan.tables:
-        for feature in table.dataset.recipe.features:
-            if (labels := len(feature.levels or ())) > max(table.dataset.width / 2, 100):
-                yield plain(
-                    f"In {table.name}, the {labels:,} labels of {feature.name} take most of that "
-                    "time, and --drop would leave the column out."
-                )

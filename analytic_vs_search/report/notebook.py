@@ -15,7 +15,7 @@ def as_html(sections: list[Section]) -> str:
         if section.table:
             lines = [_row("th", section.table.header), *(_row("td", r) for r in section.table.rows)]
             parts.append(f"<table>{''.join(lines)}</table>")
-        parts.append(f"<p>{escape(section.legend)}</p>" * bool(section.legend))
+        parts.append(f"<p>{escape(section.legend)}</p>" if section.legend else "")
     # The classes keep Jupyter from reading a name between dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

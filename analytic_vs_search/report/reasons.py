@@ -44,6 +44,9 @@ def main_reasons(findings: Findings) -> list[Point]:
 def _cautions(findings: Findings) -> Iterator[str]:
     """Ways in which following the advice could disappoint."""
     plan, advice, verdict = findings.plan, findings.advice, findings.advice.verdict
+    problems = plan.problems.values()
+    is_exact = all(problem.is_exact for problem in problems)
+    has_direct_solve = is_exact or any(problem.has_direct_solve for problem in problems)
     if len(verdict.contests) == 1 and verdict.tuner:
         contest, pick = verdict.contests[0], verdict.picks(verdict.tuner)[0]
         right = {pair: pair.mean("test_accuracy") for pair in contest.picks.values()}
@@ -67,7 +70,7 @@ def _cautions(findings: Findings) -> Iterator[str]:
         yield f"These are ruled out: {'; '.join(parts)}."
     runs = findings.runs
     perfect = set(runs["problem"][runs["training_accuracy"] == 1])
-    separable = [table.name for table in plan.tables if table.name in perfect]
+    separable = [p.name for p in problems if p.name in perfect and "l2" in p.effective_options]
     if separable and not plan.options.l2 and plan.options.objective == "training":
         yield (
             f"The training rows of {listing(separable, most=3)} are separable, so a lower training "
@@ -75,11 +78,11 @@ def _cautions(findings: Findings) -> Iterator[str]:
         )
     elif advice.found("overfits") and not advice.prevails("overfits"):
         yield "Where training longer overfits, try --l2 auto."
-    if verdict.differences and any(table.dataset.times is not None for table in plan.tables):
+    if verdict.differences and any(problem.has_fixed_test_rows for problem in problems):
         yield "With --time all seeds have the same test rows, so the interval omits their luck."
-    if verdict.differences and {source.kind for source in plan.sources.values()} == {"function"}:
+    if verdict.differences and is_exact:
         yield "On the paper's functions, its formula is exact by construction."
-    if plan.has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):
+    if has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):
         yield "On the training loss of least squares, a direct solve beats every tuner here."
 
 
@@ -88,7 +91,7 @@ def _notes(findings: Findings) -> Iterator[str]:
     if failed := len(findings.failures):
         yield f"{count(failed, 'run')} failed. Their messages are below."
     idle = [name for name in plan.tuners if name not in findings.cases.families]
+    idle = [n for n in idle if not all(p.why_not(plan.tuners[n]) for p in plan.problems.values())]
     if idle and "tuners" in plan.options.model_fields_set:
         verb = "applies" if len(idle) == 1 else "apply"
         yield f"{listing(idle, len(idle))} {verb} to none of these problems and optimizers."
-    yield from plan.warnings

@@ -3,16 +3,11 @@
 import textwrap
 
 from analytic_vs_search.planning.plan import Plan
-from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.section import Section, verdict_section
-from analytic_vs_search.report.tables import TextTable, failures_table, notes_table
+from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.tables import TextTable, notes_table
 from analytic_vs_search.report.text import plain
 
 _WIDTH, _LABEL_WIDTH = 100, 11
-
-
-def summary(findings: Findings) -> str:
-    return as_text([verdict_section(findings)], failures_table(findings.failures))
 
 
 def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
@@ -34,9 +29,9 @@ def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
 def table_notes(plan: Plan) -> str:
     """What was done to each column of the user's tables, and what looks suspicious."""
     lines = []
-    for name, notes in plan.table_notes.items():
-        lines.append(plain(name))
-        for columns, treatment in notes_table(notes).rows:
+    for problem in (problem for problem in plan.problems.values() if problem.notes):
+        lines.append(plain(problem.name))
+        for columns, treatment in notes_table(problem.notes).rows:
             columns = textwrap.shorten(
                 columns, 5 * _WIDTH, placeholder=" … (all are in the report)"
             )

@@ -15,10 +15,9 @@ def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] |
     """A sentence and the code that it introduces."""
     if not findings.advice.recommended:
         return None
-    sources = findings.plan.sources
-    problem = min(findings.advice.recommended, key=lambda name: sources[name].kind == "function")
-    gives = {"torch": "the trained module", "function": "the weights", "plug-in": "the weights"}
-    what = gives.get(sources[problem].kind, "a model that predicts from raw rows")
+    problems = findings.plan.problems
+    problem = min(findings.advice.recommended, key=lambda name: problems[name].is_exact)
+    what = problems[problem].gives
     lines = [f"model = {model_call(findings, problem)}"]
     if not origin.is_plain:
         return f"With the `results` that your study returned, this gives {what}:", lines[0]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from math import exp, expm1, inf, isinf, isnan
 from typing import Any
 
-from analytic_vs_search.planning.objectives import OWN_OPTIMIZER
 from analytic_vs_search.report.text import (
     NONE,
     count,
@@ -18,6 +17,7 @@ from analytic_vs_search.report.text import (
 )
 from analytic_vs_search.scoring.contests import PASSES, VALUE, Pair
 from analytic_vs_search.scoring.verdict import LEAST_PROBLEMS, Difference, Verdict
+from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
 
 FAULTS = {
     "failed": "fails",

@@ -12,10 +12,9 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from analytic_vs_search import __version__
 from analytic_vs_search.errors import OUT_OF_MEMORY, InputError, OutputError, describe
 from analytic_vs_search.planning.plan import Plan
-from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.running import remote
 from analytic_vs_search.running.jobs import Job
 from analytic_vs_search.running.pickling import Pickled
@@ -25,8 +24,6 @@ from analytic_vs_search.storage.record import Record, failure
 _CONNECT_SECONDS = 10
 _NOISY_LOGGERS = ("distributed", "distributed.client", "distributed.comm", "asyncio", "tornado")
 _TASKS_PER_WORKER = 4
-_QUICK_KINDS = ("function", "linear")
-"""Their runs take milliseconds, less than Dask spends on a task."""
 
 
 @contextmanager
@@ -60,7 +57,7 @@ class Cluster:
     capacity = 2000
 
     def __init__(self, client: Client, plan: Plan, runs: int) -> None:
-        self._client, self._plan = client, plan
+        self._client = client
         self._running: dict[Any, list[Job]] = {}
         self._done: SimpleQueue[Any] = SimpleQueue()
         """Finished futures, and news of running ones."""
@@ -71,14 +68,14 @@ class Cluster:
             self.size = max(len(client.nthreads()), 1)
         self._batch_size = max(runs // (_TASKS_PER_WORKER * self.size), 1)
         context = remote.Context(
-            __version__, plan.versions, plan.code.files, plan.settings, remote.this_process()
+            remote.our_code() | plan.versions, plan.code.files, remote.this_process()
         )
         self._context = self._send(pickle.dumps(context))
 
     def __len__(self) -> int:
         return sum(map(len, self._running.values()))
 
-    def share_table(self, source: Supervised, seed: int) -> Any:
+    def share_instance(self, source: Source, seed: int) -> Any:
         if self._table is None or self._table[0] != source.name:
             self._table = source.name, self._send(pickle.dumps(source))
         return self._call(remote.prepare, self._context, self._table[1], seed)
@@ -87,8 +84,7 @@ class Cluster:
         return self._call(Pickled, self._send(pickled.data))
 
     def submit(self, jobs: list[Job]) -> None:
-        quick = self._plan.sources[jobs[0].run.problem].kind in _QUICK_KINDS
-        size = self._batch_size if quick and self._plan.options.batch_size is None else 1
+        size = self._batch_size if jobs[0].problem.is_quick else 1
         for first in range(0, len(jobs), size):
             self._start(jobs[first : first + size])
 
@@ -106,9 +102,9 @@ class Cluster:
             if not isinstance(item, tuple):
                 yield from self._results(self._running.pop(item), item)
             # News can arrive after the result.
-            elif (job := self._by_topic.get(item[0])) and job.done is not None:
-                remote.add_news(job.done, item[1])
-                yield job, Progress(list(job.done))
+            elif (job := self._by_topic.get(item[0])) and job.task.done is not None:
+                remote.add_news(job.task.done, item[1])
+                yield job, Progress(list(job.task.done))
 
     def _results(self, jobs: list[Job], future: Any) -> Iterator[tuple[Job, Record]]:
         for job in jobs:
@@ -130,9 +126,9 @@ class Cluster:
 
     def _start(self, jobs: list[Job]) -> None:
         for job in jobs:
-            if job.done is not None:
+            if job.task.done is not None:
                 self._listen(job)
-        cells = pickle.dumps([(*job.cell(), job.done, self._topic(job)) for job in jobs])
+        cells = pickle.dumps([(job.problem.run, job.task, self._topic(job)) for job in jobs])
         future = self._call(remote.execute_batch, self._context, jobs[0].subject, cells)
         self._running[future] = jobs
         future.add_done_callback(self._done.put)

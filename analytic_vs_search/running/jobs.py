@@ -4,30 +4,24 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan, PlannedRun
-from analytic_vs_search.problems.supervised import Supervised
-from analytic_vs_search.running.execute import execute
+from analytic_vs_search.problems.instance import Source
+from analytic_vs_search.running.execute import Ready, RunTask, execute
 from analytic_vs_search.running.pickling import Pickled, pack
 from analytic_vs_search.running.replay import Progress
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.storage.record import NOT_APPLICABLE, Record
 from analytic_vs_search.tuners.log import StoredTrial
 
-KEPT_BY_TRIAL = ("torch", "objective")
-"""The kinds of problem whose trials are slow enough to be stored one by one."""
 Receiver = Callable[[PlannedRun, Record | Progress], None]
 
 
 class Job(NamedTuple):
     run: PlannedRun
+    problem: Kind
     subject: Any
-    """The problem, in the form that its workers get it."""
-    tuner: Any
-    done: list[StoredTrial] | None
-    """The finished trials of a run that is kept one trial at a time."""
-
-    def cell(self) -> tuple[Any, str, int]:
-        """The arguments of `execute` between the subject and the settings."""
-        return self.tuner, self.run.optimizer, self.run.seed
+    """The problem's source, in the form that its workers get it."""
+    task: RunTask
 
 
 class Workers(Protocol):
@@ -39,8 +33,8 @@ class Workers(Protocol):
     def __len__(self) -> int:
         """How many jobs are submitted and not yet collected."""
 
-    def share_table(self, source: Supervised, seed: int) -> Any:
-        """The subject for the jobs of one table and seed."""
+    def share_instance(self, source: Source, seed: int) -> Any:
+        """The subject for the jobs of one seed, where they share its instance."""
 
     def share(self, pickled: Pickled) -> Any:
         """The subject for all the jobs of any other problem."""
@@ -59,42 +53,38 @@ def run_jobs(
     workers: Workers | None,
     receive: Receiver,
 ) -> None:
-    """Pass on each result. Each table is prepared once per seed. What cannot be pickled,
-    and everything if there are no `workers`, runs in this process."""
-    modules, position = plan.code.modules, {name: i for i, name in enumerate(plan.sources)}
+    """Pass on each result. What cannot be pickled, and everything if there are no `workers`, runs
+    in this process."""
+    modules, position = plan.code.modules, {name: i for i, name in enumerate(plan.problems)}
     tuners = {} if workers is None else {n: pack(t, modules) for n, t in plan.tuners.items()}
     ordered = sorted(pending, key=lambda run: (position[run.problem], run.seed))
-    for problem, of_problem in groupby(ordered, key=lambda run: run.problem):
-        source, subject = plan.sources[problem], None
-        is_table = isinstance(source, Supervised)
-        if workers is not None and not is_table and (pickled := pack(source, modules)):
+    for name, of_problem in groupby(ordered, key=lambda run: run.problem):
+        problem, subject = plan.problems[name], None
+        source, is_shared = problem.source, problem.shares_instances
+        if workers is not None and not is_shared and (pickled := pack(source, modules)):
             subject = workers.share(pickled)
         for seed, runs in groupby(of_problem, key=lambda run: run.seed):
-            if workers is not None and isinstance(source, Supervised):
-                subject = workers.share_table(source, seed)
+            if workers is not None and is_shared:
+                subject = workers.share_instance(source, seed)
             sent, kept = [], []
             for run in runs:
-                done = begun.get(run.key, []) if source.kind in KEPT_BY_TRIAL else None
-                if subject is not None and tuners[run.tuner] is not None:
-                    sent.append(Job(run, subject, tuners[run.tuner], done))
+                done = begun.get(run.key, []) if problem.stores_each_trial else None
+                task = RunTask(plan.tuners[run.tuner], run.optimizer, seed, problem.settings, done)
+                if problem.why_not(task.tuner):
+                    receive(run, NOT_APPLICABLE)
+                elif subject is not None and tuners[run.tuner] is not None:
+                    sent.append(Job(run, problem, subject, task._replace(tuner=tuners[run.tuner])))
                 else:
-                    kept.append(Job(run, None, plan.tuners[run.tuner], done))
+                    kept.append((run, task))
             if workers is not None and sent:
                 workers.submit(sent)
                 _drain(workers, workers.capacity, receive)
-            if kept:
-                here = source.instance(seed) if is_table else source
-                for job in kept:
-                    _run_here(here, job, plan, receive)
+            here = Ready(source.instance(seed)) if kept and is_shared else source
+            for run, task in kept:
+                task = task._replace(keep=lambda trials, run=run: receive(run, Progress(trials)))
+                receive(run, execute(here, problem.run, task))
     if workers is not None:
         _drain(workers, 0, receive)
-
-
-def _run_here(subject: Any, job: Job, plan: Plan, receive: Receiver) -> None:
-    def keep(trials: list[StoredTrial]) -> None:
-        receive(job.run, Progress(trials))
-
-    receive(job.run, execute(subject, *job.cell(), plan.settings, job.done, keep))
 
 
 def _drain(workers: Workers, until: int, receive: Receiver) -> None:

@@ -9,10 +9,9 @@ import numpy as np
 from analytic_vs_search.histories.history import COMPLETE, PRUNED
 from analytic_vs_search.histories.studies import parameter_of
 from analytic_vs_search.problems.objective import USED_ATTRIBUTE, ObjectiveSource
+from analytic_vs_search.running.execute import RunTask
 from analytic_vs_search.storage.record import REFUSED, Record, failure
-from analytic_vs_search.training.protocol import NotApplicable
-from analytic_vs_search.tuners.base import Tuner
-from analytic_vs_search.tuners.log import Keep, StoredTrial
+from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.objectives.guided import BadParameters
 from analytic_vs_search.tuners.objectives.resumable import (
     FRESH,
@@ -20,24 +19,17 @@ from analytic_vs_search.tuners.objectives.resumable import (
     frozen,
     unusual_values,
 )
-from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
+from analytic_vs_search.tuners.objectives.strategies import FinishedSearch, strategy_for
 from analytic_vs_search.tuners.search import quiet_optuna
 
 
-def run_objective(
-    source: ObjectiveSource,
-    tuner: Tuner,
-    seed: int,
-    trials: int,
-    done: list[StoredTrial],
-    keep: Keep,
-) -> Record:
-    if (strategy := strategy_for(tuner, source)) is None:
-        raise NotApplicable
-    resumable = ResumableTrials(source, seed, done, keep)
+def run_objective(source: ObjectiveSource, task: RunTask) -> Record:
+    tuner, strategy = task.tuner, strategy_for(task.tuner)
+    assert strategy is not None
+    resumable = ResumableTrials(source, task.seed, task.done or [], task.keep)
     try:
         with quiet_optuna():
-            choice = strategy.choose(resumable, trials)
+            choice = strategy.choose(resumable, task.settings.trials)
             searched, best = list(resumable.trials), resumable.best()
             runs = range(source.fresh_runs) if choice else ()
             fresh = [resumable.run(*choice, FRESH, number) for number in runs if choice]
@@ -66,7 +58,7 @@ def run_objective(
         "total_seconds": one_run,
         "finished": time.time(),
     }
-    if tuner == HISTORY and (past := source.past):
+    if isinstance(tuner, FinishedSearch) and (past := source.past):
         fields |= {"trials": past.trials, "total_seconds": past.seconds, "records": past.records}
         fields["edges"] = past.at_edge
     elif best:

@@ -9,7 +9,8 @@ from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.problems.instance import Source
+from analytic_vs_search.running.execute import Ready
 from analytic_vs_search.running.jobs import Job
 from analytic_vs_search.running.payload_file import as_payload
 from analytic_vs_search.running.pickling import Pickled
@@ -23,7 +24,6 @@ from analytic_vs_search.running.worker import (
     start_worker,
 )
 from analytic_vs_search.storage.record import Record, failure
-from analytic_vs_search.tuners.base import Settings
 
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
@@ -33,8 +33,8 @@ _POLL_SECONDS = 0.1
 class Pool:
     """`Workers` that are started when they first get work."""
 
-    def __init__(self, size: int, settings: Settings) -> None:
-        self.size, self._settings, self.capacity = size, settings, _QUEUED_PER_WORKER * size
+    def __init__(self, size: int) -> None:
+        self.size, self.capacity = size, _QUEUED_PER_WORKER * size
         self._folder = tempfile.TemporaryDirectory(prefix="analytic-vs-search-")
         self._executor: ProcessPoolExecutor | None = None
         self._waiting: list[Job] = []
@@ -53,8 +53,8 @@ class Pool:
         for rule in rules[: self.size]:
             self._call(compile_for_least_squares, rule)
 
-    def share_table(self, source: Supervised, seed: int) -> Any:
-        return as_payload(source.instance(seed), self._folder.name)
+    def share_instance(self, source: Source, seed: int) -> Any:
+        return as_payload(Ready(source.instance(seed)), self._folder.name)
 
     def share(self, pickled: Pickled) -> Any:
         return as_payload(pickled, self._folder.name)
@@ -90,21 +90,15 @@ class Pool:
             self._executor = None
 
     def _start(self, job: Job) -> Future[Record]:
-        arguments = (
-            job.subject,
-            *job.cell(),
-            self._settings,
-            job.done,
-            self._progress_file(job).post,
-        )
-        return self._call(execute_in_worker, *arguments)
+        task = job.task._replace(keep=self._progress_file(job).post)
+        return self._call(execute_in_worker, job.subject, job.problem.run, task)
 
     def _progress_file(self, job: Job) -> ProgressFile:
         return ProgressFile(self._folder.name, job.run.key)
 
     def _news(self, job: Job) -> Iterator[tuple[Job, Progress]]:
-        if job.done is not None and (trials := self._progress_file(job).take()):
-            job.done[:] = trials  # If its worker dies, the next one starts from here.
+        if job.task.done is not None and (trials := self._progress_file(job).take()):
+            job.task.done[:] = trials  # If its worker dies, the next one starts from here.
             yield job, Progress(trials)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:

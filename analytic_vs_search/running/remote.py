@@ -16,13 +16,13 @@ from threadpoolctl import ThreadpoolController
 
 from analytic_vs_search import __version__
 from analytic_vs_search.planning.fingerprint import version_of_package
-from analytic_vs_search.planning.source_files import SourceFile
-from analytic_vs_search.running.execute import execute
+from analytic_vs_search.planning.source_files import SourceFile, digest_of, files_of
+from analytic_vs_search.running.execute import Ready, execute
 from analytic_vs_search.running.pickling import serve
-from analytic_vs_search.tuners.base import Settings
 from analytic_vs_search.tuners.log import StoredTrial
 
 _one_at_a_time = threading.Lock()
+_OUR_CODE = f"{__version__} (code {digest_of(files_of([__name__]))[:12]})"
 
 
 class WorkerDiffers(Exception):
@@ -32,12 +32,15 @@ class WorkerDiffers(Exception):
 class Context(NamedTuple):
     """What all of a study's tasks share."""
 
-    release: str
     versions: dict[str, str]
     files: dict[str, SourceFile]
-    settings: Settings
     client: tuple[str, int]
     """Its `this_process`. A worker may be a thread of the client, which has the files already."""
+
+
+def our_code() -> dict[str, str]:
+    """Two checkouts can have the same version and differ, so the source counts too."""
+    return {"analytic-vs-search": _OUR_CODE}
 
 
 def this_process() -> tuple[str, int]:
@@ -45,13 +48,12 @@ def this_process() -> tuple[str, int]:
 
 
 def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
-    with _alone(context) as settings:
+    with _alone(context):
         records = []
-        for tuner, optimizer, seed, done, topic in pickle.loads(cells):
-            if done is not None:
-                _catch_up(done, topic)
-            keep = partial(_send_news, topic)
-            records.append(execute(subject, tuner, optimizer, seed, settings, done, keep))
+        for run, task, topic in pickle.loads(cells):
+            if task.done is not None:
+                _catch_up(task.done, topic)
+            records.append(execute(subject, run, task._replace(keep=partial(_send_news, topic))))
         return records
 
 
@@ -79,28 +81,23 @@ def _catch_up(done: list[StoredTrial], topic: str) -> None:
 
 def prepare(context: bytes, table: bytes, seed: int) -> Any:
     with _alone(context):
-        return pickle.loads(table).instance(seed)
+        return Ready(pickle.loads(table).instance(seed))
 
 
 @contextmanager
-def _alone(pickled: bytes) -> Iterator[Settings]:
+def _alone(pickled: bytes) -> Iterator[None]:
     """A Dask worker's threads would share an instance's work arrays, so they take turns."""
     context: Context = pickle.loads(pickled)
     with _one_at_a_time:
-        versions = {name: _version(name) for name in context.versions}
-        ours = "analytic-vs-search", context.release, __version__
-        for name, wanted, found in (
-            ours,
-            *((n, v, versions[n]) for n, v in context.versions.items()),
-        ):
-            if found != wanted:
+        for name, wanted in context.versions.items():
+            if (found := our_code().get(name) or _version(name)) != wanted:
                 raise WorkerDiffers(
                     f"A Dask worker has {name} {found}, but this study has {wanted}."
                 )
         if context.client != this_process():
             serve(context.files)
         with _libraries().limit(limits=1):
-            yield context.settings
+            yield
 
 
 _version = cache(version_of_package)

@@ -124,6 +124,11 @@ class Contest:
 
 def contests_of(table: pd.DataFrame, tolerance: float) -> dict[str, Contest]:
     """By problem. `tolerance` is the gap at which a run has converged."""
+    return {name: _of_training(own, tolerance) for name, own in runs_by_problem(table).items()}
+
+
+def runs_by_problem(table: pd.DataFrame) -> dict[str, list[Runs]]:
+    """The runs of each tuner and optimizer that applies."""
     columns = {
         name: cells.to_numpy(float, na_value=np.nan)
         if pd.api.types.is_numeric_dtype(cells)
@@ -136,10 +141,7 @@ def contests_of(table: pd.DataFrame, tolerance: float) -> dict[str, Contest]:
         if (columns["status"][rows] != "not-applicable").any():
             runs = {name: values[rows] for name, values in columns.items()}
             cells.setdefault(runs["problem"][0], []).append(runs)
-    return {
-        problem: _of_objective(own) if "fresh_value" in table else _of_training(own, tolerance)
-        for problem, own in cells.items()
-    }
+    return cells
 
 
 def to_converge(runs: Runs, column: str, tolerance: float) -> Array:
@@ -197,7 +199,7 @@ def _fault(runs: Runs, values: Array, measure: str, most_gain: float) -> str:
     return USELESS if loss.mean() >= runs["constant_loss"].mean() else ""
 
 
-def _of_objective(cells: list[Runs]) -> Contest:
+def objective_contest(cells: list[Runs]) -> Contest:
     """An objective has no constant to measure a gain by, so its noise stands in: the median
     standard deviation of one choice's fresh runs."""
     sign = sign_of(max(direction for runs in cells for direction in runs["direction"]))

@@ -51,7 +51,7 @@ def records_by_case(plan: Plan, records: Records) -> Iterator[dict[PlannedRun, R
 
 
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
-    rows, split_columns = {}, cache(plan.split_columns)
+    rows, split_columns = {}, cache(lambda name, seed: plan.problems[name].split_columns(seed))
     for case in records_by_case(plan, records):
         for (run, record), reached in zip(case.items(), epochs_to_target(case), strict=True):
             tuner = plan.tuners[run.tuner]
@@ -59,7 +59,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
             row |= {"family": tuner.family, "kind": "per-step" if tuner.per_step else "constants"}
             row |= {"epochs_to_target": reached, "at_edge": at_edge(record.fields)}
             if len(record.trials):
-                allowance = record.fields.get("allowance", plan.settings.budget.max_epochs)
+                allowance = record.fields.get("allowance", plan.options.max_epochs)
                 tried_apart = tuner.family in ("search", "rival") and not tuner.per_step
                 row |= at_equal_passes(record, tried_apart, allowance)
                 row["initial_loss"] = record.curve[0, 2]

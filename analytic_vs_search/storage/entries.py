@@ -1,33 +1,11 @@
-"""A trial in the plain form that an Optuna journal stores."""
+"""Values in the plain form that an Optuna journal stores."""
 
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from math import isfinite
 from typing import Any
 
 from optuna.distributions import CategoricalDistribution, distribution_to_json
-from optuna.trial import TrialState
-
-
-def entry_of(
-    state: TrialState,
-    value: float | None,
-    began: str,
-    ended: str,
-    ranges: dict[str, str],
-    parameters: Mapping[str, float],
-    attributes: dict[str, Any],
-) -> dict[str, Any]:
-    return {
-        "state": state.value,
-        "value": value,
-        "datetime_start": began,
-        "datetime_complete": ended,
-        "distributions": ranges,
-        "params": parameters,
-        "user_attrs": attributes,
-    }
 
 
 @cache

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from analytic_vs_search.planning.plan import PlannedRun
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.storage.folder import JOURNAL, MARK, OutputFolder
 from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
 from analytic_vs_search.storage.record import Records
@@ -60,7 +60,7 @@ class _Unchanged(Exception):
     pass
 
 
-def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Records) -> None:
+def publish_journal(folder: OutputFolder, plan: Plan, records: Records) -> None:
     path = folder.path / JOURNAL
     while True:
         size = _size(path)
@@ -69,7 +69,7 @@ def publish_journal(folder: OutputFolder, runs: list[PlannedRun], records: Recor
                 journal = _Journal(file)
                 journal.keep(_lines(path))
                 kept = file.tell()
-                journal.update(publications(runs, records))
+                journal.update(publications(plan, records))
                 if 0 < size == kept == file.tell():
                     raise _Unchanged
         except _ChangedMeanwhile:

@@ -2,25 +2,18 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import cache
-from math import isfinite
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
-from optuna.distributions import distribution_to_json
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from analytic_vs_search.planning.plan import PlannedRun
-from analytic_vs_search.storage import published_objectives
-from analytic_vs_search.storage.entries import choices, entry_of, finite, stamp_of
+from analytic_vs_search.planning.plan import Plan, PlannedRun
+from analytic_vs_search.storage.entries import choices, finite, stamp_of
 from analytic_vs_search.storage.record import Record, Records
-from analytic_vs_search.training.protocol import STATUS_NAMES
-from analytic_vs_search.tuners.log import TRIAL
-from analytic_vs_search.tuners.search import distributions
 
 KEY_ATTRIBUTE = "analytic_vs_search:key"
-_CURVE_POINTS = 64
 
 
 class Publication(NamedTuple):
@@ -42,114 +35,93 @@ class Publication(NamedTuple):
         return [first, *[StudyDirection.MINIMIZE] * (len(self.metrics) - 1)]
 
 
-def publications(runs: list[PlannedRun], records: Records) -> Iterator[Publication]:
-    """A study per run, then one per problem. The dashboard lists the newest first."""
-    by_problem: dict[str, list[PlannedRun]] = defaultdict(list)
-    keys: dict[str, list[str]] = defaultdict(list)
-    for run in runs:
-        record = records[run.key]
-        if record.status != "not-applicable":
-            failed = record.status == "failed"
-            key = f"{run.name} {run.key}" + " failed" * failed
-            by_problem[run.problem].append(run)
-            keys[run.problem].append(key)
-            yield _of_run(run, record, key)._replace(failed=failed)
-    for problem, own in reversed(by_problem.items()):
-        name, digest = f"overview/{problem}", hashlib.sha256(ascii(keys[problem]).encode())
-        yield _overview(name, f"{name} {digest.hexdigest()[:32]}", own, records)
+class RunView:
+    """A run as the dashboard shows it. There is a subclass for each way of storing trials."""
 
+    axes: tuple[str, ...] = ("tuner",)
+    """The parameters of a problem's overview."""
+    shown: tuple[str, ...]
+    """The fields that become attributes."""
 
-def _of_run(run: PlannedRun, record: Record, key: str) -> Publication:
-    if "log" not in record.fields:
-        content = [_score_name(record)], study_attributes(record), trial_entries(run, record)
-        return Publication(run.name, key, *content)
-    attributes = published_objectives.study_attributes(record)
-    trials = published_objectives.trial_entries(run, record)
-    return Publication(run.name, key, ["value"], attributes, trials, maximises=_maximises(record))
+    def __init__(self, run: PlannedRun, record: Record) -> None:
+        self.run, self.record, self.fields = run, record, record.fields
+        self.has_trials = bool(len(record.trials) or self.fields.get("log"))
+        self.maximises = self.fields.get("direction") == "maximize"
 
+    def attributes(self) -> dict[str, Any]:
+        return finite({name: self.fields.get(name) for name in self.shown})
 
-def _overview(name: str, key: str, runs: list[PlannedRun], records: Records) -> Publication:
-    first = next(
-        (r for run in runs if len((r := records[run.key]).trials) or "log" in r.fields), None
-    )
-    if first and "log" in first.fields:
-        trials = published_objectives.overview_entries(runs, records)
-        metrics = ["value on fresh seeds", "trials"]
-        return Publication(name, key, metrics, {}, trials, True, maximises=_maximises(first))
-    metrics = [_result_name(first), "total passes"]
-    return Publication(name, key, metrics, {}, _overview_entries(runs, records), is_overview=True)
+    def score_name(self) -> str:
+        """What a trial's value is."""
+        return "value"
 
+    def result_names(self) -> list[str]:
+        raise NotImplementedError
 
-def _maximises(record: Record) -> bool:
-    return bool(record.fields["direction"] == "maximize")
+    def result(self) -> list[float] | None:
+        """The run's result and cost for the overview, or None to stay off its front."""
+        raise NotImplementedError
 
+    def trials(self) -> Iterable[dict[str, Any]]:
+        raise NotImplementedError
 
-def _score_name(record: Record) -> str:
-    return "epochs (past the budget: missed)" if record.has_optimum else "loss"
-
-
-def _result_name(record: Record | None) -> str:
-    measure = record.fields["measure"] if record else "loss"
-    return {"epochs": "epochs (past the budget: missed)", "test": "test loss"}.get(measure, "loss")
-
-
-def _overview_entries(runs: list[PlannedRun], records: Records) -> Iterator[dict[str, Any]]:
-    """A trial per run. One that failed or diverged has no result, and stays off the front."""
-    levels = {
-        n: list(dict.fromkeys(getattr(run, n) for run in runs)) for n in ("tuner", "optimizer")
-    }
-    ranges = {name: choices(*each) for name, each in levels.items()}
-    for run in runs:
-        record = records[run.key]
-        fields, state, values = record.fields, TrialState.FAIL, None
-        if record.status in ("converged", "budget"):
-            result = fields["test_loss" if fields["measure"] == "test" else "objective"]
-            if fields["measure"] == "epochs":
-                result = float(record.trials["score"][fields["best_trial"]])
-            if isfinite(result):
-                state, values = TrialState.COMPLETE, [result, float(fields["total_passes"])]
-        began, ended = (
-            stamp_of(fields["finished"] - s) for s in (fields.get("total_seconds", 0), 0)
-        )
-        parameters = {name: each.index(getattr(run, name)) for name, each in levels.items()}
-        attributes = {"seed": run.seed, "study": run.name, **study_attributes(record)}
-        yield entry_of(state, None, began, ended, ranges, parameters, attributes) | {
-            "values": values
+    def entry(
+        self,
+        state: TrialState,
+        value: float | None,
+        began: str,
+        ended: str,
+        ranges: dict[str, str],
+        parameters: Mapping[str, float],
+        attributes: dict[str, Any],
+    ) -> dict[str, Any]:
+        """A trial in the plain form that a journal stores. The dashboard cannot show a study
+        without parameters, so a trial that has none names its tuner."""
+        return {
+            "state": state.value,
+            "value": value,
+            "datetime_start": began,
+            "datetime_complete": ended,
+            "distributions": ranges or {"tuner": choices(self.run.tuner)},
+            "params": parameters or {"tuner": 0},
+            "user_attrs": finite(attributes),
         }
 
 
-def study_attributes(record: Record) -> dict[str, Any]:
-    names = ("status", "epochs", "final_loss", "test_loss", "test_accuracy", "total_passes")
-    return finite({name: record.fields.get(name) for name in (*names, "l2", "message")})
+def publications(plan: Plan, records: Records) -> Iterator[Publication]:
+    """A study per run, then one per problem. The dashboard lists the newest first."""
+    by_problem: dict[str, dict[str, PlannedRun]] = defaultdict(dict)
+
+    def view_of(run: PlannedRun) -> Any:
+        return plan.problems[run.problem].publisher(run, records[run.key])
+
+    for run in plan.runs:
+        if (view := view_of(run)).record.status != "not-applicable":
+            failed = view.record.status == "failed"
+            key = f"{run.name} {run.key}{' failed' if failed else ''}"
+            by_problem[run.problem][key] = run
+            trials = view.trials() if view.has_trials else [_summary(view, {})]
+            content = [view.score_name()], view.attributes(), trials
+            yield Publication(run.name, key, *content, failed=failed, maximises=view.maximises)
+    for problem, runs in reversed(by_problem.items()):
+        name, digest = f"overview/{problem}", hashlib.sha256(ascii(list(runs)).encode()).hexdigest()
+        view = max(map(view_of, runs.values()), key=lambda own: own.has_trials)
+        levels = {n: list(dict.fromkeys(getattr(r, n) for r in runs.values())) for n in view.axes}
+        trials = map(partial(_summary, levels=levels), map(view_of, runs.values()))
+        content = view.result_names(), {}, trials
+        yield Publication(name, f"{name} {digest[:32]}", *content, True, maximises=view.maximises)
 
 
-def trial_entries(run: PlannedRun, record: Record) -> Iterator[dict[str, Any]]:
-    fields = record.fields
-    clock = fields["finished"] - fields.get("total_seconds", 0.0)
-    space = fields.get("space") or {}
-    # The dashboard cannot show a study without parameters, so a lone run names its tuner.
-    ranges = {name: _range(name, *ends) for name, ends in space.items()}
-    ranges = ranges or {"tuner": choices(run.tuner)}
-    stamp = stamp_of(clock)
-    if record.status == "failed":
-        yield entry_of(
-            TrialState.FAIL, None, stamp, stamp, ranges, {"tuner": 0}, study_attributes(record)
-        )
-    for number, (row, l2) in enumerate(zip(record.trials.tolist(), record.penalties, strict=True)):
-        trial: dict[str, Any] = dict(zip(TRIAL.names or (), row, strict=True), l2=l2)
-        began, stamp = stamp, stamp_of(clock := clock + trial.pop("seconds"))
-        trial["status"] = STATUS_NAMES[trial["status"]]
-        parameters = {name: trial.pop(name) for name in space} or {"tuner": 0}
-        pruned, score = trial["status"] == "pruned", trial.pop("score")
-        state, value = (TrialState.PRUNED, None) if pruned else (TrialState.COMPLETE, score)
-        entry = entry_of(state, value, began, stamp, ranges, parameters, finite(trial))
-        if number == fields["best_trial"]:
-            stride = -(-len(record.curve) // _CURVE_POINTS)
-            points = [*record.curve[::stride].tolist(), record.curve[-1].tolist()]
-            entry["intermediate_values"] = finite({int(p[0]): p[2] for p in points})
-        yield entry
-
-
-@cache
-def _range(name: str, low: float, high: float) -> str:
-    return distribution_to_json(distributions({name: (low, high)})[name])
+def _summary(view: RunView, levels: dict[str, list[str]]) -> dict[str, Any]:
+    """A whole run as one trial."""
+    run, values, finished = view.run, view.result(), view.fields["finished"]
+    entry = view.entry(
+        TrialState.COMPLETE if values else TrialState.FAIL,
+        None,
+        stamp_of(finished - finite(view.fields).get("total_seconds", 0)),
+        stamp_of(finished),
+        {name: choices(*each) for name, each in levels.items()},
+        {name: each.index(getattr(run, name)) for name, each in levels.items()},
+        {"seed": run.seed, "study": run.name, **view.attributes()},
+    )
+    return entry | {"values": values}

@@ -35,6 +35,9 @@ class Record:
         return not np.isnan(self.fields.get("final_gap", np.nan))
 
 
+NOT_APPLICABLE = Record({"status": "not-applicable"})
+
+
 class Records(Protocol):
     """Records by key, wherever they are held."""
 

@@ -34,6 +34,8 @@ OPTIMIZERS = {
 }
 ALL_OPTIMIZERS = OPTIMIZERS | {"adamw": OPTIMIZERS["adam"]}
 """With one that only PyTorch problems have."""
+OWN_OPTIMIZER = "own"
+"""It stands in the results of a problem that trains in its own way."""
 HYPERPARAMETERS = ("learning_rate", "alpha", "beta")
 
 

@@ -1,7 +1,10 @@
-"""The protocol that every tuner follows."""
+"""What every tuner is."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import optuna
 
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS
 from analytic_vs_search.training.protocol import Budget, Choice, Trainer
@@ -23,7 +26,7 @@ class Settings(NamedTuple):
     space: Space
 
     def space_of(self, optimizer: str, with_penalty: bool = False) -> Space:
-        names = [*ALL_OPTIMIZERS[optimizer].defaults, *["l2"] * with_penalty]
+        names = [*ALL_OPTIMIZERS[optimizer].defaults, *(["l2"] if with_penalty else [])]
         return {name: self.space[name] for name in names}
 
 
@@ -35,37 +38,36 @@ class Task(NamedTuple):
     space: Space
 
 
-class Tuner(Protocol):
-    @property
-    def name(self) -> str: ...
+@dataclass(eq=False)
+class Tuner:
+    """A way to choose hyperparameters. For each run that trains by gradient, a study asks whether
+    it `applies`, and then lets it `tune`. Later, `choice` trains the run's best trial again."""
 
-    @property
-    def description(self) -> str: ...
-
-    @property
-    def family(self) -> str:
-        """`default`, `formula`, `search`, `rival` (tuning-free) or `own` (a user's, no search)."""
+    name: str
+    description: str
+    family: str
+    """`default`, `formula`, `search`, `rival` (tuning-free) or `own` (a user's, no search)."""
 
     @property
     def per_step(self) -> bool:
         """Whether hyperparameters change during training, rather than being constants."""
+        return False
 
     def content(self) -> object:
         """Everything of the tuner's that determines its results, for the store's key."""
+        return (self.name, optuna.__version__) if self.family == "search" else self.name
 
-    def applies(self, trainer: Trainer) -> bool: ...
+    def packages(self) -> list[str]:
+        """The installed packages whose versions its results depend on."""
+        return ["optuna"] if self.family == "search" else []
+
+    def applies(self, trainer: Trainer) -> bool:
+        return True
 
     def tune(self, task: Task, log: TrialLog) -> None:
         """Train as often as needed, and record every run in `log`."""
+        raise NotImplementedError
 
     def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
         """How to train a stored run's best trial again."""
-
-
-class FindsConstants:
-    """The part of a `Tuner` that is the same for all that end with constants."""
-
-    per_step = False
-
-    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
         return Choice({name: stored[name] for name in (*HYPERPARAMETERS, "l2") if name in stored})

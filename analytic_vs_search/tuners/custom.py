@@ -13,7 +13,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS, check_optimizers
 from analytic_vs_search.training.probe import Probe
 from analytic_vs_search.training.protocol import Choice, Trainer
-from analytic_vs_search.tuners.base import FindsConstants, Task
+from analytic_vs_search.tuners.base import Task, Tuner
 from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.search import OptunaSearch
 
@@ -21,7 +21,7 @@ Answer = float | Mapping[str, float]
 """A learning rate, or a mapping with `learning_rate` and perhaps `alpha` and `beta`."""
 
 
-class _Custom(FindsConstants):
+class _Custom(Tuner):
     description = "a user's own"
     family = "own"
 
@@ -39,7 +39,7 @@ class _Custom(FindsConstants):
         check_optimizers(self.optimizers)
 
     def content(self) -> object:
-        # A run's key names its own optimizer, and earlier keys know nothing of adamw.
+        # A run's key names its own optimizer, and the keys of version 0.1.0 know nothing of adamw.
         optimizers = tuple(name for name in self.optimizers if name != "adamw")
         return type(self).__name__, self.function, optimizers
 

@@ -4,24 +4,13 @@ from itertools import product
 from math import prod
 
 import numpy as np
-import optuna
 
-from analytic_vs_search.training.protocol import Choice, Trainer
-from analytic_vs_search.tuners.base import FindsConstants, Space, Task, is_logarithmic
+from analytic_vs_search.training.protocol import Choice
+from analytic_vs_search.tuners.base import Space, Task, Tuner, is_logarithmic
 from analytic_vs_search.tuners.log import TrialLog
 
 
-class Grid(FindsConstants):
-    name = "grid"
-    description = "the finest even grid within the budget"
-    family = "search"
-
-    def content(self) -> object:
-        return self.name, optuna.__version__  # As in format 1, whose runs are the same.
-
-    def applies(self, trainer: Trainer) -> bool:
-        return True
-
+class Grid(Tuner):
     def tune(self, task: Task, log: TrialLog) -> None:
         grid = dict(sorted(grid_points(task.space, task.trials).items()))
         points = list(product(*grid.values()))

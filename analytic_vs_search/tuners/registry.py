@@ -1,12 +1,13 @@
 """The built-in tuners, by name."""
 
 from optuna.pruners import HyperbandPruner, MedianPruner
+from optuna.samplers import RandomSampler
 
 from analytic_vs_search.tuners import pruning, search
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.grid import Grid
 from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSearch
-from analytic_vs_search.tuners.single import Fixed, ForObjectives, RuleTuner, Scales, Suggested
+from analytic_vs_search.tuners.single import Fixed, RuleTuner, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
     RuleTuner("default", "the paper's default constants, untuned", "default", "constant"),
@@ -15,13 +16,20 @@ _BUILT_IN: tuple[Tuner, ...] = (
         "analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"
     ),
     Scales("analytic-search", "the best of 3 to 5 scales (no known optimum)", "formula", "plus"),
-    Fixed(),
-    ForObjectives(
-        "analytic-tpe", "TPE, with the formula for the learning rate (an Objective)", "search"
+    Fixed(
+        "analytic-fixed",
+        "constants from the curvature spectrum (gd and momentum, linear models)",
+        "formula",
+    ),
+    OptunaSearch(
+        "analytic-tpe",
+        "TPE, with the formula for the learning rate (an Objective)",
+        search.tpe_sampler,
+        uses_formula=True,
     ),
     OptunaSearch("tpe", "Optuna's tree-structured Parzen estimator", search.tpe_sampler),
-    Grid(),
-    RandomSearch(),
+    Grid("grid", "the finest even grid within the budget", "search"),
+    RandomSearch("random", "independent random draws", RandomSampler),
     OptunaSearch("qmc", "a scrambled Sobol sequence", search.qmc_sampler),
     OptunaSearch(
         "tpe-pruned",
@@ -43,7 +51,11 @@ _BUILT_IN: tuple[Tuner, ...] = (
         "gp", "a Gaussian process (needs the `torch` extra)", search.gp_sampler, search.train_for_gp
     ),
     OptunaSearch("tpe-warm", "TPE that starts from analytic-fixed", search.tpe_sampler, warm=True),
-    RustSearch(),
+    RustSearch(
+        "tpe-rust",
+        "TPE in Rustuna, Optuna's Rust port (needs the `rust` extra)",
+        search.rust_sampler_for_optuna,
+    ),
     RuleTuner("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),
     RuleTuner(
         "prodigy",
@@ -60,13 +72,9 @@ _BUILT_IN: tuple[Tuner, ...] = (
         "schedule-free",
         ("momentum", "adam", "adamw"),
     ),
-    Suggested("lr-finder", "the learning-rate range test (PyTorch)", "range-test"),
-    Suggested("calibrated", "the one rate that suits most networks (PyTorch)", "calibrated"),
+    Suggested("lr-finder", "the learning-rate range test (PyTorch)", "rival", "range-test"),
+    Suggested(
+        "calibrated", "the one rate that suits most networks (PyTorch)", "rival", "calibrated"
+    ),
 )
-TORCH_PACKAGES = {
-    "prodigy": "prodigyopt",
-    "schedule-free": "schedulefree",
-    "lr-finder": "torch_lr_finder",
-}
-"""What these tuners import to train a PyTorch problem."""
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}

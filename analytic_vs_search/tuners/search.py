@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from math import asinh, log
 from typing import Any
@@ -14,9 +14,9 @@ import optuna
 from optuna.samplers import BaseSampler
 
 from analytic_vs_search.training.protocol import Choice, Outcome, Trainer
-from analytic_vs_search.tuners.base import FindsConstants, Space, Task, is_logarithmic
+from analytic_vs_search.tuners.base import Space, Task, Tuner, is_logarithmic
 from analytic_vs_search.tuners.log import TrialLog
-from analytic_vs_search.tuners.single import Fixed
+from analytic_vs_search.tuners.single import has_fixed_constants
 
 TPE_SETTINGS: dict[str, Any] = {
     "n_startup_trials": 10,
@@ -81,6 +81,12 @@ def rust_sampler(seed: int) -> Any:
     return rustuna.samplers.TPESampler(seed=seed, **shared)
 
 
+def rust_sampler_for_optuna(seed: int) -> BaseSampler:
+    from rustuna.converter import ToOptunaSampler
+
+    return ToOptunaSampler(rust_sampler(seed))
+
+
 def train_in_full(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: TrialLog) -> float:
     return log.train(choice)
 
@@ -106,23 +112,20 @@ def _smooth_score(outcome: Outcome, trainer: Trainer) -> float:
     return log(budget.max_epochs * log(budget.tolerance) / log(gap))  # The epochs it would need.
 
 
-@dataclass(frozen=True)
-class OptunaSearch(FindsConstants):
-    name: str
-    description: str
+@dataclass(eq=False)
+class OptunaSearch(Tuner):
+    family: str = field(default="search", kw_only=True)
     make_sampler: Callable[[int], BaseSampler]
     train: Callable[[optuna.Trial, Choice, Trainer, TrialLog], float] = train_in_full
     make_pruner: Callable[[Trainer], optuna.pruners.BasePruner] | None = None
     objectives_pruner: Callable[[], optuna.pruners.BasePruner] = optuna.pruners.NopPruner
     """For a user's objective, whose steps are its own."""
     warm: bool = False
-    family: str = "search"
-
-    def content(self) -> object:
-        return self.name, optuna.__version__
+    uses_formula: bool = False
+    """Whether the formula sets the rate, and the search an objective's other parameters."""
 
     def applies(self, trainer: Trainer) -> bool:
-        return not self.warm or Fixed().applies(trainer)
+        return not self.warm or has_fixed_constants(trainer)
 
     def tune(self, task: Task, log: TrialLog) -> None:
         def objective(trial: optuna.Trial) -> float:
@@ -147,21 +150,11 @@ class OptunaSearch(FindsConstants):
             study.optimize(objective, n_trials=task.trials)
 
 
-class RandomSearch(FindsConstants):
+class RandomSearch(OptunaSearch):
     """Optuna's sampler, asked directly: a study around it would take longer than a small trial."""
 
-    name = "random"
-    description = "independent random draws"
-    family = "search"
-
-    def content(self) -> object:
-        return self.name, optuna.__version__
-
-    def applies(self, trainer: Trainer) -> bool:
-        return True
-
     def tune(self, task: Task, log: TrialLog) -> None:
-        draw: Any = optuna.samplers.RandomSampler(seed=task.trainer.traits.seed).sample_independent
+        draw: Any = self.make_sampler(task.trainer.traits.seed).sample_independent
         ranges = distributions(task.space)
         for _ in range(task.trials):
             log.train(
@@ -169,17 +162,12 @@ class RandomSearch(FindsConstants):
             )
 
 
-@dataclass(frozen=True)
-class RustSearch(FindsConstants):
-    name: str = "tpe-rust"
-    description: str = "TPE in Rustuna, Optuna's Rust port (needs the `rust` extra)"
-    family: str = "search"
-
+class RustSearch(OptunaSearch):
     def content(self) -> object:
         return self.name, version("rustuna")
 
-    def applies(self, trainer: Trainer) -> bool:
-        return True
+    def packages(self) -> list[str]:
+        return ["rustuna"]
 
     def tune(self, task: Task, log: TrialLog) -> None:
         import rustuna

@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import optuna
-
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
-from analytic_vs_search.training.protocol import Choice, NotApplicable, Trainer
-from analytic_vs_search.tuners.base import FindsConstants, Task
+from analytic_vs_search.training.protocol import Choice, Trainer
+from analytic_vs_search.tuners.base import Task, Tuner
 from analytic_vs_search.tuners.log import TrialLog
 
 STRIDE, MOST_RUNS = 2.5, 5
@@ -28,22 +26,16 @@ def walk(score_at: Callable[[float], float]) -> None:
         best = place
 
 
-@dataclass(frozen=True)
-class RuleTuner:
+@dataclass(eq=False)
+class RuleTuner(Tuner):
     """One of the engines' step-size rules, by the name of its file in `training/rules`."""
 
-    name: str
-    description: str
-    family: str
     rule: str
     optimizers: tuple[str, ...] = tuple(ALL_OPTIMIZERS)
 
     @property
     def per_step(self) -> bool:
         return self.rule != "constant"
-
-    def content(self) -> object:
-        return self.name
 
     def applies(self, trainer: Trainer) -> bool:
         return trainer.optimizer in self.optimizers and trainer.supports(self.rule)
@@ -55,7 +47,6 @@ class RuleTuner:
         return Choice(trainer.constants(self.rule), self.rule, stored.get("scale") or 1.0)
 
 
-@dataclass(frozen=True)
 class Scales(RuleTuner):
     """A rule tried at a few scales, of which the best is kept."""
 
@@ -66,17 +57,11 @@ class Scales(RuleTuner):
         walk(lambda scale: log.train(self.choice(task.trainer, {"scale": scale})))
 
 
-@dataclass(frozen=True)
-class Suggested(FindsConstants):
+@dataclass(eq=False)
+class Suggested(Tuner):
     """Constants from one of an engine's own methods."""
 
-    name: str
-    description: str
     method: str
-    family: str = "rival"
-
-    def content(self) -> object:
-        return self.name
 
     def applies(self, trainer: Trainer) -> bool:
         return trainer.supports(self.method)
@@ -87,37 +72,18 @@ class Suggested(FindsConstants):
         log.train(Choice(values))
 
 
-class Fixed(FindsConstants):
-    name = "analytic-fixed"
-    description = "constants from the curvature spectrum (gd and momentum, linear models)"
-    family = "formula"
+def has_fixed_constants(trainer: Trainer) -> bool:
+    return trainer.traits.quadratic and trainer.optimizer in ("gd", "momentum")
 
-    def content(self) -> object:
-        return self.name
+
+class Fixed(Tuner):
+    """Constants from the curvature's spectrum."""
 
     def applies(self, trainer: Trainer) -> bool:
-        return trainer.traits.quadratic and trainer.optimizer in ("gd", "momentum")
+        return has_fixed_constants(trainer)
 
     def tune(self, task: Task, log: TrialLog) -> None:
         from analytic_vs_search.tuners.constants import fixed_constants  # It loads the compiler.
 
         values, passes = fixed_constants(task.trainer)
         log.train(Choice(values), spent=passes)
-
-
-@dataclass(frozen=True)
-class ForObjectives(FindsConstants):
-    """A tuner that only a user's objective has. `tuners/objectives` says what it does."""
-
-    name: str
-    description: str
-    family: str
-
-    def content(self) -> object:
-        return self.name, optuna.__version__
-
-    def applies(self, trainer: Trainer) -> bool:
-        return False
-
-    def tune(self, task: Task, log: TrialLog) -> None:
-        raise NotApplicable

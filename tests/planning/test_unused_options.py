@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from analytic_vs_search.kinds import KINDS
 from analytic_vs_search.planning.options import parse_options
 from analytic_vs_search.planning.plan import make_plan
 from tests.helpers import run
@@ -18,7 +19,7 @@ def table():
 
 
 def notes(**options):
-    return " ".join(make_plan(parse_options({"problems": "diabetes"} | options)).warnings)
+    return " ".join(make_plan(parse_options({"problems": "diabetes"} | options), KINDS).warnings)
 
 
 @pytest.mark.parametrize(
@@ -55,5 +56,5 @@ def test_the_note_stands_beside_the_verdict_and_names_idle_tuners():
     text = " ".join(
         run(problems="f1", tuners="tpe,default,dog", optimizers="adam", l2=1).summary().split()
     )
-    assert "--l2 has no effect here, because no problem is a table." in text
-    assert "dog applies to none of these problems and optimizers." in text
+    first, second = text.split("Note: ")[-2:]
+    assert (first.split()[0], second.split()[0]) == ("dog", "--l2")

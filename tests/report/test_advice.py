@@ -221,7 +221,7 @@ def test_a_search_that_wins_on_few_validation_rows_is_not_told_to_widen_its_rang
 
 def test_the_figure_shows_the_tables_losses_and_intervals():
     results = run(problems="diabetes", tuners="default,tpe", optimizers="adam", seeds=4)
-    (panel,) = cost_chart([results._findings.advice.verdict]).panels
+    (panel,) = cost_chart([results._report.parts[0].advice.verdict]).panels
     means = results.table.groupby("tuner")[["total_passes", "test_loss"]].mean()
     for point in panel.series:
         assert [*point.x, *point.y] == pytest.approx(means.loc[point.look.label].tolist())

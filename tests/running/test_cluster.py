@@ -10,7 +10,8 @@ import optuna
 import pandas as pd
 import pytest
 
-from analytic_vs_search.running import cluster
+import analytic_vs_search
+from analytic_vs_search.running import cluster, remote
 from tests.helpers import (
     COMMAND,
     background,
@@ -118,6 +119,13 @@ def test_two_workers_without_our_files_one_killed_midway(dask):
     pd.testing.assert_frame_equal(
         without_seconds("dask/results.csv"), without_seconds("local/results.csv")
     )
+
+
+def test_a_worker_with_other_code_of_the_same_version_is_refused(dask, cli, monkeypatch):
+    monkeypatch.setattr(remote, "_OUR_CODE", f"{analytic_vs_search.__version__} (code 0000)")
+    study = ["--problems", "f1", "--tuners", "default", "--scheduler", dask.address]
+    status, _, error = cli(*study, "--out", "out")
+    assert (status, "(code 0000)" in error) == (1, True)
 
 
 def test_another_optuna_on_a_worker_and_a_lost_scheduler_each_get_one_sentence(

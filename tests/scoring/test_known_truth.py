@@ -39,8 +39,8 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
                 | {"total_passes": 5000 if family == "search" else 100}
                 | {"initial_loss": 3.0, "constant_loss": 2 * luck}
             )
-    sources = dict.fromkeys(names, SimpleNamespace(kind="mlp"))
-    plan = SimpleNamespace(sources=sources, options=Options(seeds=seeds))
+    problems = dict.fromkeys(names, SimpleNamespace(is_exact=False))
+    plan = SimpleNamespace(problems=problems, options=Options(seeds=seeds))
     findings = Findings(plan, None)
     findings.table = pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
     return findings

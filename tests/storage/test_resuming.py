@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search import Constants, Study
-from analytic_vs_search.planning import sources, versions
+from analytic_vs_search.kinds import table as tables
+from analytic_vs_search.planning import versions
 from analytic_vs_search.planning.fingerprint import identify
 from analytic_vs_search.problems import supervised
 from analytic_vs_search.running import jobs
@@ -83,7 +84,7 @@ def test_a_finished_study_rebuilds_its_report_without_training(monkeypatch):
 
 def test_a_table_is_read_once_and_prepared_once_per_seed(monkeypatch):
     calls = []
-    for module, name in ((sources, "load_table"), (supervised, "prepare")):
+    for module, name in ((tables, "load_table"), (supervised, "prepare")):
         real = getattr(module, name)
         monkeypatch.setattr(
             module, name, lambda *a, f=real, **k: calls.append(f.__name__) or f(*a, **k)

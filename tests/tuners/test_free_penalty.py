@@ -50,7 +50,7 @@ def test_each_tuner_gets_its_penalty_and_its_model_comes_back(model, budget):
 def test_the_linear_formula_sees_only_the_training_rows_and_is_charged(standardize):
     tuners = ["analytic-plus", "analytic-fixed"]
     results = study(tuners=tuners, standardize=standardize).run()
-    source = results._findings.plan.tables[0]
+    source = next(iter(results._report.plan.problems.values())).source
     features, target = prepare(source.dataset, source.split, 0).train
     expected = AnalyticRegressor(l2="auto").fit(features, target).l2_
     assert results.table["l2"].tolist() == pytest.approx(

@@ -221,7 +221,7 @@ def test_validation_stops_every_tuner_alike_and_restores_the_best_epoch():
     results = run(
         problems="diabetes", tuners="default,analytic-plus,tpe,prodigy", out="out", **options
     )
-    findings = results._findings
+    findings = results._report.parts[0]
     for planned, row in zip(findings.plan.runs, results.table.itertuples(), strict=True):
         losses = findings.records[planned.key].curve[:, 2]
         assert row.epochs == losses.argmin() + 5 < 200

@@ -18,7 +18,7 @@ def progress_chart(findings: ObjectiveFindings) -> Chart | None:
     wanted = [name for verdict in verdicts for name in (verdict.tuner, verdict.other) if name]
     wanted += [name for verdict in verdicts for name in verdict.tuners]
     shown = looks(list(dict.fromkeys(wanted))[:_MOST_TUNERS])
-    sources = [s for s in findings.plan.objectives if findings.verdicts[s.name].tuner]
+    sources = [s for s in findings.sources.values() if findings.verdicts[s.name].tuner]
     panels = [_panel(findings, source, shown) for source in sources[:MAX_PROBLEMS]]
     if len(panels) == 1:
         panels = [panels[0]._replace(title="")]

@@ -1,58 +1,52 @@
 """Everything that the report of objectives draws on."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from math import nan
+from typing import Any
 
 import pandas as pd
 
-from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.exports import TRIAL_COLUMNS
+from analytic_vs_search.report.part import ReportPart
 from analytic_vs_search.scoring.cases import mean
-from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.contests import Contest, Pair, objective_contest, runs_by_problem
 from analytic_vs_search.scoring.objectives.table import results_table, trial_rows
 from analytic_vs_search.scoring.verdict import Verdict, decide
-from analytic_vs_search.storage.store import Store
 
-_TRIAL_COLUMNS = [*TRIAL_COLUMNS, "stage", "trial_seed", "scale", "parameters", "message"]
-_SCORE_COLUMNS = [
-    "problem",
-    "tuner",
-    "fresh_value",
-    "apparent_value",
-    "trials",
-    "seconds",
-    "failed",
-    "value",
-]
+_SCORE_COLUMNS = "problem tuner fresh_value apparent_value trials seconds failed value"
 
 
-@dataclass
-class ObjectiveFindings:
-    plan: Plan
-    records: Store
+class ObjectiveFindings(ReportPart):
+    trial_columns = *TRIAL_COLUMNS, "stage", "trial_seed", "scale", "parameters", "message"
 
     @cached_property
     def table(self) -> pd.DataFrame:
         return results_table(self.plan, self.records)
 
     @cached_property
-    def trials(self) -> pd.DataFrame:
-        return pd.DataFrame(trial_rows(self.plan, self.records), columns=_TRIAL_COLUMNS)
+    def sources(self) -> dict[str, ObjectiveSource]:
+        return {name: problem.source for name, problem in self.plan.problems.items()}
 
     @cached_property
-    def failures(self) -> pd.DataFrame:
-        return self.table[self.table["status"] == "failed"]
+    def contests(self) -> dict[str, Contest]:
+        return {name: objective_contest(own) for name, own in runs_by_problem(self.table).items()}
 
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
         """By objective. Their units differ, so each has its own."""
-        contests = contests_of(self.table, self.plan.options.tolerance)
-        return {n: decide([contests[n]] if n in contests else []) for n in self.plan.sources}
+        return {n: decide([self.contests[n]] if n in self.contests else []) for n in self.sources}
+
+    def choices(self) -> dict[str, Pair]:
+        return {name: own.picks(own.tuner)[0] for name, own in self.verdicts.items() if own.tuner}
+
+    def trial_rows(self) -> Iterator[tuple[Any, ...]]:
+        return trial_rows(self.plan, self.records, self.trial_columns)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        rows, sources = [], {source.name: source for source in self.plan.objectives}
+        rows, sources = [], self.sources
         for name, verdict in self.verdicts.items():
             for pair in (pair for contest in verdict.contests for pair in contest.pairs):
                 lost = [
@@ -66,4 +60,4 @@ class ObjectiveFindings:
                 decisive = nan if pair.fault else pair.scale.sign * pair.value
                 costs = pair.cost, mean(pair.runs["total_seconds"])
                 rows.append((name, pair.tuner, *values, *costs, sum(lost), decisive))
-        return pd.DataFrame(rows, columns=_SCORE_COLUMNS)
+        return pd.DataFrame(rows, columns=_SCORE_COLUMNS.split())

@@ -1,8 +1,9 @@
 """What the report of objectives adds to the verdict's own words."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from math import isnan
+from statistics import mode
 from typing import Any
 
 from analytic_vs_search.histories.history import COMPLETE, FAILED, Code
@@ -10,7 +11,7 @@ from analytic_vs_search.histories.row_scores import HOLDOUT
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
 from analytic_vs_search.report.overfitting import not_measured
-from analytic_vs_search.report.reasons import Point, as_points
+from analytic_vs_search.report.reasons import as_points
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import text_table
 from analytic_vs_search.report.text import (
@@ -22,7 +23,7 @@ from analytic_vs_search.report.text import (
     percent,
     rough,
 )
-from analytic_vs_search.report.wording import ANSWERS, Wording, name_of
+from analytic_vs_search.report.wording import Wording, name_of
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
 from analytic_vs_search.scoring.objectives.table import best_choice, runs_by_tuner
@@ -30,31 +31,16 @@ from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.tuners.objectives.resumable import unusual_values
 
 
-def sections(findings: ObjectiveFindings) -> list[Section]:
-    """One for each objective. Several are preceded by one that sums them up."""
-    own = [_section(findings, source) for source in findings.plan.objectives]
-    notes = [Point("Note", text) for text in findings.plan.warnings]
-    if len(own) == 1:
-        return [own[0]._replace(points=own[0].points + notes, title="")]
-    for place in reversed(range(1, len(own))):  # Say it once, unless it changes.
-        if own[place].legend == own[place - 1].legend:
-            own[place] = own[place]._replace(legend="")
-    groups: dict[str, list[str]] = defaultdict(list)
-    for name, verdict in findings.verdicts.items():
-        groups[verdict.answer].append(name)
-    overall = [
-        f"{text} on {listing(groups[key], 12)}." for key, text in ANSWERS.items() if groups[key]
-    ]
-    return [Section(" ".join(overall), notes), *own]
-
-
-def _section(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
+def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
     verdict = findings.verdicts[source.name]
     notes = list(_failures(findings, source))
     if verdict.tuner is None:
         why = "Too many trials failed" if verdict.contests else "No tuner applies"
         return Section(
-            f"{why}, so no tuner is recommended.", as_points({}, notes), title=source.name
+            f"{why}, so no tuner is recommended.",
+            as_points({}, notes),
+            title=source.name,
+            answer=verdict.answer,
         )
     wording = Wording(verdict, source.metric, source.defaults is not None)
     picks, runs = (
@@ -83,7 +69,7 @@ def _section(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
     points = as_points(parts, [*_about_defaults(source, runs), *notes])
     chosen = _spelt(runs[verdict.tuner][best_choice(picks[verdict.tuner])[0]])
     legend, code = " ".join(legend.split()), pasteable(chosen) if chosen else ""
-    return Section(wording.headline(), points, table, legend, source.name, code)
+    return Section(wording.headline(), points, table, legend, source.name, code, verdict.answer)
 
 
 def _spelt(fields: Fields) -> dict[str, Any]:
@@ -169,12 +155,16 @@ def _next(verdict: Verdict, search: Pair | None, source: ObjectiveSource) -> Ite
         yield "Beating the midpoints means little, so give the Objective your own defaults=."
 
 
-def _failures(findings: ObjectiveFindings, source: ObjectiveSource) -> Iterator[str]:
-    trials, verdict = findings.trials, findings.verdicts[source.name]
-    trials = trials[trials["problem"] == source.name]
-    if len(failed := trials[trials["status"] == FAILED]):
-        message = failed["message"].mode()[0].rstrip(".")
+def failed_trials(runs: Iterable[list[Fields]]) -> Iterator[str]:
+    trials = [trial for own in runs for fields in own for trial in fields.get("log", ())]
+    if failed := sorted(trial["message"] for trial in trials if trial["status"] == FAILED):
+        message = mode(failed).rstrip(".")
         yield f"{len(failed):,} of {count(len(trials), 'trial')} failed, most with: {message}."
+
+
+def _failures(findings: ObjectiveFindings, source: ObjectiveSource) -> Iterator[str]:
+    verdict = findings.verdicts[source.name]
+    yield from failed_trials(runs_by_tuner(findings.plan, findings.records, source.name).values())
     for pair in verdict.contests[0].pairs if verdict.tuner else ():
         if pair.fault:
             yield f"Too many fresh runs of {name_of(pair)} gave no value. It is ruled out."

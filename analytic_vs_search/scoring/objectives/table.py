@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,8 @@ _COLUMNS |= {"error_of_rows": "float64"}
 def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     rows = []
     changes = {
-        source.name: new_rows(runs_by_tuner(plan, records, source.name), source)
-        for source in plan.objectives
+        name: new_rows(runs_by_tuner(plan, records, name), problem.source)
+        for name, problem in plan.problems.items()
     }
     for run in plan.runs:
         fields = records[run.key].fields
@@ -44,21 +44,18 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def trial_rows(plan: Plan, records: Records) -> Iterator[dict[str, Any]]:
+def trial_rows(plan: Plan, records: Records, columns: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    """The rows of trials.csv, for runs whose trials are stored as a log."""
     for run in plan.runs:
         for number, trial in enumerate(records[run.key].fields.get("log", ())):
-            own = {name: trial[name] for name in ("status", "seconds", "stage", "scale")}
-            yield (
-                run._asdict()
-                | own
-                | {
-                    "trial": number,
-                    "objective": trial["value"],
-                    "trial_seed": trial["seed"],
-                    "parameters": as_json(trial["parameters"]),
-                    "message": trial["message"] or None,
-                }
-            )
+            row = run._asdict() | trial | {"trial": number, "objective": trial["value"]}
+            row |= {
+                "seed": run.seed,
+                "trial_seed": trial["seed"],
+                "message": trial["message"] or None,
+            }
+            row["parameters"] = as_json(trial["parameters"])
+            yield tuple(row.get(name, np.nan) for name in columns)
 
 
 def as_json(parameters: dict[str, Any]) -> str:

@@ -4,18 +4,22 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import optuna
-
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants, Search, as_search
+from analytic_vs_search.tuners.grid import Grid
 from analytic_vs_search.tuners.objectives.grid import search_grid
 from analytic_vs_search.tuners.objectives.guided import Given, middle
 from analytic_vs_search.tuners.objectives.resumable import SEARCH, ResumableTrials, given_by
-from analytic_vs_search.tuners.search import OptunaSearch, rust_sampler, tpe_sampler
-from analytic_vs_search.tuners.single import ForObjectives, walk
+from analytic_vs_search.tuners.search import OptunaSearch
+from analytic_vs_search.tuners.single import RuleTuner, Scales, walk
 
-HISTORY = ForObjectives("history", "the finished search", "search")
+
+class FinishedSearch(Tuner):
+    """Stands for an objective's history."""
+
+
+HISTORY = FinishedSearch("history", "the finished search", "search")
 
 
 class Chosen(NamedTuple):
@@ -45,20 +49,23 @@ class Strategy:
         return defaults, source.learning_rate if self.uses_formula else None
 
 
-def strategy_for(tuner: Tuner, source: ObjectiveSource) -> Strategy | None:
-    """None if the tuner does not apply."""
-    strategy = None if tuner.family == "own" else _BY_NAME.get(tuner.name)
-    if isinstance(tuner, Constants):
-        strategy = Strategy(lambda resumable, _: _own(tuner, resumable), uses_defaults=True)
-    elif isinstance(tuner, Search):
-        strategy = _sampled(as_search(tuner).make_sampler)
-    elif isinstance(tuner, OptunaSearch):
-        strategy = _sampled(tuner.make_sampler, tuner.objectives_pruner, warm=tuner.warm)
-    if strategy is None or (strategy.uses_formula and source.learning_rate is None):
-        return None
-    if tuner.family != "search" or strategy.uses_formula:
-        return strategy
-    return strategy if (tuner == HISTORY) == (source.past is not None) else None
+def strategy_for(tuner: Tuner) -> Strategy | None:
+    """None for a tuner that only knows how to train by gradient."""
+    match as_search(tuner) if isinstance(tuner, Search) else tuner:
+        case OptunaSearch() as search:
+            return _sampled(search)
+        case Grid():
+            return Strategy(_grid)
+        case Scales():
+            return Strategy(_scales, uses_defaults=True, uses_formula=True)
+        case RuleTuner(rule="constant" | "plus"):
+            scale = 1.0 if tuner.per_step else None
+            return Strategy(lambda run, _: Chosen(_defaults(run.source), scale), True, bool(scale))
+        case Constants() as own:
+            return Strategy(lambda run, _: _own(own, run), uses_defaults=True)
+        case FinishedSearch():
+            return Strategy(_past)
+    return None
 
 
 def _defaults(source: ObjectiveSource) -> Given:
@@ -97,45 +104,19 @@ def _grid(resumable: ResumableTrials, trials: int) -> Chosen | None:
     return _best(resumable)
 
 
-def _sampled(
-    make_sampler: Callable[[int], Any],
-    make_pruner: Callable[[], Any] = optuna.pruners.NopPruner,
-    warm: bool = False,
-    scale: float | None = None,
-) -> Strategy:
+def _sampled(search: OptunaSearch) -> Strategy:
+    scale = 1.0 if search.uses_formula else None
+
     def choose(resumable: ResumableTrials, trials: int) -> Chosen | None:
-        if warm:
+        if search.warm:
             resumable.run(_defaults(resumable.source), scale, SEARCH, 0)
-        resumable.search(make_sampler(resumable.seed), make_pruner(), trials, scale)
+        sampler = search.make_sampler(resumable.seed)
+        resumable.search(sampler, search.objectives_pruner(), trials, scale)
         return _best(resumable)
 
-    return Strategy(choose, uses_defaults=warm, uses_formula=scale is not None)
+    return Strategy(choose, uses_defaults=search.warm, uses_formula=search.uses_formula)
 
 
 def _best(resumable: ResumableTrials) -> Chosen | None:
     best = resumable.best()
     return Chosen(given_by(best, resumable.source.defaults), best["scale"]) if best else None
-
-
-def _rust(seed: int) -> Any:
-    from rustuna.converter import ToOptunaSampler
-
-    return ToOptunaSampler(rust_sampler(seed))
-
-
-_BY_NAME = {
-    "default": Strategy(
-        lambda resumable, _: Chosen(_defaults(resumable.source)), uses_defaults=True
-    ),
-    "analytic-plus": Strategy(
-        lambda resumable, _: Chosen(_defaults(resumable.source), 1.0),
-        uses_defaults=True,
-        uses_formula=True,
-    ),
-    "analytic-search": Strategy(_scales, uses_defaults=True, uses_formula=True),
-    "analytic-tpe": _sampled(tpe_sampler, scale=1.0),
-    "random": _sampled(optuna.samplers.RandomSampler),
-    "grid": Strategy(_grid),
-    "tpe-rust": _sampled(_rust),
-    HISTORY.name: Strategy(_past),
-}

@@ -1,0 +1,75 @@
+"""The part of a study's results that covers problems which are judged together."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.report.chart import Chart
+from analytic_vs_search.scoring.contests import Contest, Pair
+from analytic_vs_search.storage.store import Store
+
+
+@dataclass
+class ReportPart:
+    """A kind of problem names a subclass as its `report`. Each thing is scored when it is first
+    needed."""
+
+    plan: Plan
+    records: Store
+    trial_columns: ClassVar[tuple[str, ...]]
+    captions: ClassVar[Mapping[str, str]]
+    """What each figure that report.md shows is of, by its file's name."""
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Its rows of results.csv."""
+        raise NotImplementedError
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        return self.table[self.table["status"] == "failed"]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """Its rows of `Results.scores`."""
+        raise NotImplementedError
+
+    @cached_property
+    def contests(self) -> Mapping[str, Contest]:
+        """By problem, for those on which any tuner ran."""
+        raise NotImplementedError
+
+    def choices(self) -> Mapping[str, Pair]:
+        """By problem, what to use there."""
+        raise NotImplementedError
+
+    def trial_rows(self) -> Iterator[tuple[Any, ...]]:
+        """Its rows of trials.csv, in the order of `trial_columns`."""
+        raise NotImplementedError
+
+    def sections(self) -> list[Any]:
+        """A `Section` for each of its verdicts."""
+        raise NotImplementedError
+
+    def verdict_entries(self) -> Iterable[dict[str, Any]]:
+        """For best.json, each of its verdicts."""
+        raise NotImplementedError
+
+    def recommended(self) -> Iterable[dict[str, Any]]:
+        """For best.json, the best constants."""
+        raise NotImplementedError
+
+    def charts(self) -> Iterable[Chart]:
+        raise NotImplementedError
+
+    def planned_files(self) -> list[str]:
+        """The figures and documents that it may write. It is asked before anything has run."""
+        return list(self.captions)
+
+    def documents(self, context: dict[str, Any]) -> dict[str, str]:
+        """Its own markdown files. A report.md among them is used if the study has no other part."""
+        return {}

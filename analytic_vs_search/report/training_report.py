@@ -1,0 +1,104 @@
+"""The report of problems that are trained by gradient."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from analytic_vs_search.report import figures
+from analytic_vs_search.report.best import verdict_entry
+from analytic_vs_search.report.chart import Chart
+from analytic_vs_search.report.cost_figure import FIGURE
+from analytic_vs_search.report.documents import training_documents
+from analytic_vs_search.report.exports import TRIAL_COLUMNS
+from analytic_vs_search.report.findings import Findings
+from analytic_vs_search.report.headline import headline
+from analytic_vs_search.report.overview import main_legend, main_table, penalty_of
+from analytic_vs_search.report.reasons import main_reasons
+from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.text import listing
+from analytic_vs_search.report.wording import FAULTS
+from analytic_vs_search.scoring.advice import Advice, flaw
+from analytic_vs_search.scoring.constants import best_constants
+from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
+from analytic_vs_search.training.protocol import STATUS_NAMES
+
+
+class TrainingReport(Findings):
+    trial_columns = TRIAL_COLUMNS
+    captions: ClassVar = {FIGURE: "Each tuner's result, with its interval, against its cost"}
+
+    def choices(self) -> dict[str, Pair]:
+        return dict(self.advice.choices)
+
+    def trial_rows(self) -> Iterator[tuple[Any, ...]]:
+        for run in self.plan.runs:
+            record = self.records[run.key]
+            trials = zip(record.trials.tolist(), record.penalties, strict=True)
+            for number, ((status, *rest), l2) in enumerate(trials):
+                yield *run[:4], number, STATUS_NAMES[status], *rest, l2
+
+    def sections(self) -> list[Section]:
+        table, legend = (main_table(self), main_legend(self)) if len(self.runs) else (None, "")
+        title, answer = listing(list(self.plan.problems)), self.advice.verdict.answer
+        return [Section(headline(self), main_reasons(self), table, legend, title, "", answer)]
+
+    def verdict_entries(self) -> Iterator[dict[str, Any]]:
+        advice = self.advice
+        choices = {problem: _choice(pair) for problem, pair in advice.choices.items()}
+        more = {"best_optimizers": advice.recommended, "exceptions": list(_exceptions(advice))}
+        yield verdict_entry(advice.verdict, advice.kind, choices) | more
+
+    def recommended(self) -> Iterator[dict[str, Any]]:
+        tolerance = self.plan.options.tolerance
+        for row, fault in best_constants(self.table, self.scores, self.advice, tolerance):
+            problem = self.plan.problems[row["problem"]]
+            fields = self.records[self.plan.runs[row.name].key].fields
+            constants = {n: float(row[n]) for n in ALL_OPTIMIZERS[row["optimizer"]].defaults}
+            assumed = {"loss": "the problem's own", "gradient_scale": 1 / fields["slope"]}
+            yield {
+                **row[["problem", "optimizer", "tuner"]].to_dict(),
+                "constants": constants | ({"l2": fields["l2"]} if "l2" in fields else {}),
+                "evidence": {
+                    "seed": int(row["seed"]),
+                    "status": row["status"],
+                    "epochs": int(row["epochs"]),
+                    "fresh_epochs": None
+                    if pd.isna(row["fresh_epochs"])
+                    else int(row["fresh_epochs"]),
+                    **{
+                        n: row[n] if isfinite(row[n]) else None for n in ("final_loss", "test_loss")
+                    },
+                },
+                "assumes": assumed | problem.assumptions(fields),
+                "torch": problem.in_torch(row, constants, fields),
+                "warning": f"Do not use it: it {FAULTS[fault]}." if fault else None,
+            }
+
+    def charts(self) -> Iterator[Chart]:
+        return figures.charts(self)
+
+    def planned_files(self) -> list[str]:
+        return ["details.md", *figures.planned_figures(self.plan)]
+
+    def documents(self, context: dict[str, Any]) -> dict[str, str]:
+        return training_documents(self, context)
+
+
+def _exceptions(advice: Advice) -> Iterator[dict[str, str]]:
+    """The problems and optimizers with which the advised tuner is not to be used."""
+    tuner = advice.verdict.tuner
+    hemmed_in = {diagnosis.loser.problem for diagnosis in advice.found("search-range")}
+    for problem, contest in advice.contests.items() if tuner else ():
+        flaws = {p.optimizer: flaw(p, contest) for p in contest.pairs if p.tuner == tuner}
+        for optimizer in dict.fromkeys(pair.optimizer for pair in contest.pairs):
+            reason = flaws.get(optimizer, "not-applicable")
+            if reason := reason or ("search-range" if problem in hemmed_in else ""):
+                yield {"problem": problem, "optimizer": optimizer, "reason": reason}
+
+
+def _choice(pair: Pair) -> dict[str, Any]:
+    l2 = penalty_of(pair)
+    return {"tuner": pair.tuner, "optimizer": pair.optimizer} | ({"l2": l2} if isfinite(l2) else {})
