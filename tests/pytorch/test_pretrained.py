@@ -72,7 +72,7 @@ def test_it_recognises_trained_weights_and_says_why(build, expected):
     assert "weight matrices look trained" in scheduler.explain()
     rates_of(scheduler, model)
     assert scheduler.pretrained is expected
-    assert "its peak rate is" in scheduler.explain()
+    assert "peak rate is" in scheduler.explain()
 
 
 @pytest.mark.parametrize(

@@ -95,13 +95,16 @@ def test_it_trains_and_ends_as_a_replay_of_its_rates_does(name):
     assert trainer.state.log_history[:STEPS] == replay.state.log_history[:STEPS]
 
 
-def test_a_policy_gradient_trainer_is_refused_by_name():
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("module", "name"), [("trl", "GRPO"), ("trl.experimental.sdpo", "SDPO")])
+def test_a_policy_gradient_trainer_is_refused_by_name(module, name):
+    module = pytest.importorskip(module)
     rows = Dataset.from_dict({"prompt": [f"row {i} is" for i in NUMBERS]})
-    trainer = trl.GRPOTrainer(
+    trainer = getattr(module, f"{name}Trainer")(
         saved(transformers.LlamaConfig),
         reward_funcs=lambda completions, **_: [0.0] * len(completions),
-        args=trl.GRPOConfig("out", **QUIET),
+        args=getattr(module, f"{name}Config")("out", **QUIET),
         train_dataset=rows,
     )
-    with pytest.raises(InputError, match="GRPOTrainer has a policy-gradient loss"):
+    with pytest.raises(InputError, match=f"{name}Trainer has a policy-gradient loss"):
         attach(trainer)

@@ -16,8 +16,8 @@ from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.trials import formula_scale
 
 LOWEST_TRANSFORMERS = 5
-_POLICY_TRAINERS = ("GRPO", "AsyncGRPO", "RLOO", "PPO", "OnlineDPO", "XPO", "NashMD")
-"""TRL's. Each generates its own rows, and scores them by rewards."""
+_SIGNS_OF_REWARDS = ("reward_funcs", "reward_model")
+"""Attributes of TRL's trainers that generate their own rows, and score them by rewards."""
 _SCHEDULE_OPTIONS = ("learning_rate", "warmup_", "lr_scheduler_")
 
 
@@ -69,9 +69,8 @@ def _check_trainer(trainer: Any) -> None:
             f"attach needs transformers {LOWEST_TRANSFORMERS} or later, but {found} is installed. "
             "Upgrade it, or pass an AnalyticLR of your own in optimizers=."
         )
-    for kind in type(trainer).__mro__:
-        if kind.__name__.removesuffix("Trainer") in _POLICY_TRAINERS:
-            raise InputError(f"{kind.__name__} has {refusals.POLICY_GRADIENT}")
+    if any(hasattr(trainer, name) for name in _SIGNS_OF_REWARDS):
+        raise InputError(f"{type(trainer).__name__} has {refusals.POLICY_GRADIENT}")
     if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
         raise InputError(refusals.SHARDED)
     if trainer.lr_scheduler is not None and not trainer._created_lr_scheduler:

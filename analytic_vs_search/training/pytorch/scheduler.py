@@ -142,8 +142,8 @@ class AnalyticLR(LRScheduler):
         peak = self.scale * estimate.peak
         capped = f", which max_rate lowers to {self.max_rate:.3g}" if peak > self._ceiling else ""
         return (
-            f"{text} After {estimate.measurements} measurements its peak rate is {peak:.3g}"
-            f"{capped}. With the warm-up and decay, step {self.last_epoch:,} of "
+            f"{text} At measurement {estimate.measurements}, its estimate of the peak rate is "
+            f"{peak:.3g}{capped}. With the warm-up and decay, step {self.last_epoch:,} of "
             f"{self.total_steps:,} has a rate of {self._rate():.3g}."
         )
 
@@ -296,8 +296,9 @@ class AnalyticLR(LRScheduler):
             raise InputError(refusals.NEGATIVE_LOSS)
         if not isfinite(seen.loss):
             self._warn(
-                "A batch's loss is not finite, so the rate keeps its last estimate. The batch has "
-                "no labels, or the model has diverged, as weights in float16 do: use float32."
+                "A batch's loss is not finite, so the rate keeps its last estimate. That does no "
+                "harm if the batch has no labels. Otherwise the model has diverged, as weights in "
+                "float16 do."
             )
         if is_warm and self._meter.kept_share < _LEAST_KEPT:
             self._warn(
