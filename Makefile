@@ -3,12 +3,12 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 REPORTS := paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm
 
-.PHONY: demo test test-lowest reports
+.PHONY: demo test test-lowest docs reports
 
 demo: .venv/.installed
 	$(BIN)/python -m analytic_vs_search.study studies/demo.toml
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -20,6 +20,12 @@ test-lowest:
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt $(TORCH)
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/cache .venv-lowest/bin/pytest -q -n 2
+
+docs: .venv/.installed-dev
+	rm -rf build/pages && mkdir -p build/pages
+	tar -cf - README.md LICENSE CITATION.cff docs examples studies tests/scoring/checker.py \
+		$(foreach study,$(REPORTS),reports/$(study)/*.md reports/$(study)/figures) | tar -xf - -C build/pages
+	$(BIN)/mkdocs build
 
 reports: .venv/.installed-dev
 	for study in $(REPORTS); do $(BIN)/python -m analytic_vs_search.study studies/$$study.toml || exit; done

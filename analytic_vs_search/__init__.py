@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from analytic_vs_search.results import Results
     from analytic_vs_search.tuners.custom import Constants, Search, StepRule
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "AnalyticClassifier",
     "AnalyticRegressor",

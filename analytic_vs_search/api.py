@@ -32,11 +32,70 @@ Location = str | os.PathLike[str]
 class Study:
     """A comparison of tuners. It takes the command line's options, with `_` for `-`.
 
-        Study(problems=["diabetes"], tuners=["analytic-plus", "tpe"], seeds=3).run()
-
     Options given here win over those in the TOML `file`. Bad input raises `InputError` before any
     training. Nothing is written unless `out` is set; with it, finished runs are stored and reused.
     An option left at None keeps the file's value, or else the default that `--help` shows.
+    Wherever several names are taken, they may be a list or one text with commas.
+
+    Args:
+        file: A TOML study file.
+        name: The study's title, and its folder's name. By default, its file's or table's.
+        problems: Built-in names, `openml:<name>`, `module:attribute`, or objects: a `Problem`, a
+            `TorchProblem` or an `Objective`.
+        data: A table of your own: a path, a DataFrame, a pair `(X, y)`, a dict with one of those
+            under `source` beside its table options, or a list of any of these.
+        target: The column to predict.
+        features: Use only these columns.
+        drop: Leave these columns out.
+        categorical: Treat these columns as categories, whatever they hold.
+        na_values: More values that mean a gap, such as -200.
+        decimal: The decimal mark, `.` or `,`.
+        date_order: `dmy`, `mdy` or `ymd`, for dates such as 01/02/03.
+        latest_year: The latest year that two digits can mean. By default 2068.
+        delimiter: One character, `tab` or `whitespace`.
+        encoding: A text file's encoding, such as `cp1251`.
+        header_row: The line that names the columns, or 0 if none does.
+        sheet: The sheet of an xlsx file.
+        group: A column whose rows of one value stay together when rows are held out.
+        time: A column by which the latest rows are held out.
+        model: What is fitted to tables: `linear`, `logistic` or `mlp`. By default it is linear for
+            numbers and logistic for labels.
+        hidden: The widths of an MLP's layers. By default one of 16.
+        activation: An MLP's `tanh`, `relu` or `sigmoid`.
+        l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
+        optimizers: Any of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
+            default, and for PyTorch `adamw`.
+        tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
+            `StepRule` or `Search`.
+        seeds: How often each run is repeated, with another split and start. By default 5.
+        trials: Each search's budget. By default 50.
+        max_epochs: Each training run's budget. By default 1,000, or 200 for an MLP.
+        budget: Whether `max_epochs` counts `epochs`, as by default, or `passes` over the rows.
+        tolerance: The relative gap to the optimum at which a run has converged. By default 1e-8.
+        test_size: The share of the rows that decide the verdict. By default 0.2.
+        batch_size: The most rows in a step. By default all.
+        schedule: `constant`, as by default, or `linear` to decay the learning rate to 0.
+        objective: Whether tuners minimise the `training` loss, as by default, or the `validation`
+            loss with early stopping.
+        validation_size: The share of the training rows held out for that. By default 0.2.
+        patience: Epochs without a better validation loss before a stop. By default 20.
+        standardize: False leaves the features and the target in their own units.
+        f3_x: The feature of the paper's function F3. By default 0.3.
+        f3_y: F3's target. By default 0.23.
+        space: For any hyperparameter, the `[low, high]` that searches draw from.
+        jobs: How many worker processes to use. By default one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+        storage: The URL of an Optuna database to publish to as well.
+        out: The output folder.
+        figures: False draws no figures.
+        paper: True adds the check of the paper's own claims to the report.
+        **other_spellings: Options as flags spell them, such as `no_figures=True`.
+
+    Example:
+        >>> from analytic_vs_search import Study
+        >>> study = Study(problems="diabetes", tuners="analytic-plus,tpe", optimizers="gd", seeds=2)
+        >>> study.run().table["tuner"].tolist()
+        ['analytic-plus', 'analytic-plus', 'tpe', 'tpe']
     """
 
     def __init__(

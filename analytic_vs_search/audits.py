@@ -29,7 +29,8 @@ def audit(
 ) -> "Audit":
     """Say what a finished search gained, and how many of its trials would have been enough.
 
-        print(audit(study).summary())
+    It raises `InputError` for too few trials, or several objectives. It warns if the direction
+    cannot be told, since the attributes then assume `minimize`.
 
     Args:
         study: An Optuna study, a storage URL or a journal file; a fitted scikit-learn search or its
@@ -41,8 +42,13 @@ def audit(
             search's scorers.
         parameters: The columns of a table that hold the parameters.
 
-    It raises `InputError` for too few trials, or several objectives. It warns if the direction
-    cannot be told, since the attributes then assume `minimize`.
+    Example:
+        >>> import optuna
+        >>> from analytic_vs_search import audit
+        >>> study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+        >>> study.optimize(lambda trial: trial.suggest_float("x", -5, 5) ** 2, n_trials=40)
+        >>> audit(study).parameters == study.best_params
+        True
     """
     found = audit_history(load_history(study, name, direction, value, parameters))
     if found.direction_basis == "assumed":
@@ -57,6 +63,8 @@ class Audit:
     """What `audit` found. Values are in the objective's own units.
 
     Attributes:
+        name: The search's name.
+        direction: `minimize` or `maximize`.
         enough_trials: The number after which nothing was gained beyond noise, or None if the search
             was still improving or its table is sorted.
         hours_after: What the later trials took, or None if the source has no durations.
@@ -67,8 +75,17 @@ class Audit:
             both this and `gain` speak of new rows.
         parameters: Those of the best feasible trial.
         importances: Each parameter's share of what explains the trials' ranks.
-        mattered, fixable: The parameters that clearly had an effect, and clearly had none.
+        mattered: The parameters that clearly had an effect.
+        fixable: The parameters that clearly had none.
         at_edge: For each best value at an end of its range, `low` or `high`.
+
+    Example:
+        >>> import optuna
+        >>> from analytic_vs_search import audit
+        >>> study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+        >>> study.optimize(lambda trial: trial.suggest_float("x", -5, 5) ** 2, n_trials=40)
+        >>> audit(study).mattered
+        ['x']
     """
 
     def __init__(self, found: AuditFindings) -> None:
@@ -92,7 +109,12 @@ class Audit:
         return as_text([self._section])
 
     def write(self, directory: str | os.PathLike[str], *, figure: bool = True) -> Path:
-        """Write audit.md and its figure. Returns the report's path."""
+        """Write audit.md and its figure, and return the report's path.
+
+        Args:
+            directory: The folder, which is made if it does not exist.
+            figure: Whether to draw the figure.
+        """
         picture = FIGURE if figure else None
         folder = Folder(Path(directory).expanduser(), filter(None, [_REPORT, picture]))
         if picture:

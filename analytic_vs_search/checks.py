@@ -25,8 +25,17 @@ def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None
     """Raise AssertionError unless the problem is deterministic, its gradient agrees with finite
     differences, and its curvature and optimum are consistent with them.
 
-    `problem` is a `Problem` or a name; `options` are those of `Study`, such as `model="mlp"`.
     A `TorchProblem` must be deterministic. What a study would refuse raises `InputError` here too.
+
+    Args:
+        problem: A `Problem`, a `TorchProblem` or a built-in name.
+        **options: Any of `Study`'s, such as `model="mlp"`.
+
+    Example:
+        >>> from analytic_vs_search import Problem, check_problem
+        >>> check_problem(Problem("wrong", lambda w: w @ w, lambda w: w, [1.0, 2.0]))
+        Traceback (most recent call last):
+        AssertionError: Check failed: the gradient does not agree with ...
     """
     (loaded,) = load_problems(parse_options(options | {"problems": [problem]}), None, KINDS)
     loaded.check()
@@ -36,7 +45,12 @@ def check_tuner(tuner: Any) -> None:
     """Raise AssertionError unless the tuner runs with each optimizer it claims, repeats its
     results for a seed, and keeps to the trial budget and the search space.
 
-    `tuner` is anything that `Study` takes as one.
+    Args:
+        tuner: Anything that `Study` takes as a tuner.
+
+    Example:
+        >>> from analytic_vs_search import Constants, check_tuner
+        >>> check_tuner(Constants(lambda probe: 0.1, "a tenth"))
     """
     resolved = resolve_tuner(tuner)
     curvatures = np.array([0.2, 1.0, 3.0])

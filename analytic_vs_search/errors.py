@@ -13,7 +13,16 @@ _PASSWORD = re.compile(
 
 
 class InputError(ValueError):
-    """Bad input, found before any training. The message names the cause and the cure."""
+    """Bad input, found before any training. The message names the cause and the cure.
+
+    Example:
+        >>> from analytic_vs_search import InputError, Study
+        >>> try:
+        ...     Study(trails=3)
+        ... except InputError as error:
+        ...     print("Did you mean 'trials'" in str(error))
+        True
+    """
 
 
 class OutputError(OSError):

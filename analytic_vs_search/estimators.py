@@ -46,13 +46,20 @@ _PARAMETERS = """
         validation_size: The share of rows held out for that.
         patience: Epochs without a better validation loss before stopping.
         random_state: Sets the start, the held-out rows and the order of batches.
-        class_weight: For a classifier, "balanced" or a mapping from labels to weights.
-
+{more}
     Attributes:
-        coef_, intercept_: A linear model's, in the units of X and y.
+        coef_: A linear model's slopes, in the units of X and y.
+        intercept_: A linear model's intercept.
         l2_: The penalty that was used. A linear regressor has one for each of several targets.
         n_iter_: The epochs trained.
         loss_: The training loss, without the penalty.
+
+    Example:
+        >>> from sklearn.datasets import load_{rows}
+        >>> from analytic_vs_search import Analytic{kind}
+        >>> X, y = load_{rows}(return_X_y=True)
+        >>> round(Analytic{kind}(l2="auto").fit(X, y).score(X, y), 1)
+        {score}
     """
 
 
@@ -90,7 +97,7 @@ class _Analytic(BaseEstimator):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of format 1 lacks the newer options, and holds a study's kind of model."""
+        """A pickle from version 0.2.0 lacks newer options, and holds a study's kind of model."""
         state = vars(type(self)()) | state
         if "_fitted" in state:
             state["_predictor"] = Predictor.from_format_1(state.pop("_fitted"))
@@ -168,16 +175,19 @@ class _Analytic(BaseEstimator):
 
 
 class AnalyticRegressor(MultiOutputMixin, RegressorMixin, _Analytic):
-    __doc__ = "Least squares, or an MLP, with no learning rate to set." + _PARAMETERS
+    __doc__ = "Least squares, or an MLP, with no learning rate to set." + _PARAMETERS.format(
+        more="", rows="diabetes", kind="Regressor", score=0.5
+    )
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Train on the rows `X` and targets `y`. `sample_weight` says how much each row matters."""
         features, target = validate_data(self, X, y, y_numeric=True, multi_output=True, **_FEATURES)
         target = target.toarray() if sparse.issparse(target) else target
         columns = target.astype(np.float64, copy=False).reshape(len(target), -1)
         return self._fit(_weighted(WeightedRows(features, columns), sample_weight))
 
     def predict(self, X: Any) -> Array:
-        """A number for each row, or a row of them if there are several targets."""
+        """A number for each row of `X`, or a row of them if there are several targets."""
         outputs = self._outputs(X)
         return outputs[:, 0] if outputs.shape[1] == 1 else outputs
 
@@ -193,7 +203,12 @@ class AnalyticRegressor(MultiOutputMixin, RegressorMixin, _Analytic):
 
 
 class AnalyticClassifier(ClassifierMixin, _Analytic):
-    __doc__ = "Logistic regression, or an MLP, with no learning rate to set." + _PARAMETERS
+    __doc__ = "Logistic regression, or an MLP, with no learning rate to set." + _PARAMETERS.format(
+        more='        class_weight: "balanced", or a mapping from labels to weights.\n',
+        rows="wine",
+        kind="Classifier",
+        score=1.0,
+    )
 
     def __init__(
         self,
@@ -217,6 +232,7 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
         self.class_weight = class_weight
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Train on the rows `X` and labels `y`. `sample_weight` says how much each row matters."""
         features, labels = validate_data(self, X, y, **_FEATURES)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
@@ -239,17 +255,20 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
         return weights
 
     def decision_function(self, X: Any) -> Array:
+        """The logits for each row of `X`. With two labels, only the second one's."""
         logits = self._outputs(X)
         return logits[:, 0] if logits.shape[1] == 1 else logits
 
     def predict_proba(self, X: Any) -> Array:
+        """Each label's chance for each row of `X`, in the order of `classes_`."""
         return chances(self._outputs(X))
 
     def predict_log_proba(self, X: Any) -> Array:
-        """Finite even where `predict_proba` rounds to 0."""
+        """The logarithm of `predict_proba` for `X`, which stays finite where that rounds to 0."""
         return log_softmax(layers.all_logits(self._outputs(X)), axis=1)
 
     def predict(self, X: Any) -> Any:
+        """The likeliest label for each row of `X`."""
         likeliest = layers.all_logits(self._outputs(X)).argmax(axis=1)
         return self.classes_[likeliest]
 

@@ -44,7 +44,8 @@ def portable(function: F, inline: bool = False) -> F:
 
 
 def portable_inline(function: F) -> F:
-    """For what every step calls. Inlining the rest would only lengthen compilation."""
+    """Compile a function into its callers, which suits what every step calls. Inlining the rest
+    would only lengthen compilation."""
     return portable(function, inline=True)
 
 

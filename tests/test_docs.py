@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from analytic_vs_search import Study
+from analytic_vs_search.kinds import KINDS
 from analytic_vs_search.training import rules
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.single import RuleTuner
@@ -77,9 +78,26 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_example_rule_needs_one_file_and_one_registration(monkeypatch):
-    Path("bold.py").write_text(*blocks("docs/development.md", "python"))
+    Path("bold.py").write_text(blocks("docs/development.md", "python")[1])
     monkeypatch.setattr(rules, "__path__", [*rules.__path__, str(Path.cwd())])
     monkeypatch.setitem(TUNERS, "bold", RuleTuner("bold", "the bold driver", "rival", "bold"))
     table = run(problems="f1", optimizers="gd", tuners="bold", max_epochs=2).table
     start = (np.random.default_rng(0).random() - 0.5) ** 2
     assert table["final_loss"][0] == pytest.approx(start * ((1 - 0.22) * (1 - 0.242)) ** 2)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_example_kind_needs_one_file_and_one_registration(jobs, monkeypatch):
+    Path("box.py").write_text(blocks("docs/development.md", "python")[0])
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "box", raising=False)
+    from box import Box, BoxKind
+
+    monkeypatch.setattr("analytic_vs_search.api.KINDS", [*KINDS, BoxKind])
+    options = {"problems": [Box(sum, [(0, 1), (2, 3)])], "tuners": "default,analytic,tpe"}
+    options |= {"trials": 30, "seeds": 3, "jobs": jobs, "out": "out"}
+    results = run(**options)
+    statuses = results.table.groupby("tuner")["status"].first().to_dict()
+    assert statuses == {"default": "complete", "analytic": "not-applicable", "tpe": "complete"}
+    assert results.model() == pytest.approx([0, 2], abs=0.25)
+    assert run(**options).reused == 9

@@ -1,7 +1,9 @@
-"""What the first release promised. Entries may be added here, and never changed or removed."""
+"""What the releases promised. Entries may be added here, and never changed or removed."""
 
+import doctest
 import inspect
 import json
+import re
 from pathlib import Path
 
 import nbclient
@@ -9,27 +11,11 @@ import nbformat
 import pytest
 
 import analytic_vs_search
-from analytic_vs_search import InputError, Study, formulas, study
+from analytic_vs_search import InputError, Study, study
 from analytic_vs_search.planning.options import Options, parse_options
-from tests.helpers import SMALL, open_journal
+from tests.helpers import FIXTURES, ROOT, SMALL, open_journal
+from tests.interface import PUBLIC, callables, interface
 
-SIGNATURES = {
-    "Problem": "name loss gradient start curvature optimum quadratic",
-    "Constants": "function name optimizers",
-    "StepRule": "function name optimizers",
-    "Search": "function name optimizers",
-    "check_problem": "problem options",
-    "check_tuner": "tuner",
-    "Study": "file",
-    "Results": "",
-}
-FORMULAS = {
-    "State": "w b v_w v_b u_w u_b x y epsilon",
-    "mean_error": "function optimizer learning_rate alpha beta state",
-    "optimal_alpha": "function state learning_rate",
-    "optimal_beta": "function state learning_rate as_printed",
-    "optimal_learning_rate": "function optimizer state alpha beta",
-}
 DEFAULTS = {
     "problems": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
     "optimizers": ("gd", "momentum", "adagrad", "rmsprop", "adam"),
@@ -58,15 +44,47 @@ BEST = {
 }
 
 
-@pytest.mark.parametrize(
-    ("module", "promised"), [(analytic_vs_search, SIGNATURES), (formulas, FORMULAS)]
-)
-def test_names_and_arguments(module, promised):
-    assert set(promised) <= set(module.__all__) <= set(dir(module))
-    for name, arguments in promised.items():
-        found = list(inspect.signature(getattr(module, name)).parameters)
-        assert found[: len(arguments.split())] == arguments.split()
+def test_every_public_name_and_signature_is_listed():
+    """To add one, run `python -m tests.interface > tests/fixtures/interface.txt`."""
+    assert list(interface()) == (FIXTURES / "interface.txt").read_text().splitlines()
     assert issubclass(InputError, ValueError)
+
+
+def test_what_version_0_3_0_had_is_still_there():
+    def parts(lines):
+        return {name: rest.split(", ") for name, _, rest in (x.partition(": ") for x in lines)}
+
+    now = parts(interface())
+    for name, old in parts((FIXTURES / "9fe973a/interface.txt").read_text().splitlines()).items():
+        by_place = old[: old.index("*")] if "*" in old else old
+        assert set(old) <= {*now[name], ""}, name
+        if name.endswith("()"):
+            assert now[name][: len(by_place)] == by_place or by_place == [""], name
+            assert all("=" in new or "*" in new for new in set(now[name]) - set(old)), name
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_argument_is_documented(name):
+    for label, function in callables(name):
+        documented = inspect.getdoc(function) or ""
+        for argument in inspect.signature(function).parameters.keys() - {"self"}:
+            assert re.search(rf"^ +\**{argument}: \S|`{argument}`", documented, re.M), (
+                label,
+                argument,
+            )
+    assert f".{name.rpartition('.')[2]}\n" in (ROOT / "docs/reference.md").read_text()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_has_an_example_that_runs(name):
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert (failed, tried > 0) == (0, True)
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {analytic_vs_search.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_flags_and_defaults():

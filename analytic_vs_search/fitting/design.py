@@ -57,7 +57,7 @@ class Design(NamedTuple):
 
     @property
     def cells(self) -> int:
-        """Those that are stored."""
+        """How many cells are stored."""
         return int(self.matrix.size)
 
     def rows(self, chosen: Any) -> "Design":
@@ -126,7 +126,8 @@ def _or_one(shares: Array | None) -> Any:
 
 
 def _dense_moments(columns: Array, weights: Array) -> tuple[Array, Array]:
-    """In one pass, about a typical row: that keeps the digits of a column with a large offset."""
+    """The means and variances, in one pass about a typical row: that keeps the digits of a column
+    with a large offset."""
     origin = np.median(columns[:: max(len(columns) // 100, 1)], axis=0).astype(np.float64)
     first, second = np.zeros((2, columns.shape[1]))
     for part in blocks(columns):

@@ -52,7 +52,7 @@ class ArrayLoss:
         self.widths = np.array(widths, dtype=np.int64)
         self.penalty = layers.l2_penalty(widths, l2)
         self.batch_losses: list[float] = []
-        """Those of this epoch, without the penalty."""
+        """The batches' losses in this epoch, without the penalty."""
         self._all = self._examples = examples
         self._layout, self._activation = widths, activation
         self._dtype = examples.design.matrix.dtype
@@ -174,7 +174,7 @@ class EpochMean:
 
 
 def _activated(activation: str, sums: Array) -> Array:
-    """In place."""
+    """Apply the activation in place."""
     if activation == "relu":
         return np.maximum(sums, 0, out=sums)
     if activation == "tanh":

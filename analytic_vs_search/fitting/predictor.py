@@ -21,7 +21,7 @@ class Predictor:
     target_centre: Array
     target_scale: Array
     dtype: Any
-    """That of the features which it was fitted to. It answers in the same."""
+    """The type of the features that it was fitted to, in which it answers."""
 
     @classmethod
     def from_format_1(cls, fitted: Fitted) -> Self:

@@ -16,7 +16,7 @@ class WeightedRows(NamedTuple):
     sample_weights: Array | None = None
     label_weights: Array | None = None
     least_scales: Array | None = None
-    """Of the features. With None, each is divided by its standard deviation."""
+    """The features' least scales. With None, each is divided by its standard deviation."""
 
     def take(self, chosen: Any) -> "WeightedRows":
         weights = None if self.sample_weights is None else self.sample_weights[chosen]
@@ -25,7 +25,7 @@ class WeightedRows(NamedTuple):
         )
 
     def weights(self) -> Array | None:
-        """Of each row in the loss, or None if all count alike."""
+        """Each row's weight in the loss, or None if all count alike."""
         if self.label_weights is None:
             return self.sample_weights
         by_label = self.label_weights[self.target[:, 0].astype(np.intp)]

@@ -74,7 +74,7 @@ def choices_in(cells: pd.Series, mark: str) -> list[Any]:
 
 
 def parameter_from(name: str, values: list[Any]) -> Parameter:
-    """Its range is taken to be that of its values."""
+    """A parameter whose range is taken to be that of its values."""
     known = [value for value in values if value is not None]
     are_numbers = all(isinstance(own, Real) and not isinstance(own, bool) for own in known)
     if not (known and are_numbers and np.isfinite(numbers := np.array(known, float)).all()):

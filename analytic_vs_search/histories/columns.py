@@ -14,7 +14,7 @@ Columns = Mapping[str, pd.Series]
 """By name, with text in the cells."""
 
 _PREFIXES = ("params_", "param_", "params.", "config/", "config.", "hparams/", "hp_")
-"""Those of Optuna, scikit-learn, MLflow, Ray Tune, Weights & Biases and TensorBoard."""
+"""As used by Optuna, scikit-learn, MLflow, Ray Tune, Weights & Biases and TensorBoard."""
 _NUMBERS = r"(trial|run)?[ _.]?(number|no\.?|id|index)|trial|run|iter(ation)?|#|(unnamed: 0)?"
 _STARTS = r"datetime_start|start(ed)?[ _.]?(time|at)?|created([ _]at)?|timestamp|date"
 _STATES = r"(trial[ _])?(state|status)"

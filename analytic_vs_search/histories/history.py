@@ -33,7 +33,7 @@ NONE_CHOICE = Code("None")
 class Parameter(NamedTuple):
     name: str
     values: list[Any]
-    """Each trial's, or None where it has none."""
+    """Each trial's value, or None where it has none."""
     is_numeric: bool
     is_logarithmic: bool = False
     is_whole: bool = False

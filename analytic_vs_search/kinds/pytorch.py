@@ -51,7 +51,7 @@ class TorchModel(Trained):
         return super().version(tuner), next(map(version_of_package, self.packages(tuner)), None)
 
     def keyed_budget(self) -> Budget:
-        """Its epochs are its own, and so is its schedule."""
+        """The budget without the epochs and the schedule, which are the problem's own."""
         return Budget(patience=self.options.patience, in_passes=self.settings.budget.in_passes)
 
     def packages(self, tuner: Tuner) -> list[str]:

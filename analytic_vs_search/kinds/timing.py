@@ -17,7 +17,8 @@ _PATIENCES = 6
 
 
 def preparation_seconds(table: Supervised) -> float:
-    """For one seed. Nearly all of it goes into factorising the training rows."""
+    """The time that it takes to prepare one seed's rows. Nearly all of it goes into factorising the
+    training rows."""
     rows, columns = table.dataset.target.size, table.dataset.width
     square = np.random.default_rng(0).random((_TIMED_SIDE, _TIMED_SIDE))
     least = min(rows, columns)

@@ -98,7 +98,7 @@ class Trained(Kind):
         return {}
 
     def shown_options(self) -> list[str]:
-        """Those that the report lists."""
+        """The options that the report lists."""
         names = "max_epochs budget tolerance test_size standardize model"
         names += " hidden activation" if self.options.model == "mlp" else ""
         names += " l2 batch_size schedule objective"

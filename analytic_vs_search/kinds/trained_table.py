@@ -100,7 +100,7 @@ class TrainedTable(OnTable, Trained):
                 )
 
     def upgraded(self, record: Record, seed: int) -> Record | None:
-        """Version 0.1.0 stored runs without some facts about their split."""
+        """Versions up to 0.3.0 stored runs without some facts about their split."""
         if not len(record.trials) or "least_scales" in record.fields:
             return record
         is_same = self._is_as_released(seed, "within_span" in record.fields)

@@ -23,7 +23,7 @@ class Check(NamedTuple):
     claim: str
     where: str
     share: float
-    """Of the random states there in which the claim holds."""
+    """The share of the random states there in which the claim holds."""
 
 
 _Test = Callable[[State, float], Any]

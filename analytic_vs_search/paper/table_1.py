@@ -16,8 +16,21 @@ _OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop")
 class State:
     """Where an optimizer stands before a step.
 
-    `v_w` and `v_b` are momentum's velocity. `u_w` and `u_b` are AdaGrad's or RMSProp's accumulated
-    squares, before this step's gradient is added. `x` and `y` are F3's row. F1 has no b.
+    Args:
+        w: The weight.
+        b: The bias, which F1 does not have.
+        v_w: Momentum's velocity for w.
+        v_b: Momentum's velocity for b.
+        u_w: AdaGrad's or RMSProp's accumulated squares for w, before this step's gradient is added.
+        u_b: The same for b.
+        x: The feature of F3's row.
+        y: The target of F3's row.
+        epsilon: What AdaGrad and RMSProp add under the root.
+
+    Example:
+        >>> from analytic_vs_search import formulas
+        >>> formulas.State(w=0.8, v_w=0.1).b
+        1.0
     """
 
     w: float = 1.0
@@ -37,15 +50,25 @@ def optimal_learning_rate(
     """η*, given α for momentum and β for RMSProp. With δ the error inside the square, and s the
     root of the updated accumulator plus ε:
 
-    =================  ==============  ========================  =============================
-    optimizer          f1              f2                        f3
-    =================  ==============  ========================  =============================
-    gd                 1/2             1/4                       1/(x² + 1)
-    momentum           (δ + αv)/(2δ)   (δ + α(v_w + v_b))/(4δ)   (δ + α(v_w·x + v_b))/(δ(x²+1))
-    adagrad, rmsprop   s/2             s_w·s_b/(2(s_w + s_b))    s_w·s_b/(x²·s_b + s_w)
-    =================  ==============  ========================  =============================
+    | optimizer        | f1            | f2                      | f3 |
+    |------------------|---------------|-------------------------|---|
+    | gd               | 1/2           | 1/4                     | 1/(x² + 1) |
+    | momentum         | (δ + αv)/(2δ) | (δ + α(v_w + v_b))/(4δ) | (δ + α(v_w·x + v_b))/(δ(x²+1)) |
+    | adagrad, rmsprop | s/2           | s_w·s_b/(2(s_w + s_b))  | s_w·s_b/(x²·s_b + s_w) |
 
     For momentum it is undefined at δ = 0, where η has no effect.
+
+    Args:
+        function: `f1`, `f2` or `f3`.
+        optimizer: `gd`, `momentum`, `adagrad` or `rmsprop`.
+        state: Where the optimizer stands before the step.
+        alpha: Momentum's α.
+        beta: RMSProp's β.
+
+    Example:
+        >>> from analytic_vs_search import formulas
+        >>> formulas.optimal_learning_rate("f2", "gd", formulas.State())
+        0.25
     """
     error, (a_w, a_b), factor = _form(function, state)
     root_w, root_b = accumulator_roots(function, optimizer, state, beta)
@@ -61,6 +84,16 @@ def optimal_alpha(function: str, state: State, learning_rate: float) -> float | 
     """Momentum's α*, given η. It is undefined where the velocity does not move the error.
 
     f1: (2η − 1)δ/v;  f2: (4η − 1)δ/(v_w + v_b);  f3: (η(x² + 1) − 1)δ/(v_w·x + v_b).
+
+    Args:
+        function: `f1`, `f2` or `f3`.
+        state: Where the optimizer stands before the step.
+        learning_rate: The learning rate η.
+
+    Example:
+        >>> from analytic_vs_search import formulas
+        >>> formulas.optimal_alpha("f1", formulas.State(w=1.0, v_w=0.5), learning_rate=0.75)
+        0.5
     """
     error, (a_w, a_b), factor = _form(function, state)
     overshoot = learning_rate * factor * (a_w**2 + a_b**2) - 1
@@ -78,6 +111,17 @@ def optimal_beta(
     The printed formulas assume that w and b have equal gradients and accumulators, which for F3
     needs x = 1. Where they do not, this returns the smallest β in [0, 1] that zeroes the loss, or
     None if there is none. `as_printed` gives the paper's value regardless.
+
+    Args:
+        function: `f1`, `f2` or `f3`.
+        state: Where the optimizer stands before the step.
+        learning_rate: The learning rate η.
+        as_printed: Whether to give the paper's value even where it does not hold.
+
+    Example:
+        >>> from analytic_vs_search import formulas
+        >>> round(formulas.optimal_beta("f1", formulas.State(w=1.0, u_w=0.0), 0.25), 3)
+        0.75
     """
     error, (a_w, a_b), factor = _form(function, state)
     if as_printed or function == "f1" or (a_w == a_b and state.u_w == state.u_b):
@@ -102,6 +146,19 @@ def mean_error(
 
     `state` supplies all but w and b. The quadrature is exact for gd and momentum; with an empty
     accumulator, the other two step by the error's sign and are accurate to about four digits.
+
+    Args:
+        function: `f1`, `f2` or `f3`.
+        optimizer: `gd`, `momentum`, `adagrad` or `rmsprop`.
+        learning_rate: The learning rate η.
+        alpha: Momentum's α.
+        beta: RMSProp's β.
+        state: Where the optimizer stands before the step.
+
+    Example:
+        >>> from analytic_vs_search import formulas
+        >>> round(formulas.mean_error("f1", "gd", learning_rate=0.0), 4)
+        0.0833
     """
     nodes, weights = np.polynomial.legendre.leggauss(4)
     panels = 64

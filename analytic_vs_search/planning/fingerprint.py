@@ -28,7 +28,7 @@ _OURS = __name__.partition(".")[0]
 class Identity(NamedTuple):
     digest: str
     versions: dict[str, str]
-    """Of the installed packages that enter the digest."""
+    """The versions of the installed packages that enter the digest."""
     modules: set[str]
     """The user's loaded modules that it refers to."""
     files: dict[str, SourceFile]
@@ -36,8 +36,9 @@ class Identity(NamedTuple):
 
 
 def identify(content: object) -> Identity:
-    """Its digest changes with values, with the functions they refer to, and with those functions'
-    source files. What cannot be digested gets a random one, so its results are never reused."""
+    """A digest that changes with the content's values, with the functions that they refer to, and
+    with those functions' source files. What cannot be digested gets a random one, so its results
+    are never reused."""
     digest = hashlib.sha256()
     walker, files = _Walker(SimpleNamespace(write=digest.update)), {}
     try:
@@ -78,7 +79,7 @@ class _Walker(pickle.Pickler):
         if isinstance(item, set | frozenset):
             return ["set", sorted(item, key=repr)]
         if isinstance(item, CodeType):
-            # Runs stored by version 0.1.0 ignored constraints, so they are not reused.
+            # Runs stored by versions up to 0.3.0 ignored constraints, so they are not reused.
             feasible = ["only feasible trials"] if "set_constraint" in item.co_names else []
             return [item.co_code, item.co_consts, item.co_names, item.co_varnames, *feasible]
         if isinstance(item, property):

@@ -34,7 +34,7 @@ class Kind:
     """Whether a run takes less time than Dask spends on a task."""
     has_adamw = False
     options_used: frozenset[str] = frozenset()
-    """Those that can have an effect on it, beside the ones that every study uses."""
+    """The options that can affect it, beside those that every study uses."""
     ignores_because = ""
     """Why the other options have none."""
     notes: tuple[tuple[str, str], ...] = ()

@@ -52,7 +52,7 @@ class Plan:
     runs: list[PlannedRun]
     """In the order of results.csv."""
     versions: dict[str, str]
-    """Of every installed package that enters a key."""
+    """The version of every installed package that enters a key."""
     code: UsersCode
     warnings: list[str]
     """What in the user's tables and options could make the verdict misleading."""

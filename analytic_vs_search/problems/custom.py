@@ -28,6 +28,13 @@ class Problem:
         optimum: The lowest loss, if known, or the vector that reaches it.
         quadratic: Whether the loss is a convex quadratic. If so, steps need no loss checks and
             `analytic-fixed` applies.
+
+    Example:
+        >>> from analytic_vs_search import Problem, Study
+        >>> bowl = Problem("bowl", lambda w: w @ w, lambda w: 2 * w, [1.0, 2.0], optimum=0)
+        >>> study = Study(problems=[bowl], tuners="analytic", optimizers="gd", seeds=1)
+        >>> study.run().table["status"].tolist()
+        ['converged']
     """
 
     name: str

@@ -18,8 +18,6 @@ USED_ATTRIBUTE = "analytic_vs_search:formula_used"
 class Objective:
     """An Optuna objective, to learn whether its search is worth the cost.
 
-        Study(problems=[Objective("mine", objective, "maximize", {"dropout": 0.1})]).run()
-
     Args:
         name: What the results call it.
         function: `function(trial)`, which returns one number. Python, NumPy and torch are seeded
@@ -33,6 +31,14 @@ class Objective:
         history: A finished search of this function, in any form that `audit` takes. It stands in
             for the searches.
         metric: What the report calls the function's number, such as `AUC`.
+
+    Example:
+        >>> from analytic_vs_search import Objective, Study
+        >>> def error(trial):
+        ...     return (trial.suggest_float("x", -5, 5) - 2) ** 2
+        >>> objective = Objective("valley", error, defaults={"x": 0.0})
+        >>> Study(problems=[objective], trials=20, seeds=3, jobs=1).run().summary()
+        'A search pays: use tpe...'
     """
 
     name: str

@@ -33,6 +33,16 @@ class TorchProblem:
         max_rate: A ceiling for the formula's rate. A search's is the end of its range.
         collate_fn: Makes a batch from a list of rows, as in a DataLoader. Rows of different lengths
             need one.
+
+    Example:
+        >>> import torch
+        >>> from analytic_vs_search import Study, TorchProblem
+        >>> x = torch.randn(200, 3)
+        >>> rows = x, x.sum(dim=1, keepdim=True)
+        >>> line = TorchProblem("line", lambda: torch.nn.Linear(3, 1), torch.nn.MSELoss(), rows)
+        >>> study = Study(problems=[line], tuners="analytic-plus", optimizers="adam", seeds=1)
+        >>> study.run().model()
+        Linear(in_features=3, out_features=1, bias=True)
     """
 
     name: str

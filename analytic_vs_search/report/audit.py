@@ -202,7 +202,7 @@ def _effects(found: AuditFindings) -> Iterator[str]:
 
 
 def _values_to_fix(found: AuditFindings) -> dict[str, Any]:
-    """From the best trial that has each."""
+    """Each parameter's value in the best trial that has it."""
     ranked = np.argsort(found.history.losses, kind="stable")
     return {
         own.name: next(own.values[trial] for trial in ranked if own.values[trial] is not None)

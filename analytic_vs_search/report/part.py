@@ -26,7 +26,7 @@ class ReportPart:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Its rows of results.csv."""
+        """This part's rows of results.csv."""
         raise NotImplementedError
 
     @cached_property
@@ -35,20 +35,20 @@ class ReportPart:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """Its rows of `Results.scores`."""
+        """This part's rows of `Results.scores`."""
         raise NotImplementedError
 
     @cached_property
     def contests(self) -> Mapping[str, Contest]:
-        """By problem, for those on which any tuner ran."""
+        """The contest of each problem on which any tuner ran."""
         raise NotImplementedError
 
     def choices(self) -> Mapping[str, Pair]:
-        """By problem, what to use there."""
+        """The tuner and optimizer to use on each problem."""
         raise NotImplementedError
 
     def trial_rows(self) -> Iterator[tuple[Any, ...]]:
-        """Its rows of trials.csv, in the order of `trial_columns`."""
+        """This part's rows of trials.csv, in the order of `trial_columns`."""
         raise NotImplementedError
 
     def sections(self) -> list[Any]:
@@ -71,5 +71,5 @@ class ReportPart:
         return list(self.captions)
 
     def documents(self, context: dict[str, Any]) -> dict[str, str]:
-        """Its own markdown files. A report.md among them is used if the study has no other part."""
+        """Markdown files by name. A report.md among them is used if the study has no other part."""
         return {}

@@ -43,7 +43,7 @@ def quality(findings: Findings) -> Iterator[str]:
 
 
 def quality_warning(findings: Findings) -> Iterator[str]:
-    """For the headline: models that look better than they are."""
+    """Sentences for the headline about models that look better than they are."""
     pairs = [pair for pair in shown_pairs(findings) if not pair.fault]
     idle = [p for p in pairs if p.mean("test_accuracy") <= p.mean("majority_share") + _HALF_A_POINT]
     weak = [pair for pair in pairs if pair not in idle and _explained(pair) < _HARDLY_ANY]

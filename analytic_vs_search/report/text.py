@@ -110,7 +110,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left
 
 
 def precise(value: float, step: float) -> str:
-    """With the digits that show a change of `step`, and four significant ones if that is 0."""
+    """The number with enough digits to show a change of `step`, or with four if that is 0."""
     if not (isfinite(value) and isfinite(step) and value and step):
         return number(value)
     digits = min(max(floor(log10(abs(value))) - floor(log10(abs(step))) + 2, 2), 12)

@@ -28,7 +28,8 @@ def torch_equivalent(
 
 
 def torch_as_trained(optimizer: str, constants: dict[str, float], steps: int) -> dict[str, Any]:
-    """For a PyTorch problem: the optimizer that trained it, with its warm-up and decay."""
+    """The export for a PyTorch problem: the optimizer that trained it, with its warm-up and
+    decay."""
     warm = warm_up_steps(steps)
     scheduler = {
         "class": "torch.optim.lr_scheduler.SequentialLR",

@@ -126,8 +126,8 @@ class Wording:
         if self._error_of_rows:
             units += " and the choice of rows"
         yield (
-            f"Across {units}, the {self._noun} of {self._short(verdict.other)} is between "
-            f"{self._change(found.low)} and {self._change(found.high)} than that of "
+            f"Across {units}, the {self._noun} of {self._short(verdict.other)} is "
+            f"{self._range(found)} than that of "
             f"{self._short(verdict.tuner)}, with 95% confidence."
         )
         if verdict.answer == "cannot-tell" and found.low >= -self._scale.small:
@@ -163,7 +163,7 @@ class Wording:
         return sorted(verdict.tuners, key=place)
 
     def columns(self, **more: Any) -> dict[str, Any]:
-        """Of the table, with `more` between the results and the costs."""
+        """The table's columns, with `more` between the results and the costs."""
         verdict, order = self.verdict, self.order()
         picks = [verdict.picks(tuner) for tuner in order]
         optimizers = [Counter(p.optimizer for p in own).most_common(1)[0][0] for own in picks]
@@ -195,7 +195,8 @@ class Wording:
         return precise(self._scale.sign * value + 0.0, min(size or inf, abs(value) / 100))
 
     def in_units(self, difference: Difference) -> tuple[float, ...]:
-        """Its size and ends: as differences of values for one problem, and else as ratios."""
+        """A difference's size and ends: as differences of values for one problem, and else as
+        ratios."""
         size, low, high = map(self._in_units, difference[:3])
         return size, *sorted((low, high))
 
@@ -215,7 +216,7 @@ class Wording:
         return size if isinf(found.low) else f"{size} ({low} to {high})"
 
     def _change(self, level: float) -> str:
-        """As in "0.12 lower", or across problems "12% lower"."""
+        """A difference in words, such as "0.12 lower", or across problems "12% lower"."""
         size = self._in_units(level) - (0 if self.is_single else 1)
         if self.is_single:
             amount = _signed(abs(size)).lstrip("+")
@@ -224,6 +225,13 @@ class Wording:
         else:
             amount = f"{size:,.0%}" if size > 0 else percent(-size)
         return f"{amount} {'lower' if size < 0 else 'higher'}"
+
+    def _range(self, found: Difference) -> str:
+        low, high = (self._change(end).split() for end in (found.low, found.high))
+        if low[1] != high[1]:
+            return f"between {' '.join(low)} and {' '.join(high)}"
+        least, most = (low, high) if found.low >= 0 else (high, low)
+        return f"{least[0]} to {' '.join(most)}"
 
     def _what_to_run(self) -> str:
         found, error = self._difference, self._error_of_rows

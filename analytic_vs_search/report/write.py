@@ -126,6 +126,6 @@ def _numbered(name: str, place: int) -> str:
 
 
 def _digest(chart: Chart) -> str:
-    """Of the figure's content, and of the code that draws it."""
+    """A digest of the figure's content, and of the code that draws it."""
     code = Path(__file__).with_name("drawing.py").read_bytes()
     return hashlib.sha256(code + ascii(chart).encode()).hexdigest()[:16]

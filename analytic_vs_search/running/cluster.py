@@ -143,7 +143,8 @@ class Cluster:
             self._client.subscribe_topic(topic, lambda event: self._done.put((topic, event[1])))
 
     def _send(self, data: bytes) -> Any:
-        """As a task, not scattered: the scheduler keeps it, so it outlives any worker."""
+        """Send data as a task, and not scattered: the scheduler keeps it, so it outlives any
+        worker."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._call(bytes, data)

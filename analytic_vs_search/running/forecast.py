@@ -9,7 +9,7 @@ from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record
 
 Seconds = Mapping[PlannedRun, float]
-"""Of one core, for each run."""
+"""Each run's seconds on one core."""
 _WATCHED_SECONDS = 5.0
 
 
@@ -48,7 +48,7 @@ class Forecast:
 
 
 def _latest_trial(result: Record | Progress) -> float:
-    """Its seconds, or 0 if there is none."""
+    """The seconds of the latest trial, or 0 if there is none."""
     if isinstance(result, Record):
         return float(result.fields.get("total_seconds", 0.0) / (result.fields.get("trials") or 1))
     latest = result.trials[-1] if result.trials else {}

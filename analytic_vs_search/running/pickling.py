@@ -25,7 +25,7 @@ class Pickled(NamedTuple):
 
 
 def pack(item: object, modules: Iterable[str]) -> Pickled | None:
-    """None if the object cannot leave this process. `modules` are sent by value."""
+    """The pickled object, or None if it cannot leave this process. `modules` are sent by value."""
     registered = []
     try:
         for name in set(modules) - cloudpickle.list_registry_pickle_by_value():

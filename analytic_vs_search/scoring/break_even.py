@@ -46,8 +46,8 @@ def retrainings_to_repay(search: Record, baseline: Record, per_step: bool) -> fl
 def break_even(
     cases: Iterable[Mapping[PlannedRun, Record]], tuners: Mapping[str, Tuner]
 ) -> pd.DataFrame:
-    """Per baseline and search: the share of cases matched and repaid, the median cost to match
-    (infinite if most never do), and the median retrainings among the cases that repay."""
+    """A row for each baseline and search: the share of cases matched and repaid, the median cost to
+    match (infinite if most never do), and the median retrainings among the cases that repay."""
     baselines = [name for name, t in tuners.items() if t.family not in ("search", "rival")]
     searches = [name for name, tuner in tuners.items() if tuner.family == "search"]
     found: dict[tuple[str, str], list[tuple[float, ...]]] = {

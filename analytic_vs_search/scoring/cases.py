@@ -99,7 +99,7 @@ class Cases:
 
     @property
     def tuners(self) -> list[str]:
-        """Those that trained in any of these cases."""
+        """The tuners that trained in any of these cases."""
         return [tuner for tuner in self.families if self.ran(tuner).any()]
 
     @property

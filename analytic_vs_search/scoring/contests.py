@@ -19,7 +19,7 @@ TEST_LOSS, PASSES, VALUE = "test loss", "passes to converge", "value"
 TIE, SMALL = 0.02, 0.05
 """Shares of a loss: a difference that nobody would notice, and the most that is worth forgoing."""
 ADDED_SHARE = 0.01
-"""Of a constant's loss. It is added to both sides, so that 1e-7 against 1e-5 is a tie."""
+"""This share of a constant's loss is added to both sides, so that 1e-7 against 1e-5 is a tie."""
 MOST_FAULTS = 1 / 3 + 1e-9
 """A tuner that misses more than this share of the problems, or of its fresh runs, is ruled out."""
 _LEAST_PROGRESS = 0.01
@@ -83,7 +83,7 @@ class Pair:
 
     @cached_property
     def cost(self) -> float:
-        """In passes over the data, or in an objective's trials."""
+        """The mean cost of a run, in passes over the data or in an objective's trials."""
         column = "trials" if self.scale.measure == VALUE else "total_passes"
         return mean(self.runs[column].clip(1))
 
@@ -93,7 +93,7 @@ class Pair:
         return float(np.nan_to_num(self.runs.get("error_of_rows", 0.0)).mean())
 
     def mean(self, column: str) -> float:
-        """Over the seeds. It is NaN unless each of them has a figure."""
+        """A column's mean over the seeds. It is NaN unless each of them has a figure."""
         return float(self.runs[column].mean())
 
 
@@ -123,7 +123,7 @@ class Contest:
 
 
 def contests_of(table: pd.DataFrame, tolerance: float) -> dict[str, Contest]:
-    """By problem. `tolerance` is the gap at which a run has converged."""
+    """The contest of each problem. `tolerance` is the gap at which a run has converged."""
     return {name: _of_training(own, tolerance) for name, own in runs_by_problem(table).items()}
 
 

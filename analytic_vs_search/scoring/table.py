@@ -31,7 +31,7 @@ COLUMNS = {
     **dict.fromkeys(("training_accuracy", "test_accuracy", "scale"), "float64"),
     **dict.fromkeys(("majority_share", "rarest_recall", "l2"), "float64"),
 }
-"""Those that every study has."""
+"""The columns that every study has."""
 TRAINING_COLUMNS = COLUMNS | {
     "test_auc": "float64",
     "validation_rows": "Int64",

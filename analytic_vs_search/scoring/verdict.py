@@ -31,14 +31,14 @@ class Difference(NamedTuple):
 @dataclass(frozen=True)
 class Verdict:
     contests: Sequence[Contest] = ()
-    """Those that it rests on."""
+    """The contests that it rests on."""
     answer: Answer = "cannot-tell"
     tuner: str | None = None
     """The one to use, be it only until more runs can tell."""
     other: str | None = None
     """The best on the other side, which is a search or is none. Failing that, the runner-up."""
     differences: Mapping[str, Difference] = field(default_factory=dict)
-    """Of each other tuner from the advised one, where both gave a model."""
+    """How far each other tuner is behind the advised one, where both gave a model."""
     ruled_out: Mapping[str, str] = field(default_factory=dict)
     """The tuners that cannot be advised, each with its fault."""
 
@@ -126,9 +126,9 @@ def _shortfall(contests: Sequence[Contest], tuner: str) -> float:
 
 
 def _difference(field: Verdict, tuner: str, other: str) -> Difference | None:
-    """On the problems where both gave a model. The best of several searches is partly luck, so
-    Student's interval is widened. They all meet the same rival, which makes them count as the
-    square root of their number (Tukey, Ciminera and Heyse)."""
+    """How far `tuner` is behind `other` where both gave a model. The best of several searches is
+    partly luck, so Student's interval is widened. They all meet the same rival, which makes them
+    count as the square root of their number (Tukey, Ciminera and Heyse)."""
     shared = [
         (contest.picks[tuner], contest.picks[other])
         for contest in field.contests

@@ -35,7 +35,7 @@ def idle_options(table: RawTable, forms: Iterable[Form], reading: Reading) -> di
 
 
 def _holds_a_code(column: Column) -> bool:
-    """As a number in another spelling, such as -200,0."""
+    """Whether a gap's code occurs as a number in another spelling, such as -200,0."""
     codes = column.gap_codes()
     if not codes or column.plain_numbers is not None:
         return False

@@ -38,12 +38,12 @@ class Feature(NamedTuple):
 class Recipe:
     features: tuple[Feature, ...]
     names: tuple[str, ...]
-    """Of all the table's columns."""
+    """The names of all the table's columns."""
     target: int
     reading: Reading
 
     def names_of(self, categories: bool) -> list[str]:
-        """Of the columns of one block."""
+        """The names of the category columns, or of the numeric ones."""
         return [
             f.name or f"column {f.position + 1}"
             for f in self.features

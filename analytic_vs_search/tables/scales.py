@@ -17,8 +17,8 @@ _BLOCK_CELLS = 1_000_000
 
 
 def least_scales(columns: Any, weights: Array | None = None) -> Array:
-    """For a dense or CSR matrix. It passes the standard deviation only in a column where most rows
-    have one value, as under one-hot encoding."""
+    """The least scale of each column of a dense or CSR matrix. It passes the standard deviation
+    only in a column where most rows have one value, as under one-hot encoding."""
     weights = np.ones(columns.shape[0]) if weights is None else weights
     departures = _dense_departures if isinstance(columns, np.ndarray) else _sparse_departures
     squares, counts = departures(columns, weights)

@@ -52,7 +52,7 @@ class Reading(BaseModel):
 
     @property
     def named_columns(self) -> list[str]:
-        """Those that an option asks to use."""
+        """The columns that an option asks to use."""
         names = (self.target, self.group, self.time, *self.features, *self.categorical)
         return [name for name in names if name]
 

@@ -22,7 +22,7 @@ class TargetIsText(InputError):
 
 class Target(NamedTuple):
     rows: pd.Index
-    """Those that have one."""
+    """The rows that have a target."""
     values: Array
     classes: tuple[Any, ...]
     treatment: str

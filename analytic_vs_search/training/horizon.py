@@ -105,8 +105,8 @@ def is_due(estimate: Estimate, step: int, total: int) -> bool:
 
 
 def shape_of_step(first_sizes: Any, sizes: Any, moves: Any, entries: Any) -> Shape:
-    """From each tensor's ‖w₀‖, ‖w‖, ‖p‖ and number of entries. Give a bias a first size of 0: like
-    a matrix that began at 0, it has no size of its own to go by."""
+    """A step's shape, from each tensor's ‖w₀‖, ‖w‖, ‖p‖ and number of entries. Give a bias a first
+    size of 0: like a matrix that began at 0, it has no size of its own to go by."""
     motion = growth = typical = 0.0
     largest, matrices, tensors = -inf, 0, 0
     for i in range(len(sizes)):

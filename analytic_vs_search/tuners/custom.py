@@ -50,7 +50,21 @@ class _Custom(Tuner):
 
 
 class Constants(_Custom):
-    """A tuner from `function(probe)`, which returns the constants to train with."""
+    """A tuner from `function(probe)`, which returns the constants to train with.
+
+    Args:
+        function: It returns a learning rate, or a mapping with `learning_rate` and perhaps `alpha`,
+            `beta` and `l2`. The probe gives gradients and curvature products, each charged a pass.
+        name: What the results call it. By default, the function's name.
+        optimizers: Those that it applies to. By default, all.
+
+    Example:
+        >>> from analytic_vs_search import Constants, Study
+        >>> tuner = Constants(lambda probe: 0.5, "a half")
+        >>> study = Study(problems="f1", optimizers="gd", tuners=[tuner], seeds=1, trials=5)
+        >>> study.run().table["epochs"].tolist()
+        [1]
+    """
 
     function: Callable[[Probe], Answer]
 
@@ -66,7 +80,24 @@ class Constants(_Custom):
 
 
 class StepRule(_Custom):
-    """A tuner from `function(step)`, which returns the hyperparameters for each step."""
+    """A tuner from `function(step)`, which returns the hyperparameters for each step.
+
+    Args:
+        function: It returns a learning rate, or a mapping with `learning_rate` and perhaps `alpha`
+            and `beta`. The step has the `gradient`, the `direction` and `curvature(p)`.
+        name: What the results call it. By default, the function's name.
+        optimizers: Those that it applies to. By default, all.
+
+    Example:
+        >>> from analytic_vs_search import StepRule, Study
+        >>> def exact(step):
+        ...     p = step.direction
+        ...     return step.gradient @ p / (p @ step.curvature(p))
+        >>> tuner = StepRule(exact)
+        >>> study = Study(problems="f1", optimizers="gd", tuners=[tuner], seeds=1, trials=5)
+        >>> study.run().table["epochs"].tolist()
+        [1]
+    """
 
     function: Callable[[Any], Answer]
     per_step = True
@@ -82,8 +113,22 @@ class StepRule(_Custom):
 
 
 class Search(_Custom):
-    """A tuner from an Optuna sampler: a class, a function of the seed, or an instance, which is
-    copied for each run."""
+    """A tuner from an Optuna sampler.
+
+    Args:
+        function: A sampler's class, a function from the seed to a sampler, or a sampler, which is
+            copied for each run.
+        name: What the results call it. By default, the function's name.
+        optimizers: Those that it applies to. By default, all.
+
+    Example:
+        >>> from analytic_vs_search import Search, Study
+        >>> from optuna.samplers import RandomSampler
+        >>> tuner = Search(RandomSampler)
+        >>> study = Study(problems="f1", optimizers="gd", tuners=[tuner], seeds=1, trials=5)
+        >>> study.run().table["trials"].tolist()
+        [5]
+    """
 
     family = "search"
 

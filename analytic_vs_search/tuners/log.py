@@ -44,7 +44,7 @@ class TrialLog:
     def __init__(self, trainer: Trainer) -> None:
         self.best: Scored | None = None
         self.penalties: list[float] = []
-        """Each trial's, where tuners choose it."""
+        """Each trial's penalty, where tuners choose it."""
         self._trainer = trainer
         self._rows: list[tuple[Any, ...]] = []
         self._best_score = np.inf

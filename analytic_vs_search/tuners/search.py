@@ -26,7 +26,7 @@ TPE_SETTINGS: dict[str, Any] = {
 }
 """Stated in full, because Optuna's defaults have changed between versions."""
 _HARDLY_TRAINED = 0.5
-"""A gap."""
+"""The relative gap of a run that has hardly trained."""
 _LEAST_LOSS = 1e-8
 """A share of the start's loss, below which the log scale ends."""
 

@@ -21,22 +21,33 @@ def verdict(**options):
     return " ".join(run(**options).summary().split())
 
 
+def best_verdict():
+    return json.loads(Path("out/best.json").read_text())["verdict"]
+
+
+def decided(**options):
+    """The answer, and the tuner and optimizer to use on the first problem."""
+    run(**{"out": "out"} | options)
+    best = best_verdict()
+    return best["answer"], *next(iter(best["choices"].values())).values()
+
+
 def test_without_test_rows_the_faster_tuner_wins():
     options = {"tuners": "analytic-plus,tpe", "optimizers": "gd", "seeds": 6, "test_size": 0}
     text = verdict(problems="diabetes", out="out", **options)
-    assert text.startswith("A search does not pay: use analytic-plus with gd")
+    assert decided(problems="diabetes", **options) == ("search-does-not-pay", "analytic-plus", "gd")
     passes = pd.read_csv("out/results.csv").query("tuner == 'analytic-plus'")["run_passes"].mean()
     assert f"passes to converge is {passes:.4g} for analytic-plus" in text
     assert "a direct solve beats every tuner" in text
 
 
 @pytest.mark.parametrize(
-    ("test_size", "start"),
-    [(0, "A search pays: use tpe with momentum"), (0.2, "A search does not pay: use analytic")],
+    ("test_size", "expected"),
+    [(0, ("search-pays", "tpe")), (0.2, ("search-does-not-pay", "analytic"))],
 )
-def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, start):
+def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, expected):
     options = {"tuners": "analytic,tpe", "optimizers": "momentum", "trials": 60, "seeds": 3}
-    assert verdict(problems="diabetes", test_size=test_size, **options).startswith(start)
+    assert decided(problems="diabetes", test_size=test_size, **options)[:2] == expected
 
 
 def test_overfitting_is_the_headline_and_the_model_is_the_one_that_predicts():
@@ -83,7 +94,7 @@ def test_a_model_that_always_answers_the_same_is_exposed():
 )
 def test_without_both_sides_nothing_is_said_of_a_search(tuners, optimizers, kind):
     run(problems="f1,f2", tuners=tuners, optimizers=optimizers, out="out", figures=True)
-    best = json.loads(Path("out/best.json").read_text())["verdict"]
+    best = best_verdict()
     assert (best["advice"], best["answer"]) == (kind, "cannot-tell")
     assert f"**{best['headline']}**" in Path("out/report.md").read_text()
 
@@ -91,14 +102,14 @@ def test_without_both_sides_nothing_is_said_of_a_search(tuners, optimizers, kind
 def test_a_formula_that_is_slow_on_one_seed_is_not_said_to_be_enough():
     # Exact on F1, so it ties with a warm start there, but too short a step on the last seed.
     nearly = Constants(lambda probe: 0.5 if probe.seed < 3 else 0.1, "nearly")
-    text = verdict(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
-    assert text.startswith("These runs cannot tell whether a search pays. Meanwhile, use tpe-warm")
+    found = decided(problems="f1", optimizers="gd", tuners=[nearly, "tpe-warm"], seeds=4)
+    assert found == ("cannot-tell", "tpe-warm", "gd")
 
 
 def test_the_advice_covers_every_problem():
     options = {"model": "mlp", "max_epochs": 60, "objective": "validation", "out": "out"}
     run(problems="f1,friedman1", tuners="analytic-fixed,analytic,tpe", **options)
-    best = json.loads(Path("out/best.json").read_text())["verdict"]
+    best = best_verdict()
     assert best["tuner"] != "analytic-fixed"
     assert list(best["choices"]) == ["f1", "friedman1"]
 
@@ -106,7 +117,7 @@ def test_the_advice_covers_every_problem():
 def advice(**options):
     """The text, and the tuner that best.json names, having checked that the two agree."""
     text = verdict(**options, out="out")
-    best = json.loads(Path("out/best.json").read_text())["verdict"]
+    best = best_verdict()
     assert text.startswith(best["headline"])
     if best["tuner"] is None:
         assert not re.search(r"\b[Uu]se [a-z]", best["headline"])
@@ -142,9 +153,9 @@ def test_when_everything_diverges_nobody_is_recommended(more):
 def test_a_search_with_a_wrong_range_is_not_declared_beaten(options, cause):
     usual = {"problems": "diabetes", "optimizers": "gd", "tuners": "analytic-plus,tpe"}
     text, tuner = advice(**usual | options)
-    assert text.startswith("These runs cannot tell")
+    assert best_verdict()["answer"] == "cannot-tell"
     assert (tuner in ("default", "analytic-plus"), cause in text, "[space]" in text) == (True,) * 3
-    assert json.loads(Path("out/best.json").read_text())["verdict"]["advice"] == "search-range"
+    assert best_verdict()["advice"] == "search-range"
 
 
 def test_a_rule_that_costs_more_than_the_search_and_is_no_better_is_not_advised():
@@ -153,24 +164,24 @@ def test_a_rule_that_costs_more_than_the_search_and_is_no_better_is_not_advised(
             bent = step.curvature(step.direction)
         return step.gradient @ step.direction / (step.direction @ bent)
 
-    text, tuner = advice(
+    _, tuner = advice(
         data=regression(), optimizers="gd", tuners=[StepRule(dear), "tpe"], max_epochs=30, seeds=4
     )
     assert tuner == "tpe"
-    assert text.startswith("A search pays, since it costs less than dear with gd")
+    assert best_verdict()["answer"] == "search-pays"
 
 
 def test_a_tuner_that_fails_on_most_seeds_is_ruled_out():
     flaky = Constants(lambda probe: 0.5 / (probe.seed == 0), "flaky")
-    text, tuner = advice(problems="f1", optimizers="gd", tuners=[flaky, "tpe"], seeds=4)
-    assert (tuner, "flaky fails" in text) == ("tpe", True)
+    _, tuner = advice(problems="f1", optimizers="gd", tuners=[flaky, "tpe"], seeds=4)
+    assert (tuner, best_verdict()["ruled_out"]) == ("tpe", {"flaky": "failed"})
 
 
 def test_advice_for_some_optimizers_says_so():
     options = {"tuners": "analytic-fixed,random", "trials": 4, "test_size": 0}
     _, tuner = advice(problems="ill-conditioned", **options)
     assert tuner == "analytic-fixed"
-    exceptions = json.loads(Path("out/best.json").read_text())["verdict"]["exceptions"]
+    exceptions = best_verdict()["exceptions"]
     idle = [each["optimizer"] for each in exceptions if each["reason"] == "not-applicable"]
     assert idle == ["adagrad", "rmsprop", "adam"]
 
@@ -188,8 +199,8 @@ def test_separable_data_is_named_and_overconfidence_is_not_recommended():
 def test_what_predicts_worse_than_a_constant_is_never_recommended():
     features, _ = regression(rows=40, columns=25)
     noise = regression(rows=40, seed=5)[1]
-    text, tuner = advice(data=(features, noise), optimizers="momentum", seeds=3)
-    assert (tuner, "better than a constant" in text) == (None, True)
+    _, tuner = advice(data=(features, noise), optimizers="momentum", seeds=3)
+    assert (tuner, set(best_verdict()["ruled_out"].values())) == (None, {"useless"})
 
 
 def test_a_direct_solve_is_not_claimed_under_validation():
@@ -198,10 +209,8 @@ def test_a_direct_solve_is_not_claimed_under_validation():
 
 def test_tuning_does_not_matter_where_the_defaults_do_as_well():
     options = {"batch_size": 50, "schedule": "linear", "max_epochs": 30, "optimizers": "gd,adam"}
-    text, tuner = advice(
-        problems="friedman1", seeds=5, tuners="default,analytic-plus,tpe", **options
-    )
-    assert (tuner, text.startswith("A search does not pay")) == ("default", True)
+    _, tuner = advice(problems="friedman1", seeds=5, tuners="default,analytic-plus,tpe", **options)
+    assert (tuner, best_verdict()["advice"]) == ("default", "defaults-suffice")
     assert " gap " in Path("out/details.md").read_text()
 
 

@@ -122,7 +122,13 @@ class Checker:
             assert_shown(second, self.mean(theirs))
         change = rf"({N}) (lower|higher)"
         between = rf"Across (\d+) seeds, the test loss of (\S+) is between {change} and {change}"
-        for seeds, tuner, *ends in self.take(between + r" than that of \S+, with 95%"):
+        one_way = rf"Across (\d+) seeds, the test loss of (\S+) is ({N}) to {change}"
+        rest = r" than that of \S+, with 95%"
+        intervals = list(self.take(between + rest))
+        for seeds, tuner, least, most, way in self.take(one_way + rest):
+            low, high = (most, least) if way == "lower" else (least, most)
+            intervals.append((seeds, tuner, low, way, high, way))
+        for seeds, tuner, *ends in intervals:
             assert int(seeds) == self.runs["seed"].nunique()
             for text, way, value in zip(
                 ends[::2], ends[1::2], self.interval(self.rows[tuner]), strict=True

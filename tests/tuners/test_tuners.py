@@ -1,14 +1,17 @@
+from functools import partial
 from math import prod
 
 import numpy as np
 import optuna
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytic_vs_search import Problem, Search, check_tuner
+from analytic_vs_search import Objective, Problem, Search, TorchProblem, check_tuner
 from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.problems.functions import Function
+from analytic_vs_search.pytorch import scheduler_for
 from analytic_vs_search.training.compiled.trainer import CompiledTrainer
 from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import CONVERGED, RUNNING, Budget, Choice
@@ -21,11 +24,38 @@ from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of
 
 ELSEWHERE = {"analytic-tpe", "analytic-search", "schedule-free", "lr-finder", "calibrated"}
 """They do not apply to a quadratic with a known optimum."""
+ROWS = tuple(torch.tensor(part).float().view(60, -1) for part in regression())
 
 
-@pytest.mark.parametrize("name", TUNERS)
+@pytest.mark.parametrize("name", [name for name in TUNERS if name not in ELSEWHERE])
 def test_built_in_tuners_pass_their_check(name):
     check_tuner(name)
+
+
+def line_by_formula(trial):
+    model, loss = torch.nn.Linear(4, 1), torch.nn.MSELoss()
+    batches = list(zip(*(part.split(10) for part in ROWS), strict=True)) * 20
+    rate, beta = trial.suggest_float("lr", 1e-9, 1e-8), trial.suggest_float("beta", 0.5, 0.9)
+    optimizer = torch.optim.Adam(model.parameters(), rate, (beta, 0.999))
+    scheduler_for(trial, optimizer, model, loss, batches, len(batches))
+    for inputs, targets in batches:
+        optimizer.zero_grad()
+        loss(model(inputs), targets).backward()
+        optimizer.step()
+    return loss(model(ROWS[0]), ROWS[1]).item()
+
+
+@pytest.mark.parametrize("name", sorted(ELSEWHERE))
+def test_the_other_tuners_train_where_they_apply_and_repeat_themselves(name):
+    problem = TorchProblem("line", partial(torch.nn.Linear, 4, 1), torch.nn.MSELoss(), ROWS, 4, 60)
+    column = "fresh_value" if name == "analytic-tpe" else "final_loss"
+    if name == "analytic-tpe":  # No rate in its own range trains at all.
+        problem = Objective("line", line_by_formula, learning_rate="lr")
+    first, second = (
+        run(problems=[problem], tuners=name, optimizers="adam", trials=2).table[column].item()
+        for _ in range(2)
+    )
+    assert first == second < 0.2 * ROWS[1].var()
 
 
 @pytest.mark.parametrize("with_curvature", [True, False])

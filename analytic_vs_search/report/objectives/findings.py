@@ -35,7 +35,7 @@ class ObjectiveFindings(ReportPart):
 
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
-        """By objective. Their units differ, so each has its own."""
+        """The verdict on each objective. Their units differ, so each has its own."""
         return {n: decide([self.contests[n]] if n in self.contests else []) for n in self.sources}
 
     def choices(self) -> dict[str, Pair]:

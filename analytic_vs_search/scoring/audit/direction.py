@@ -64,7 +64,8 @@ def _nearness(parameter: Parameter, trials: int) -> Array:
 
 
 def _likelihoods(nearness: Array, values: Array, order: Integers) -> Array:
-    """Of the draws in this order, as logarithms: near the lowest values, and near the highest."""
+    """The log likelihoods of the draws in this order: near the lowest values, and near the
+    highest."""
     total = np.zeros(2)
     ranked = [np.argsort(sign * values[order], kind="stable") for sign in (1, -1)]
     ranked = [own[: np.isfinite(values).sum()] for own in ranked]

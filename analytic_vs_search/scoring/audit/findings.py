@@ -74,7 +74,7 @@ class AuditFindings:
 
     @property
     def gain(self) -> float:
-        """Of all the trials over the first, without the luck of either."""
+        """What all the trials gained over the first few, without the luck of either."""
         if self.history.order == "run" and self.history.best < self.first_trials:
             return 0.0
         return max(float(self.course.worth[self.first_trials - 1] - self.course.worth[-1]), 0.0)

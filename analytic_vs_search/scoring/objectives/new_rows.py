@@ -35,7 +35,8 @@ class NewRows(NamedTuple):
 
 
 def new_rows(runs: dict[str, list[Fields]], source: ObjectiveSource) -> dict[str, list[NewRows]]:
-    """For each tuner's runs. Held-out scores decide only if every tuner has them."""
+    """What new rows would change, for each tuner's runs. Held-out scores decide only if every tuner
+    has them."""
     logs = [fields["log"] for own in runs.values() for fields in own if "fresh_values" in fields]
     pooled = _scores([trial for log in logs for trial in log], (SEARCH, FRESH))
     by_holdout = pooled.holdout is not None and not any(isnan(_holdout(log)) for log in logs)

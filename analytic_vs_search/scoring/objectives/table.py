@@ -63,7 +63,7 @@ def as_json(parameters: dict[str, Any]) -> str:
 
 
 def runs_by_tuner(plan: Plan, records: Records, problem: str) -> dict[str, list[Fields]]:
-    """Of the tuners that apply to the problem, in the order of the seeds."""
+    """The runs of each tuner that applies to the problem, in the order of the seeds."""
     found = defaultdict(list)
     for run in plan.runs:
         if run.problem == problem and (record := records[run.key]).status != "not-applicable":

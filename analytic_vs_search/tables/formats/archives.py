@@ -85,7 +85,7 @@ def _unzip(archive: zipfile.ZipFile) -> tuple[str, bytes]:
 
 
 def _only_table(names: list[str]) -> str:
-    """Without the entries that macOS adds, and without a README beside the table."""
+    """The one table in an archive, ignoring a README and the entries that macOS adds."""
     paths = {name: PurePosixPath(name) for name in names}
     visible = [
         n for n, path in paths.items() if "__MACOSX" not in path.parts and path.name[:1] != "."

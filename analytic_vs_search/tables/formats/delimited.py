@@ -21,7 +21,7 @@ _GLUED = re.compile(
     r" *[-+]?[\d.]+(?:  +| (?!\d{3}\b))[-+]?[\d.]+(?: |$)| *[-+]?\d*\.\d+ +[-+]?[\d.]+"
 )
 _NUMBER = re.compile(r"\s*(?:[-+]?[\d.,]+(?:[eE][-+]?\d+)?|NA)?\s*")
-"""Or a gap."""
+"""It matches a gap too."""
 _DECLARATION = re.compile(r'"?sep=(.)"?\n')
 
 

@@ -114,7 +114,7 @@ def _arff(text: str, reading: Reading) -> RawTable:
 
 
 def _libsvm(text: str, reading: Reading) -> RawTable:
-    """Its columns are numbered as a headerless table's are, so the label is column 1."""
+    """Read LIBSVM's format. Its label is column 1, as in a table without a header."""
     from sklearn.datasets import load_svmlight_file
 
     try:

@@ -33,7 +33,7 @@ _POSIX_LATEST_YEAR = 2068
 @dataclass(frozen=True)
 class Dates:
     order: str = "dmy"
-    """Of dates that are three numbers."""
+    """The order in dates that are three numbers."""
     kind = "date"
 
     def read(self, column: Column) -> pd.Series:
@@ -76,7 +76,8 @@ def stored_dates(column: Column, neighbours: Neighbours) -> Dates | Clock | None
 
 
 def compact_dates(column: Column, neighbours: Neighbours) -> Dates | None:
-    """Such as 20190708 or 20190708T120000. Bare digits are dates only if every cell is one."""
+    """Read dates without separators, such as 20190708 or 20190708T120000. Bare digits are dates
+    only if every cell is one."""
     if (numbers := column.plain_numbers) is not None:
         present = numbers[~np.isnan(numbers)]
         if not present.size or present.min() < 18000101 or present.max() >= 2.1e13:

@@ -128,7 +128,7 @@ def _take_apart(text: pd.Series, flags: bool, magnitudes: bool) -> _Parts:
 
 
 def _has_flags(column: Column) -> bool:
-    """In 12 s and 5 d the letters are units, unless most numbers do without any."""
+    """Whether letters are flags. In 12 s and 5 d they are units, unless most numbers have none."""
     return bool(column.readings.numeric.sum() > column.text.str.fullmatch(_FLAGGED).sum())
 
 
@@ -154,7 +154,7 @@ def _has_magnitudes(cells: pd.Series) -> bool:
 
 
 def _sizes(cells: pd.Series) -> pd.Series:
-    """Of the cells that are numbers other than 0."""
+    """The sizes of the cells that are numbers other than 0."""
     readings = read_numbers(cells)
     sizes = readings.point.fillna(readings.comma).abs()
     return sizes[sizes > 0]

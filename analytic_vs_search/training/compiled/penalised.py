@@ -18,7 +18,7 @@ FULL_BATCH_RENEWAL, MINI_BATCH_RENEWAL = 10, 6
 """Epochs between renewals. With the usual patience, a mini-batch rate has then just fallen to 0."""
 _MOST_MEASURING_PASSES = 100
 _MOST_PASSES_AN_EPOCH = 4
-"""Of most rules and steps. It sets how cautiously a run approaches a number of passes."""
+"""Few epochs cost more. It sets how cautiously a run approaches a number of passes."""
 
 
 class PenalisedTrainer(CompiledTrainer):

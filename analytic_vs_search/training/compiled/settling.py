@@ -17,7 +17,7 @@ from analytic_vs_search.training.compiled.state import Run, numbers
 LEAST_EPOCHS = 10
 """A shorter run has too few epochs to compare, and needs its rate to fall within each."""
 _FIRST_SHARE = 2.0
-"""Of the horizon rule's rate. Being too high costs little when it is noticed."""
+"""A multiple of the horizon rule's rate. Being too high costs little when it is noticed."""
 _TURN, _CUT = -0.25, 0.35
 """Pure jitter has a cosine of −0.5, and a random walk one of 0. Below this one the rate is cut."""
 

@@ -38,8 +38,8 @@ class Covariance(NamedTuple):
 def measure_covariance(
     times: Product, columns: int, rows: float, crossed: list[Array], most_products: int
 ) -> Covariance:
-    """Exactly if `most_products` allow it, and else by Lanczos's quadrature. `crossed` holds each
-    target's covariance with the features."""
+    """Measure the spectrum: exactly if `most_products` allow it, and else by Lanczos's quadrature.
+    `crossed` holds each target's covariance with the features."""
     if columns <= most_products:
         values, vectors = np.linalg.eigh([times(unit) for unit in np.eye(columns)])
         signals = [_nonzero(values, (each @ vectors) ** 2) for each in crossed]

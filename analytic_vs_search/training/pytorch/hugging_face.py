@@ -31,13 +31,27 @@ def attach(
 ) -> None:
     """Give a Hugging Face `Trainer`, or any subclass, the formula's learning rate.
 
-        attach(trainer)
-        trainer.train()
-
     The model, loss, batches and number of steps are the trainer's. Its `learning_rate`, warm-up and
     `lr_scheduler_type` no longer matter. During and after training, `trainer.lr_scheduler` is an
-    `AnalyticLR`, whose arguments the others are. Given an Optuna `trial` that is not a formula's,
-    it leaves the trainer as it is.
+    `AnalyticLR`.
+
+    Args:
+        trainer: The trainer, before `train()` is called.
+        scale: Multiplies the rate.
+        pretrained: Whether the weights are trained already. By default it inspects them.
+        max_rate: A ceiling for the rate.
+        trial: An Optuna trial. Unless it is a formula's, the trainer is left as it is.
+
+    Example:
+        >>> import torch, transformers as hf
+        >>> from analytic_vs_search.pytorch import attach
+        >>> model = hf.GPT2LMHeadModel(hf.GPT2Config(vocab_size=9, n_embd=8, n_layer=1, n_head=1))
+        >>> rows = [{"input_ids": row, "labels": row} for row in torch.randint(9, (64, 6))]
+        >>> trainer = hf.Trainer(model, hf.TrainingArguments("out", use_cpu=True), None, rows)
+        >>> attach(trainer)
+        >>> print("steps:", trainer.train().global_step)
+        {...}
+        steps: 24
     """
     if not all(hasattr(trainer, name) for name in ("create_scheduler", "accelerator", "args")):
         raise InputError(

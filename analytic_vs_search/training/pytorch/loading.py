@@ -33,7 +33,7 @@ class Loader:
         return (self._take(subset.data, rows) for rows in self.parts(subset))
 
     def parts(self, subset: Subset) -> list[Integers]:
-        """Of nearly equal size, so that no batch is left with a single row."""
+        """Batches of nearly equal size, so that none is left with a single row."""
         return np.array_split(subset.rows, -(-subset.rows.size // self._problem.batch_size))
 
     def _take(self, data: Any, rows: Integers) -> Any:

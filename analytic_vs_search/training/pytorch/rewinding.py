@@ -48,7 +48,7 @@ def rewound(data: Any) -> Iterator[None]:
 
 
 def _glimpse(array: Any) -> bytes:
-    """Of entries from all over it."""
+    """A sample of entries from all over the data."""
     places = np.unravel_index(
         np.random.default_rng(0).integers(np.prod(array.shape), size=4096), array.shape
     )

@@ -39,7 +39,7 @@ class Sample:
 
     @property
     def seed(self) -> int:
-        """For the dropout masks of the next batch."""
+        """The seed for the dropout masks of the next batch."""
         return _SEED * (self.passes + 1) + self.position
 
     def __len__(self) -> int:

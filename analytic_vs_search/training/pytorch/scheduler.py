@@ -44,11 +44,6 @@ _USUAL_SCALE = _Default(1.0)
 class AnalyticLR(LRScheduler):
     """Sets the learning rate by formula, warm-up and decay included.
 
-        scheduler = AnalyticLR(optimizer, model, loss, train_loader, total_steps)
-        ...
-        optimizer.step()
-        scheduler.step()
-
     Args:
         optimizer: Any optimizer. Its own rate does not matter, but its groups keep their ratios.
         model: The module that it trains.
@@ -62,6 +57,21 @@ class AnalyticLR(LRScheduler):
             inspects them. `explain()` says what it decided.
         max_rate: A ceiling for the rate.
         last_epoch: Only for trainers that pass it to every scheduler. It must be -1.
+
+    Example:
+        >>> import torch
+        >>> from analytic_vs_search.pytorch import AnalyticLR
+        >>> model, loss = torch.nn.Linear(3, 1), torch.nn.MSELoss()
+        >>> batches = [(x, x.sum(dim=1, keepdim=True)) for x in torch.randn(200, 16, 3)]
+        >>> optimizer = torch.optim.Adam(model.parameters())
+        >>> scheduler = AnalyticLR(optimizer, model, loss, batches, total_steps=200)
+        >>> for x, y in batches:
+        ...     optimizer.zero_grad()
+        ...     loss(model(x), y).backward()
+        ...     optimizer.step()
+        ...     scheduler.step()
+        >>> loss(model(x), y).item() < 0.1
+        True
     """
 
     # accelerate stops stepping a scheduler whose count passes `total_steps`, and it counts every
@@ -149,7 +159,8 @@ class AnalyticLR(LRScheduler):
 
     @uncompiled
     def step(self, epoch: int | None = None) -> None:
-        """Call this after each `optimizer.step()`. A step that was skipped does not count."""
+        """Call this after each `optimizer.step()`. A step that was skipped does not count.
+        `epoch` is ignored."""
         steps = self._watcher.take_count()
         if self.last_epoch >= 0 and not steps:
             return self._check_silence()
@@ -192,7 +203,8 @@ class AnalyticLR(LRScheduler):
         }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """A larger `total_steps` than the saved one holds, and so does a `scale` that was given."""
+        """Resume from `state_dict`. A larger `total_steps` than the saved one holds, and so does a
+        `scale` that was given."""
         if "estimate" not in state_dict:
             raise InputError(
                 "This state was saved by another kind of scheduler. Resume with that one, or load "
@@ -238,7 +250,7 @@ class AnalyticLR(LRScheduler):
 
     @property
     def _ceiling(self) -> float:
-        """For the group whose ratio is 1, so that no group's rate passes `max_rate`."""
+        """The highest rate for the group whose ratio is 1, so that no group passes `max_rate`."""
         return inf if self.max_rate is None else self.max_rate / max([*self._groups.ratios, 1.0])
 
     def _rate(self) -> float:

@@ -184,7 +184,7 @@ def position_in(file: io.IOBase) -> int | None:
 
 
 def is_users(code: FunctionType | type) -> bool:
-    """As against a library's."""
+    """Whether this is the user's own code, and not a library's."""
     return _is_users_module(code.__module__)
 
 

@@ -35,10 +35,30 @@ def scheduler_for(
     """`AnalyticLR` in a formula's trial. In any other, also under plain Optuna, the optimizer's own
     rate gets the same warm-up and linear decay.
 
-        scheduler = scheduler_for(trial, optimizer, model, loss, train_loader, total_steps)
-
     It steps itself after each `optimizer.step()`, so a loop needs no other change. Calling
-    `scheduler.step()` as well does no harm. The other arguments are those of `AnalyticLR`.
+    `scheduler.step()` as well does no harm.
+
+    Args:
+        trial: The Optuna trial that the objective was given.
+        optimizer: Any optimizer, with the rate that the trial suggested.
+        model: The module that it trains.
+        loss: `loss(outputs, targets)`, one number.
+        data: A DataLoader or other re-iterable of `(inputs, targets)` training batches.
+        total_steps: How often `optimizer.step()` will be called.
+        forward: `forward(model, batch)`, giving `(outputs, targets)`, for other kinds of batch.
+        pretrained: Whether the weights are trained already. By default the formula inspects them.
+        max_rate: A ceiling for the formula's rate.
+
+    Example:
+        >>> import optuna, torch
+        >>> from analytic_vs_search.pytorch import scheduler_for
+        >>> model, loss = torch.nn.Linear(3, 1), torch.nn.MSELoss()
+        >>> batches = [(x, x.sum(dim=1, keepdim=True)) for x in torch.randn(200, 16, 3)]
+        >>> trial = optuna.create_study().ask()
+        >>> rate = trial.suggest_float("lr", 1e-4, 1, log=True)
+        >>> optimizer = torch.optim.Adam(model.parameters(), rate)
+        >>> scheduler_for(trial, optimizer, model, loss, batches, 200).get_last_lr()[0] < rate
+        True
     """
     scale = formula_scale(trial)
     refusals.check_steps(total_steps)

@@ -17,7 +17,7 @@ _MOST_SKIPPED = 20
 
 
 def uncompiled(function: Callable[..., None]) -> Callable[..., None]:
-    """As `torch.compiler.disable`, but next to free outside a compiled training step."""
+    """Keep torch.compile out of a function, at next to no cost outside a compiled step."""
     disabled = torch.compiler.disable(function)
 
     @wraps(function)

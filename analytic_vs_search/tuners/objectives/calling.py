@@ -31,7 +31,7 @@ from analytic_vs_search.tuners.objectives.guided import (
 )
 
 _WORTH_COLLECTING = 2.0
-"""Seconds."""
+"""After a trial of this many seconds, collecting garbage costs little."""
 
 
 def call(

@@ -17,7 +17,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 Distribution = Any
 """One of Optuna's three kinds."""
 _PATIENCE = 3.0
-"""Seconds."""
+"""The seconds that a function with bad values may run without asking for another."""
 _LONGEST_LIST = 1000
 
 

@@ -145,7 +145,7 @@ def ranges_of(trial: StoredTrial) -> dict[str, Any]:
 
 
 def unusual_values(trial: StoredTrial) -> dict[str, Any]:
-    """Those that no search could have drawn, other than for lying between two steps."""
+    """The values that no search could have drawn, other than for lying between two steps."""
     found = {}
     for name, allowed in ranges_of(trial).items():
         value = trial["parameters"][name]
@@ -156,7 +156,7 @@ def unusual_values(trial: StoredTrial) -> dict[str, Any]:
 
 
 def frozen(trial: StoredTrial) -> FrozenTrial:
-    """As a sampler would remember it. An infinite value is one that it can learn from."""
+    """The trial as a sampler would remember it. An infinite value is one that it can learn from."""
     has_value = not np.isnan(trial["value"])
     failure = TrialState.PRUNED if trial["status"] == PRUNED else TrialState.FAIL
     # A default may lie between the steps of its range.

@@ -25,7 +25,7 @@ HISTORY = FinishedSearch("history", "the finished search", "search")
 class Chosen(NamedTuple):
     given: Given
     scale: float | None = None
-    """Of the formula, if that sets the learning rate."""
+    """The formula's scale, if that sets the learning rate."""
 
 
 class ObjectiveProbe(NamedTuple):
