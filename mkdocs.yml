@@ -8,11 +8,8 @@ validation:
   links: { anchors: warn, unrecognized_links: warn }
 not_in_nav: reports/
 theme:
-  name: material
-  font: false
-markdown_extensions:
-  - pymdownx.highlight
-  - pymdownx.superfences
+  name: readthedocs
+  highlightjs: false
 plugins:
   - search
   - mkdocstrings:

@@ -5,54 +5,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analytic_vs_search.api import Study
-    from analytic_vs_search.audits import Audit, audit
-    from analytic_vs_search.checks import check_problem, check_tuner
-    from analytic_vs_search.errors import InputError
-    from analytic_vs_search.estimators import AnalyticClassifier, AnalyticRegressor
-    from analytic_vs_search.problems.custom import Problem
-    from analytic_vs_search.problems.objective import Objective
-    from analytic_vs_search.problems.torch_problem import TorchProblem
-    from analytic_vs_search.results import Results
-    from analytic_vs_search.tuners.custom import Constants, Search, StepRule
+    from analytic_vs_search.api import Study as Study
+    from analytic_vs_search.audits import Audit as Audit
+    from analytic_vs_search.audits import audit as audit
+    from analytic_vs_search.checks import check_problem as check_problem
+    from analytic_vs_search.checks import check_tuner as check_tuner
+    from analytic_vs_search.errors import InputError as InputError
+    from analytic_vs_search.estimators import AnalyticClassifier as AnalyticClassifier
+    from analytic_vs_search.estimators import AnalyticRegressor as AnalyticRegressor
+    from analytic_vs_search.problems.custom import Problem as Problem
+    from analytic_vs_search.problems.objective import Objective as Objective
+    from analytic_vs_search.problems.torch_problem import TorchProblem as TorchProblem
+    from analytic_vs_search.results import Results as Results
+    from analytic_vs_search.tuners.custom import Constants as Constants
+    from analytic_vs_search.tuners.custom import Search as Search
+    from analytic_vs_search.tuners.custom import StepRule as StepRule
 
 __version__ = "0.4.0"
-__all__ = [
-    "AnalyticClassifier",
-    "AnalyticRegressor",
-    "Audit",
-    "Constants",
-    "InputError",
-    "Objective",
-    "Problem",
-    "Results",
-    "Search",
-    "StepRule",
-    "Study",
-    "TorchProblem",
-    "audit",
-    "check_problem",
-    "check_tuner",
-]
 
 # Imported on first use, so that `--help` and worker processes load only what they need.
-_HOMES = {
-    "AnalyticClassifier": "estimators",
-    "AnalyticRegressor": "estimators",
-    "Audit": "audits",
-    "Constants": "tuners.custom",
-    "InputError": "errors",
-    "Objective": "problems.objective",
-    "Problem": "problems.custom",
-    "Results": "results",
-    "Search": "tuners.custom",
-    "StepRule": "tuners.custom",
-    "Study": "api",
-    "TorchProblem": "problems.torch_problem",
-    "audit": "audits",
-    "check_problem": "checks",
-    "check_tuner": "checks",
+_MODULES = {
+    "api": ["Study"],
+    "audits": ["Audit", "audit"],
+    "checks": ["check_problem", "check_tuner"],
+    "errors": ["InputError"],
+    "estimators": ["AnalyticClassifier", "AnalyticRegressor"],
+    "problems.custom": ["Problem"],
+    "problems.objective": ["Objective"],
+    "problems.torch_problem": ["TorchProblem"],
+    "results": ["Results"],
+    "tuners.custom": ["Constants", "Search", "StepRule"],
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """scikit-learn estimators with no learning rate to set. They train as analytic-plus does."""
 
 import warnings
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -63,33 +64,20 @@ _PARAMETERS = """
     """
 
 
+@dataclass(repr=False, eq=False)
 class _Analytic(BaseEstimator):
-    def __init__(
-        self,
-        hidden: Any = (),
-        *,
-        activation: str = "tanh",
-        l2: float | str | None = None,
-        batch_size: int | None = None,
-        optimizer: str = "momentum",
-        max_epochs: int | None = None,
-        tol: float | None = None,
-        early_stopping: bool = False,
-        validation_size: float = 0.2,
-        patience: int = 20,
-        random_state: Any = 0,
-    ) -> None:
-        self.hidden = hidden
-        self.activation = activation
-        self.l2 = l2
-        self.batch_size = batch_size
-        self.optimizer = optimizer
-        self.max_epochs = max_epochs
-        self.tol = tol
-        self.early_stopping = early_stopping
-        self.validation_size = validation_size
-        self.patience = patience
-        self.random_state = random_state
+    hidden: Any = ()
+    _: KW_ONLY
+    activation: str = "tanh"
+    l2: float | str | None = None
+    batch_size: int | None = None
+    optimizer: str = "momentum"
+    max_epochs: int | None = None
+    tol: float | None = None
+    early_stopping: bool = False
+    validation_size: float = 0.2
+    patience: int = 20
+    random_state: Any = 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -155,14 +143,8 @@ class _Analytic(BaseEstimator):
             check_scalar(1 if value is None else value, name, Integral, min_val=1)
         for name, value in (("l2", None if self.l2 == "auto" else self.l2), ("tol", self.tol)):
             check_scalar(value or 0, name, Real, min_val=0, max_val=1e15)
-        check_scalar(
-            self.validation_size,
-            "validation_size",
-            Real,
-            min_val=0,
-            max_val=1,
-            include_boundaries="neither",
-        )
+        inside: Any = {"min_val": 0, "max_val": 1, "include_boundaries": "neither"}
+        check_scalar(self.validation_size, "validation_size", Real, **inside)
         return hidden
 
     def _outputs(self, X: Any) -> Array:
@@ -202,6 +184,7 @@ class AnalyticRegressor(MultiOutputMixin, RegressorMixin, _Analytic):
         return float(intercepts[0]) if len(intercepts) == 1 else intercepts
 
 
+@dataclass(repr=False, eq=False)
 class AnalyticClassifier(ClassifierMixin, _Analytic):
     __doc__ = "Logistic regression, or an MLP, with no learning rate to set." + _PARAMETERS.format(
         more='        class_weight: "balanced", or a mapping from labels to weights.\n',
@@ -210,26 +193,8 @@ class AnalyticClassifier(ClassifierMixin, _Analytic):
         score=1.0,
     )
 
-    def __init__(
-        self,
-        hidden: Any = (),
-        *,
-        activation: str = "tanh",
-        l2: float | str | None = None,
-        batch_size: int | None = None,
-        optimizer: str = "momentum",
-        max_epochs: int | None = None,
-        tol: float | None = None,
-        early_stopping: bool = False,
-        validation_size: float = 0.2,
-        patience: int = 20,
-        random_state: Any = 0,
-        class_weight: Any = None,
-    ) -> None:
-        # scikit-learn reads the options from this signature, so it lists them all again.
-        shared = {name: value for name, value in locals().items() if name in vars(_Analytic())}
-        super().__init__(**shared)
-        self.class_weight = class_weight
+    _: KW_ONLY
+    class_weight: Any = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Train on the rows `X` and labels `y`. `sample_weight` says how much each row matters."""

@@ -18,7 +18,6 @@ from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.objectives.strategies import HISTORY, strategy_for
 from analytic_vs_search.tuners.registry import TUNERS
-from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
 _USUAL_TUNERS = ("default", "analytic-plus", "analytic-tpe", "tpe")
 
@@ -85,9 +84,8 @@ class OwnObjective(Kind):
         )
 
     def trials_of(self, tuner: Tuner) -> int:
-        searches = tuner.family == "search" and tuner is not HISTORY
-        trials = self.options.trials if searches else MOST_RUNS if isinstance(tuner, Scales) else 0
-        return 1 if self.why_not(tuner) else trials + self.source.fresh_runs
+        chooses = tuner is not HISTORY and (trials := super().trials_of(tuner)) > 1
+        return 1 if self.why_not(tuner) else (trials if chooses else 0) + self.source.fresh_runs
 
     def checks_input(self, tuner: Tuner) -> bool:
         """These show whether the defaults, learning rate or history fit the function."""

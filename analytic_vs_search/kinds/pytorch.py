@@ -16,7 +16,6 @@ from analytic_vs_search.running.training import run_training, torch_trainer
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Tuner
-from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
 _PACKAGES = {
     "prodigy": "prodigyopt",
@@ -68,9 +67,6 @@ class TorchModel(Trained):
             if getattr(problem, rows) is not None:
                 idle[f"{rows}_size"] = f"each PyTorch problem brings its own {rows} rows"
         return idle
-
-    def trials_of(self, tuner: Tuner) -> int:
-        return MOST_RUNS if isinstance(tuner, Scales) else super().trials_of(tuner)
 
     def check(self) -> None:
         from analytic_vs_search.training.pytorch.checks import is_repeatable

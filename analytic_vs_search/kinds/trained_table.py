@@ -25,15 +25,8 @@ class TrainedTable(OnTable, Trained):
     source: Supervised
     shares_instances, gives = True, "a model that predicts from raw rows"
     options_used = Trained.options_used | OnTable.options_used | {"standardize", "batch_size"}
-    options_used |= {
-        "hidden",
-        "activation",
-        "l2",
-        "space.l2",
-        "objective",
-        "validation_size",
-        "patience",
-    }
+    options_used |= {"hidden", "activation", "l2", "space.l2"}
+    options_used |= {"objective", "validation_size", "patience"}
     ignores_because = "a table has no use for it"
 
     def load(self, item: Any) -> Supervised:

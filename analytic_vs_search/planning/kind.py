@@ -8,6 +8,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
 
 class Kind:
@@ -93,7 +94,8 @@ class Kind:
 
     def trials_of(self, tuner: Tuner) -> int:
         """About how many trials a run has."""
-        return self.options.trials if tuner.family == "search" else 1
+        few = MOST_RUNS if isinstance(tuner, Scales) else 1
+        return self.options.trials if tuner.family == "search" else few
 
     def checks_input(self, tuner: Tuner) -> bool:
         """Whether this tuner's first run is short and may find bad input, and so goes first."""

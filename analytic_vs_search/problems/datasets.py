@@ -24,18 +24,17 @@ def _linnerud(sk: Any) -> tuple[Any, Any]:
     return exercises, measurements[:, 0]
 
 
-def _ill_conditioned(sk: Any) -> tuple[Any, Any]:
-    features, target = sk.make_regression(
-        500, 20, n_informative=20, effective_rank=3, tail_strength=0.005, noise=0.1, random_state=0
-    )
-    return features, target
+def _dependent(rows: int, columns: int, rank: int, tail: float, noise: float) -> Any:
+    shape = {"n_informative": columns, "effective_rank": rank, "tail_strength": tail}
+    return _generated("regression", rows, columns, noise=noise, **shape)
 
 
-def _wide(sk: Any) -> tuple[Any, Any]:
-    features, target = sk.make_regression(
-        1000, 200, n_informative=200, effective_rank=20, tail_strength=0.05, noise=1, random_state=0
-    )
-    return features, target
+def _generated(name: str, *sizes: int, **options: Any) -> Any:
+    return lambda sk: getattr(sk, f"make_{name}")(*sizes, random_state=0, **options)
+
+
+def _bundled(name: str) -> Any:
+    return lambda sk: getattr(sk, f"load_{name}")(return_X_y=True)
 
 
 def _lagged(sk: Any) -> tuple[Any, Any]:
@@ -60,50 +59,37 @@ def _rare_labels(sk: Any) -> tuple[Any, Any]:
 
 
 DATASETS = {
-    "diabetes": BuiltIn("442 patients, 10 features", lambda sk: sk.load_diabetes(return_X_y=True)),
+    "diabetes": BuiltIn("442 patients, 10 features", _bundled("diabetes")),
     "linnerud": BuiltIn("20 people: weight from 3 exercises", _linnerud),
     "friedman1": BuiltIn(
-        "500 generated rows, 10 features",
-        lambda sk: sk.make_friedman1(500, noise=1.0, random_state=0),
+        "500 generated rows, 10 features", _generated("friedman1", 500, noise=1.0)
     ),
     "friedman2": BuiltIn(
         "500 generated rows, 4 features of very different sizes",
-        lambda sk: sk.make_friedman2(500, noise=125.0, random_state=0),
+        _generated("friedman2", 500, noise=125.0),
     ),
     "friedman3": BuiltIn(
         "500 generated rows, 4 features of very different sizes",
-        lambda sk: sk.make_friedman3(500, noise=0.1, random_state=0),
+        _generated("friedman3", 500, noise=0.1),
     ),
     "sparse-uncorrelated": BuiltIn(
-        "500 generated rows, 4 of 10 features informative",
-        lambda sk: sk.make_sparse_uncorrelated(500, random_state=0),
+        "500 generated rows, 4 of 10 features informative", _generated("sparse_uncorrelated", 500)
     ),
     "ill-conditioned": BuiltIn(
-        "500 generated rows, 20 nearly dependent features", _ill_conditioned
+        "500 generated rows, 20 nearly dependent features", _dependent(500, 20, 3, 0.005, 0.1)
     ),
-    "wide": BuiltIn("1,000 generated rows, 200 nearly dependent features", _wide),
+    "wide": BuiltIn(
+        "1,000 generated rows, 200 nearly dependent features", _dependent(1000, 200, 20, 0.05, 1)
+    ),
     "lagged": BuiltIn("600 generated rows: a time series from its last 24 values", _lagged),
     "heavy-tails": BuiltIn("800 generated rows, 15 skewed features with outliers", _heavy_tails),
     "rare-labels": BuiltIn("800 generated rows, 3 one-hot categories of 20 labels", _rare_labels),
     "breast-cancer": BuiltIn(
-        "569 biopsies, 30 features, two labels (for --model logistic)",
-        lambda sk: sk.load_breast_cancer(return_X_y=True),
+        "569 biopsies, 30 features, two labels (for --model logistic)", _bundled("breast_cancer")
     ),
-    "iris": BuiltIn(
-        "150 flowers, 4 features, three labels",
-        lambda sk: sk.load_iris(return_X_y=True),
-        labels=True,
-    ),
-    "wine": BuiltIn(
-        "178 wines, 13 features, three labels",
-        lambda sk: sk.load_wine(return_X_y=True),
-        labels=True,
-    ),
-    "digits": BuiltIn(
-        "1,797 images, 64 pixels, ten labels",
-        lambda sk: sk.load_digits(return_X_y=True),
-        labels=True,
-    ),
+    "iris": BuiltIn("150 flowers, 4 features, three labels", _bundled("iris"), labels=True),
+    "wine": BuiltIn("178 wines, 13 features, three labels", _bundled("wine"), labels=True),
+    "digits": BuiltIn("1,797 images, 64 pixels, ten labels", _bundled("digits"), labels=True),
     "california": BuiltIn(
         "20,640 districts, 8 features (downloaded)",
         lambda sk: sk.fetch_california_housing(return_X_y=True, n_retries=1),

@@ -43,7 +43,8 @@ def training_documents(findings: Findings, shared: dict[str, Any]) -> dict[str, 
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
     context |= {"settings": _settings(findings.plan), "versions": versions_of(libraries)}
     context |= _paper_context() if findings.plan.options.paper else {}
-    return {name: fill(name, context) for name in ("details.md", "report.md")}
+    names = ["details.md", "report.md"] if len(shared["sections"]) == 1 else ["details.md"]
+    return {name: fill(name, context) for name in names}
 
 
 def _edges(findings: Findings) -> dict[str, Any]:
@@ -87,15 +88,7 @@ def _paper_context() -> dict[str, Any]:
     header = ["hyperparameters", "optimizer", "function", "result"]
     header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
     rows = [
-        [
-            *cell[:3],
-            cell.mark,
-            cell.printed_epoch,
-            cell.epoch,
-            cell.printed_loss,
-            f"{cell.loss:.2g}",
-        ]
-        for cell in cells
+        [*c[:3], c.mark, c.printed_epoch, c.epoch, c.printed_loss, f"{c.loss:.2g}"] for c in cells
     ]
     marks = [cell.mark for cell in cells]
 

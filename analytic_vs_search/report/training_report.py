@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from math import isfinite
 from typing import Any, ClassVar
 
-import pandas as pd
-
 from analytic_vs_search.report import figures
 from analytic_vs_search.report.best import verdict_entry
 from analytic_vs_search.report.chart import Chart
@@ -24,6 +22,8 @@ from analytic_vs_search.scoring.constants import best_constants
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 from analytic_vs_search.training.protocol import STATUS_NAMES
+
+_LOSSES = "final_loss", "test_loss"
 
 
 class TrainingReport(Findings):
@@ -65,12 +65,8 @@ class TrainingReport(Findings):
                     "seed": int(row["seed"]),
                     "status": row["status"],
                     "epochs": int(row["epochs"]),
-                    "fresh_epochs": None
-                    if pd.isna(row["fresh_epochs"])
-                    else int(row["fresh_epochs"]),
-                    **{
-                        n: row[n] if isfinite(row[n]) else None for n in ("final_loss", "test_loss")
-                    },
+                    "fresh_epochs": fields.get("fresh_epochs"),
+                    **{n: row[n] if isfinite(row[n]) else None for n in _LOSSES},
                 },
                 "assumes": assumed | problem.assumptions(fields),
                 "torch": problem.in_torch(row, constants, fields),

@@ -6,11 +6,6 @@ from analytic_vs_search.report.command import Origin, python_call
 from analytic_vs_search.report.findings import Findings
 
 
-def model_call(findings: Findings, problem: str) -> str:
-    optimizer, tuner = findings.advice.recommended[problem], findings.advice.verdict.tuner
-    return f"results.model(problem={problem!r}, optimizer={optimizer!r}, tuner={tuner!r})"
-
-
 def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] | None:
     """A sentence and the code that it introduces."""
     if not findings.advice.recommended:
@@ -18,11 +13,12 @@ def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] |
     problems = findings.plan.problems
     problem = min(findings.advice.recommended, key=lambda name: problems[name].is_exact)
     what = problems[problem].gives
-    lines = [f"model = {model_call(findings, problem)}"]
+    optimizer, tuner = findings.advice.recommended[problem], findings.advice.verdict.tuner
+    line = f"model = results.model(problem={problem!r}, optimizer={optimizer!r}, tuner={tuner!r})"
     if not origin.is_plain:
-        return f"With the `results` that your study returned, this gives {what}:", lines[0]
+        return f"With the `results` that your study returned, this gives {what}:", line
     here = Path.cwd()
     out = folder.absolute().relative_to(here) if folder.absolute().is_relative_to(here) else folder
     call = f"results = {python_call(origin.file, origin.given, out)}.run()"
-    code = "\n".join(["from analytic_vs_search import Study", "", call, *lines])
+    code = "\n".join(["from analytic_vs_search import Study", "", call, line])
     return f"Run where the study ran, these lines reuse its stored runs and give {what}:", code

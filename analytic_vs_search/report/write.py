@@ -113,9 +113,9 @@ class StudyReport:
         context |= {"command": reproduction(origin.file, origin.given), "sections": self.sections}
         context |= {"failures": self.failures, "problems": plan.problems.values()}
         texts = {n: text for part in self.parts for n, text in part.documents(context).items()}
-        if len(self.parts) > 1 or "report.md" not in texts:
+        if "report.md" not in texts:
             versions = versions_of([]) + [f"{n} {own}" for n, own in sorted(plan.versions.items())]
-            context |= {"versions": versions, "documents": sorted(texts.keys() - {"report.md"})}
+            context |= {"versions": versions, "documents": sorted(texts)}
             texts["report.md"] = fill("sections.md", context)
         return texts
 

@@ -68,7 +68,7 @@ class Cluster:
             self.size = max(len(client.nthreads()), 1)
         self._batch_size = max(runs // (_TASKS_PER_WORKER * self.size), 1)
         context = remote.Context(
-            remote.our_code() | plan.versions, plan.code.files, remote.this_process()
+            remote.OUR_CODE | plan.versions, plan.code.files, remote.this_process()
         )
         self._context = self._send(pickle.dumps(context))
 

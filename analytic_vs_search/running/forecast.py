@@ -40,11 +40,8 @@ class Forecast:
 
     def _seconds(self, watched: float) -> Seconds:
         problems, tuners = self._plan.problems, self._plan.tuners
-        return {
-            run: problems[run.problem].trials_of(tuners[run.tuner])
-            * self._trial.get(run.problem, watched)
-            for run in self._pending
-        }
+        trials = {run: problems[run.problem].trials_of(tuners[run.tuner]) for run in self._pending}
+        return {run: own * self._trial.get(run.problem, watched) for run, own in trials.items()}
 
 
 def _latest_trial(result: Record | Progress) -> float:

@@ -22,7 +22,8 @@ from analytic_vs_search.running.pickling import serve
 from analytic_vs_search.tuners.log import StoredTrial
 
 _one_at_a_time = threading.Lock()
-_OUR_CODE = f"{__version__} (code {digest_of(files_of([__name__]))[:12]})"
+OUR_CODE = {"analytic-vs-search": f"{__version__} (code {digest_of(files_of([__name__]))[:12]})"}
+"""Two checkouts can have the same version and differ, so the source counts too."""
 
 
 class WorkerDiffers(Exception):
@@ -36,11 +37,6 @@ class Context(NamedTuple):
     files: dict[str, SourceFile]
     client: tuple[str, int]
     """Its `this_process`. A worker may be a thread of the client, which has the files already."""
-
-
-def our_code() -> dict[str, str]:
-    """Two checkouts can have the same version and differ, so the source counts too."""
-    return {"analytic-vs-search": _OUR_CODE}
 
 
 def this_process() -> tuple[str, int]:
@@ -90,7 +86,7 @@ def _alone(pickled: bytes) -> Iterator[None]:
     context: Context = pickle.loads(pickled)
     with _one_at_a_time:
         for name, wanted in context.versions.items():
-            if (found := our_code().get(name) or _version(name)) != wanted:
+            if (found := OUR_CODE.get(name) or _version(name)) != wanted:
                 raise WorkerDiffers(
                     f"A Dask worker has {name} {found}, but this study has {wanted}."
                 )

@@ -4,12 +4,10 @@ After a restart, a tuner is run again from its start, and gets the finished tria
 training. So its sampler is in the state it had, in any process and after any kill.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
-from analytic_vs_search.training.probe import Probe
 from analytic_vs_search.training.protocol import Choice, Outcome, Result, Trainer
 from analytic_vs_search.tuners.log import Keep, StoredTrial
 
@@ -24,19 +22,13 @@ class Replayer:
     """A `Trainer` that answers from `trials` while they last, and then trains new ones."""
 
     def __init__(self, trainer: Trainer, trials: list[StoredTrial], keep: Keep) -> None:
-        self.optimizer, self.budget, self.traits = trainer.optimizer, trainer.budget, trainer.traits
         self.trials, self._trainer, self._keep = list(trials), trainer, keep
         self._number, self._stage, self._seconds_to_add = -1, 0, 0.0
         self._live = False
 
-    def supports(self, rule: str) -> bool:
-        return self._trainer.supports(rule)
-
-    def constants(self, rule: str = "constant") -> dict[str, float]:
-        return self._trainer.constants(rule)
-
-    def suggest(self, method: str) -> tuple[dict[str, float], int]:
-        return self._trainer.suggest(method)
+    def __getattr__(self, name: str) -> Any:
+        """Whatever does not depend on the trials is the trainer's own."""
+        return getattr(self._trainer, name)
 
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
         if self._live:
@@ -71,9 +63,6 @@ class Replayer:
             result = self._trainer.result()
             trial["curve"], trial["measures"] = result.curve.tolist(), dict(result.measures)
         return Result(np.array(trial["curve"]), trial["measures"])
-
-    def probe(self, weights: Array | None = None) -> Probe:
-        return self._trainer.probe(weights)
 
     def clock(self) -> float:
         return self._trainer.clock() + self._seconds_to_add

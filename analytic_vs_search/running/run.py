@@ -36,11 +36,8 @@ def local_pool(options: Options, stack: ExitStack, will_train: bool) -> "Pool | 
     built_in = all(
         isinstance(n, str) and ":" not in n for n in (*options.problems, *options.tuners)
     )
-    least_squares = (options.model, options.objective, options.batch_size) == (
-        "linear",
-        "training",
-        None,
-    )
+    setting = options.model, options.objective, options.batch_size
+    least_squares = setting == ("linear", "training", None)
     if will_train and built_in and least_squares and not options.scheduler:
         pool.warm_up(["constant", "paper"] if "analytic" in options.tuners else ["constant"])
     return pool
@@ -99,11 +96,8 @@ def carry_out(
             advance(left[run] - remaining)
             left[run] = remaining
 
-        first = [
-            run
-            for run in pending
-            if run.seed == 0 and plan.problems[run.problem].checks_input(plan.tuners[run.tuner])
-        ]
+        first = [r for r in pending if plan.problems[r.problem].checks_input(plan.tuners[r.tuner])]
+        first = [run for run in first if run.seed == 0]
         for wave in filter(None, (first, [run for run in pending if run not in first])):
             run_jobs(plan, wave, begun, workers, receive)
     return len(plan.runs) - len(pending)

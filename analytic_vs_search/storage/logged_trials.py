@@ -15,7 +15,7 @@ _STATES = {COMPLETE: TrialState.COMPLETE, PRUNED: TrialState.PRUNED}
 
 
 class LoggedTrials(RunView):
-    shown: tuple[str, ...] = "status", "message", "parameters", "scale"
+    shown = "status message parameters scale"
 
     def attributes(self) -> dict[str, Any]:
         fresh = [None if np.isnan(x) else x for x in self.fields.get("fresh_values", ())]

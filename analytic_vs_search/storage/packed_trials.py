@@ -20,16 +20,7 @@ _EPOCHS = "epochs (past the budget: missed)"
 
 class PackedTrials(RunView):
     axes = "tuner", "optimizer"
-    shown = (
-        "status",
-        "epochs",
-        "final_loss",
-        "test_loss",
-        "test_accuracy",
-        "total_passes",
-        "l2",
-        "message",
-    )
+    shown = "status epochs final_loss test_loss test_accuracy total_passes l2 message"
 
     def score_name(self) -> str:
         return _EPOCHS if self.record.has_optimum else "loss"

@@ -1,6 +1,7 @@
 """Runs as Optuna studies, in the plain form that a journal stores."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
@@ -35,13 +36,13 @@ class Publication(NamedTuple):
         return [first, *[StudyDirection.MINIMIZE] * (len(self.metrics) - 1)]
 
 
-class RunView:
+class RunView(ABC):
     """A run as the dashboard shows it. There is a subclass for each way of storing trials."""
 
     axes: tuple[str, ...] = ("tuner",)
     """The parameters of a problem's overview."""
-    shown: tuple[str, ...]
-    """The fields that become attributes."""
+    shown: str
+    """The names of the fields that become attributes, with spaces between them."""
 
     def __init__(self, run: PlannedRun, record: Record) -> None:
         self.run, self.record, self.fields = run, record, record.fields
@@ -49,21 +50,23 @@ class RunView:
         self.maximises = self.fields.get("direction") == "maximize"
 
     def attributes(self) -> dict[str, Any]:
-        return finite({name: self.fields.get(name) for name in self.shown})
+        return finite({name: self.fields.get(name) for name in self.shown.split()})
 
     def score_name(self) -> str:
         """What a trial's value is."""
         return "value"
 
+    @abstractmethod
     def result_names(self) -> list[str]:
-        raise NotImplementedError
+        """What the two numbers of `result` are."""
 
+    @abstractmethod
     def result(self) -> list[float] | None:
         """The run's result and cost for the overview, or None to stay off its front."""
-        raise NotImplementedError
 
+    @abstractmethod
     def trials(self) -> Iterable[dict[str, Any]]:
-        raise NotImplementedError
+        """An `entry` for each of the run's trials."""
 
     def entry(
         self,

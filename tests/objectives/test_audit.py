@@ -76,7 +76,7 @@ def test_a_search_that_is_still_improving_is_told_to_go_on():
 def test_very_many_trials_are_not_mistaken_for_progress():
     found = audit(history(plateau, trials=3000))
     assert found.enough_trials < 100 and sorted(found.fixable) == ["a", "b"]
-    assert abs(found._found.expected_value) < 0.005
+    assert abs(found._found.best_value + found.luck) < 0.005
 
 
 def test_one_outstanding_trial_is_not_taken_for_luck():

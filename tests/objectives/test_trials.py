@@ -139,11 +139,6 @@ def test_a_search_that_never_met_the_formula_does_not_pass_for_its():
     assert "No trial used the formula" in table["message"][0]
 
 
-def test_an_objective_shares_no_study_with_a_table():
-    with pytest.raises(InputError, match="a study of its own"):
-        run(problems=[Objective("mine", accuracy), "diabetes"])
-
-
 @pytest.mark.parametrize("bad", ["raise", np.nan, np.inf, None])
 def test_an_exception_or_nan_fails_that_trial_only(bad):
     def fragile(trial):

@@ -122,7 +122,8 @@ def test_two_workers_without_our_files_one_killed_midway(dask):
 
 
 def test_a_worker_with_other_code_of_the_same_version_is_refused(dask, cli, monkeypatch):
-    monkeypatch.setattr(remote, "_OUR_CODE", f"{analytic_vs_search.__version__} (code 0000)")
+    other = f"{analytic_vs_search.__version__} (code 0000)"
+    monkeypatch.setitem(remote.OUR_CODE, "analytic-vs-search", other)
     study = ["--problems", "f1", "--tuners", "default", "--scheduler", dask.address]
     status, _, error = cli(*study, "--out", "out")
     assert (status, "(code 0000)" in error) == (1, True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE, INFEASIBLE, PRUNED, History, sign_of
+from analytic_vs_search.histories.history import COMPLETE, INFEASIBLE, PRUNED, History
 from analytic_vs_search.scoring.audit.cliffs import Cliff, find_cliffs
 from analytic_vs_search.scoring.audit.course import FIRST_TRIALS, Course, course_of
 from analytic_vs_search.scoring.audit.direction import Basis, with_direction
@@ -91,10 +91,6 @@ class AuditFindings:
     @property
     def best_value(self) -> float:
         return float(self.history.values[self.history.best])
-
-    @property
-    def expected_value(self) -> float:
-        return self.best_value + sign_of(self.history.direction) * self.luck
 
     @property
     def _began_late(self) -> bool:

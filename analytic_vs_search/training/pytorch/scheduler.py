@@ -310,7 +310,7 @@ class AnalyticLR(LRScheduler):
             self._warn(
                 "A batch's loss is not finite, so the rate keeps its last estimate. That does no "
                 "harm if the batch has no labels. Otherwise the model has diverged, as weights in "
-                "float16 do."
+                "float16 do: load them in float32."
             )
         if is_warm and self._meter.kept_share < _LEAST_KEPT:
             self._warn(
