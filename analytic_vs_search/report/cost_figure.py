@@ -8,6 +8,7 @@ from analytic_vs_search.report.wording import Wording
 from analytic_vs_search.scoring.verdict import Verdict
 
 FIGURE = "figures/cost.png"
+_TITLE = "Result against cost. The line is the advised tuner, and bars are 95% intervals against it"
 _MOST_TUNERS = 8
 
 
@@ -39,7 +40,4 @@ def cost_chart(verdicts: Sequence[Verdict], metrics: Sequence[str] = ()) -> Char
         title = pick.problem if len(verdicts) > 1 else ""
         x_label = f"{wording.cost_unit} spent on tuning and training"
         panels.append(Panel(title, x_label, label, points, log_y=is_wide, rule=advised))
-    title = (
-        "Result against cost. The line is the advised tuner, and bars are 95% intervals against it"
-    )
-    return Chart(FIGURE, title, panels) if panels else None
+    return Chart(FIGURE, _TITLE, panels) if panels else None

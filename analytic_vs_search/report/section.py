@@ -16,6 +16,8 @@ class Section(NamedTuple):
     """Python to paste, which is shown whole and is never wrapped."""
     answer: str = ""
     """Whether a search pays, as the verdict has it."""
+    noun: str = "Problem"
+    """What its heading calls the title."""
 
     @property
     def lead(self) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search import Constants, Objective
-from analytic_vs_search.scoring.contests import contests_of
+from analytic_vs_search.scoring.contests import objective_contest, runs_by_problem
 from analytic_vs_search.scoring.verdict import decide
 from tests.helpers import run
 
@@ -22,7 +22,7 @@ def verdict_on(**values):
         for tuner, own in values.items()
         for seed, fresh in enumerate(own)
     ]
-    return decide([contests_of(pd.DataFrame(rows), 1e-8)["mine"]])
+    return decide([objective_contest(runs_by_problem(pd.DataFrame(rows))["mine"])])
 
 
 def share_of(answer, gain, seeds, draw):

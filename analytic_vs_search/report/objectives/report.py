@@ -24,7 +24,7 @@ class ObjectiveReport(ObjectiveFindings):
     }
 
     def sections(self) -> list[Section]:
-        return [section_of(self, source) for source in self.sources.values()]
+        return [section_of(self, own)._replace(noun="Objective") for own in self.sources.values()]
 
     def charts(self) -> Iterator[Chart]:
         metrics = [source.metric for source in self.sources.values()]

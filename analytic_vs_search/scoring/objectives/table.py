@@ -32,7 +32,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
         if fields["status"] == COMPLETE:
             row |= {
                 "kind": "constants" if fields["scale"] is None else "per-step",
-                "objective": _apparent(fields),
+                "objective": fields["records"][-1][1] if "records" in fields else np.nan,
                 "at_edge": " ".join(fields.get("edges", ())) or None,
                 "fresh_value": np.nanmean(fields["fresh_values"]),
                 "change_on_new_rows": changes[run.problem][run.tuner][run.seed].change,
@@ -79,7 +79,3 @@ def best_choice(pair: Pair) -> tuple[int, dict[str, Any], float | None]:
     seed = int(np.lexsort([pair.scale.sign * (runs["fresh_value"] + changes), failures])[0])
     scale = float(runs["scale"][seed])
     return seed, json.loads(runs["parameters"][seed]), None if np.isnan(scale) else scale
-
-
-def _apparent(fields: Fields) -> float:
-    return float(fields["records"][-1][1]) if "records" in fields else np.nan
