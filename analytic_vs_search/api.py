@@ -21,7 +21,7 @@ from analytic_vs_search.report.write import StudyReport
 from analytic_vs_search.results import Results
 from analytic_vs_search.running.forecast import Seconds
 from analytic_vs_search.running.progress import progress_bar
-from analytic_vs_search.running.run import carry_out, local_pool
+from analytic_vs_search.running.run import carry_out, follow_up, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
 from analytic_vs_search.storage.store import Store
 
@@ -58,8 +58,9 @@ class Study:
         sheet: The sheet of an xlsx file.
         group: A column whose rows of one value stay together when rows are held out.
         time: A column by which the latest rows are held out.
-        model: What is fitted to tables: `linear`, `logistic` or `mlp`. By default it is linear for
-            numbers and logistic for labels.
+        model: What is fitted to tables: `linear`, `logistic`, `mlp` or `lightgbm`. By default
+            it is linear for numbers and logistic for labels. It may also be your own
+            `GridSearchCV` or `RandomizedSearchCV`, or a `module:attribute` that names one.
         hidden: The widths of an MLP's layers. By default one of 16.
         activation: An MLP's `tanh`, `relu` or `sigmoid`.
         l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
@@ -89,6 +90,7 @@ class Study:
         out: The output folder.
         figures: False draws no figures.
         paper: True adds the check of the paper's own claims to the report.
+        folds: With `lightgbm` or your own search, tuners choose by this many folds.
         **other_spellings: Options as flags spell them, such as `no_figures=True`.
 
     Example:
@@ -120,7 +122,7 @@ class Study:
         sheet: str | None = None,
         group: str | None = None,
         time: str | None = None,
-        model: str | None = None,
+        model: Any = None,
         hidden: int | str | Sequence[int] | None = None,
         activation: str | None = None,
         l2: float | str | None = None,
@@ -147,6 +149,7 @@ class Study:
         out: Location | None = None,
         figures: bool | None = None,
         paper: bool | None = None,
+        folds: int | None = None,
         **other_spellings: Any,
     ) -> None:
         named = {key: value for key, value in dict(locals()).items() if key in Options.model_fields}
@@ -213,6 +216,7 @@ class Study:
 
             store = folder.store if folder else None
             reused = carry_out(plan, records, store, pool, progress, foresee)
+            follow_up(plan, records, store)
             if folder:
                 rebuilt = reused and not (folder.path / JOURNAL).exists()
                 report.write(folder, pool.map if pool else map)

@@ -1,4 +1,4 @@
-"""The paper's Table 1, and the mean error that it is derived from.
+"""The paper's Table 1, the mean error that it is derived from, and a formula for LightGBM.
 
 Abel C. H. Chen, "Exploring the Optimized Value of Each Hyperparameter in Various Gradient Descent
 Algorithms", arXiv:2212.12279. The functions are `f1` = (w − 0.5)², `f2` = (w + b)² and
@@ -8,6 +8,8 @@ Each optimal value makes the loss after one step 0. It is None where the formula
 is not clipped to [0, 1].
 """
 
+from typing import Any
+
 from analytic_vs_search.paper.table_1 import (
     State,
     mean_error,
@@ -16,4 +18,38 @@ from analytic_vs_search.paper.table_1 import (
     optimal_learning_rate,
 )
 
-__all__ = ["State", "mean_error", "optimal_alpha", "optimal_beta", "optimal_learning_rate"]
+__all__ = [
+    "State",
+    "lightgbm_parameters",
+    "mean_error",
+    "optimal_alpha",
+    "optimal_beta",
+    "optimal_learning_rate",
+]
+
+
+def lightgbm_parameters(X: Any, y: Any, *, labels: bool | None = None) -> dict[str, Any]:
+    """Parameters for `LGBMRegressor` or `LGBMClassifier`, the number of trees included.
+
+    It fits a small pilot, and then the formula's parameters with early stopping. It validates on a
+    random fifth of the rows, or under 5,000 rows on five folds.
+
+    Args:
+        X: The features, as a matrix or a DataFrame. It may have gaps and columns of labels.
+        y: The target.
+        labels: Whether `y` holds labels to classify. By default it does if it is text, has two
+            values, or is stored as integers and has at most 20 values.
+
+    Example:
+        >>> from lightgbm import LGBMRegressor
+        >>> from sklearn.datasets import make_friedman1
+        >>> from analytic_vs_search import formulas
+        >>> X, y = make_friedman1(1500, noise=1, random_state=0)
+        >>> parameters = formulas.lightgbm_parameters(X[:1000], y[:1000])
+        >>> model = LGBMRegressor(**parameters, verbose=-1).fit(X[:1000], y[:1000])
+        >>> model.score(X[1000:], y[1000:]) > 0.9
+        True
+    """
+    from analytic_vs_search.boosting.advice import parameters_for
+
+    return parameters_for(X, y, labels)

@@ -31,7 +31,7 @@ _GROUPS = {
     "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
     "training": (
         *("max_epochs", "budget", "tolerance", "batch_size", "schedule"),
-        *("objective", "validation_size", "patience"),
+        *("objective", "validation_size", "folds", "patience"),
     ),
     "running and output": ("jobs", "scheduler", "storage", "out", "name", "figures", "paper"),
 }
@@ -91,6 +91,8 @@ def _parser() -> argparse.ArgumentParser:
 def _metavar(name: str, annotation: Any, default: Any) -> str:
     if name == "l2":
         return "X|auto"
+    if name == "model":
+        return "linear|logistic|mlp|lightgbm|module:search"
     if isinstance(default, str):
         return "|".join(get_args(annotation))
     if isinstance(default, tuple):

@@ -19,6 +19,8 @@ LAYERS = [
         "problems",
         "training",
         "fitting",
+        "boosting",
+        "own_search",
         "tuners",
         "planning",
         "storage",

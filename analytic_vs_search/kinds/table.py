@@ -26,9 +26,11 @@ class OnTable(Kind):
         """The `Source` for a table that has been read."""
         raise NotImplementedError
 
-    def load_table(self, item: str | TableSpec, model: str | None, split: Split) -> Any:
-        """`model` decides how the target is read, as in `load_table`."""
-        self._is_users, remarks = isinstance(item, TableSpec), tuple[str, ...]()
+    def load_table(
+        self, item: str | TableSpec, model: str | None, split: Split, encodes: bool = True
+    ) -> Any:
+        """`model` and `encodes` are as in `load_table`."""
+        self.is_users, remarks = isinstance(item, TableSpec), tuple[str, ...]()
         is_plain = isinstance(item, str) and item in DATASETS
         if isinstance(item, str):
             labels = is_plain and DATASETS[item].labels
@@ -39,8 +41,9 @@ class OnTable(Kind):
             data, remarks = load_built_in(item)
             entry = {"source": data, "name": item, "categorical": ["y"] if labels else []}
             item = TableSpec.model_validate(entry)
+        self.spec = item
         try:
-            dataset = load_table(item, model)
+            dataset = load_table(item, model, encodes)
             check_split(dataset, split, self.options.seeds)
             source = self.source_on(str(item.name), dataset, split)
         except InputError as error:
@@ -55,5 +58,5 @@ class OnTable(Kind):
     def idle_options(self) -> dict[str, str]:
         not_read = dict.fromkeys(Reading.model_fields, "")
         return super().idle_options() | dict(
-            self.source.dataset.idle_options if self._is_users else not_read
+            self.source.dataset.idle_options if self.is_users else not_read
         )

@@ -20,6 +20,7 @@ from analytic_vs_search.report.torch_export import torch_equivalent
 from analytic_vs_search.report.training_report import TrainingReport
 from analytic_vs_search.running.run import one_thread
 from analytic_vs_search.running.training import compiled_trainer, run_training
+from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.storage.packed_trials import PackedTrials
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
@@ -63,6 +64,8 @@ class Trained(Kind):
         return self.settings.budget
 
     def why_not(self, tuner: Tuner) -> str | None:
+        if tuner.name == "as-written":
+            return "--model names no search of yours"
         needs_more = getattr(tuner, "uses_formula", False)
         return "only an Objective has parameters beside the optimizer's" if needs_more else None
 
@@ -92,6 +95,10 @@ class Trained(Kind):
                 stacklevel=3,
             )
         return result.weights
+
+    def better_model(self, best: Pair) -> str:
+        """A note if another model would beat this problem's best pair, or nothing."""
+        return ""
 
     def split_columns(self, seed: int) -> dict[str, float]:
         """The columns of results.csv that follow from a split, and so need not be stored."""

@@ -1,6 +1,6 @@
 """A linear model, logistic regression or an MLP on a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -8,11 +8,13 @@ from typing import Any
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds import timing
+from analytic_vs_search.kinds.better_model import better_model_note, boosted_losses
 from analytic_vs_search.kinds.table import OnTable
 from analytic_vs_search.kinds.trained import NO_OPTIMUM, Trained
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import Fitted, TableClassifier, TableModel
 from analytic_vs_search.problems.supervised import Model, Supervised
+from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tables.dataset import MAX_CELLS, Dataset
 from analytic_vs_search.tables.splits import Split, split_rows
@@ -27,7 +29,7 @@ class TrainedTable(OnTable, Trained):
     options_used = Trained.options_used | OnTable.options_used | {"standardize", "batch_size"}
     options_used |= {"hidden", "activation", "l2", "space.l2"}
     options_used |= {"objective", "validation_size", "patience"}
-    ignores_because = "a table has no use for it"
+    ignores_because = "the model is trained by gradient"
 
     def load(self, item: Any) -> Supervised:
         options = self.options
@@ -91,6 +93,17 @@ class TrainedTable(OnTable, Trained):
                     f"In {self.name}, the {labels:,} labels of {feature.name} take most of that "
                     "time, and --drop would leave the column out."
                 )
+
+    def follow_up(self, seconds: Callable[[], float], store: Any) -> None:
+        options, self._boosted = self.options, list[float]()
+        if self.is_users and options.test_size:
+            dataset = self.source.dataset
+            self._boosted = boosted_losses(
+                dataset, options.test_size, options.seeds, seconds(), store
+            )
+
+    def better_model(self, best: Pair) -> str:
+        return better_model_note(self.spec, self._boosted, best)
 
     def upgraded(self, record: Record, seed: int) -> Record | None:
         """Versions up to 0.3.0 stored runs without some facts about their split."""

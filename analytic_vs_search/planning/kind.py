@@ -1,6 +1,6 @@
 """What a study asks of a problem. Each kind of problem answers in its own file in `kinds`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -95,7 +95,7 @@ class Kind:
     def trials_of(self, tuner: Tuner) -> int:
         """About how many trials a run has."""
         few = MOST_RUNS if isinstance(tuner, Scales) else 1
-        return self.options.trials if tuner.family == "search" else few
+        return self.settings.trials if tuner.family == "search" else few
 
     def checks_input(self, tuner: Tuner) -> bool:
         """Whether this tuner's first run is short and may find bad input, and so goes first."""
@@ -112,6 +112,14 @@ class Kind:
     def slow_columns(self) -> Iterable[str]:
         """A sentence for each column that makes the study much slower."""
         return ()
+
+    def shown_settings(self) -> list[str]:
+        """What a report of sections lists as its settings."""
+        return [f"trials {self.settings.trials}"]
+
+    def follow_up(self, seconds: Callable[[], float], store: Any) -> None:
+        """Do any work that waits for its runs, whose `seconds` it may ask for. `store` is the
+        output folder's, or None."""
 
     def upgraded(self, record: Any, seed: int) -> Any:
         """A stored record as it would be written now, or None if it must be run again."""

@@ -21,7 +21,16 @@ DEFAULT_PROBLEMS = {
     "linear": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
     "mlp": ("diabetes", "linnerud", "friedman1"),
     "logistic": ("breast-cancer",),
+    "lightgbm": ("diabetes", "friedman1", "breast-cancer"),
 }
+TREE_RANGES = (
+    "num_leaves",
+    "min_child_samples",
+    "colsample_bytree",
+    "subsample",
+    "reg_lambda",
+    "reg_alpha",
+)
 DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
 DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
 _SWITCHES = ("figures", "standardize")
@@ -39,16 +48,26 @@ class SearchSpace(BaseModel):
     alpha: Range = (0.0, 0.99)
     beta: Range = (0.5, 0.999)
     l2: Range = (1e-8, 1.0)
+    num_leaves: Range = (2, 200)
+    min_child_samples: Range = (1, 64)
+    colsample_bytree: Range = (0.4, 1.0)
+    subsample: Range = (0.5, 1.0)
+    reg_lambda: Range = (1e-3, 100.0)
+    reg_alpha: Range = (1e-4, 1.0)
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for name, (low, high) in self:
             if low >= high:
                 raise ValueError(f"the range of {name} is empty: write [low, high] with low < high")
-            if name in ("learning_rate", "l2") and low <= 0:
+            if name in ("learning_rate", "l2", "reg_lambda", "reg_alpha") and low <= 0:
                 raise ValueError(f"{name} is searched on a log scale, so it must be above 0")
             if name in ("alpha", "beta") and (low < 0 or high >= 1):
                 raise ValueError(f"{name} must be at least 0 and below 1")
+            if name in ("colsample_bytree", "subsample") and (low <= 0 or high > 1):
+                raise ValueError(f"{name} must be above 0 and at most 1")
+            if low < (least := {"num_leaves": 2, "min_child_samples": 1}.get(name, low)):
+                raise ValueError(f"{name} must be at least {least}")
         return self
 
 
@@ -60,8 +79,9 @@ class Options(Reading):
     data: tuple[TableSpec, ...] = Field(
         (), description="a table of your own: CSV, xlsx, Parquet, JSON, ARFF, a zip, …"
     )
-    model: Literal["linear", "mlp", "logistic"] = Field(
-        "linear", description="fitted to tables; unless it is given, labels get logistic"
+    model: Any = Field(
+        "linear",
+        description="fitted to tables, or your own search; without it, labels get logistic",
     )
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
         (16,), min_length=1, description="the MLP's layer widths"
@@ -89,6 +109,9 @@ class Options(Reading):
     )
     validation_size: Real = Field(
         0.2, gt=0, lt=1, description="the share of training rows held out"
+    )
+    folds: Annotated[Count, Field(ge=2)] | None = Field(
+        None, description="choose by cross-validation (lightgbm, or your search)"
     )
     patience: Count = Field(20, description="epochs without a better validation loss before a stop")
     standardize: bool = Field(True, description="do not standardise features and target")
@@ -128,7 +151,9 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     values["data"] = [shared | table for table in table_entries(values.get("data", []))]
     if shared and not values["data"]:
         raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
-    if values.get("model") == "mlp":
+    if not (isinstance(model := values.get("model", "linear"), str) and ":" in model):
+        check_model(model)
+    if model == "mlp":
         values.setdefault("max_epochs", 200)
     chooses_penalty = isinstance(values.get("l2"), str) and values["l2"] == "auto"
     if chooses_penalty and values.setdefault("objective", "validation") == "training":
@@ -137,7 +162,9 @@ def parse_options(given: Mapping[str, Any]) -> Options:
             "penalty. Leave out --objective training."
         )
     if not values["data"]:
-        values.setdefault("problems", DEFAULT_PROBLEMS.get(str(values.get("model", "linear")), ()))
+        values.setdefault(
+            "problems", DEFAULT_PROBLEMS.get(model, ()) if isinstance(model, str) else ()
+        )
     try:
         options = Options(**values)
     except ValidationError as error:
@@ -154,6 +181,18 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         if key in values and options.model != "mlp":
             raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
     return options
+
+
+def check_model(model: Any) -> None:
+    """It must be one of our names, or a search of scikit-learn's."""
+    if isinstance(model, str):
+        if model not in DEFAULT_PROBLEMS:
+            raise unknown("--model", model, DEFAULT_PROBLEMS)
+    elif not {"GridSearchCV", "RandomizedSearchCV"} & {own.__name__ for own in type(model).__mro__}:
+        raise InputError(
+            f"--model is a {type(model).__name__}, which has no space to search. Wrap your "
+            "estimator in GridSearchCV or RandomizedSearchCV."
+        )
 
 
 def table_entries(data: Any) -> list[dict[str, Any]]:

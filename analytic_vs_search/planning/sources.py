@@ -8,7 +8,7 @@ from typing import Any
 
 from analytic_vs_search.errors import InputError, unknown
 from analytic_vs_search.planning.kind import Kind
-from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.options import Options, check_model
 from analytic_vs_search.planning.plugins import import_reference
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX
 from analytic_vs_search.problems.functions import FUNCTIONS
@@ -16,6 +16,9 @@ from analytic_vs_search.tables.spec import TableSpec
 
 
 def load_problems(options: Options, folder: Path | None, kinds: Sequence[type[Kind]]) -> list[Kind]:
+    if isinstance(options.model, str) and ":" in options.model:
+        check_model(search := import_reference(options.model, folder))
+        options = options.model_copy(update={"model": search})
     # Every name is checked before the first table is loaded.
     items = [_resolve(item, folder) for item in options.problems]
     takers = [_kind_of(item, options, kinds) for item in items]

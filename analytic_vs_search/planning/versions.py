@@ -4,7 +4,8 @@ Raise the narrowest one that covers a change. Whatever is not listed has version
 """
 
 MODEL_VERSIONS = {"logistic": 3}
-"""By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in`, `torch` or `objective`."""
+"""By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in`, `torch`, `objective`,
+`lightgbm` or `own search`."""
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.

@@ -42,3 +42,11 @@ def entropy(counts: Any) -> float:
     """The log loss of always predicting the labels' shares."""
     shares = counts[counts > 0] / counts.sum()
     return float(-shares @ np.log(shares))
+
+
+def constant_loss(known: Any, judged: Any, labels: int) -> float:
+    """The loss on the `judged` targets of the constant that suits the `known` ones best."""
+    if not labels:
+        return float(np.mean((judged - known.mean()) ** 2))
+    shares = np.bincount(known.astype(int), minlength=labels).clip(0.5) / known.size
+    return float(-np.log(shares[judged.astype(int)]).mean())

@@ -1,21 +1,16 @@
 """A trained model for a table, with the preparation that it was trained behind."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.errors import InputError
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.span import Span
 from analytic_vs_search.problems.supervised import Supervised
-from analytic_vs_search.tables.files import read_file
+from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder, Prepared
-from analytic_vs_search.tables.raw import RawTable, as_pandas, from_frame, from_matrix
 from analytic_vs_search.tables.recipe import Recipe
 
 
@@ -42,6 +37,10 @@ class Fitted:
             source.dataset.classes,
         )
 
+    @property
+    def shape(self) -> str:
+        return f"layer_widths={self.widths}"
+
     def outputs(self, numbers: Array, categories: Array) -> Array:
         """Predictions in the target's units, or logits. `numbers` is overwritten."""
         features = self.encoder.encode(numbers, categories)
@@ -58,12 +57,13 @@ def chances(logits: Array) -> Array:
 class TableModel:
     """A study's trained model. It predicts from raw rows, in the target's own units."""
 
-    def __init__(self, fitted: Fitted, recipe: Recipe) -> None:
+    def __init__(self, fitted: Any, recipe: Recipe) -> None:
+        """`fitted` is a `Fitted`, or boosted `Trees`."""
         self._fitted, self._recipe = fitted, recipe
 
     def __repr__(self) -> str:
-        target, sizes = self._recipe.names[self._recipe.target], self._fitted.widths
-        return f"{type(self).__name__}(target={target!r}, layer_widths={sizes})"
+        target = self._recipe.names[self._recipe.target]
+        return f"{type(self).__name__}(target={target!r}, {self._fitted.shape})"
 
     def predict(self, rows: Any) -> Any:
         """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order.
@@ -71,32 +71,7 @@ class TableModel:
         return self._outputs(rows)[:, 0]
 
     def _outputs(self, rows: Any) -> Array:
-        return self._fitted.outputs(*self._recipe.blocks(self._table(rows)))
-
-    def _table(self, rows: Any) -> RawTable:
-        recipe, rows = self._recipe, as_pandas(rows)
-        used = [feature.name for feature in recipe.features]
-        if isinstance(rows, str | os.PathLike):
-            # The header is found by a name, and new rows need not have the target's.
-            known = next(filter(None, used), None)
-            table = read_file(
-                Path(rows).expanduser(), recipe.reading.model_copy(update={"target": known})
-            )
-            if recipe.reading.header_row != 0:
-                return table
-        elif isinstance(rows, pd.DataFrame) and not pd.api.types.is_integer_dtype(rows.columns):
-            return from_frame(rows, used)
-        else:
-            table = from_matrix(rows)
-        names = list(recipe.names)
-        if len(table.names) != len(names):
-            del names[recipe.target]
-        if len(table.names) != len(names):
-            raise InputError(
-                f"These rows have {len(table.names)} columns, but the study's table has "
-                f"{len(names)} features."
-            )
-        return RawTable(names, table.columns)
+        return self._fitted.outputs(*self._recipe.blocks(read_new_rows(self._recipe, rows)))
 
 
 class TableClassifier(TableModel):

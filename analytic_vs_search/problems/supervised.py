@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems import layers
-from analytic_vs_search.problems.accuracy import Hits, accuracies, entropy
+from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss, entropy
 from analytic_vs_search.problems.instance import (
     FreePenalty,
     Instance,
@@ -59,13 +59,9 @@ class Supervised:
         known, judged = (
             self.dataset.target[rows] for rows in (train, test if test.size else train)
         )
-        if classes := len(self.dataset.classes):
-            shares = np.bincount(known.astype(int), minlength=classes).clip(0.5) / known.size
-            loss = -np.log(shares[judged.astype(int)]).mean()
-        else:
-            loss = np.mean((judged - known.mean()) ** 2)
+        loss = constant_loss(known, judged, len(self.dataset.classes))
         batches = self._batches(known.size)
-        facts = {"constant_loss": float(loss), "batches": batches, "validated": validation.size > 0}
+        facts = {"constant_loss": loss, "batches": batches, "validated": validation.size > 0}
         return facts | {"within_span": True, "least_scales": True}
 
     def is_as_released(self, seed: int, within_span: bool) -> bool:

@@ -68,9 +68,12 @@ def _settings(plan: Plan) -> list[str]:
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
     if "model" in values:
         models = dict.fromkeys(problem.model_name for problem in problems if problem.model_name)
-        values |= {"model": tuple(models) or options.model}
+        values |= {
+            "model": tuple(models) or (options.model if isinstance(options.model, str) else "none")
+        }
         values |= {"batch-size": options.batch_size or "all rows"}
-    ranges = {name: ends for name, ends in options.space if name != "l2" or options.l2 == "auto"}
+    names = ["learning_rate", "alpha", "beta", *(["l2"] if options.l2 == "auto" else [])]
+    ranges = {name: getattr(options.space, name) for name in names}
     values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in ranges.items()}
     if any(name.startswith("tpe") for name in plan.tuners):
         values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}

@@ -18,7 +18,7 @@ def main_table(findings: Findings) -> TextTable:
     wording = Wording(findings.advice.verdict)
     picks = [wording.verdict.picks(tuner)[0] for tuner in wording.order()]
     # Means of scores across problems could contradict the ratios, so those have their own table.
-    more = _scores(picks) if wording.is_single else {}
+    more = scores_of(picks) if wording.is_single else {}
     return text_table(wording.columns(**more), 2)
 
 
@@ -52,7 +52,7 @@ def by_problem_table(findings: Findings) -> TextTable:
         "its result": map(result, contests, pairs),
         "the best search's": (result(c, _best(c, is_search=True)) for c in contests),
         "the best other's": (result(c, _best(c, is_search=False)) for c in contests),
-        **_scores(pairs),
+        **scores_of(pairs),
         "majority": (accuracy(pair.mean("majority_share")) for pair in pairs),
         "rarest label found": (percent(pair.mean("rarest_recall")) for pair in pairs),
     }
@@ -69,7 +69,7 @@ def _best(contest: Contest, is_search: bool) -> Pair | None:
     return min(pairs, key=lambda pair: pair.level, default=None)
 
 
-def _scores(pairs: list[Pair]) -> dict[str, list[str]]:
+def scores_of(pairs: list[Pair]) -> dict[str, list[str]]:
     return {
         "R²": [score(r_squared(pair)) for pair in pairs],
         "accuracy": [accuracy(pair.mean("test_accuracy")) for pair in pairs],

@@ -65,6 +65,11 @@ def _explained(pair: Pair) -> float:
 def _quality_of(findings: Findings, pair: Pair) -> Iterator[str]:
     model = f"The best model, from {name_of(pair)}," if pair.fault else "The model"
     model = model if len(findings.advice.contests) == 1 else f"On {pair.problem}, t{model[1:]}"
+    return model_quality(model, pair)
+
+
+def model_quality(model: str, pair: Pair) -> Iterator[str]:
+    """A sentence on how well it predicts, whose subject is `model`."""
     if not isnan(right := pair.mean("test_accuracy")):
         auc = "" if isnan(area := pair.mean("test_auc")) else f", with an AUC of {score(area)}"
         yield (

@@ -47,6 +47,8 @@ def _cautions(findings: Findings) -> Iterator[str]:
     problems = plan.problems.values()
     is_exact = all(problem.is_exact for problem in problems)
     has_direct_solve = is_exact or any(problem.has_direct_solve for problem in problems)
+    notes = (plan.problems[name].better_model(own.best) for name, own in advice.contests.items())
+    yield from filter(None, notes)
     if len(verdict.contests) == 1 and verdict.tuner:
         contest, pick = verdict.contests[0], verdict.picks(verdict.tuner)[0]
         right = {pair: pair.mean("test_accuracy") for pair in contest.picks.values()}

@@ -34,6 +34,7 @@ ANSWERS = {
 }
 _OWN_NAMES = {"default": "the defaults", "history": "the finished search"}
 _OTHER_COLUMNS = ("tuner", "optimizer", "difference", "best trial", "trials", "seconds")
+_ONE = {"passes": "pass", "trials": "trial", "fits": "fit"}
 _ENOUGH_SEEDS = 8
 _ROWS_DECIDE = 5.5
 """An interval narrower than this many of the rows' errors owes over half its variance to them."""
@@ -57,7 +58,7 @@ class Wording:
         measures = {contest.scale.measure for contest in verdict.contests}
         self.measure = measures.pop() if len(measures) == 1 else "training result"
         self.seeds = len(verdict.contests[0].best.runs["seed"])
-        self.cost_unit = "trials" if self.measure == VALUE else "passes"
+        self.cost_unit = verdict.scale.cost_unit
         self.label = metric or self.measure
         self._difference = verdict.differences.get(str(verdict.other))
         compared = verdict.picks(verdict.tuner) + verdict.picks(verdict.other)
@@ -144,7 +145,7 @@ class Wording:
         for tuner in (self.verdict.tuner, self.verdict.other):
             seconds = self.verdict.mean(tuner, "total_seconds")
             amount = round(self.verdict.cost(tuner))
-            unit = self.cost_unit if amount != 1 else "trial" if self.measure == VALUE else "pass"
+            unit = self.cost_unit if amount != 1 else _ONE[self.cost_unit]
             time = "" if isnan(seconds) else f" and {duration(seconds)}"
             costs.append(f"{amount:,} {unit}{time} for {self._short(tuner)}")
         yield f"Tuning and training take {costs[0]}, against {costs[1]}."
@@ -241,7 +242,7 @@ class Wording:
         if not verdict.searches:
             return "add tpe to --tuners"
         if len(verdict.searches) == len(verdict.tuners):
-            return f"add {'default' if self.measure == VALUE else 'analytic-plus'} to --tuners"
+            return f"add {'default' if self._scale.shift is None else 'analytic-plus'} to --tuners"
         if self._difference is None:
             return f"run a search that gives a result, since {self._why_no_result()}"
         if self._difference.problems >= LEAST_PROBLEMS:
@@ -253,7 +254,7 @@ class Wording:
         return f"{self.verdict.other} {FAULTS[fault] if fault else 'does not apply'}"
 
     def _short(self, tuner: str | None) -> str:
-        return self.name(tuner) if self.measure == VALUE else str(tuner)
+        return str(tuner) if self.cost_unit == "passes" else self.name(tuner)
 
     @property
     def _noun(self) -> str:

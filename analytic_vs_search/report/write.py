@@ -115,6 +115,10 @@ class StudyReport:
         texts = {n: text for part in self.parts for n, text in part.documents(context).items()}
         if "report.md" not in texts:
             versions = versions_of([]) + [f"{n} {own}" for n, own in sorted(plan.versions.items())]
+            shown = (
+                text for problem in plan.problems.values() for text in problem.shown_settings()
+            )
+            context["settings"] = dict.fromkeys(shown)
             context |= {"versions": versions, "documents": sorted(texts)}
             texts["report.md"] = fill("sections.md", context)
         return texts

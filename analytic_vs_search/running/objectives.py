@@ -42,7 +42,7 @@ def run_objective(source: ObjectiveSource, task: RunTask) -> Record:
         return failure(f"No trial used the formula. Check learning_rate={source.learning_rate!r}.")
     shared = {"measure": "value", "direction": source.direction, "log": resumable.trials}
     if not (sound := [trial for trial in fresh if trial["status"] == COMPLETE]):
-        message = _commonest_message(fresh or searched)
+        message = commonest_message(fresh or searched)
         if tuner.name == "default" and (unusual := unusual_values(fresh[0])):
             named = ", ".join(f"{name} = {value!r}" for name, value in unusual.items())
             cure = f"Check the defaults that lie outside their ranges: {named}."
@@ -83,7 +83,7 @@ def _records(resumable: ResumableTrials, trials: list[StoredTrial]) -> list[tupl
     return found
 
 
-def _commonest_message(trials: list[StoredTrial]) -> str:
+def commonest_message(trials: list[StoredTrial]) -> str:
     pruned = "The function pruned it."
     messages = Counter(pruned if t["status"] == PRUNED else t["message"] for t in trials)
     return f"No trial was complete. {messages.most_common(1)[0][0]}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
@@ -101,6 +102,15 @@ def carry_out(
         for wave in filter(None, (first, [run for run in pending if run not in first])):
             run_jobs(plan, wave, begun, workers, receive)
     return len(plan.runs) - len(pending)
+
+
+def follow_up(plan: Plan, records: Store, store: Store | None) -> None:
+    def seconds(name: str) -> float:
+        own = (records[run.key].fields for run in plan.runs if run.problem == name)
+        return float(sum(fields.get("total_seconds", 0.0) for fields in own))
+
+    for name, problem in plan.problems.items():
+        problem.follow_up(partial(seconds, name), store)
 
 
 def _trials(plan: Plan, run: PlannedRun) -> int:

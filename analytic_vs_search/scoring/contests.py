@@ -40,6 +40,8 @@ class Scale(NamedTuple):
     small: float = log1p(SMALL)
     sign: float = 1.0
     """Turns a value, of which the lowest is best, back into the user's."""
+    cost_unit: str = "passes"
+    """`passes`, `trials` or `fits`."""
 
     def level(self, value: float) -> float:
         return value if self.shift is None else log(value + self.shift)
@@ -83,9 +85,9 @@ class Pair:
 
     @cached_property
     def cost(self) -> float:
-        """The mean cost of a run, in passes over the data or in an objective's trials."""
-        column = "trials" if self.scale.measure == VALUE else "total_passes"
-        return mean(self.runs[column].clip(1))
+        """The mean cost of a run, in its scale's unit."""
+        unit = self.scale.cost_unit
+        return mean(self.runs["total_passes" if unit == "passes" else unit].clip(1))
 
     @cached_property
     def error_of_rows(self) -> float:
@@ -209,7 +211,7 @@ def objective_contest(cells: list[Runs]) -> Contest:
     ]
     known = [row[~np.isnan(row)] for own in fresh for row in own]
     noise = float(np.median([row.std(ddof=1) for row in known if row.size > 1] or [0.0]))
-    scale, pairs = Scale(VALUE, None, noise * TIE / SMALL, noise, sign), []
+    scale, pairs = Scale(VALUE, None, noise * TIE / SMALL, noise, sign, "trials"), []
     for runs, own in zip(cells, fresh, strict=True):
         changes = np.nan_to_num(runs.get("change_on_new_rows", np.zeros(len(own))))
         values = np.nan_to_num(sign * (runs["fresh_value"] + changes), nan=inf)

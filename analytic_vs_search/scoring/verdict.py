@@ -104,7 +104,7 @@ def decide(contests: Sequence[Contest]) -> Verdict:
 
 def _duel(field: Verdict, plain: str, searches: list[str], fit: list[str]) -> tuple[str, bool]:
     """Which of `plain` and the best search to use, and whether the runs can tell."""
-    search, (_, _, tie, small, _) = searches[0], field.scale
+    search, tie, small = searches[0], field.scale.tie, field.scale.small
     cheaper, dearer = sorted((plain, search), key=field.cost)
     gain = _difference(field, cheaper, dearer)
     if gain is None or plain not in fit:

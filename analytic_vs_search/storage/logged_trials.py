@@ -41,7 +41,7 @@ class LoggedTrials(RunView):
             # Optuna has no place for a value outside its range, which a user's formula may give.
             names = [name for name in ranges if allows(ranges[name], values[name])]
             places = {name: ranges[name].to_internal_repr(values[name]) for name in names}
-            attributes = trial["attributes"] | {n: values[n] for n in ranges if n not in places}
+            attributes = trial["attributes"] | {n: values[n] for n in values if n not in places}
             entry = self.entry(
                 _STATES.get(trial["status"], TrialState.FAIL),
                 trial["value"] if trial["status"] == COMPLETE else None,
@@ -52,3 +52,19 @@ class LoggedTrials(RunView):
                 attributes | {"message": trial["message"] or None},
             )
             yield entry | {"intermediate_values": finite(dict(trial["reports"]))}
+
+
+class FittedTrials(LoggedTrials):
+    """The same for a model that is fitted as a whole, and judged on test rows."""
+
+    shown = "status message parameters test_loss test_score fits"
+
+    def score_name(self) -> str:
+        return "validation score" if self.maximises else "validation loss"
+
+    def result_names(self) -> list[str]:
+        return ["test score" if self.maximises else "test loss", "fits"]
+
+    def result(self) -> list[float] | None:
+        result = self.fields.get("test_score" if self.maximises else "test_loss", np.nan)
+        return [result, float(self.fields["fits"])] if np.isfinite(result) else None

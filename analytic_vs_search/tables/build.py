@@ -22,7 +22,10 @@ _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.1")
 _INDEX_NAME = re.compile(r"index|idx|id|level_0|row ?_?(names?|id|number|no)?|no\.?|nr\.?|#")
 
 
-def build_dataset(table: RawTable, target: int, reading: Reading, model: str) -> Dataset:
+def build_dataset(
+    table: RawTable, target: int, reading: Reading, model: str, encodes: bool = True
+) -> Dataset:
+    """A model that `encodes` needs one-hot columns and filled gaps, which the notes then say."""
     check_size(len(table.columns[0]), len(table.columns))
     wanted, dropped, categorical, group, time = (
         {find_column(table.names, name, f"column in --{option}") for name in names if name}
@@ -71,7 +74,7 @@ def build_dataset(table: RawTable, target: int, reading: Reading, model: str) ->
             cells = _only(read(column, form), rows)
             asked_for = i in wanted or i in as_labels
             if not (treatment := _why_left_out(name, form, cells, asked_for)):
-                feature, treatment = _use(Feature(name, i, form), cells)
+                feature, treatment = _use(Feature(name, i, form), cells, encodes)
                 remarks = form.remarks(column)
                 treatment = "; ".join([treatment, *remarks])
                 if form.kind == "date":  # A wrong guess here changes the values themselves.
@@ -89,14 +92,14 @@ def build_dataset(table: RawTable, target: int, reading: Reading, model: str) ->
         reasons = "; ".join(f"{name}: {note}" for name, note in notes if "left out" in note)
         cause = reasons[:300] or "the target is the only column"
         raise InputError(f"No usable feature is left ({cause}). Add or name one in --features.")
-    width = sum(1 if feature.levels is None else len(feature.levels) for feature in features)
+    width = sum(len(own.levels) if encodes and own.levels else 1 for own in features)
     check_size(len(rows), width, "That is after one-hot encoding: --drop the widest categories.")
     options = Reading(**{name: getattr(reading, name) for name in Reading.model_fields})
     recipe = Recipe(tuple(features), tuple(table.names), target, options)
     blocks = recipe.stack(encoded, len(rows))
     dataset = Dataset(*blocks, values, classes, tuple(notes), tuple(table.warnings), recipe=recipe)
     forms = (feature.form for feature in features)
-    dataset = replace(dataset, idle_options=idle_options(table, forms, reading))
+    dataset = replace(dataset, idle_options=idle_options(table, forms, reading), row_numbers=rows)
     for i in group | time:
         column = Column(table.names[i], _only(table.columns[i], rows), reading)
         dataset = _with_split_column(dataset, column, neighbours, by_time=bool(time))
@@ -140,7 +143,7 @@ def _why_left_out(name: str, form: Form, cells: pd.Series, asked_for: bool) -> s
     return ""
 
 
-def _use(feature: Feature, cells: pd.Series) -> tuple[Feature, str]:
+def _use(feature: Feature, cells: pd.Series, encodes: bool) -> tuple[Feature, str]:
     """The feature with its levels if it is a category, and how it is used."""
     values = cells.to_numpy()
     empty = pd.isna(values)
@@ -153,9 +156,11 @@ def _use(feature: Feature, cells: pd.Series) -> tuple[Feature, str]:
             )
         )
         among = f", one of them for {gaps:,} empty" if gaps else ""
-        return feature._replace(levels=levels), f"one-hot: {len(levels):,} categories{among}"
+        how = "one-hot" if encodes else "labels"
+        return feature._replace(levels=levels), f"{how}: {len(levels):,} categories{among}"
     kind = "numeric" if feature.form.kind == "number" else "date or time, as a number"
-    return feature, kind + (f", {gaps:,} missing, filled with the training median" if gaps else "")
+    how = "filled with the training median" if encodes else "left as gaps"
+    return feature, kind + (f", {gaps:,} missing, {how}" if gaps else "")
 
 
 def _with_split_column(

@@ -35,6 +35,8 @@ class Dataset:
     """The `Recipe` that made the two blocks, for reading new rows."""
     idle_options: Mapping[str, str] = field(default_factory=dict)
     """The reading options that this table has no use for, each with the reason."""
+    row_numbers: Any = None
+    """For each row, the number that it has in the raw table."""
 
     @cached_property
     def digest(self) -> str:

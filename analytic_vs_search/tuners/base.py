@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import optuna
 
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS
-from analytic_vs_search.training.protocol import Budget, Choice, Trainer
+from analytic_vs_search.training.protocol import Budget, Choice, NotApplicable, Trainer
 from analytic_vs_search.tuners.log import TrialLog
 
 Space = Mapping[str, tuple[float, float]]
@@ -66,7 +66,7 @@ class Tuner:
 
     def tune(self, task: Task, log: TrialLog) -> None:
         """Train as often as needed, and record every run in `log`."""
-        raise NotImplementedError
+        raise NotApplicable
 
     def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
         """How to train a stored run's best trial again."""

@@ -74,7 +74,8 @@ _BUILT_IN: tuple[Tuner, ...] = (
     ),
     Suggested("lr-finder", "the learning-rate range test (PyTorch)", "rival", "range-test"),
     Suggested(
-        "calibrated", "the one rate that suits most networks (PyTorch)", "rival", "calibrated"
+        "calibrated", "the one setting that suits most (PyTorch, lightgbm)", "rival", "calibrated"
     ),
+    Tuner("as-written", "your own scikit-learn search (--model module:search)", "search"),
 )
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}

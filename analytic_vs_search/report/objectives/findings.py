@@ -1,26 +1,20 @@
 """Everything that the report of objectives draws on."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from math import nan
-from typing import Any
 
 import pandas as pd
 
 from analytic_vs_search.problems.objective import ObjectiveSource
-from analytic_vs_search.report.exports import TRIAL_COLUMNS
-from analytic_vs_search.report.part import ReportPart
+from analytic_vs_search.report.logged import LoggedReport
 from analytic_vs_search.scoring.cases import mean
-from analytic_vs_search.scoring.contests import Contest, Pair, objective_contest, runs_by_problem
-from analytic_vs_search.scoring.objectives.table import results_table, trial_rows
-from analytic_vs_search.scoring.verdict import Verdict, decide
+from analytic_vs_search.scoring.contests import Contest, objective_contest, runs_by_problem
+from analytic_vs_search.scoring.objectives.table import results_table
 
 _SCORE_COLUMNS = "problem tuner fresh_value apparent_value trials seconds failed value"
 
 
-class ObjectiveFindings(ReportPart):
-    trial_columns = *TRIAL_COLUMNS, "stage", "trial_seed", "scale", "parameters", "message"
-
+class ObjectiveFindings(LoggedReport):
     @cached_property
     def table(self) -> pd.DataFrame:
         return results_table(self.plan, self.records)
@@ -32,17 +26,6 @@ class ObjectiveFindings(ReportPart):
     @cached_property
     def contests(self) -> dict[str, Contest]:
         return {name: objective_contest(own) for name, own in runs_by_problem(self.table).items()}
-
-    @cached_property
-    def verdicts(self) -> dict[str, Verdict]:
-        """The verdict on each objective. Their units differ, so each has its own."""
-        return {n: decide([self.contests[n]] if n in self.contests else []) for n in self.sources}
-
-    def choices(self) -> dict[str, Pair]:
-        return {name: own.picks(own.tuner)[0] for name, own in self.verdicts.items() if own.tuner}
-
-    def trial_rows(self) -> Iterator[tuple[Any, ...]]:
-        return trial_rows(self.plan, self.records, self.trial_columns)
 
     @cached_property
     def scores(self) -> pd.DataFrame:

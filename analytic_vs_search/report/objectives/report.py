@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from analytic_vs_search.report.best import verdict_entry
 from analytic_vs_search.report.chart import Chart
 from analytic_vs_search.report.cost_figure import FIGURE as COST
 from analytic_vs_search.report.cost_figure import cost_chart
@@ -12,9 +11,7 @@ from analytic_vs_search.report.objectives.figure import FIGURE, progress_chart
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
 from analytic_vs_search.report.objectives.words import section_of
 from analytic_vs_search.report.section import Section
-from analytic_vs_search.scoring.advice import kind_of
 from analytic_vs_search.scoring.objectives.table import best_choice
-from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
 
 
 class ObjectiveReport(ObjectiveFindings):
@@ -30,13 +27,6 @@ class ObjectiveReport(ObjectiveFindings):
         metrics = [source.metric for source in self.sources.values()]
         cost = cost_chart(list(self.verdicts.values())[:MAX_PROBLEMS], metrics)
         return filter(None, (cost, progress_chart(self)))
-
-    def verdict_entries(self) -> Iterator[dict[str, Any]]:
-        for name, verdict in self.verdicts.items():
-            advice = kind_of(verdict)
-            choice = {"advice": advice, "tuner": verdict.tuner, "optimizer": OWN_OPTIMIZER}
-            choices = {name: choice | {"answer": verdict.answer}} if verdict.tuner else {}
-            yield verdict_entry(verdict, advice, choices)
 
     def recommended(self) -> Iterator[dict[str, Any]]:
         for pair in self.choices().values():

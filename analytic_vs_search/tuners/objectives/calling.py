@@ -92,7 +92,7 @@ def with_constraints(trial: StoredTrial, constraints: dict[str, float]) -> Store
 def _outcome(source: ObjectiveSource, trial: GuidedTrial, seed: int) -> tuple[str, float, str]:
     profiler = sys.getprofile()
     try:
-        with _seeded(seed):
+        with seeded(seed):
             try:
                 answer = source.function(trial)
             finally:
@@ -140,7 +140,7 @@ def _check_formula(trial: GuidedTrial, name: str, must_ask: bool) -> None:
 
 
 @contextmanager
-def _seeded(seed: int) -> Iterator[None]:
+def seeded(seed: int) -> Iterator[None]:
     """The caller's own random streams go on as they were."""
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())

@@ -1,6 +1,5 @@
 """The trial that a user's objective gets: Optuna's own, with some or all of its values given."""
 
-import re
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
@@ -13,6 +12,8 @@ import numpy as np
 import optuna
 import pandas as pd
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+from analytic_vs_search.histories.choices import labels_of, sample, storable
 
 Distribution = Any
 """One of Optuna's three kinds."""
@@ -97,7 +98,7 @@ class GuidedTrial(optuna.Trial):
         return self._answer(name, IntDistribution(low, high, log=log, step=step))
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
-        return self._answer(name, CategoricalDistribution(_labels(choices)), list(choices))
+        return self._answer(name, CategoricalDistribution(labels_of(choices)), list(choices))
 
     def check_expected(self) -> None:
         """Call this once the objective has asked for all that it needs."""
@@ -172,15 +173,6 @@ class GuidedTrial(optuna.Trial):
         return middle(allowed)
 
 
-def sample(trial: optuna.Trial, name: str, allowed: Distribution) -> Any:
-    if isinstance(allowed, CategoricalDistribution):
-        return trial.suggest_categorical(name, allowed.choices)
-    suggest: Any = (
-        trial.suggest_int if isinstance(allowed, IntDistribution) else trial.suggest_float
-    )
-    return suggest(name, allowed.low, allowed.high, step=allowed.step, log=allowed.log)
-
-
 def middle(allowed: Distribution) -> Any:
     if isinstance(allowed, CategoricalDistribution):
         return Place(0)
@@ -195,14 +187,6 @@ def nearest(allowed: Distribution, value: float) -> Any:
     return type(allowed.low)(min(max(value, allowed.low), allowed.high))
 
 
-def storable(value: Any) -> Any:
-    """A value that JSON can hold, and that is the same in every process."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str | int | None) or (isinstance(value, float) and isfinite(value)):
-        return value
-    return getattr(value, "__name__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))[:200]
-
-
 def storable_attribute(value: Any) -> Any:
     """A list of numbers stays one: it may be the scores by fold."""
     value = value.tolist() if isinstance(value, np.ndarray | pd.Series) else value
@@ -210,13 +194,6 @@ def storable_attribute(value: Any) -> Any:
     if is_list and all(isinstance(own, Real) and isfinite(own) for own in value):
         return [storable(own) for own in value]
     return storable(value)
-
-
-def _labels(choices: Sequence[Any]) -> list[Any]:
-    labels: list[Any] = []
-    for choice in map(storable, choices):
-        labels.append(f"{choice} ({len(labels) + 1})" if choice in labels else choice)
-    return labels
 
 
 def _place_of(value: Any, choices: list[Any], labels: Sequence[Any]) -> Place | None:

@@ -13,12 +13,13 @@ import optuna
 from optuna.distributions import CategoricalDistribution, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
 
+from analytic_vs_search.histories.choices import sample, storable
 from analytic_vs_search.histories.history import COMPLETE, PRUNED, sign_of
 from analytic_vs_search.histories.studies import constraints_of
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.tuners.log import Keep, StoredTrial
 from analytic_vs_search.tuners.objectives.calling import call, with_constraints
-from analytic_vs_search.tuners.objectives.guided import Given, Place, sample, storable
+from analytic_vs_search.tuners.objectives.guided import Given, Place
 
 SEARCH, FRESH = "search", "fresh"
 _BEYOND_ANY_SEARCH = 1_000_000
@@ -31,7 +32,10 @@ class ResumableTrials:
         seed: int,
         done: list[StoredTrial],
         keep: Keep,
+        shows_trials: bool = True,
     ) -> None:
+        """Only a user's own function may ask `trial.study` for the trials so far."""
+        self._shows_trials = shows_trials
         self.source, self.seed, self._keep = source, seed, keep
         self.trials: list[StoredTrial] = []
         self._frozen: list[FrozenTrial] = []
@@ -102,7 +106,7 @@ class ResumableTrials:
         )
         if stage == FRESH or self.source.past:
             study.add_trial(optuna.trial.create_trial(value=-sign_of(direction) * np.inf))
-        else:
+        elif self._shows_trials:
             self._frozen += map(frozen, self.trials[len(self._frozen) :])
             study.add_trials(self._frozen)
         return study

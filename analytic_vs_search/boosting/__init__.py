@@ -1,0 +1,1 @@
+"""Boosted trees with LightGBM: the formula for their parameters, and their fits."""

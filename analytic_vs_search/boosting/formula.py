@@ -1,0 +1,78 @@
+"""The parameters of boosted trees, from how much of the target is noise.
+
+One small pilot fit tells that. With ρ its validation loss over a constant's, the signal is
+s = (1 − ρ)/ρ. The parameters have the names that `LGBMRegressor` gives them.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Parameters = dict[str, Any]
+
+DEFAULTS: Parameters = {"learning_rate": 0.1, "num_leaves": 31, "min_child_samples": 20}
+DEFAULTS |= {"colsample_bytree": 1.0, "subsample": 1.0, "reg_lambda": 0.0, "reg_alpha": 0.0}
+DEFAULTS |= {"extra_trees": False}
+"""LightGBM's own."""
+CALIBRATED = DEFAULTS | {"learning_rate": 0.05, "num_leaves": 12, "min_child_samples": 5}
+CALIBRATED |= {"colsample_bytree": 0.8, "subsample": 0.8, "reg_lambda": 1.0}
+"""The best single setting on the development tables of `benchmarks/fit_trees.py`."""
+PILOT = DEFAULTS | {"learning_rate": 0.2, "num_leaves": 10, "min_child_samples": 5}
+_NOISE_WITHIN = 1e-3, 0.98
+_LEAVES_WITHIN, _LEAF_ROWS_WITHIN = (3, 255), (1, 100)
+
+
+class TreeConstants(NamedTuple):
+    """`benchmarks/fit_trees.py` fits them, and shows what each is worth."""
+
+    leaves: float = 0.8
+    """Times the cube root of rows · s, as for the best number of a histogram's bins."""
+    leaf_rows: float = 6.0
+    """Over s: a noisy leaf needs more rows."""
+    penalty: float = 10.0
+    """Over s: under a Gaussian prior, it is the noise's variance over a leaf's."""
+    thinning: float = 0.4
+    """Times ρ, it is the share of the columns that a tree does without."""
+    random_above: float = 0.65
+    """Above this ρ, thresholds are random. That smooths a weak signal, and blurs a sharp one."""
+    row_share: float = 0.8
+    rate: float = 0.05
+    """It is not fitted: a lower one gains a little, and takes longer in proportion."""
+
+
+FITTED = TreeConstants()
+
+
+def by_formula(noise: float, rows: int, constants: TreeConstants = FITTED) -> Parameters:
+    """The parameters for this ρ and number of training rows."""
+    noise = float(np.clip(np.nan_to_num(noise, nan=1.0), *_NOISE_WITHIN))
+    signal = (1 - noise) / noise
+    return DEFAULTS | {
+        "learning_rate": constants.rate,
+        "num_leaves": round(np.clip(constants.leaves * np.cbrt(rows * signal), *_LEAVES_WITHIN)),
+        "min_child_samples": round(np.clip(constants.leaf_rows / signal, *_LEAF_ROWS_WITHIN)),
+        "colsample_bytree": round(1 - constants.thinning * noise, 2),
+        "subsample": constants.row_share,
+        "reg_lambda": float(f"{constants.penalty / signal:.2g}"),
+        "extra_trees": noise > constants.random_above,
+    }
+
+
+def try_formula(noise_of: Callable[[Parameters], float], rows: int, searches: bool) -> None:
+    """Fit the pilot and then the formula's parameters. `noise_of` fits, and gives the ρ.
+
+    If it `searches`, two more fits test the choices that ρ settles least well: the kind of
+    threshold, and then the size of the trees.
+    """
+    parameters = by_formula(noise_of(PILOT), rows)
+    noise = noise_of(parameters)
+    if searches:
+        other = parameters | {"extra_trees": not parameters["extra_trees"]}
+        best = other if noise_of(other) < noise else parameters
+        noise_of(best | {"num_leaves": max(best["num_leaves"] // 3, 2)})
+
+
+def with_trees(parameters: Parameters, trees: int) -> Parameters:
+    """All that `LGBMRegressor` needs. Without `subsample_freq`, it would ignore `subsample`."""
+    return {"n_estimators": trees, **parameters, "subsample_freq": 1}

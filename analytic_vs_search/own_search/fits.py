@@ -1,0 +1,64 @@
+"""A user's estimator on one split of a table."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.metrics import get_scorer
+
+from analytic_vs_search.own_search.model import SearchedModel
+from analytic_vs_search.tables.folds import Folded
+from analytic_vs_search.tables.prepare import Encoder
+
+
+class SearchFits:
+    """`source` is a `Searched`."""
+
+    def __init__(self, source: Any, rows: Folded, seed: int) -> None:
+        self.search, self.rows, self.seed, self._source = source.search, rows, seed, source
+        self.name = source.name
+        dataset, self._encoder, parts = source.dataset, None, (rows.train, rows.test)
+        if source.frame is None:
+            self._encoder = encoder = Encoder(source.split.standardize)
+            train, test = ((dataset.numbers[own], dataset.categories[own]) for own in parts)
+            self._features = [encoder.fit(*train, True), encoder.encode(*test)]
+        else:
+            self._features = [source.frame.iloc[own] for own in parts]
+        target, labels = dataset.target, np.array(dataset.classes)
+        self._codes = None
+        if dataset.classes and type(self.search.final).__module__.startswith("xgboost"):
+            target, self._codes = target.astype(int), labels  # It refuses any other labels.
+        elif dataset.classes:
+            target = labels[target.astype(int)]
+        self._targets = [target[own] for own in parts]
+
+    def fold_scores(self, parameters: Mapping[str, Any]) -> Iterator[float]:
+        for fold in self.rows.folds:
+            fitted, validated = (
+                (self._features[0].take(own, axis=0), self._targets[0][own]) for own in fold
+            )
+            yield float(self.search.scorer(self._estimator(parameters).fit(*fitted), *validated))
+
+    def refit(self, parameters: Mapping[str, Any]) -> SearchedModel:
+        """Fit on all the training rows."""
+        estimator = self._estimator(parameters).fit(self._features[0].copy(), self._targets[0])
+        recipe = self._source.dataset.recipe
+        return SearchedModel(estimator, recipe, self._encoder, self._source.columns, self._codes)
+
+    def measures(self, model: SearchedModel) -> dict[str, float]:
+        """The columns of results.csv that the test rows give."""
+        search, test = self.search, (self._features[1], self._targets[1])
+        found = {"test_score": float(search.scorer(model.estimator_, *test))}
+        constant = DummyClassifier() if self._source.dataset.classes else DummyRegressor()
+        with suppress(Exception):  # A user's own scorer may need more than predictions.
+            scorer = get_scorer(search.metric) if search.scoring is None else search.scorer
+            found["constant_score"] = float(
+                scorer(constant.fit(self._features[0], self._targets[0]), *test)
+            )
+        return found
+
+    def _estimator(self, parameters: Mapping[str, Any]) -> Any:
+        return clone(self.search.estimator).set_params(**clone(dict(parameters), safe=False))

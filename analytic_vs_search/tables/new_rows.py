@@ -1,0 +1,39 @@
+"""Rows for a finished model to predict."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.tables.files import read_file
+from analytic_vs_search.tables.raw import RawTable, as_pandas, from_frame, from_matrix
+from analytic_vs_search.tables.recipe import Recipe
+
+
+def read_new_rows(recipe: Recipe, rows: Any) -> RawTable:
+    """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
+    rows = as_pandas(rows)
+    used = [feature.name for feature in recipe.features]
+    if isinstance(rows, str | os.PathLike):
+        # The header is found by a name, and new rows need not have the target's.
+        known = next(filter(None, used), None)
+        table = read_file(
+            Path(rows).expanduser(), recipe.reading.model_copy(update={"target": known})
+        )
+        if recipe.reading.header_row != 0:
+            return table
+    elif isinstance(rows, pd.DataFrame) and not pd.api.types.is_integer_dtype(rows.columns):
+        return from_frame(rows, used)
+    else:
+        table = from_matrix(rows)
+    names = list(recipe.names)
+    if len(table.names) != len(names):
+        del names[recipe.target]
+    if len(table.names) != len(names):
+        raise InputError(
+            f"These rows have {len(table.names)} columns, but the study's table has "
+            f"{len(names)} features."
+        )
+    return RawTable(names, table.columns)
