@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TORCH := torch==2.13.0
-REPORTS := paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm
+REPORTS := paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm trees
 
 .PHONY: demo test test-lowest docs reports
 

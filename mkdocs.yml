@@ -26,6 +26,7 @@ plugins:
 nav:
   - README.md
   - docs/tables.md
+  - docs/trees.md
   - docs/penalty.md
   - docs/models.md
   - docs/pytorch.md

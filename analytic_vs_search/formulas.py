@@ -46,7 +46,7 @@ def lightgbm_parameters(X: Any, y: Any, *, labels: bool | None = None) -> dict[s
         >>> from analytic_vs_search import formulas
         >>> X, y = make_friedman1(1500, noise=1, random_state=0)
         >>> parameters = formulas.lightgbm_parameters(X[:1000], y[:1000])
-        >>> model = LGBMRegressor(**parameters, verbose=-1).fit(X[:1000], y[:1000])
+        >>> model = LGBMRegressor(**parameters, verbose=-1, n_jobs=1).fit(X[:1000], y[:1000])
         >>> model.score(X[1000:], y[1000:]) > 0.9
         True
     """

@@ -2,8 +2,8 @@
 
     python benchmarks/fit_trees.py [formula] [calibrated] [ablation]
 
-It uses the development tables of `tree_tables.py`. To be quick and steady, a fit gets at most
-`MOST_ROWS` rows, and is judged on all the others at its best number of trees, without a refit.
+It uses the development tables of `tree_tables.py`. To be quick, it takes at most `MOST_ROWS` rows
+of each, and judges a fit on a third of those at its best number of trees, without a refit.
 """
 
 import sys
@@ -20,18 +20,19 @@ from analytic_vs_search.boosting.formula import CALIBRATED, FITTED, PILOT, Param
 from analytic_vs_search.tables.splits import Split
 
 TABLES = tree_tables(held_out=False)
-MOST_ROWS, LEAST_GAIN = 5000, 0.001
+MOST_ROWS, LEAST_GAIN = 6000, 0.001
 CASES = [
     (n, seed)
     for n, own in enumerate(TABLES)
     for seed in range(1 + (own.dataset.target.size < 2000))
 ]
 CONSTANTS = {
-    "leaves": (0.2, 0.3, 0.5, 0.8, 1.2, 2.0),
-    "leaf_rows": (0.5, 2.0, 6.0, 15.0, 40.0),
-    "penalty": (0.3, 1.0, 3.0, 10.0, 30.0, 100.0),
-    "thinning": (0.0, 0.2, 0.4, 0.6, 0.8),
-    "random_above": (0.0, 0.15, 0.3, 0.5, 0.65, 0.8, 1.0),
+    "leaves": (0.5, 0.8, 1.2, 1.8),
+    "leaves_power": (0.0, 0.1, 0.2, 0.33),
+    "leaf_rows": (0.0, 0.5, 2.0, 6.0),
+    "penalty": (0.1, 0.3, 1.0, 3.0, 10.0),
+    "columns": (0.7, 0.8, 0.9, 1.0),
+    "thinning": (0.0, 0.2, 0.4, 0.6),
     "row_share": (0.5, 0.65, 0.8, 1.0),
 }
 SETTINGS = {
@@ -47,7 +48,7 @@ SETTINGS = {
 @cache
 def _fits(number: int, seed: int) -> Any:
     rows = TABLES[number].dataset.target.size
-    return TABLES[number].fits(seed, Split(0.0, max(0.35, 1 - MOST_ROWS / rows)))
+    return TABLES[number].fits(seed, Split(max(1 - MOST_ROWS / rows, 0.0), 1 / 3))
 
 
 @Memory(CACHE, verbose=0).cache

@@ -35,7 +35,7 @@ def test_plug_in_examples_are_short_and_run(example):
     "example",
     [
         code
-        for page in ("options", "models", "pytorch", "objectives")
+        for page in ("options", "models", "pytorch", "objectives", "trees")
         for code in blocks(f"docs/{page}.md", "python")
         if not re.search("lightning|accelerate|skorch", code)  # See pytorch/test_recipes.py.
     ],
@@ -49,6 +49,8 @@ def test_plug_in_examples_are_short_and_run(example):
         "network",
         "audit",
         "objective",
+        "trees",
+        "search",
     ],
 )
 def test_python_examples_run(example, capsys):

@@ -80,7 +80,7 @@ def test_layers_keep_to_their_jobs(place):
 def test_only_the_kinds_test_for_a_kind_of_problem():
     of_a_kind = {kind.__name__ for kind in KINDS} | {"Problem", "TorchProblem", "Objective"}
     of_a_kind |= {"Supervised", "Function", "CustomSource", "TorchSource", "ObjectiveSource"}
-    of_a_kind |= {"Instance", "TorchInstance"}
+    of_a_kind |= {"Instance", "TorchInstance", "Boosted", "Searched"}
     labels = {"function", "plug-in", "torch", "objective", "linear", "mlp", "logistic"}
     layers = ("planning", "running", "storage", "scoring", "report", "results", "api", "checks")
     found = []

@@ -5,10 +5,14 @@ keeps the result of every version that it has seen.
 """
 
 import json
+import re
 
+import lightgbm
 import optuna
 import pytest
 import torch
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
 
 from analytic_vs_search import Objective, Problem, TorchProblem
 from analytic_vs_search.tuners.registry import TUNERS
@@ -45,6 +49,8 @@ STUDIES = {
     "mlp in batches with a free penalty": TABLE
     | {"model": "mlp", "batch_size": 16, "l2": "auto", "max_epochs": 8},
     "torch": {"problems": [TorchProblem("net", network, torch.nn.MSELoss(), ROWS, 8, 3)]},
+    "lightgbm": {"data": regression(200), "model": "lightgbm", "max_epochs": 20},
+    "own search": TABLE | {"model": GridSearchCV(Ridge(), {"alpha": [0.1, 3, 30]}, cv=2)},
     "objective": {"problems": [Objective("valley", valley)]},
 }
 
@@ -54,12 +60,13 @@ def results_of(study):
     options = {"tuners": [*OURS, *SAMPLED], "optimizers": "gd,adam", "max_epochs": 3, "trials": 12}
     results = run(**options | STUDIES[study])
     plan, table = results._report.plan, results.table
-    values = table.filter(["fresh_value", "final_loss"]).bfill(axis=1).iloc[:, 0]
+    values = table.filter(["fresh_value", "final_loss", "objective"]).bfill(axis=1).iloc[:, 0]
     for planned, value in zip(plan.runs, values, strict=True):
         tuner = plan.tuners[planned.tuner]
         version = plan.problems[planned.problem].key_parts(tuner, planned.optimizer)[0]
         version = version[0] if study == "torch" else version  # The rest is a package's source.
         library = f" optuna {optuna.__version__}" if tuner.name in SAMPLED else ""
+        library += f" lightgbm {lightgbm.__version__}" if study == "lightgbm" else ""
         if value == value:
             yield f"{study}/{planned.optimizer}/{tuner.name} {version}{library}", min(value, 1e9)
 
@@ -67,8 +74,9 @@ def results_of(study):
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_result_changes_only_with_its_version(study):
     recorded = json.loads(RECORDED.read_text())
-    found = {n: x for n, x in results_of(study) if n in recorded or " optuna " not in n}
-    assert found
+    found = {n: x for n, x in results_of(study) if n in recorded or not re.search(r"\d\.\d", n)}
+    if not found:
+        pytest.skip("No results are recorded for this version of LightGBM.")
     assert found == pytest.approx({name: recorded.get(name) for name in found}, rel=1e-4, abs=1e-9)
 
 

@@ -46,10 +46,10 @@ class TreeFits:
     def __init__(self, dataset: Dataset, rows: Folded, stopping: Stopping, seed: int) -> None:
         self.dataset, self.rows, self._stopping = dataset, rows, stopping
         labels = len(dataset.classes)
-        self._fixed: Parameters = {"seed": seed, "num_threads": 1, "verbose": -1}
-        self._fixed |= {"subsample_freq": 1, "force_col_wise": True, "feature_pre_filter": False}
-        self._fixed |= {"objective": {0: "regression", 2: "binary"}.get(labels, "multiclass")}
-        self._fixed |= {"num_class": dataset.outputs}
+        self.fixed: Parameters = {"seed": seed, "num_threads": 1, "verbose": -1}
+        self.fixed |= {"subsample_freq": 1, "force_col_wise": True, "feature_pre_filter": False}
+        self.fixed |= {"objective": {0: "regression", 2: "binary"}.get(labels, "multiclass")}
+        self.fixed |= {"num_class": dataset.outputs}
 
     @cached_property
     def _binned(self) -> Any:
@@ -62,7 +62,7 @@ class TreeFits:
             features[at : at + block.size] = np.hstack(
                 [dataset.numbers[block], dataset.categories[block]]
             )
-        options = {"categorical_feature": list(range(first, first + width)), "params": self._fixed}
+        options = {"categorical_feature": list(range(first, first + width)), "params": self.fixed}
         return lightgbm().Dataset(features, dataset.target[train], **options).construct()
 
     @cached_property
@@ -86,7 +86,7 @@ class TreeFits:
         `report` is told of that loss and the trees so far, and may raise to stop."""
         boosters = []
         for fitted, validated in self._folds:
-            boosters.append(booster := lightgbm().Booster(self._fixed | parameters, fitted))
+            boosters.append(booster := lightgbm().Booster(self.fixed | parameters, fitted))
             booster.add_valid(validated, "validation")
         lowest, best, next_report = np.inf, 1, _FIRST_REPORT
         for trees in range(1, self._stopping.most_trees + 1):
@@ -105,7 +105,7 @@ class TreeFits:
 
     def refit(self, parameters: Parameters) -> Trees:
         """Fit `n_estimators` trees on all the training rows."""
-        model = lightgbm().train(self._fixed | parameters, self._binned)
+        model = lightgbm().train(self.fixed | parameters, self._binned)
         return Trees(model, self.dataset.classes)
 
     def measures(self, model: Trees) -> dict[str, float]:

@@ -15,7 +15,7 @@ DEFAULTS: Parameters = {"learning_rate": 0.1, "num_leaves": 31, "min_child_sampl
 DEFAULTS |= {"colsample_bytree": 1.0, "subsample": 1.0, "reg_lambda": 0.0, "reg_alpha": 0.0}
 DEFAULTS |= {"extra_trees": False}
 """LightGBM's own."""
-CALIBRATED = DEFAULTS | {"learning_rate": 0.05, "num_leaves": 12, "min_child_samples": 5}
+CALIBRATED = DEFAULTS | {"learning_rate": 0.05, "num_leaves": 12, "min_child_samples": 1}
 CALIBRATED |= {"colsample_bytree": 0.8, "subsample": 0.8, "reg_lambda": 1.0}
 """The best single setting on the development tables of `benchmarks/fit_trees.py`."""
 PILOT = DEFAULTS | {"learning_rate": 0.2, "num_leaves": 10, "min_child_samples": 5}
@@ -26,16 +26,18 @@ _LEAVES_WITHIN, _LEAF_ROWS_WITHIN = (3, 255), (1, 100)
 class TreeConstants(NamedTuple):
     """`benchmarks/fit_trees.py` fits them, and shows what each is worth."""
 
-    leaves: float = 0.8
-    """Times the cube root of rows · s, as for the best number of a histogram's bins."""
-    leaf_rows: float = 6.0
+    leaves: float = 1.2
+    """Times the cube root of the rows, as for the best number of a histogram's bins."""
+    leaves_power: float = 0.1
+    """The leaves also grow with this power of s."""
+    leaf_rows: float = 0.5
     """Over s: a noisy leaf needs more rows."""
-    penalty: float = 10.0
+    penalty: float = 1.0
     """Over s: under a Gaussian prior, it is the noise's variance over a leaf's."""
-    thinning: float = 0.4
-    """Times ρ, it is the share of the columns that a tree does without."""
-    random_above: float = 0.65
-    """Above this ρ, thresholds are random. That smooths a weak signal, and blurs a sharp one."""
+    columns: float = 0.8
+    """The share of the columns that a tree gets if there is no noise."""
+    thinning: float = 0.2
+    """Times ρ, it is taken off that share."""
     row_share: float = 0.8
     rate: float = 0.05
     """It is not fitted: a lower one gains a little, and takes longer in proportion."""
@@ -48,14 +50,14 @@ def by_formula(noise: float, rows: int, constants: TreeConstants = FITTED) -> Pa
     """The parameters for this ρ and number of training rows."""
     noise = float(np.clip(np.nan_to_num(noise, nan=1.0), *_NOISE_WITHIN))
     signal = (1 - noise) / noise
+    leaves = constants.leaves * np.cbrt(rows) * signal**constants.leaves_power
     return DEFAULTS | {
         "learning_rate": constants.rate,
-        "num_leaves": round(np.clip(constants.leaves * np.cbrt(rows * signal), *_LEAVES_WITHIN)),
+        "num_leaves": round(np.clip(leaves, *_LEAVES_WITHIN)),
         "min_child_samples": round(np.clip(constants.leaf_rows / signal, *_LEAF_ROWS_WITHIN)),
-        "colsample_bytree": round(1 - constants.thinning * noise, 2),
+        "colsample_bytree": round(constants.columns - constants.thinning * noise, 2),
         "subsample": constants.row_share,
         "reg_lambda": float(f"{constants.penalty / signal:.2g}"),
-        "extra_trees": noise > constants.random_above,
     }
 
 

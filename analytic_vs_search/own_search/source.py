@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin, RegressorMixin, clone, is_classifier
-from sklearn.metrics import check_scoring
+from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.model_selection import ParameterGrid, ParameterSampler, check_cv
 from sklearn.pipeline import Pipeline
 
-from analytic_vs_search.errors import InputError, describe
+from analytic_vs_search.errors import InputError, describe, unknown
 from analytic_vs_search.own_search.fits import SearchFits
 from analytic_vs_search.own_search.space import SearchedSpace
 from analytic_vs_search.tables.dataset import Dataset
@@ -46,6 +46,8 @@ class UsersSearch:
                 "The search chooses by a function, which no other tuner could. Set refit=True."
             )
         self.scoring, self.metric = self._metric(search.scoring, search.refit)
+        if isinstance(self.scoring, str) and self.scoring not in get_scorer_names():
+            raise unknown("scoring", self.scoring, get_scorer_names())
         try:
             self.scorer = check_scoring(self.estimator, self.scoring)
             for grid in self.space.grids:

@@ -23,7 +23,8 @@ from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
 ELSEWHERE = {"analytic-tpe", "analytic-search", "schedule-free", "lr-finder", "calibrated"}
-"""They do not apply to a quadratic with a known optimum."""
+ELSEWHERE |= {"as-written"}
+"""They do not apply to a quadratic with a known optimum. `tests/fits` has the last one's tests."""
 ROWS = tuple(torch.tensor(part).float().view(60, -1) for part in regression())
 
 
@@ -45,9 +46,11 @@ def line_by_formula(trial):
     return loss(model(ROWS[0]), ROWS[1]).item()
 
 
-@pytest.mark.parametrize("name", sorted(ELSEWHERE))
+@pytest.mark.parametrize("name", sorted(ELSEWHERE - {"as-written"}))
 def test_the_other_tuners_train_where_they_apply_and_repeat_themselves(name):
-    problem = TorchProblem("line", partial(torch.nn.Linear, 4, 1), torch.nn.MSELoss(), ROWS, 4, 60)
+    problem = TorchProblem(
+        "line", partial(torch.nn.Linear, 4, 1), torch.nn.MSELoss(), ROWS, 60, 200
+    )
     column = "fresh_value" if name == "analytic-tpe" else "final_loss"
     if name == "analytic-tpe":  # No rate in its own range trains at all.
         problem = Objective("line", line_by_formula, learning_rate="lr")
@@ -124,7 +127,7 @@ def test_scores_rank_converged_then_missed_then_diverged():
 
 def test_searches_share_the_space_and_keep_their_best_trial():
     searches = [name for name, tuner in TUNERS.items() if tuner.family == "search"]
-    searches.remove("analytic-tpe")  # Only an Objective has it.
+    searches = [name for name in searches if name not in ELSEWHERE]
     space = {"learning_rate": [0.01, 0.3], "alpha": [0.2, 0.4]}
     results = run(problems="f3", optimizers="momentum", tuners=searches, space=space, trials=12)
     trials = results.trials

@@ -62,7 +62,9 @@ def fits_section(problem: Any, verdict: Verdict, runs: dict[str, list[Fields]]) 
         f"fitted again on all the training rows. The {wording.label} is on test rows that no tuner "
         f"saw, and {'higher' if problem.metric else 'lower'} is better. {wording.legend()}"
     )
-    table = text_table(wording.columns(**columns, **scores_of(pairs)), 1)
+    table = text_table(
+        wording.columns(**columns, **({} if problem.metric else scores_of(pairs))), 1
+    )
     code, points = pasteable(chosen) if chosen else "", as_points(parts, notes)
     return Section(
         wording.headline(), points, table, legend.strip(), problem.name, code, verdict.answer

@@ -55,7 +55,7 @@ def trial_rows(plan: Plan, records: Records, columns: Sequence[str]) -> Iterator
                 "message": trial["message"] or None,
             }
             row["parameters"] = as_json(trial["parameters"])
-            yield tuple(row.get(name, np.nan) for name in columns)
+            yield tuple(np.nan if row.get(name) is None else row[name] for name in columns)
 
 
 def as_json(parameters: dict[str, Any]) -> str:
