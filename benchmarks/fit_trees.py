@@ -28,12 +28,10 @@ CASES = [
 ]
 CONSTANTS = {
     "leaves": (0.5, 0.8, 1.2, 1.8),
-    "leaves_power": (0.0, 0.1, 0.2, 0.33),
     "leaf_rows": (0.0, 0.5, 2.0, 6.0),
     "penalty": (0.1, 0.3, 1.0, 3.0, 10.0),
     "columns": (0.7, 0.8, 0.9, 1.0),
     "thinning": (0.0, 0.2, 0.4, 0.6),
-    "row_share": (0.5, 0.65, 0.8, 1.0),
 }
 SETTINGS = {
     "num_leaves": (3, 5, 8, 12, 20, 31, 50),
@@ -94,10 +92,10 @@ def calibrated() -> None:
 
 
 def ablation() -> None:
-    """Each term is replaced by the calibrated constant, or the row share by all rows."""
+    """Each term is replaced by the calibrated constant."""
     whole = loss_of(by_formula)
-    changes = {name: {name: CALIBRATED[name]} for name in SETTINGS} | {"all": CALIBRATED}
-    for name, change in (changes | {"subsample": {"subsample": 1.0}}).items():
+    changes = {name: {name: CALIBRATED[name]} for name in list(SETTINGS)[:4]} | {"all": CALIBRATED}
+    for name, change in changes.items():
         ratio = loss_of(lambda *known, change=change: by_formula(*known) | change) / whole
         print(f"{name}: {ratio:.3f}", flush=True)
 

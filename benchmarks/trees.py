@@ -1,9 +1,8 @@
 """The formula for boosted trees against 50 TPE trials, and against other people's defaults.
 
-    python benchmarks/trees.py [held-out] [speed] [memory] [--most-rows=N]
+    python benchmarks/trees.py [held-out] [speed] [memory]
 
-`held-out` uses the tables of `tree_tables.py` that played no part in the fit, with one seed. With
-`--most-rows`, a larger table is cut to a random sample of that size.
+`held-out` uses the tables of `tree_tables.py` that played no part in the fit.
 """
 
 import json
@@ -26,23 +25,14 @@ from analytic_vs_search import Study
 from analytic_vs_search.boosting.formula import with_trees
 from analytic_vs_search.boosting.source import suggest
 from analytic_vs_search.planning.options import TREE_RANGES, SearchSpace
-from analytic_vs_search.tables.load import load_table
-from analytic_vs_search.tables.spec import TableSpec
 
+SEEDS = 2
 COLUMNS = ["problem", "tuner", "test_loss", "constant_loss", "total_seconds"]
 PYTABKIT = {
     True: {"learning_rate": 0.04, "num_leaves": 50, "min_child_samples": 40, "subsample": 0.75},
     False: {"learning_rate": 0.05, "num_leaves": 100, "min_child_samples": 3, "subsample": 0.7},
 }
 """By whether the target has labels (Holzmüller and others, 2024)."""
-
-
-def _cut(table: TreeTable, most_rows: int) -> TreeTable:
-    frame = table.spec["source"].dropna(subset=table.spec["target"])
-    if len(frame) <= most_rows:
-        return table
-    spec = table.spec | {"source": frame.sample(most_rows, random_state=0)}
-    return table._replace(spec=spec, dataset=load_table(TableSpec(**spec), "either", False))
 
 
 def _frame(table: TreeTable) -> pd.DataFrame:
@@ -78,12 +68,12 @@ class _CatBoost:
 
 
 @Memory(CACHE, verbose=0).cache(ignore=["table"])
-def _rival(name: str, problem: str, rows: int, table: TreeTable) -> list[Any]:
+def _rival(name: str, problem: str, seed: int, table: TreeTable) -> list[Any]:
     """LightGBM's rivals get the same early stopping and refit as the tuners."""
     import catboost  # noqa: F401  Before the clock starts.
     import flaml.default  # noqa: F401
 
-    fits, began = table.fits(0, SPLIT), time.perf_counter()
+    fits, began = table.fits(seed, SPLIT), time.perf_counter()
     if name == "catboost":
         model: Any = _CatBoost(table, fits.rows.train)
     else:
@@ -98,14 +88,15 @@ def _rival(name: str, problem: str, rows: int, table: TreeTable) -> list[Any]:
     return [problem, name, found["test_loss"], found["constant_loss"], seconds]
 
 
-def held_out(most_rows: int) -> None:
-    tables = [_cut(table, most_rows) for table in tree_tables(held_out=True)]
+def held_out() -> None:
+    tables = tree_tables(held_out=True)
     tables.sort(key=lambda table: -table.dataset.target.size * table.dataset.outputs)
-    study = Study(data=[own.spec for own in tables], model="lightgbm", seeds=1, figures=False)
+    study = Study(data=[own.spec for own in tables], model="lightgbm", seeds=SEEDS, figures=False)
     runs = study.run(out=CACHE / "trees", on_notes=len).table[COLUMNS]
     others = Parallel(-1)(
-        delayed(_rival)(name, table.spec["name"], table.dataset.target.size, table)
+        delayed(_rival)(name, table.spec["name"], seed, table)
         for table in tables
+        for seed in range(SEEDS)
         for name in ("pytabkit", "flaml", "catboost")
     )
     runs = pd.concat([runs, pd.DataFrame(others, columns=COLUMNS)])
@@ -181,7 +172,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    most = next((int(word.partition("=")[2]) for word in sys.argv if "=" in word), 50_000)
-    parts = {"held-out": lambda: held_out(most), "speed": speed, "memory": memory}
-    for part in [word for word in sys.argv[1:] if "=" not in word] or parts:
+    parts = {"held-out": held_out, "speed": speed, "memory": memory}
+    for part in sys.argv[1:] or parts:
         parts[part]()

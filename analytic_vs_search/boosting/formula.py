@@ -16,7 +16,7 @@ DEFAULTS |= {"colsample_bytree": 1.0, "subsample": 1.0, "reg_lambda": 0.0, "reg_
 DEFAULTS |= {"extra_trees": False}
 """LightGBM's own."""
 CALIBRATED = DEFAULTS | {"learning_rate": 0.05, "num_leaves": 12, "min_child_samples": 1}
-CALIBRATED |= {"colsample_bytree": 0.8, "subsample": 0.8, "reg_lambda": 1.0}
+CALIBRATED |= {"colsample_bytree": 0.8, "reg_lambda": 1.0}
 """The best single setting on the development tables of `benchmarks/fit_trees.py`."""
 PILOT = DEFAULTS | {"learning_rate": 0.2, "num_leaves": 10, "min_child_samples": 5}
 _NOISE_WITHIN = 1e-3, 0.98
@@ -26,19 +26,16 @@ _LEAVES_WITHIN, _LEAF_ROWS_WITHIN = (3, 255), (1, 100)
 class TreeConstants(NamedTuple):
     """`benchmarks/fit_trees.py` fits them, and shows what each is worth."""
 
-    leaves: float = 1.2
+    leaves: float = 0.8
     """Times the cube root of the rows, as for the best number of a histogram's bins."""
-    leaves_power: float = 0.1
-    """The leaves also grow with this power of s."""
     leaf_rows: float = 0.5
     """Over s: a noisy leaf needs more rows."""
-    penalty: float = 1.0
+    penalty: float = 3.0
     """Over s: under a Gaussian prior, it is the noise's variance over a leaf's."""
     columns: float = 0.8
     """The share of the columns that a tree gets if there is no noise."""
     thinning: float = 0.2
     """Times ρ, it is taken off that share."""
-    row_share: float = 0.8
     rate: float = 0.05
     """It is not fitted: a lower one gains a little, and takes longer in proportion."""
 
@@ -50,13 +47,12 @@ def by_formula(noise: float, rows: int, constants: TreeConstants = FITTED) -> Pa
     """The parameters for this ρ and number of training rows."""
     noise = float(np.clip(np.nan_to_num(noise, nan=1.0), *_NOISE_WITHIN))
     signal = (1 - noise) / noise
-    leaves = constants.leaves * np.cbrt(rows) * signal**constants.leaves_power
+    leaves = constants.leaves * np.cbrt(rows)
     return DEFAULTS | {
         "learning_rate": constants.rate,
         "num_leaves": round(np.clip(leaves, *_LEAVES_WITHIN)),
         "min_child_samples": round(np.clip(constants.leaf_rows / signal, *_LEAF_ROWS_WITHIN)),
         "colsample_bytree": round(constants.columns - constants.thinning * noise, 2),
-        "subsample": constants.row_share,
         "reg_lambda": float(f"{constants.penalty / signal:.2g}"),
     }
 
@@ -64,15 +60,16 @@ def by_formula(noise: float, rows: int, constants: TreeConstants = FITTED) -> Pa
 def try_formula(noise_of: Callable[[Parameters], float], rows: int, searches: bool) -> None:
     """Fit the pilot and then the formula's parameters. `noise_of` fits, and gives the ρ.
 
-    If it `searches`, two more fits test the choices that ρ settles least well: the kind of
-    threshold, and then the size of the trees.
+    If it `searches`, two more fits test what ρ does not settle: random thresholds, and then smaller
+    trees for a noisy target or larger ones for a clean one.
     """
     parameters = by_formula(noise_of(PILOT), rows)
     noise = noise_of(parameters)
     if searches:
-        other = parameters | {"extra_trees": not parameters["extra_trees"]}
+        other = parameters | {"extra_trees": True}
         best = other if noise_of(other) < noise else parameters
-        noise_of(best | {"num_leaves": max(best["num_leaves"] // 3, 2)})
+        factor = 1 / 3 if noise > 0.5 else 3
+        noise_of(best | {"num_leaves": max(round(best["num_leaves"] * factor), 2)})
 
 
 def with_trees(parameters: Parameters, trees: int) -> Parameters:
