@@ -134,3 +134,22 @@ def test_log_chances_stay_finite_where_the_chances_round_to_zero(labels):
     )
     assert (model.predict_proba(1e4 * features) == 0).any()
     assert np.isfinite(model.predict_log_proba(1e4 * features)).all()
+
+
+def test_balancing_a_rare_class_does_not_make_a_network_memorise_it():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(9000, 2))
+    labels = 2 * features[:, 0] + rng.logistic(size=9000) > 5
+    weights = np.where(labels[1000:], 1 / labels.mean(), 1)
+    ours, theirs = (
+        log_loss(
+            labels[1000:],
+            model.fit(features[:1000], labels[:1000]).predict_proba(features[1000:]),
+            sample_weight=weights,
+        )
+        for model in (
+            AnalyticClassifier(100, max_epochs=1000, class_weight="balanced"),
+            LogisticRegression(class_weight="balanced"),
+        )
+    )
+    assert ours < 1.25 * theirs

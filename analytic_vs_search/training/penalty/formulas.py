@@ -102,8 +102,10 @@ class MacKay:
         errors, expected = residuals(outputs, self._sample.target, free.labels)
         if free.labels:
             noise_over_rows = self._overlap(errors, expected, count) / (2 * free.rows)
+            noise_over_rows *= self._unevenness(1.0)
         else:
             noise_over_rows = loss / max(free.observations - count, 0.5)
+            noise_over_rows *= self._unevenness(errors**2)
         noise = self._noise_share(errors)
         self.misses_a_pattern = (1 - noise) * loss > _MUCH_UNLEARNT * free.constant_loss
         wanted = constants.gain * noise * noise_over_rows * count / size
@@ -112,6 +114,11 @@ class MacKay:
         most = constants.most_change**epochs
         allowed = np.clip(wanted, l2 / most, l2 * most)
         return float(np.clip(allowed, *_RANGE))
+
+    def _unevenness(self, variances: Array | float) -> float:
+        """How many times noisier the rows' weights make a mean of errors with these variances."""
+        shares = self._sample.shares / self._sample.shares.mean()
+        return max(float(np.sum(shares**2 * variances) / (np.sum(shares * variances) or 1.0)), 1.0)
 
     def _noise_share(self, errors: Array) -> float:
         """What a line cannot fit is noise to it, whatever its pattern."""
@@ -130,5 +137,7 @@ class MacKay:
         overlap = min(constants.optimism * dispersion**constants.dispersion_power, 1.0)
         # Only the rows near a boundary determine weights, and with many labels they are too few.
         near = self._free.rows * expected.mean() ** 2 / squares
-        memory = (count / self._free.observations / constants.memorising) ** 2
+        memory = (
+            self._unevenness(1.0) * count / self._free.observations / constants.memorising
+        ) ** 2
         return float(min(overlap * near / (near + count) + memory, 1.0))
