@@ -16,7 +16,7 @@ DEFAULTS |= {"colsample_bytree": 1.0, "subsample": 1.0, "reg_lambda": 0.0, "reg_
 DEFAULTS |= {"extra_trees": False}
 """LightGBM's own."""
 CALIBRATED = DEFAULTS | {"learning_rate": 0.05, "num_leaves": 12, "min_child_samples": 1}
-CALIBRATED |= {"colsample_bytree": 0.8, "reg_lambda": 1.0}
+CALIBRATED |= {"colsample_bytree": 0.65, "reg_lambda": 3.0}
 """The best single setting on the development tables of `benchmarks/fit_trees.py`."""
 PILOT = DEFAULTS | {"learning_rate": 0.2, "num_leaves": 10, "min_child_samples": 5}
 _NOISE_WITHIN = 1e-3, 0.98
