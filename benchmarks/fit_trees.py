@@ -28,7 +28,6 @@ CASES = [
 ]
 CONSTANTS = {
     "leaves": (0.5, 0.8, 1.2, 1.8),
-    "leaf_rows": (0.0, 0.5, 2.0, 6.0),
     "penalty": (0.1, 0.3, 1.0, 3.0, 10.0),
     "columns": (0.7, 0.8, 0.9, 1.0),
     "thinning": (0.0, 0.2, 0.4, 0.6),
@@ -94,7 +93,8 @@ def calibrated() -> None:
 def ablation() -> None:
     """Each term is replaced by the calibrated constant."""
     whole = loss_of(by_formula)
-    changes = {name: {name: CALIBRATED[name]} for name in list(SETTINGS)[:4]} | {"all": CALIBRATED}
+    terms = "num_leaves", "reg_lambda", "colsample_bytree"
+    changes = {name: {name: CALIBRATED[name]} for name in terms} | {"all": CALIBRATED}
     for name, change in changes.items():
         ratio = loss_of(lambda *known, change=change: by_formula(*known) | change) / whole
         print(f"{name}: {ratio:.3f}", flush=True)

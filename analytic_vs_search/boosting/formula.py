@@ -20,7 +20,7 @@ CALIBRATED |= {"colsample_bytree": 0.65, "reg_lambda": 3.0}
 """The best single setting on the development tables of `benchmarks/fit_trees.py`."""
 PILOT = DEFAULTS | {"learning_rate": 0.2, "num_leaves": 10, "min_child_samples": 5}
 _NOISE_WITHIN = 1e-3, 0.98
-_LEAVES_WITHIN, _LEAF_ROWS_WITHIN = (3, 255), (1, 100)
+_LEAVES_WITHIN = 3, 255
 
 
 class TreeConstants(NamedTuple):
@@ -28,8 +28,6 @@ class TreeConstants(NamedTuple):
 
     leaves: float = 0.8
     """Times the cube root of the rows, as for the best number of a histogram's bins."""
-    leaf_rows: float = 0.5
-    """Over s: a noisy leaf needs more rows."""
     penalty: float = 3.0
     """Over s: under a Gaussian prior, it is the noise's variance over a leaf's."""
     columns: float = 0.8
@@ -51,7 +49,7 @@ def by_formula(noise: float, rows: int, constants: TreeConstants = FITTED) -> Pa
     return DEFAULTS | {
         "learning_rate": constants.rate,
         "num_leaves": round(np.clip(leaves, *_LEAVES_WITHIN)),
-        "min_child_samples": round(np.clip(constants.leaf_rows / signal, *_LEAF_ROWS_WITHIN)),
+        "min_child_samples": 1,  # The penalty already shrinks a small leaf.
         "colsample_bytree": round(constants.columns - constants.thinning * noise, 2),
         "reg_lambda": float(f"{constants.penalty / signal:.2g}"),
     }

@@ -161,7 +161,7 @@ def test_more_noise_never_gives_larger_or_freer_trees(first, second, rows):
     clean, noisy = (by_formula(noise, rows) for noise in sorted((first, second)))
     assert 2 <= noisy["num_leaves"] <= clean["num_leaves"]
     assert 0 < noisy["colsample_bytree"] <= clean["colsample_bytree"] <= 1
-    assert all(noisy[name] >= clean[name] > 0 for name in ("min_child_samples", "reg_lambda"))
+    assert noisy["reg_lambda"] >= clean["reg_lambda"] > 0
 
 
 @pytest.mark.filterwarnings("ignore")
