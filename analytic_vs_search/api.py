@@ -41,7 +41,7 @@ class Study:
         file: A TOML study file.
         name: The study's title, and its folder's name. By default, its file's or table's.
         problems: Built-in names, `openml:<name>`, `module:attribute`, or objects: a `Problem`, a
-            `TorchProblem` or an `Objective`.
+            `TorchProblem` or an `Objective`. Without `data`, a few built-in ones are the default.
         data: A table of your own: a path, a DataFrame, a pair `(X, y)`, a dict with one of those
             under `source` beside its table options, or a list of any of these.
         target: The column to predict.
@@ -67,7 +67,8 @@ class Study:
         optimizers: Any of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
             default, and for PyTorch `adamw`.
         tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
-            `StepRule` or `Search`.
+            `StepRule` or `Search`. Objectives, `lightgbm` and your own search have default tuners
+            of their own.
         seeds: How often each run is repeated, with another split and start. By default 5.
         trials: Each search's budget. By default 50.
         max_epochs: Each training run's budget. By default 1,000, or 200 for an MLP.
@@ -77,7 +78,7 @@ class Study:
         batch_size: The most rows in a step. By default all.
         schedule: `constant`, as by default, or `linear` to decay the learning rate to 0.
         objective: Whether tuners minimise the `training` loss, as by default, or the `validation`
-            loss with early stopping.
+            loss with early stopping, as they always do under `l2="auto"`.
         validation_size: The share of the training rows held out for that. By default 0.2.
         patience: Epochs without a better validation loss before a stop. By default 20.
         standardize: False leaves the features and the target in their own units.

@@ -13,7 +13,8 @@ _PASSWORD = re.compile(
 
 
 class InputError(ValueError):
-    """Bad input, found before any training. The message names the cause and the cure.
+    """Bad input, found before any training or at an objective's first trial. The message names
+    the cause and the cure.
 
     Example:
         >>> from analytic_vs_search import InputError, Study

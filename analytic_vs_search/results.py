@@ -50,7 +50,8 @@ class Results:
     @property
     def scores(self) -> pd.DataFrame:
         """Shares and medians across seeds, per problem × optimizer × tuner. `epochs` is infinite
-        where at least half of the seeds missed the target, and `mean_test_loss` is what decides."""
+        where at least half of the seeds missed the target, and `mean_test_loss` is what decides,
+        or for an objective `value`."""
         return self._report.joined("scores")
 
     def summary(self) -> str:

@@ -23,7 +23,9 @@ def test_each_kind_keeps_its_runs_and_its_verdict(problems):
     alone, choices = [], {}
     for problem in problems:
         alone.append(run(problems=[problem], **OPTIONS))
-        choices |= json.loads(Path("out/best.json").read_text())["verdict"]["choices"]
+        verdict = json.loads(Path("out/best.json").read_text())["verdict"]
+        said = {key: verdict[key] for key in ("advice", "answer")}
+        choices |= {name: own | said for name, own in verdict["choices"].items()}
     both = run(problems=problems, figures=True, **OPTIONS)
     assert both.reused == len(both.table) == 18
     for name, file in (("table", "results.csv"), ("trials", "trials.csv")):
@@ -32,10 +34,18 @@ def test_each_kind_keeps_its_runs_and_its_verdict(problems):
         assert pd.read_csv(f"out/{file}").shape == expected.shape
     assert json.loads(Path("out/best.json").read_text())["verdict"]["choices"] == choices
     report = Path("out/report.md").read_text()
-    for name in ("figures/cost.png", "figures/cost-2.png", "details.md"):
+    for name in ("figures/cost.png", "figures/cost-2.png", "details.md", "training.md"):
         assert f"({name})" in report and Path("out", name).exists()
     studies = {study.study_name for study in open_journal().get_all_studies()}
     assert {"overview/valley", "overview/diabetes", "valley/own/random/2"} <= studies
     assert both.model("diabetes").predict([[0.0] * 10]).shape == (1,)
     with pytest.raises(InputError):
         both.model("valley")
+
+
+def test_the_headline_names_only_the_problems_that_decided_and_nothing_is_dropped():
+    results = run(problems=[VALLEY, "f1", "diabetes"], paper=True, **OPTIONS)
+    headline = json.loads(Path("out/best.json").read_text())["verdict"]["headline"]
+    assert ("diabetes" in headline, "f1" in headline) == (True, False)
+    assert "analytic does not run on valley" in " ".join(results.summary().split())
+    assert "Table 2" in Path("out/training.md").read_text()

@@ -23,6 +23,8 @@ _USUAL_TUNERS = ("default", "analytic-plus", "analytic-tpe", "tpe")
 
 
 class OwnObjective(Kind):
+    """Any function of an Optuna trial. A tuner's choice is judged by runs on fresh seeds."""
+
     source: ObjectiveSource
     report, publisher, run = ObjectiveReport, LoggedTrials, staticmethod(run_objective)
     stores_each_trial, ignores_because = True, "an Objective trains in its own way"

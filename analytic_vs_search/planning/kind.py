@@ -18,6 +18,9 @@ class Kind:
     calls `tuners`, `optimizers` and `key_parts`. For each run that is not stored, it calls
     `why_not`, and then `run` in a worker. Finally `report` judges all the problems that name the
     same class, and `publisher` shows each run to the dashboard.
+
+    A subclass must give `takes`, `load`, `key_parts`, `run`, `report` and `publisher`, or inherit
+    them from a kind that exists. The rest have defaults.
     """
 
     report: ClassVar[Any]

@@ -92,7 +92,9 @@ class Options(Reading):
     )
     optimizers: Names = Field(DEFAULT_OPTIMIZERS, min_length=1, description="what is tuned")
     tuners: Items = Field(
-        DEFAULT_TUNERS, min_length=1, description="names from --list, or module:attribute"
+        DEFAULT_TUNERS,
+        min_length=1,
+        description="names from --list, or module:attribute; objectives and some models have other defaults",
     )
     seeds: Count = Field(5, description="run seeds 0 … N−1")
     trials: Count = Field(50, description="each search's budget")
@@ -105,7 +107,7 @@ class Options(Reading):
     batch_size: Count | None = Field(None, description="rows per step (default: all)")
     schedule: Literal["constant", "linear"] = Field("constant", description="of the learning rate")
     objective: Literal["training", "validation"] = Field(
-        "training", description="the loss that search minimises"
+        "training", description="the loss that search minimises; --l2 auto sets validation"
     )
     validation_size: Real = Field(
         0.2, gt=0, lt=1, description="the share of training rows held out"

@@ -15,7 +15,7 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.planning.sources import load_problems
-from analytic_vs_search.planning.unused import unused
+from analytic_vs_search.planning.unused import idle_tuners, unused
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.registry import TUNERS
@@ -88,9 +88,10 @@ def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None
         require_extra("distributed", "dask", "--scheduler")
     loaded = load_problems(options, folder, kinds)
     _check_distinct("problem", [problem.name for problem in loaded])
-    cells = []
+    cells, idle = [], list[str]()
     for own in _judged_together(loaded):
         tuners = _tuners_of(own, named)
+        idle += idle_tuners(own, tuners, is_whole=len(own) == len(loaded))
         cells += [(p, *cell) for p in own for cell in product(p.optimizers(), tuners)]
     if any(o == "adamw" for _, o, _ in cells) and not any(p.has_adamw for p in loaded):
         raise InputError("adamw is only for a TorchProblem. Use adam, with --l2 for a penalty.")
@@ -116,7 +117,10 @@ def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None
         {name for identity in identities for name in identity.modules},
         {name: file for identity in identities for name, file in identity.files.items()},
     )
-    warnings = [text for p in loaded for text in p.warnings] + [*unused(options, loaded, tuners)]
+    warnings = [text for p in loaded for text in p.warnings] + [
+        *unused(options, loaded, tuners),
+        *idle,
+    ]
     by_name = {p.name: p for p, _, _ in cells}, {t.name: t for t in tuners}
     return Plan(options, *by_name, runs, versions, code, warnings)
 

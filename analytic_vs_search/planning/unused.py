@@ -30,6 +30,11 @@ def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) 
     for reason, names in by_reason.items():
         flags = ", ".join(name if "." in name else flag(name, switch=True) for name in names)
         yield f"{flags} {'has' if len(names) == 1 else 'have'} no effect here, because {reason}."
+
+
+def idle_tuners(problems: Sequence[Kind], tuners: Sequence[Tuner], is_whole: bool) -> Iterator[str]:
+    """A sentence for each tuner that applies to none of these problems, which may be all or some."""
+    where = "" if is_whole else f" on {', '.join(problem.name for problem in problems)}"
     for tuner in tuners:
         if all(reasons := [problem.why_not(tuner) for problem in problems]):
-            yield f"{tuner.name} does not run, because {reasons[0]}."
+            yield f"{tuner.name} does not run{where}, because {reasons[0]}."

@@ -89,6 +89,8 @@ class PastSearch(NamedTuple):
 
 @dataclass(frozen=True)
 class ObjectiveSource:
+    """What workers get of an `Objective`: its arguments, with `past` for its history."""
+
     name: str
     function: Callable[[Any], Any]
     direction: Any

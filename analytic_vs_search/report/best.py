@@ -17,6 +17,10 @@ def verdict_entry(verdict: Verdict, advice: str, choices: dict[str, Any]) -> dic
 def write_best(parts: Sequence[ReportPart], headline: str, file: BinaryIO) -> None:
     entries = [entry for part in parts for entry in part.verdict_entries()]
 
+    for entry in entries if len(parts) > 1 else ():
+        for choice in entry["choices"].values():
+            choice |= {"advice": entry["advice"], "answer": entry["answer"]}
+
     def merged(key: str) -> dict[str, Any]:
         return {name: own for entry in entries for name, own in entry.get(key, {}).items()}
 

@@ -43,8 +43,7 @@ def training_documents(findings: Findings, shared: dict[str, Any]) -> dict[str, 
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in findings.plan.tuners else _LIBRARIES
     context |= {"settings": _settings(findings.plan), "versions": versions_of(libraries)}
     context |= _paper_context() if findings.plan.options.paper else {}
-    names = ["details.md", "report.md"] if len(shared["sections"]) == 1 else ["details.md"]
-    return {name: fill(name, context) for name in names}
+    return {name: fill(name, context) for name in ("details.md", "report.md")}
 
 
 def _edges(findings: Findings) -> dict[str, Any]:

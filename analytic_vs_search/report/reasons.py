@@ -83,7 +83,7 @@ def _cautions(findings: Findings) -> Iterator[str]:
     if verdict.differences and any(problem.has_fixed_test_rows for problem in problems):
         yield "With --time all seeds have the same test rows, so the interval omits their luck."
     if verdict.differences and is_exact:
-        yield "On the paper's functions, its formula is exact by construction."
+        yield "On the paper's functions, the paper's formula is exact by construction."
     if has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):
         yield "On the training loss of least squares, a direct solve beats every tuner here."
 

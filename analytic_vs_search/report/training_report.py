@@ -42,8 +42,12 @@ class TrainingReport(Findings):
 
     def sections(self) -> list[Section]:
         table, legend = (main_table(self), main_legend(self)) if len(self.runs) else (None, "")
-        title, answer = listing(list(self.plan.problems)), self.advice.verdict.answer
-        return [Section(headline(self), main_reasons(self), table, legend, title, "", answer)]
+        verdict = self.advice.verdict
+        deciding = [contest.best.problem for contest in verdict.contests] or [*self.plan.problems]
+        title = f"{listing(deciding)} together" if len(deciding) > 1 else deciding[0]
+        return [
+            Section(headline(self), main_reasons(self), table, legend, title, "", verdict.answer)
+        ]
 
     def verdict_entries(self) -> Iterator[dict[str, Any]]:
         advice = self.advice
@@ -80,7 +84,13 @@ class TrainingReport(Findings):
         return ["details.md", *figures.planned_figures(self.plan)]
 
     def documents(self, context: dict[str, Any]) -> dict[str, str]:
-        return training_documents(self, context)
+        if len(context["sections"]) == 1:
+            return training_documents(self, context)
+        figures = context["figures"].keys() - {FIGURE}  # It may be another part's.
+        texts = training_documents(
+            self, context | {"sections": self.sections(), "figures": figures}
+        )
+        return {"details.md": texts["details.md"], "training.md": texts["report.md"]}
 
 
 def _exceptions(advice: Advice) -> Iterator[dict[str, str]]:

@@ -232,7 +232,7 @@ class Wording:
         if low[1] != high[1]:
             return f"between {' '.join(low)} and {' '.join(high)}"
         least, most = (low, high) if found.low >= 0 else (high, low)
-        return f"{least[0]} to {' '.join(most)}"
+        return " ".join(most if least == most else [least[0], "to", *most])
 
     def _what_to_run(self) -> str:
         found, error = self._difference, self._error_of_rows

@@ -77,6 +77,7 @@ class StudyReport:
     def planned_files(self) -> list[str]:
         own = (_numbered(n, i) for i, part in enumerate(self.parts) for n in part.planned_files())
         wanted = [name for name in own if self.plan.options.figures or not name.endswith(".png")]
+        wanted += ["training.md"] if len(self.parts) > 1 else []
         return ["report.md", "results.csv", "trials.csv", "best.json", *wanted]
 
     def write(self, folder: OutputFolder, mapper: Mapper = map) -> None:
