@@ -94,7 +94,7 @@ class Options(Reading):
     tuners: Items = Field(
         DEFAULT_TUNERS,
         min_length=1,
-        description="names from --list, or module:attribute; objectives and some models have other defaults",
+        description="names from --list, or module:attribute; some problems have other defaults",
     )
     seeds: Count = Field(5, description="run seeds 0 … N−1")
     trials: Count = Field(50, description="each search's budget")

@@ -33,7 +33,7 @@ def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) 
 
 
 def idle_tuners(problems: Sequence[Kind], tuners: Sequence[Tuner], is_whole: bool) -> Iterator[str]:
-    """A sentence for each tuner that applies to none of these problems, which may be all or some."""
+    """A sentence for each tuner that applies to none of these problems."""
     where = "" if is_whole else f" on {', '.join(problem.name for problem in problems)}"
     for tuner in tuners:
         if all(reasons := [problem.why_not(tuner) for problem in problems]):
