@@ -23,7 +23,12 @@ def formula_parameters(fits: TreeFits) -> Parameters:
 
 def parameters_for(features: Any, target: Any, labels: bool | None) -> Parameters:
     values = np.asarray(target)
-    if labels is None and values.dtype.kind in "iu":
+    if labels is None and (
+        isinstance(values.flat[0] if values.size else 0, str)
+        or str(getattr(target, "dtype", "")) == "category"
+    ):
+        labels = True
+    elif labels is None and values.dtype.kind in "iu":
         labels = np.unique(values).size <= _FEW_LABELS
     spec = TableSpec.model_validate(
         {"source": (features, target), "categorical": ["y"] if labels else []}

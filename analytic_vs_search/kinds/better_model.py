@@ -56,7 +56,9 @@ def boosted_losses(
     return losses
 
 
-def better_model_note(spec: TableSpec, losses: Sequence[float], best: Pair) -> str:
+def better_model_note(
+    spec: TableSpec, test_size: float, losses: Sequence[float], best: Pair
+) -> str:
     """A note if the trees beat the study's best pair on every seed, and by 10% on average."""
     ours = best.values[: len(losses)]
     if not losses or not np.isfinite(ours).all() or (ours <= losses).any():
@@ -68,6 +70,7 @@ def better_model_note(spec: TableSpec, losses: Sequence[float], best: Pair) -> s
     given |= {
         name: getattr(spec, name) for name in Reading.model_fields if name in spec.model_fields_set
     }
+    given |= {} if test_size == Split.test_size else {"test_size": test_size}
     seeds = "first seed" if len(losses) == 1 else f"first {len(losses)} seeds"
     return (
         f"On {spec.name}, the model matters more than the tuning. Boosted trees, set by a formula, "

@@ -67,7 +67,9 @@ class BoostedTable(FittedWhole):
         )
         ranges = {"learning_rate": rates} | {n: getattr(options.space, n) for n in TREE_RANGES}
         fold_rows(dataset, split, options.folds, 0)  # It refuses too many folds.
-        return Boosted(name, dataset, split, options.folds, stopping, ranges)
+        return Boosted(
+            name, self.with_truth_values(dataset), split, options.folds, stopping, ranges
+        )
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         search = (self.options.trials, self.source.ranges) if tuner.family == "search" else ()

@@ -1,5 +1,7 @@
 """What the kinds share whose model is fitted to a table as a whole."""
 
+import os
+from dataclasses import replace
 from typing import Any
 
 from analytic_vs_search.errors import InputError
@@ -10,6 +12,7 @@ from analytic_vs_search.running.fits import refit
 from analytic_vs_search.running.run import one_thread
 from analytic_vs_search.storage.logged_trials import FittedTrials
 from analytic_vs_search.storage.record import Record
+from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
 from analytic_vs_search.tuners.base import Tuner
@@ -33,6 +36,14 @@ class FittedWhole(OnTable):
         if not self.options.test_size:
             raise InputError("With this --model the test rows decide. Set --test-size above 0.")
         return Split(self.options.test_size, validation_size, self.options.standardize)
+
+    def with_truth_values(self, dataset: Dataset) -> Dataset:
+        """A file's labels True and False are predicted as pandas would read them."""
+        words = [str(label).lower() for label in dataset.classes]
+        is_file = isinstance(self.spec.source, str | os.PathLike)
+        if not (is_file and sorted(words) == ["false", "true"]):
+            return dataset
+        return replace(dataset, classes=tuple(word == "true" for word in words))
 
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         is_given = "tuners" in self.options.model_fields_set

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from analytic_vs_search.kinds.fitted import FittedWhole
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.versions import version_of
@@ -40,6 +42,8 @@ class SearchedTable(FittedWhole):
             "logistic" if is_classifier(search.estimator) else "linear",
         )
         source = self.load_table(item, model, self.split(0.0), encodes=not search.is_pipeline)
+        self.warnings = [text for text in self.warnings if "--model" not in text]
+        self.warnings += self._leaks(source)
         if source.columns and self.notes:
             target = source.dataset.recipe.names[source.dataset.recipe.target]
             kept = [note for note in self.notes if note[0] in ("", target)]
@@ -49,9 +53,27 @@ class SearchedTable(FittedWhole):
             )
         return source
 
+    def _leaks(self, source: Any) -> list[str]:
+        """A splitter of the user's own may ignore `--group` or `--time`."""
+        groups, times = source.dataset.groups, source.dataset.times
+        if groups is None and times is None:
+            return []
+        with warnings.catch_warnings(action="ignore"):
+            train, _, folds = source.rows(0)
+        for fitted, validated in ((train[a], train[b]) for a, b in folds):
+            if times is None and np.isin(groups[validated], groups[fitted]).any():
+                what = "has rows of one group on both sides of a fold"
+            elif times is not None and times[fitted].max() > times[validated].min():
+                what = "fits on rows that are later than those it validates on"
+            else:
+                continue
+            return [f"In {source.name}, the search's cv {what}. --folds would replace it."]
+        return []
+
     def source_on(self, name: str, dataset: Dataset, split: Split) -> Any:
         from analytic_vs_search.own_search.source import Searched
 
+        dataset = self.with_truth_values(dataset)
         source = Searched(name, dataset, split, self._search, self.options.folds, None, None)
         with warnings.catch_warnings(action="ignore"):
             source.rows(0)  # It refuses folds that cannot be made.

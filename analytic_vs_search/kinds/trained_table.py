@@ -103,7 +103,7 @@ class TrainedTable(OnTable, Trained):
             )
 
     def better_model(self, best: Pair) -> str:
-        return better_model_note(self.spec, self._boosted, best)
+        return better_model_note(self.spec, self.options.test_size, self._boosted, best)
 
     def upgraded(self, record: Record, seed: int) -> Record | None:
         """Versions up to 0.3.0 stored runs without some facts about their split."""

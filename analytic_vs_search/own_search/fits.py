@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.metrics import get_scorer
 
-from analytic_vs_search.own_search.model import SearchedModel
+from analytic_vs_search.own_search.model import Relabelled, SearchedModel
 from analytic_vs_search.tables.folds import Folded
 from analytic_vs_search.tables.prepare import Encoder
 
@@ -27,12 +27,11 @@ class SearchFits:
             self._features = [encoder.fit(*train, True), encoder.encode(*test)]
         else:
             self._features = [source.frame.iloc[own] for own in parts]
-        target, labels = dataset.target, np.array(dataset.classes)
-        self._codes = None
-        if dataset.classes and type(self.search.final).__module__.startswith("xgboost"):
-            target, self._codes = target.astype(int), labels  # It refuses any other labels.
-        elif dataset.classes:
-            target = labels[target.astype(int)]
+        target = (
+            np.array(dataset.classes)[dataset.target.astype(int)]
+            if dataset.classes
+            else dataset.target
+        )
         self._targets = [target[own] for own in parts]
 
     def fold_scores(self, parameters: Mapping[str, Any]) -> Iterator[float]:
@@ -46,12 +45,12 @@ class SearchFits:
         """Fit on all the training rows."""
         estimator = self._estimator(parameters).fit(self._features[0].copy(), self._targets[0])
         recipe = self._source.dataset.recipe
-        return SearchedModel(estimator, recipe, self._encoder, self._source.columns, self._codes)
+        return SearchedModel(estimator, recipe, self._encoder, self._source.columns)
 
     def measures(self, model: SearchedModel) -> dict[str, float]:
         """The columns of results.csv that the test rows give."""
         search, test = self.search, (self._features[1], self._targets[1])
-        found = {"test_score": float(search.scorer(model.estimator_, *test))}
+        found = {"test_score": float(search.scorer(model._labelled, *test))}
         constant = DummyClassifier() if self._source.dataset.classes else DummyRegressor()
         with suppress(Exception):  # A user's own scorer may need more than predictions.
             scorer = get_scorer(search.metric) if search.scoring is None else search.scorer
@@ -61,4 +60,7 @@ class SearchFits:
         return found
 
     def _estimator(self, parameters: Mapping[str, Any]) -> Any:
-        return clone(self.search.estimator).set_params(**clone(dict(parameters), safe=False))
+        estimator = clone(self.search.estimator).set_params(**clone(dict(parameters), safe=False))
+        final = estimator[-1] if self.search.is_pipeline else estimator
+        needs_places = self._source.dataset.classes and type(final).__module__.startswith("xgboost")
+        return Relabelled(estimator) if needs_places else estimator

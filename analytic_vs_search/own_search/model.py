@@ -1,11 +1,33 @@
 """The estimator that a user's search gave, with the preparation that it was fitted behind."""
 
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
 
 from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder
 from analytic_vs_search.tables.recipe import Recipe
+
+
+class Relabelled(ClassifierMixin, BaseEstimator):
+    """A classifier that is fitted to the labels' places, and answers with the labels. XGBoost
+    refuses any others, and a scorer must see the user's own."""
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def fit(self, features: Any, labels: Any) -> Self:
+        self.classes_, places = np.unique(labels, return_inverse=True)
+        self.estimator.fit(features, places)
+        return self
+
+    def predict(self, features: Any) -> Any:
+        return self.classes_[self.estimator.predict(features).astype(int)]
+
+    def predict_proba(self, features: Any) -> Any:
+        return self.estimator.predict_proba(features)
 
 
 class SearchedModel:
@@ -17,11 +39,10 @@ class SearchedModel:
         recipe: Recipe,
         encoder: Encoder | None,
         columns: NamedColumns | None,
-        labels: Any,
     ) -> None:
-        """A pipeline has `columns`, and any other estimator an `encoder`. With `labels`, the
-        estimator was fitted to their places."""
-        self.estimator_, self._recipe, self._labels = estimator, recipe, labels
+        """A pipeline has `columns`, and any other estimator an `encoder`."""
+        self._labelled, self._recipe = estimator, recipe
+        self.estimator_ = estimator.estimator if isinstance(estimator, Relabelled) else estimator
         self._encoder, self._columns = encoder, columns
 
     def __repr__(self) -> str:
@@ -29,17 +50,14 @@ class SearchedModel:
 
     @property
     def classes_(self) -> Any:
-        return self._as_labels(self.estimator_.classes_)
+        return self._labelled.classes_
 
     def predict(self, rows: Any) -> Any:
         """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
-        return self._as_labels(self.estimator_.predict(self._features(rows)))
+        return self._labelled.predict(self._features(rows))
 
     def predict_proba(self, rows: Any) -> Any:
         return self.estimator_.predict_proba(self._features(rows))
-
-    def _as_labels(self, values: Any) -> Any:
-        return values if self._labels is None else self._labels[values.astype(int)]
 
     def _features(self, rows: Any) -> Any:
         table = read_new_rows(self._recipe, rows)

@@ -1,5 +1,6 @@
 """A table with a user's own scikit-learn search, as a problem."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -69,6 +70,8 @@ class UsersSearch:
             return scoring[refit] if isinstance(scoring, dict) else refit, refit
         usual = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}
         own: Any = getattr(type(self.final), "score", None) if scoring is None else None
+        if made := re.match(r"make_scorer\((\w+)", repr(scoring)):
+            return scoring, ("neg_" if "greater_is_better=False" in repr(scoring) else "") + made[1]
         return scoring, scoring if isinstance(scoring, str) else usual.get(own, "score")
 
     def content(self) -> object:

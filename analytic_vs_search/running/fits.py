@@ -66,7 +66,7 @@ def run_fits(make_fitting: Any, instance: Any, task: RunTask) -> Record:
     folds = len(fitting.fits.rows.folds)
     fields |= {
         "status": COMPLETE,
-        "parameters": {name: storable(own) for name, own in parameters.items()},
+        "parameters": {name: _as_json(own) for name, own in parameters.items()},
         "spelt": {name: repr(literal(own))[:1000] for name, own in parameters.items()},
         "objective": chosen["value"],
         "best_trial": number,
@@ -79,6 +79,13 @@ def run_fits(make_fitting: Any, instance: Any, task: RunTask) -> Record:
         "finished": time.time(),
     }
     return Record(fields)
+
+
+def _as_json(value: Any) -> Any:
+    """Lists and dicts stay what they are, as far as JSON can hold them."""
+    if isinstance(value, dict):
+        return {str(key): _as_json(own) for key, own in value.items()}
+    return [_as_json(own) for own in value] if isinstance(value, list | tuple) else storable(value)
 
 
 def refit(fitting: Fitting, parameters: dict[str, Any], seed: int) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.column import Column, Form
 from analytic_vs_search.tables.raw import RawTable, find_column
-from analytic_vs_search.tables.readers import read
+from analytic_vs_search.tables.readers import read_new
 from analytic_vs_search.tables.spec import Reading
 
 
@@ -59,7 +59,7 @@ class Recipe:
                 feature.position if by_place else find_column(table.names, feature.name, "column")
             )
             column = Column(feature.name, table.columns[index], self.reading)
-            encoded.append(feature.encode(read(column, feature.form)))
+            encoded.append(feature.encode(read_new(column, feature.form)))
         return self.stack(encoded, len(table.columns[0]))
 
     def stack(self, encoded: list[Array], rows: int) -> tuple[Array, Array]:

@@ -13,11 +13,13 @@ from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import make_scorer, recall_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RandomizedSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
+from xgboost import XGBClassifier
 
 from analytic_vs_search import Constants, InputError
 from tests.helpers import regression, run
@@ -171,3 +173,42 @@ def test_folds_obey_the_groups(cv):
 def test_a_search_that_cannot_run_is_refused_at_once(search, cause):
     with pytest.raises(InputError, match=cause):
         run(data=(X, Y), model=search)
+
+
+def test_a_dataframes_columns_keep_their_types_and_the_order_of_features():
+    table = TABLE.assign(
+        code=[f"0{n % 4}" for n in range(150)], count=np.arange(150) % 7, flag=SIGNAL > 1
+    )
+    table["income"] = np.where(np.arange(150) % 10, 5, -999)
+    names = ["income", "flag", "count", "code", "x", "member", "review"]
+    options = {"features": names, "na_values": -999, "model": GRID, "tuners": "default"}
+    results = run(data=table, target="buys", **options)
+    given = results._report.plan.problems["data"].source.frame.reset_index(drop=True)
+    pd.testing.assert_frame_equal(given, table[names].replace(-999, np.nan))
+    table.to_csv("t.csv", index=False)
+    assert results.model().predict("t.csv").tolist() == results.model().predict(table).tolist()
+
+
+@pytest.mark.parametrize("labels", [(1, 2), ("bad", "good"), (False, True)])
+def test_a_scorer_sees_the_users_labels_also_with_xgboost(labels):
+    table = pd.DataFrame(X).add_prefix("x").assign(y=np.where(Y > 1.5, *labels))
+    table.to_csv("t.csv", index=False)
+    scoring = make_scorer(recall_score, pos_label=labels[0])
+    search = GridSearchCV(
+        XGBClassifier(n_estimators=3, n_jobs=1), {"max_depth": [1]}, scoring=scoring, cv=2
+    )
+    results = run(data="t.csv", target="y", model=search, tuners="as-written")
+    test = table.iloc[split_of(results).test]
+    predicted = results.model().predict(test)
+    assert set(predicted.tolist()) <= set(labels)
+    assert results.table["test_score"][0] == recall_score(test["y"], predicted, pos_label=labels[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("option", ["group", "time"])
+@pytest.mark.parametrize(("cv", "is_noted"), [(KFold(3), True), (3, False)])
+def test_a_splitter_that_ignores_groups_or_time_gets_a_note(option, cv, is_noted):
+    table = pd.DataFrame(X).add_prefix("x").assign(y=Y, shop=np.arange(120) % 15)
+    search = GridSearchCV(Ridge(), {"alpha": [1]}, cv=cv)
+    results = run(data=table, target="y", model=search, tuners="default", **{option: "shop"})
+    assert ("--folds" in results.summary()) == is_noted

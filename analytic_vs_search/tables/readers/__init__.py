@@ -56,3 +56,11 @@ def read(column: Column, form: Form) -> pd.Series:
                 f"it a gap with --na-values={values[row]}"
             )
     return values
+
+
+def read_new(column: Column, form: Form) -> pd.Series:
+    """The same for new rows. Truth values that a study had as numbers come from a file as words."""
+    if form.kind == "number" and column.stored_as_text and column.plain_numbers is None:
+        words = set(column.text.str.lower().unique())
+        form = labels.TruthValues() if words and words <= {"true", "false"} else form
+    return read(column, form)
