@@ -21,7 +21,7 @@ from analytic_vs_search.scoring.contests import (
     Scale,
 )
 from analytic_vs_search.scoring.objectives.table import as_json
-from analytic_vs_search.scoring.table import TRAINING_COLUMNS
+from analytic_vs_search.scoring.table import TRAINING_COLUMNS, typed_table
 from analytic_vs_search.storage.record import Records
 
 FIT_COLUMNS = TRAINING_COLUMNS | {"parameters": "str", "fits": "Int64"}
@@ -37,7 +37,7 @@ def fits_table(plan: Plan, records: Records) -> pd.DataFrame:
             row |= {"kind": "constants", "parameters": as_json(fields["parameters"])}
             row["at_edge"] = " ".join(row["edges"]) or None
         rows.append(tuple(row.get(name) for name in FIT_COLUMNS))
-    return pd.DataFrame(rows, columns=list(FIT_COLUMNS)).astype(FIT_COLUMNS)
+    return typed_table(rows, FIT_COLUMNS)
 
 
 def fits_contest(cells: list[Runs], metric: str) -> Contest:

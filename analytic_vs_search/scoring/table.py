@@ -65,8 +65,13 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 row["initial_loss"] = record.curve[0, 2]
                 row |= split_columns(run.problem, run.seed)
             rows[run] = tuple(row.get(name) for name in TRAINING_COLUMNS)
-    table = pd.DataFrame([rows[run] for run in plan.runs], columns=list(TRAINING_COLUMNS))
-    return table.astype(TRAINING_COLUMNS)
+    return typed_table([rows[run] for run in plan.runs], TRAINING_COLUMNS)
+
+
+def typed_table(rows: list[tuple[Any, ...]], types: Mapping[str, str]) -> pd.DataFrame:
+    """Before version 3, pandas would turn a gap in a column of text into the word None."""
+    table = pd.DataFrame(rows, columns=list(types))
+    return table.astype(types).mask(table.isna())
 
 
 def at_equal_passes(record: Record, tried_apart: bool, allowance: int) -> dict[str, Any]:

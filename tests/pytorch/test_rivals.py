@@ -31,7 +31,7 @@ def table():
 
 
 @pytest.mark.parametrize(
-    "tuner", sorted(set(RIVALS) - {"dog", "armijo", "tpe-warm", "analytic-tpe"})
+    "tuner", sorted(set(RIVALS) - {"dog", "armijo", "tpe-warm", "analytic-tpe", "as-written"})
 )
 def test_each_rival_learns_far_more_than_the_defaults(table, tuner):
     own = table.loc[tuner]

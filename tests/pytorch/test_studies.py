@@ -43,7 +43,7 @@ def test_every_tuner_that_applies_trains_and_is_reported():
     options = {"tuners": list(TUNERS), "optimizers": "momentum,adam", "trials": 3}
     results = run(problems=[iris()], out="out", figures=True, **options)
     table = results.table.query("status != 'not-applicable'").set_index(["optimizer", "tuner"])
-    absent = {"analytic-fixed", "analytic-tpe", "tpe-warm", "dog", "armijo"}
+    absent = {"analytic-fixed", "analytic-tpe", "as-written", "tpe-warm", "dog", "armijo"}
     assert set(table.loc["adam"].index) == set(TUNERS) - absent
     assert (set(table["status"]), set(table["measure"])) == ({"budget"}, {"test"})
     adam = table.loc["adam"]
@@ -63,7 +63,8 @@ def test_the_model_reproduces_the_losses_that_scikit_learn_computes(tuner):
     chances = model(X[120:]).softmax(1).detach().numpy()
     assert row["test_loss"] == pytest.approx(log_loss(Y[120:].numpy(), chances), rel=1e-4)
     assert row["test_accuracy"] == pytest.approx(accuracy_score(Y[120:].numpy(), chances.argmax(1)))
-    counts, recalls = np.bincount(Y[120:]), recall_score(Y[120:], chances.argmax(1), average=None)
+    counts = np.bincount(Y[120:])
+    recalls = recall_score(Y[120:].numpy(), chances.argmax(1), average=None)
     assert row["majority_share"] == counts.max() / 30
     assert row["rarest_recall"] == pytest.approx(recalls[counts.argmin()])
     assert row["constant_loss"] == pytest.approx(np.log(3), rel=0.1)

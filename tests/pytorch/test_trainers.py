@@ -53,7 +53,7 @@ def sft():
 
 def dpo():
     rows = Dataset.from_list(
-        [{"prompt": f"row {i} is", "chosen": " good", "rejected": " bad"} for i in NUMBERS]
+        [{"prompt": f"row {i} is", "chosen": " good good", "rejected": " bad bad"} for i in NUMBERS]
     )
     arguments = trl.DPOConfig("out", **QUIET)
     return trl.DPOTrainer(saved(transformers.LlamaConfig), args=arguments, train_dataset=rows)

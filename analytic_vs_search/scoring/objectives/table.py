@@ -12,7 +12,7 @@ from analytic_vs_search.histories.history import COMPLETE
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
-from analytic_vs_search.scoring.table import COLUMNS
+from analytic_vs_search.scoring.table import COLUMNS, typed_table
 from analytic_vs_search.storage.record import Records
 
 _COLUMNS = COLUMNS | {"fresh_value": "float64", "parameters": "str"}
@@ -41,7 +41,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
                 "fresh_values": json.dumps(fields["fresh_values"]).replace("NaN", "null"),
             }
         rows.append(tuple(row.get(name) for name in _COLUMNS))
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    return typed_table(rows, _COLUMNS)
 
 
 def trial_rows(plan: Plan, records: Records, columns: Sequence[str]) -> Iterator[tuple[Any, ...]]:
