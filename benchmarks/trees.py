@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from typing import Any
 
 import lightgbm
@@ -25,6 +26,9 @@ from analytic_vs_search import Study
 from analytic_vs_search.boosting.formula import with_trees
 from analytic_vs_search.boosting.source import suggest
 from analytic_vs_search.planning.options import TREE_RANGES, SearchSpace
+from analytic_vs_search.tables.load import load_table
+from analytic_vs_search.tables.spec import TableSpec
+from analytic_vs_search.tables.splits import split_rows
 
 SEEDS = 2
 COLUMNS = ["problem", "tuner", "test_loss", "constant_loss", "total_seconds"]
@@ -117,22 +121,26 @@ def held_out() -> None:
 
 
 def speed() -> None:
-    """The plain script repeats the study's very trials, since another search would fit others."""
+    """The plain script repeats the study's very trials on the same rows, since another search would
+    fit other trees. That spares it TPE's own time."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     features, target = make_friedman1(2000, noise=2, random_state=0)
-    options = {"model": "lightgbm", "tuners": "tpe", "trials": 20, "seeds": 1, "jobs": 1}
+    options = {"model": "lightgbm", "tuners": "tpe", "trials": 50, "seeds": 1, "jobs": 1}
     Study(data=(features, target), figures=False, **options | {"trials": 1}).run()
     with tempfile.TemporaryDirectory() as out:
         began = time.process_time()
         results = Study(data=(features, target), figures=False, out=out, **options).run()
         ours = time.process_time() - began
+    dataset = load_table(TableSpec(source=(features, target)))
+    rows = np.concatenate(split_rows(dataset, SPLIT, 0))
+    features, target = features[rows], target[rows]
     began, search = time.process_time(), optuna.create_study()
     ranges = {"learning_rate": (0.01, 0.2)} | {n: getattr(SearchSpace(), n) for n in TREE_RANGES}
     for text in results.trials["parameters"]:
         search.enqueue_trial(json.loads(text))
 
     def fitted(parameters: dict[str, Any], rows: int, **more: Any) -> Any:
-        model = lightgbm.LGBMRegressor(**parameters, n_jobs=1, verbose=-1)
+        model = lightgbm.LGBMRegressor(**parameters, n_jobs=1, verbose=-1, random_state=0)
         return model.fit(features[:rows], target[:rows], **more)
 
     def objective(trial: optuna.Trial) -> float:
@@ -172,6 +180,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     parts = {"held-out": held_out, "speed": speed, "memory": memory}
     for part in sys.argv[1:] or parts:
         parts[part]()

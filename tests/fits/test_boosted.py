@@ -187,6 +187,8 @@ def test_a_linear_study_says_when_trees_predict_clearly_better(curved, is_noted,
     options = {"data": "t.csv", "target": "y", "tuners": "analytic-plus", "seeds": 2, "out": "out"}
     summary = run(**options).summary()
     assert ("--data t.csv --target y --model lightgbm" in " ".join(summary.split())) == is_noted
+    trees = run(**options | {"model": "lightgbm", "out": None}).table["test_loss"].mean()
+    assert (f"test loss of {trees:.4g} on the first 2" in " ".join(summary.split())) == is_noted
     monkeypatch.delattr(TreeFits, "validate")
     assert run(**options).summary() == summary
 

@@ -128,6 +128,8 @@ class Checker:
         for seeds, tuner, least, most, way in self.take(one_way + rest):
             low, high = (most, least) if way == "lower" else (least, most)
             intervals.append((seeds, tuner, low, way, high, way))
+        one_size = rf"Across (\d+) seeds, the test loss of (\S+) is {change}"
+        intervals += [(*found, *found[2:]) for found in self.take(one_size + rest)]
         for seeds, tuner, *ends in intervals:
             assert int(seeds) == self.runs["seed"].nunique()
             for text, way, value in zip(
@@ -151,6 +153,13 @@ class Checker:
             assert_shown(runs, len(self.runs))
         self.check_causes()
         self.check_model()
+        trees = rf"loss of ({N}) on the first (\d*) ?seeds?, against ({N}) for the best"
+        for theirs, seeds, ours in self.take(trees):  # The trees' own loss is not in results.csv.
+            first = self.pairs[min(self.pairs, key=self.mean)].head(int(seeds or 1))
+            assert len(first) == int(seeds or 1) <= 3
+            assert_shown(ours, first["test_loss"].mean())
+            assert float(theirs.replace(",", "")) < first["test_loss"].mean() / 1.1
+        self.take(r"To study them, run: .*?\.run\(\)")
         self.take(r"--l2|Note: In \S+, .*")  # The notes on the table itself come last.
         assert not re.search(r"\d", self.prose), f"A figure cannot be traced: {self.prose}"
 
