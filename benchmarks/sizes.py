@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 from scipy.sparse import csr_array
 from sklearn.datasets import make_regression
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -24,6 +25,7 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from analytic_vs_search import AnalyticClassifier, AnalyticRegressor, Study
+from analytic_vs_search.tables.scales import least_scales
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -115,30 +117,43 @@ def sparse() -> None:
 
 
 def _linear(name: str, matrix: Any, size: int) -> None:
-    """Both sides get standardised columns, so that their penalties mean the same. The rival gets
-    its quickest solver, at the loosest tolerance that matches our loss to six digits."""
+    """Both sides get columns as we would scale them, so that their penalties mean the same. The
+    rival gets its quickest solver, at the loosest tolerance that matches our loss to six digits."""
     matrix = StandardScaler(with_mean=False).fit_transform(matrix)
+    standard = matrix
+    limited = matrix @ scipy.sparse.diags_array(1 / np.maximum(least_scales(matrix), 1))
+    limited = (
+        np.ascontiguousarray(limited)
+        if isinstance(limited, np.ndarray)
+        else limited.sorted_indices()
+    )
     (rows, columns), rng = matrix.shape, np.random.default_rng(1)
     signal = matrix @ rng.normal(size=columns) * 2 / columns**0.5
     target, labels = signal + rng.normal(size=rows), signal + rng.logistic(size=rows) > 0
 
-    def squares(model: Any) -> float:
+    def squares(model: Any, matrix: Any) -> float:
         return np.mean((model.predict(matrix) - target) ** 2) + np.sum(model.coef_**2) / rows
 
-    def logs(model: Any) -> float:
+    def logs(model: Any, matrix: Any) -> float:
         return log_loss(labels, model.predict_proba(matrix)) + np.sum(model.coef_**2) / (2 * rows)
 
     ridges = [partial(Ridge, solver=solver) for solver in ("sparse_cg", "lsqr")]
     contests = (
-        (AnalyticRegressor(l2=1 / rows), ridges, target, squares),
-        (AnalyticClassifier(), [partial(LogisticRegression, max_iter=9999)], labels, logs),
+        (AnalyticRegressor(l2=1 / rows), ridges, limited, target, squares),
+        (
+            AnalyticClassifier(),
+            [partial(LogisticRegression, max_iter=9999)],
+            standard,
+            labels,
+            logs,
+        ),
     )
-    for ours, rivals, y, loss in contests:
-        spent, lowest = seconds(partial(ours.fit, matrix, y)), loss(ours)
+    for ours, rivals, matrix, y, loss in contests:
+        spent, lowest = seconds(partial(ours.fit, matrix, y)), loss(ours, matrix)
         theirs = []
         for rival in rivals:
             tried = (rival(tol=10.0**-digits).fit(matrix, y) for digits in range(2, 11))
-            equal = next(model for model in tried if loss(model) <= lowest * (1 + 1e-6))
+            equal = next(model for model in tried if loss(model, matrix) <= lowest * (1 + 1e-6))
             theirs.append(seconds(partial(equal.fit, matrix, y)))
         tracemalloc.start()
         ours.fit(matrix, y)

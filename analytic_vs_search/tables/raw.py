@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from analytic_vs_search.errors import InputError, unknown
 
-TEXT = pd.api.types.pandas_dtype("string[pyarrow_numpy]" if pd.__version__ < "3" else "str")
-"""Compact strings with NaN for gaps, under either name that pandas has had for them."""
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+"""Compact strings with NaN for gaps."""
 
 
 @dataclass

@@ -153,3 +153,10 @@ def test_balancing_a_rare_class_does_not_make_a_network_memorise_it():
         )
     )
     assert ours < 1.25 * theirs
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_long_table_gets_the_same_limit_for_its_rare_values(form):
+    rng = np.random.default_rng(0)
+    columns = np.column_stack([rng.random(90_000) < share for share in (1e-3, 0.15, 0.9)]) * 3.0
+    assert least_scales(form(columns)) == pytest.approx(3 / LARGEST_STEP)
