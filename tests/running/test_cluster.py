@@ -52,6 +52,15 @@ class Line(torch.nn.Linear):
 rows = torch.linspace(0, 1, 40)[:, None]
 problem = TorchProblem("line", Line, torch.nn.MSELoss(), (rows, 2 * rows), 8, 2)
 """,
+    "own.py": """
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+
+class OwnRidge(Ridge):
+    pass
+
+search = GridSearchCV(OwnRidge(), {"alpha": [0.1, 1, 10, 100]}, cv=2)
+""",
 }
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -119,6 +128,22 @@ def test_two_workers_without_our_files_one_killed_midway(dask):
     pd.testing.assert_frame_equal(
         without_seconds("dask/results.csv"), without_seconds("local/results.csv")
     )
+
+
+def test_trees_and_a_users_search_give_the_same_on_workers(dask, cli):
+    features, target = regression()
+    pd.DataFrame(features).assign(y=target).to_csv("table.csv", index=False)
+    table = ["--data", "table.csv", "--target", "y", "--seeds", 2, "--trials", 3, "--no-figures"]
+    for model, tuners, score in (
+        ("lightgbm", "analytic-plus,tpe", "test_loss"),
+        ("own:search", "as-written,tpe", "test_score"),
+    ):
+        study, out = [*table, "--model", model, "--tuners", tuners], model.replace(":", "-")
+        assert cli(*study, "--scheduler", dask.address, "--out", f"{out}-dask")[0] == 0
+        assert cli(*study, "--jobs", 1, "--out", out)[0] == 0
+        remotely = without_seconds(f"{out}-dask/results.csv")
+        assert remotely[score].notna().sum() == 4
+        pd.testing.assert_frame_equal(remotely, without_seconds(f"{out}/results.csv"))
 
 
 def test_a_worker_with_other_code_of_the_same_version_is_refused(dask, cli, monkeypatch):
