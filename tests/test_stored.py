@@ -1,5 +1,6 @@
 """What users stored with the releases 159f1bd and 9fe973a still opens."""
 
+import hashlib
 import json
 import pickle
 import runpy
@@ -12,12 +13,14 @@ import pandas as pd
 import pytest
 import torch
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.datasets import load_diabetes
 
 from analytic_vs_search import Study
 from analytic_vs_search.pytorch import AnalyticLR
 from tests.helpers import FIXTURES
 
 STORED = FIXTURES / "159f1bd"
+STORED_DIABETES_DIGEST = "3108d770fbdb"
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -94,6 +97,9 @@ def test_an_output_folder_keeps_every_run_that_was_right():
     results = Study("out/study.toml", out="out", jobs=1).run()
     stored, table = pd.read_csv(STORED / "results.csv"), pd.read_csv("out/results.csv")
     kept = stored["problem"] != "shops"  # Its one-hot columns leave a direction open.
+    # Versions of scikit-learn ship different copies of this table, and other rows train again.
+    digest = hashlib.sha256(load_diabetes().data.tobytes()).hexdigest()
+    kept &= (stored["problem"] != "diabetes") | digest.startswith(STORED_DIABETES_DIGEST)
     assert results.reused == kept.sum()
     pd.testing.assert_frame_equal(table[stored.columns][kept], stored[kept], check_dtype=False)
     assert Study("out/study.toml", out="out", jobs=1).run().reused == len(stored)
