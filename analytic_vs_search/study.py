@@ -132,7 +132,10 @@ def _list() -> None:
     sections = {
         "Problems": problems | {"openml:<name or id>": "a data set from OpenML (downloaded)"},
         "Optimizers": {name: ", ".join(entry.defaults) for name, entry in ALL_OPTIMIZERS.items()},
-        "Tuners": {name: tuner.description for name, tuner in TUNERS.items()},
+        "Tuners": {
+            name: f"{tuner.description} ({tuner.scope})" if tuner.scope else tuner.description
+            for name, tuner in TUNERS.items()
+        },
     }
     for title, entries in sections.items():
         print(title, *(f"  {name:<22}{text}" for name, text in entries.items()), sep="\n")

@@ -2,7 +2,7 @@
 
 import shlex
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from analytic_vs_search.boosting.fits import Stopping
 from analytic_vs_search.boosting.library import lightgbm
 from analytic_vs_search.boosting.source import Boosted
 from analytic_vs_search.kinds.fitted import FittedWhole
+from analytic_vs_search.kinds.table import loss_name_of
 from analytic_vs_search.planning.options import TREE_RANGES, Options
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import TableClassifier, TableModel
@@ -32,6 +33,13 @@ class BoostedTable(FittedWhole):
     options_used = FittedWhole.options_used | {"validation_size", "patience", "max_epochs"}
     options_used |= {f"space.{name}" for name in ("learning_rate", *TREE_RANGES)}
     ignores_because = "the model is boosted trees"
+    descriptions: ClassVar = {
+        "default": "LightGBM's defaults with early stopping",
+        "calibrated": "one fixed setting that did best on other tables",
+        "analytic-plus": "the formula for LightGBM's parameters",
+        "analytic-search": "the formula with its variants",
+        "tpe-warm": "a TPE search that starts from LightGBM's defaults",
+    }
 
     @classmethod
     def takes(cls, item: Any, options: Options) -> bool:
@@ -42,6 +50,7 @@ class BoostedTable(FittedWhole):
         split = self.split(0.0 if self.options.folds else self.options.validation_size)
         source: Boosted = self.load_table(item, "either", split, encodes=False)
         dataset, values = source.dataset, np.unique(source.dataset.target)
+        self.loss_name = loss_name_of(dataset)
         self.how_to_use = f"LGBM{'Classifier' if dataset.classes else 'Regressor'}(**parameters)"
         if dataset.categories.size:
             self.how_to_use += ", with the columns of labels as pandas categories"

@@ -1,6 +1,6 @@
 """A user's own Optuna objective."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,12 @@ class OwnObjective(Kind):
     source: ObjectiveSource
     report, publisher, run = ObjectiveReport, LoggedTrials, staticmethod(run_objective)
     stores_each_trial, ignores_because = True, "an Objective trains in its own way"
+    descriptions: ClassVar = {
+        "default": "your defaults",
+        "analytic-plus": "your defaults with the formula's learning rate",
+        "analytic-search": "your defaults with the formula's rate, tried at three to five scales",
+        "tpe-warm": "a TPE search that starts from your defaults",
+    }
 
     @classmethod
     def takes(cls, item: Any, options: Options) -> bool:
@@ -84,6 +90,12 @@ class OwnObjective(Kind):
             if self.source.past
             else "it has no history"
         )
+
+    def describe(self, tuner: Tuner) -> str:
+        description = super().describe(tuner)
+        if self.source.defaults is None:
+            return description.replace("your defaults", "the midpoints of the ranges")
+        return description
 
     def trials_of(self, tuner: Tuner) -> int:
         chooses = tuner is not HISTORY and (trials := super().trials_of(tuner)) > 1

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class SearchedTable(FittedWhole):
     options_used = FittedWhole.options_used | {"standardize"}
     ignores_because = "the estimator and its space are your search's"
     how_to_use = "your estimator's set_params(**parameters)"
+    descriptions: ClassVar = {"default": "your estimator as you gave it, without a search"}
 
     @classmethod
     def takes(cls, item: Any, options: Options) -> bool:

@@ -25,11 +25,17 @@ _PACKAGES = {
 """What these tuners import to train a PyTorch problem."""
 
 
+def _name_of(loss: object) -> str:
+    name = getattr(loss, "__name__", type(loss).__name__)
+    return "your loss function" if name in ("<lambda>", "partial", "loss") else name
+
+
 class TorchModel(Trained):
     source: TorchSource
     make_trainer = staticmethod(torch_trainer)
     run = staticmethod(partial(run_training, torch_trainer))
     version_name, gives = "torch", "the trained module"
+    subject = "PyTorch models"
     stores_each_trial = has_adamw = True
     options_used = Trained.options_used | {"test_size", "validation_size", "patience"}
 
@@ -44,6 +50,7 @@ class TorchModel(Trained):
             item = replace(item, epochs=min(item.epochs, self.options.max_epochs))
         source = TorchSource(item, Split(self.options.test_size, self.options.validation_size))
         check_start(source.instance(0))
+        self.loss_name = _name_of(item.loss)
         return source
 
     def version(self, tuner: Tuner) -> object:

@@ -14,6 +14,10 @@ from analytic_vs_search.tables.splits import Split, check_split
 from analytic_vs_search.tables.suspicions import constant_in_training
 
 
+def loss_name_of(dataset: Dataset) -> str:
+    return "log loss" if dataset.classes else "mean squared error"
+
+
 class OnTable(Kind):
     options_used = frozenset({"model", "test_size", *Reading.model_fields})
 

@@ -49,6 +49,15 @@ class Trained(Kind):
     """Whether the paper's formula solves it by construction."""
     has_direct_solve = has_free_penalty = has_fixed_test_rows = False
     model_name = ""
+    subject: str
+    """What is trained, as the caption of a table."""
+    other_models = ""
+    """What else to try if its model is of little use."""
+
+    @property
+    def heading(self) -> str:
+        """What stands above its figures."""
+        return self.name
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         """The text is as format 1 wrote it, so that its keys still match."""
@@ -131,11 +140,17 @@ class Trained(Kind):
 class PaperFunction(Trained):
     version_name = "function"
     is_exact = is_quick = True
+    subject = "The paper's functions, on which its formula is exact by construction"
+    loss_name = "the function's value"
     options_used = Trained.options_used | {"f3_x", "f3_y"}
 
     @classmethod
     def takes(cls, item: Any, options: Options) -> bool:
         return isinstance(item, str) and item in FUNCTIONS
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} = {FUNCTIONS[self.name]}"
 
     def load(self, item: str) -> Function:
         return Function(item, self.options.f3_x, self.options.f3_y)
@@ -153,6 +168,8 @@ class PaperFunction(Trained):
 
 class OwnLoss(Trained):
     version_name = "plug-in"
+    subject = "Your own problems"
+    loss_name = "your function's value"
 
     @classmethod
     def takes(cls, item: Any, options: Options) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds import timing
 from analytic_vs_search.kinds.better_model import better_model_note, boosted_losses
-from analytic_vs_search.kinds.table import OnTable
+from analytic_vs_search.kinds.table import OnTable, loss_name_of
 from analytic_vs_search.kinds.trained import NO_OPTIMUM, Trained
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import Fitted, TableClassifier, TableModel
@@ -21,6 +21,7 @@ from analytic_vs_search.tables.splits import Split, split_rows
 from analytic_vs_search.tuners.base import Tuner
 
 MAX_PARAMETERS = 1_000_000
+_MODEL_NAMES = {"linear": "Linear regression", "logistic": "Logistic regression", "mlp": "An MLP"}
 
 
 class TrainedTable(OnTable, Trained):
@@ -30,6 +31,7 @@ class TrainedTable(OnTable, Trained):
     options_used |= {"hidden", "activation", "l2", "space.l2"}
     options_used |= {"objective", "validation_size", "patience"}
     ignores_because = "the model is trained by gradient"
+    other_models = "--model lightgbm"
 
     def load(self, item: Any) -> Supervised:
         options = self.options
@@ -39,6 +41,8 @@ class TrainedTable(OnTable, Trained):
             item, asked, Split(options.test_size, held_out, options.standardize)
         )
         self.version_name = self.model_name = source.model.kind
+        self.subject = f"{_MODEL_NAMES[self.model_name]} on tables"
+        self.loss_name = loss_name_of(source.dataset)
         self.is_quick = self.model_name == "linear" and options.batch_size is None
         self.has_direct_solve = self.model_name == "linear" and not held_out
         self.has_free_penalty = options.l2 == "auto"

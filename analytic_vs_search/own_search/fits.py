@@ -57,7 +57,15 @@ class SearchFits:
             found["constant_score"] = float(
                 scorer(constant.fit(self._features[0], self._targets[0]), *test)
             )
+        if self._source.dataset.classes:
+            found["rarest_recall"] = self._rarest_recall(model)
         return found
+
+    def _rarest_recall(self, model: SearchedModel) -> float:
+        labels, counts = np.unique(self._targets[1], return_counts=True)
+        rarest = labels[counts.argmin()]
+        predicted = np.ravel(model._labelled.predict(self._features[1]))
+        return float(np.mean(predicted[self._targets[1] == rarest] == rarest))
 
     def _estimator(self, parameters: Mapping[str, Any]) -> Any:
         estimator = clone(self.search.estimator).set_params(**clone(dict(parameters), safe=False))

@@ -1,6 +1,6 @@
 """What a study asks of a problem. Each kind of problem answers in its own file in `kinds`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -45,6 +45,10 @@ class Kind:
     """What was done to the columns of its table, as (column, treatment)."""
     warnings: Sequence[str] = ()
     """What could make its verdict misleading."""
+    loss_name = ""
+    """What its loss is, such as "mean squared error", if it is judged by a loss."""
+    descriptions: ClassVar[Mapping[str, str]] = {}
+    """By name, what a tuner is here, where its own description does not say that."""
 
     def __init__(self, item: Any, options: Options) -> None:
         """Load and check the problem. Bad input raises `InputError`."""
@@ -115,6 +119,10 @@ class Kind:
     def slow_columns(self) -> Iterable[str]:
         """A sentence for each column that makes the study much slower."""
         return ()
+
+    def describe(self, tuner: Tuner) -> str:
+        """What a tuner is here, as a phrase that can follow "Use"."""
+        return self.descriptions.get(tuner.name, tuner.description)
 
     def shown_settings(self) -> list[str]:
         """What a report of sections lists as its settings."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic_vs_search.problems.instance import Instance, uniform_starts
 
-FUNCTIONS = {"f1": "(w − 0.5)²", "f2": "(w + b)²", "f3": "(wx + b − y)², one row of a regression"}
+FUNCTIONS = {"f1": "(w − 0.5)²", "f2": "(w + b)²", "f3": "(wx + b − y)²"}
 
 
 @dataclass(frozen=True)

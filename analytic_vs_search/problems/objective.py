@@ -38,7 +38,7 @@ class Objective:
         ...     return (trial.suggest_float("x", -5, 5) - 2) ** 2
         >>> objective = Objective("valley", error, defaults={"x": 0.0})
         >>> Study(problems=[objective], trials=20, seeds=3, jobs=1).run().summary()
-        'A search pays: use tpe...'
+        "A search pays. Use Optuna's TPE search (tpe, 20 trials)..."
     """
 
     name: str

@@ -17,8 +17,7 @@ from analytic_vs_search.histories.history import (
 )
 from analytic_vs_search.histories.row_scores import HOLDOUT
 from analytic_vs_search.report.overfitting import not_measured
-from analytic_vs_search.report.reasons import as_points
-from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.section import Section, as_points
 from analytic_vs_search.report.text import (
     assignments,
     count,

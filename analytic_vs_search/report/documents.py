@@ -30,11 +30,16 @@ def fill(name: str, context: dict[str, Any]) -> str:
     )
     environment.filters |= {
         "text": text.markdown,
-        "table": lambda table: text.markdown_table(*table),
+        "table": _markdown_table,
         "code": text.code_block,
         "number": text.number,
     }
     return environment.get_template(f"{name}.jinja").render(context, mark=MARK, tables=tables)
+
+
+def _markdown_table(table: tables.TextTable) -> str:
+    lines = text.markdown_table(table.flat_header, table.rows, table.left)
+    return f"{text.markdown(table.caption)}:\n\n{lines}" if table.caption else lines
 
 
 def training_documents(findings: Findings, shared: dict[str, Any]) -> dict[str, str]:
@@ -90,7 +95,8 @@ def _paper_context() -> dict[str, Any]:
     header = ["hyperparameters", "optimizer", "function", "result"]
     header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
     rows = [
-        [*c[:3], c.mark, c.printed_epoch, c.epoch, c.printed_loss, f"{c.loss:.2g}"] for c in cells
+        [*c[:3], c.mark, str(c.printed_epoch), str(c.epoch), str(c.printed_loss), f"{c.loss:.2g}"]
+        for c in cells
     ]
     marks = [cell.mark for cell in cells]
 
@@ -98,7 +104,7 @@ def _paper_context() -> dict[str, Any]:
         return {1.0: "holds", 0.0: "fails"}.get(share, "holds in part")
 
     checks = {
-        title: (
+        title: tables.TextTable(
             ["claim", "where", "result", "share of states"],
             [[c.claim, c.where, holds(c.share), text.percent(c.share)] for c in found],
             3,
@@ -106,7 +112,7 @@ def _paper_context() -> dict[str, Any]:
         for title, found in principles.principles().items()
     }
     return {
-        "table_2": (header, rows, 4),
+        "table_2": tables.TextTable(header, rows, 4),
         "marks": {mark: marks.count(mark) for mark in ("reproduced", "close", "not reproduced")},
         "errata": paper.errata_figures(),
         "principles": checks,

@@ -11,16 +11,19 @@ from analytic_vs_search.report.chart import Chart, Look, Panel, Series, looks, s
 from analytic_vs_search.report.cost_figure import cost_chart
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.text import slug
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.storage.record import CURVE_COLUMNS, Record
 
+CURVES = "figures/curves.png"
 MAX_PROBLEMS = 12
 MAX_SEEDS = 10
 MAX_SERIES = 5
+_MOST_BEST_CURVES = 7
 _PREFERRED = ("analytic-plus", "default", "analytic-search", "tpe-pruned", "analytic")
 _GRID_POINTS = 80
 _HIGHEST_GAP = 100.0
 _LOWEST = -1e100
 """A loss without a lower bound would overflow the axes."""
+ByTuner = dict[str, list[Record]]
 
 
 def figure_name(kind: str, problem: str | None = None) -> str:
@@ -28,7 +31,7 @@ def figure_name(kind: str, problem: str | None = None) -> str:
 
 
 def planned_figures(plan: Plan) -> list[str]:
-    kinds = ["cost", "mean-error"] if plan.options.paper else ["cost"]
+    kinds = ["cost", "curves", "mean-error"] if plan.options.paper else ["cost", "curves"]
     each = [figure_name("curves", problem) for problem in list(plan.problems)[:MAX_PROBLEMS]]
     return [figure_name(kind) for kind in kinds] + each
 
@@ -38,51 +41,88 @@ def charts(findings: Findings) -> Iterator[Chart]:
         yield _mean_error()
     if findings.runs.empty:
         return
-    shown = _shown(findings)
-    if cost := cost_chart([findings.advice.verdict]):
+    if panels := _best_curves(findings):
+        title = "Loss curves: each tuner's final run with its best optimizer, median across seeds"
+        yield Chart(CURVES, title, panels)
+    if cost := cost_chart([findings.wording]):
         yield cost
+    shown = _shown(findings, MAX_SERIES)
     for problem in list(findings.plan.problems)[:MAX_PROBLEMS]:
         if panels := _curves(findings, problem, shown):
-            title = f"{problem}: each tuner's scored run, median across seeds"
+            title = f"{problem}: each tuner's final run, median across seeds"
             yield Chart(figure_name("curves", problem), title, panels)
 
 
-def _shown(findings: Findings) -> dict[str, Look]:
+def _shown(findings: Findings, most: int) -> dict[str, Look]:
     """The tuners that the verdict is about, then the usual yardsticks, then the best ranked."""
     verdict, board = findings.advice.verdict, findings.board
     wanted = [findings.reference, verdict.tuner, verdict.other, *_PREFERRED, *board.index]
     names = [str(name) for name in dict.fromkeys(wanted) if name in board.index]
-    return looks(names[:MAX_SERIES], findings.reference)
+    return looks(names[:most], findings.reference)
+
+
+def _best_curves(findings: Findings) -> list[Panel]:
+    """A panel for each problem, with the runs that the first screen's tables show."""
+    shown = _shown(findings, _MOST_BEST_CURVES)
+    panels = []
+    for problem, contest in list(findings.advice.contests.items())[:MAX_PROBLEMS]:
+        by_optimizer = _records_of(findings, problem, shown)
+        picks = (
+            pair for pair in contest.picks.values() if pair.tuner in by_optimizer[pair.optimizer]
+        )
+        records = {pair.tuner: by_optimizer[pair.optimizer][pair.tuner] for pair in picks}
+        if records:
+            panels.append(_panel(findings, problem, records, shown, "epoch"))
+    return panels
 
 
 def _curves(findings: Findings, problem: str, shown: dict[str, Look]) -> list[Panel]:
-    grouped: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    """A panel for each optimizer."""
+    by_optimizer = _records_of(findings, problem, shown)
+    return [
+        _panel(findings, optimizer, records, shown, "passes")
+        for optimizer, records in by_optimizer.items()
+    ]
+
+
+def _records_of(findings: Findings, problem: str, shown: dict[str, Look]) -> dict[str, ByTuner]:
+    """By optimizer, the first seeds' runs that have a curve."""
+    grouped: dict[str, ByTuner] = defaultdict(lambda: defaultdict(list))
     for run in findings.plan.runs:
         wanted = run.problem == problem and run.tuner in shown and run.seed < MAX_SEEDS
         if wanted and len((record := findings.records[run.key]).trials):
             grouped[run.optimizer][run.tuner].append(record)
-    options, panels = findings.plan.options, []
-    for optimizer, by_tuner in grouped.items():
-        first = next(iter(by_tuner.values()))[0]
-        limits, label = (options.tolerance, _HIGHEST_GAP), "relative gap"
-        if not first.has_optimum:
-            start = max(record.curve[0, 2] for records in by_tuner.values() for record in records)
-            limits = _LOWEST, start + 2 * abs(start)
-            label = "validation loss" if first.fields.get("validated") else "training loss"
-        lines = [_median_curve(shown[n], by_tuner[n], *limits) for n in shown if n in by_tuner]
-        positive = min(min(line.y) for line in lines) > 0
-        panels.append(Panel(optimizer, "passes + 1", label, lines, log_y=positive))
-    return panels
+    return grouped
 
 
-def _median_curve(look: Look, records: list[Record], low: float, high: float) -> Series:
+def _panel(
+    findings: Findings, title: str, by_tuner: ByTuner, shown: dict[str, Look], along: str
+) -> Panel:
+    """`along` is the column of the curves that goes on the x axis."""
+    first = next(iter(by_tuner.values()))[0]
+    limits = findings.plan.options.tolerance, _HIGHEST_GAP
+    label = "share of excess loss left"
+    if not first.has_optimum:
+        start = max(record.curve[0, 2] for records in by_tuner.values() for record in records)
+        limits = _LOWEST, start + 2 * abs(start)
+        label = "validation loss" if first.fields.get("validated") else "training loss"
+    column = CURVE_COLUMNS.index(along)
+    lines = [_median_curve(shown[n], by_tuner[n], column, *limits) for n in shown if n in by_tuner]
+    is_positive = min(min(line.y) for line in lines) > 0
+    x_label = "epochs + 1" if along == "epoch" else "passes + 1"
+    return Panel(title, x_label, label, lines, log_y=is_positive)
+
+
+def _median_curve(
+    look: Look, records: list[Record], column: int, low: float, high: float
+) -> Series:
     known = records[0].has_optimum
-    end = max(record.curve[-1, 1] for record in records)
+    end = max(record.curve[-1, column] for record in records)
     grid = np.unique(np.geomspace(1, end + 1, _GRID_POINTS).round())
     lines = []
     for record in records:
         values = np.clip(np.nan_to_num(record.curve[:, 3 if known else 2], nan=high), low, high)
-        steps = np.log(record.curve[:, 1] + 1)
+        steps = np.log(record.curve[:, column] + 1)
         lines.append(np.interp(np.log(grid), steps, np.log(values) if known else values))
     middle = np.median(np.exp(lines) if known else lines, axis=0)
     arrived = np.flatnonzero(middle <= low * 1.000001)

@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from analytic_vs_search.report.part import ReportPart
+from analytic_vs_search.report.wording import Vocabulary, Wording
 from analytic_vs_search.scoring.advice import Advice, advise
 from analytic_vs_search.scoring.break_even import break_even
 from analytic_vs_search.scoring.cases import Cases, trained
@@ -58,5 +59,16 @@ class Findings(ReportPart):
     @cached_property
     def advice(self) -> Advice:
         options = self.plan.options
-        exact = [name for name, problem in self.plan.problems.items() if problem.is_exact]
+        exact = [name for name in self.plan.problems if self.is_exact(name)]
         return advise(self.contests, exact, options.space.learning_rate, options.tolerance)
+
+    @cached_property
+    def wording(self) -> Wording:
+        """It needs at least one run that was trained."""
+        verdict = self.advice.verdict
+        deciding = [self.plan.problems[contest.best.problem] for contest in verdict.contests]
+        return Wording(verdict, Vocabulary.of(deciding, self.plan.tuners.values()))
+
+    def is_exact(self, problem: str) -> bool:
+        """Whether the paper's formula solves the problem by construction."""
+        return bool(self.plan.problems[problem].is_exact)

@@ -1,13 +1,14 @@
 """The headline of a study that trains models: the answer, its causes and its exceptions."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from statistics import mode
 
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.quality import quality_warning
+from analytic_vs_search.report.quality import Shortcoming, shortcoming_of
 from analytic_vs_search.report.text import count, listing, number
-from analytic_vs_search.report.wording import FAULTS, Wording, name_of
-from analytic_vs_search.scoring.contests import DIVERGED, FAILED, STALLED
+from analytic_vs_search.report.wording import FAULTS, name_of
+from analytic_vs_search.scoring.contests import DIVERGED, FAILED, PASSES, STALLED, TEST_LOSS
 from analytic_vs_search.scoring.diagnoses import Cause, Diagnosis, at_an_end, minimised
 
 _MOST_NAMED = 3
@@ -23,10 +24,26 @@ def headline(findings: Findings) -> str:
         cure = (
             f"widen the searches' learning_rate ({_range(findings)}) under [space] in a study file"
         )
-    sentences = [Wording(advice.verdict).headline(cure)]
+    sentences = [*shortcomings(findings), findings.wording.headline(cure)]
     if advice.prevails("overfits"):
-        sentences.append("Training longer overfits, so try --l2 auto.")
-    return " ".join([*sentences, *_exceptions(findings), *quality_warning(findings)])
+        sentences.append("Training longer overfits, so try a penalty on the weights: --l2 auto.")
+    return " ".join([*sentences, *_exceptions(findings)])
+
+
+def shortcomings(findings: Findings) -> Iterator[str]:
+    """Sentences about advised models that are of little use, with what to try."""
+    problems_with: dict[Shortcoming, list[str]] = defaultdict(list)
+    for name, pair in findings.advice.choices.items():
+        problem = findings.plan.problems[name]
+        if pair.scale.measure != TEST_LOSS:
+            continue
+        if found := shortcoming_of(pair, problem.has_fixed_test_rows, problem.other_models):
+            problems_with[found].append(name)
+    for found, names in problems_with.items():
+        if len(findings.advice.contests) == 1:
+            yield found.sentences()
+        else:
+            yield found.sentences(f"On {listing(names)}, the advised model")
 
 
 def causes(findings: Findings) -> Iterator[str]:
@@ -49,7 +66,8 @@ def causes(findings: Findings) -> Iterator[str]:
 
 def _range_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
     (_, search, advised), options = diagnosis, findings.plan.options
-    opening = f"the range seems to exclude the good rates: {name_of(search)}"
+    loser = findings.wording.introduce_pair(search)
+    opening = f"the searches' range seems to exclude the good learning rates: {loser}"
     if search.fault in (DIVERGED, STALLED):
         return f"{opening} {FAULTS[search.fault]}, even in its best trial."
     what = "validation loss" if search.mean("validation_rows") > 0 else "training loss"
@@ -73,8 +91,9 @@ def _validation_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
 
 def _overfitting_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
     _, closest, advised = diagnosis
+    loser = findings.wording.introduce_pair(closest)
     return (
-        f"training longer overfits: {name_of(closest)} wins on the training rows "
+        f"training longer overfits: {loser} wins on the training rows "
         f"({_against(diagnosis, 'final_loss')}), and loses to {name_of(advised)} on the test rows "
         f"({_against(diagnosis, 'test_loss')})."
     )
@@ -92,15 +111,19 @@ def _exceptions(findings: Findings) -> Iterator[str]:
         if own is None or own.fault:
             reason = f"since {tuner} {FAULTS[own.fault] if own else 'does not apply'}"
         else:
-            reason = (
-                f"for a {pair.scale.measure} of {number(pair.value)} against {number(own.value)}"
-            )
-            reason = reason.replace("a passes", "a number of passes")
-        yield f"On {pair.problem}, use {name_of(pair)} instead, {reason}."
+            values = f"{number(pair.value)} against {number(own.value)}"
+            reason = f"for a {pair.scale.measure} of {values}"
+            if pair.scale.measure == PASSES:
+                reason = f"for {values} {PASSES}"
+        yield f"On {pair.problem}, use {findings.wording.introduce_pair(pair)} instead, {reason}."
     if rest := [pair.problem for pair in instead[_MOST_NAMED:]]:
         yield f"Another tuner also does better on {listing(rest, len(rest))}."
-    if unusable := [problem for problem in advice.contests if problem not in advice.choices]:
-        yield f"On {listing(unusable)}, no tuner gives a usable model."
+    problems_with = defaultdict(list)
+    for problem, contest in advice.contests.items():
+        if problem not in advice.choices:
+            problems_with[contest.best.fault].append(problem)
+    for fault, problems in problems_with.items():
+        yield f"On {listing(problems)}, even the best tuner {FAULTS[fault]}, so none is advised."
 
 
 def _nothing_usable(findings: Findings) -> str:

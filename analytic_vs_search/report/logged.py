@@ -7,6 +7,7 @@ from typing import Any
 from analytic_vs_search.report.best import verdict_entry
 from analytic_vs_search.report.exports import TRIAL_COLUMNS
 from analytic_vs_search.report.part import ReportPart
+from analytic_vs_search.report.wording import Vocabulary, Wording
 from analytic_vs_search.scoring.advice import kind_of
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.table import trial_rows
@@ -23,6 +24,14 @@ class LoggedReport(ReportPart):
         return {
             n: decide([self.contests[n]] if n in self.contests else []) for n in self.plan.problems
         }
+
+    def vocabulary(self, problem: str) -> Vocabulary:
+        return Vocabulary.of([self.plan.problems[problem]], self.plan.tuners.values())
+
+    def wordings(self) -> list[Wording]:
+        """One for each problem on which any tuner ran."""
+        verdicts = self.verdicts.items()
+        return [Wording(own, self.vocabulary(name)) for name, own in verdicts if own.contests]
 
     def choices(self) -> dict[str, Pair]:
         return {name: own.picks(own.tuner)[0] for name, own in self.verdicts.items() if own.tuner}

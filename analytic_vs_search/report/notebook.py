@@ -12,9 +12,10 @@ def as_html(sections: list[Section]) -> str:
         parts += [f"<p><b>{escape(section.lead)}</b></p><ul>", *points, "</ul>"]
         if section.code:
             parts.append(f"<pre>{escape(section.code)}</pre>")
-        if section.table:
-            lines = [_row("th", section.table.header), *(_row("td", r) for r in section.table.rows)]
-            parts.append(f"<table>{''.join(lines)}</table>")
+        for table in section.all_tables:
+            caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
+            lines = [_row("th", table.flat_header), *(_row("td", row) for row in table.rows)]
+            parts.append(f"<table>{caption}{''.join(lines)}</table>")
         parts.append(f"<p>{escape(section.legend)}</p>" if section.legend else "")
     # The classes keep Jupyter from reading a name between dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,84 +1,96 @@
 """Whether the advised model is any good, whoever tuned it."""
 
 from collections.abc import Iterator
-from math import inf, isnan, nan
+from math import isnan, nan, sqrt
+from typing import NamedTuple
 
-from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.text import accuracy, listing, number, percent, score
-from analytic_vs_search.report.wording import name_of
-from analytic_vs_search.scoring.contests import TEST_LOSS, Pair
+from analytic_vs_search.report.text import accuracy, number, percent, score
+from analytic_vs_search.scoring.contests import Pair
 
 _HARDLY_ANY = 0.05
-"""An R², or a share of a constant's loss, that leaves a model of no use."""
-_HALF_A_POINT = 0.005
+"""A share of a constant's loss, or of its mistakes. A model that removes less is of no use."""
+_RANKS_ROWS = 0.6
+"""From this AUC on, another threshold would find some of the rarer label."""
 
 
-def shown_pairs(findings: Findings) -> list[Pair]:
-    """For each problem with test rows, the pair to use, or else the best one that trained."""
-    advice = findings.advice
-    pairs = [advice.choices.get(name, contest.best) for name, contest in advice.contests.items()]
-    return [pair for pair in pairs if pair.scale.measure == TEST_LOSS and pair.level < inf]
+class Shortcoming(NamedTuple):
+    """Why a model is of little use, as the end of a sentence about it, and what to try."""
+
+    fault: str
+    cure: str
+
+    def sentences(self, subject: str = "The advised model") -> str:
+        return f"{subject} {self.fault}. {self.cure}"
+
+
+def better_data(other_models: str = "") -> str:
+    """The cure for a model that has learnt little."""
+    also = f", or another model such as {other_models}" if other_models else ""
+    return f"Try features that say more about the target, or more rows{also}."
 
 
 def r_squared(pair: Pair) -> float:
     """It is NaN unless the target is a number that varies on the test rows."""
     variance = pair.mean("test_variance")
-    return 1 - pair.value / variance if variance > 0 else nan
+    return 1 - pair.mean("test_loss") / variance if variance > 0 else nan
 
 
-def quality(findings: Findings) -> Iterator[str]:
-    pairs = shown_pairs(findings)
-    if len(pairs) == 1:
-        yield from _quality_of(findings, pairs[0])
-        return
-    measures = {
-        "R² on the test rows": (r_squared, score),
-        "The accuracy": (lambda pair: pair.mean("test_accuracy"), accuracy),
-    }
-    for title, (measure, show) in measures.items():
-        known = sorted((x, p.problem) for p in pairs if not p.fault and not isnan(x := measure(p)))
-        ends = [f"{show(value)} on {problem}" for value, problem in known[:1] + known[1:][-1:]]
-        if ends:
-            yield f"{title} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(ends)}."
-
-
-def quality_warning(findings: Findings) -> Iterator[str]:
-    """Sentences for the headline about models that look better than they are."""
-    pairs = [pair for pair in shown_pairs(findings) if not pair.fault]
-    idle = [p for p in pairs if p.mean("test_accuracy") <= p.mean("majority_share") + _HALF_A_POINT]
-    weak = [pair for pair in pairs if pair not in idle and _explained(pair) < _HARDLY_ANY]
-    for own, what in (
-        (idle, "is hardly more accurate than always answering the commonest label"),
-        (weak, "is hardly better than a constant"),
-    ):
-        if own:
-            where = f"On {listing([pair.problem for pair in own])}, the"
-            yield f"{where if len(findings.advice.contests) > 1 else 'The'} model {what}."
-
-
-def _explained(pair: Pair) -> float:
-    """The share of a constant's test loss that a model removes, or its R² if that is lower."""
+def shortcoming_of(
+    pair: Pair, is_split_by_time: bool, other_models: str = ""
+) -> Shortcoming | None:
+    """What makes a pair's model of little use on the test rows, if anything does."""
+    cure = better_data(other_models)
+    if found := _misses_labels(pair, cure):
+        return found
+    if r_squared(pair) < 0:
+        return below_the_mean(r_squared(pair), is_split_by_time, cure)
     constant = pair.mean("constant_loss")
-    return min(1 - pair.value / constant if constant > 0 else nan, r_squared(pair))
+    is_near_constant = pair.mean("test_loss") > (1 - _HARDLY_ANY) * constant
+    if is_near_constant or r_squared(pair) < _HARDLY_ANY:
+        return Shortcoming("is hardly better than a constant prediction", cure)
+    return None
 
 
-def _quality_of(findings: Findings, pair: Pair) -> Iterator[str]:
-    model = f"The best model, from {name_of(pair)}," if pair.fault else "The model"
-    model = model if len(findings.advice.contests) == 1 else f"On {pair.problem}, t{model[1:]}"
-    return model_quality(model, pair)
+def below_the_mean(explained: float, is_split_by_time: bool, cure: str) -> Shortcoming:
+    """For a model whose R² is below 0."""
+    fault = f"predicts worse than the test rows' own mean, with an R² of {score(explained)}"
+    if is_split_by_time:
+        cure = "The target may drift over time, so try predicting its change instead of its level."
+    return Shortcoming(fault, cure)
+
+
+def _misses_labels(pair: Pair, cure: str) -> Shortcoming | None:
+    if not pair.mean("test_auc") < _RANKS_ROWS:  # It is NaN with more than two labels.
+        cure_for_rare_label = (
+            "Try predicting that label from a lower threshold on its probability, or get more rows "
+            "of it."
+        )
+    else:
+        cure_for_rare_label = cure
+    if pair.mean("rarest_recall") == 0:
+        return Shortcoming("finds none of the rarest label", cure_for_rare_label)
+    mistakes = 1 - pair.mean("test_accuracy")
+    constants_mistakes = 1 - pair.mean("majority_share")
+    if constants_mistakes > 0 and mistakes >= (1 - _HARDLY_ANY) * constants_mistakes:
+        fault = "is hardly more accurate than always answering the commonest label"
+        if pair.mean("test_auc") >= _RANKS_ROWS:
+            cure = "It ranks the rows better than that, so try using its probabilities instead."
+        return Shortcoming(fault, cure)
+    return None
 
 
 def model_quality(model: str, pair: Pair) -> Iterator[str]:
-    """A sentence on how well it predicts, whose subject is `model`."""
+    """Sentences on how well it predicts, whose subject is `model`."""
     if not isnan(right := pair.mean("test_accuracy")):
-        auc = "" if isnan(area := pair.mean("test_auc")) else f", with an AUC of {score(area)}"
-        yield (
-            f"{model} is right on {accuracy(right)} of the test rows{auc}. Always answering the "
-            f"commonest label gives {accuracy(pair.mean('majority_share'))}, and of the rarest "
-            f"label the model finds {percent(pair.mean('rarest_recall'))}."
-        )
+        area = pair.mean("test_auc")
+        auc = "" if isnan(area) else f" and an AUC of {score(area)}"
+        yield f"{model} has an accuracy of {accuracy(right)}{auc} on the test rows."
+        yield f"Always answering the commonest label gives {accuracy(pair.mean('majority_share'))}."
+        yield f"Of the rarest label the model finds {percent(pair.mean('rarest_recall'))}."
     elif not isnan(share := r_squared(pair)):
         yield f"{model} has an R² of {score(share)} on the test rows."
+        error = number(sqrt(pair.mean("test_loss")))
+        yield f"Its root mean squared error is {error}, in the target's units."
     elif not isnan(constant := pair.mean("constant_loss")):
-        losses = number(pair.value), number(constant)
-        yield f"{model} has a test loss of {losses[0]}, where a constant has {losses[1]}."
+        loss = number(pair.value)
+        yield f"{model} has a test loss of {loss}, where a constant has {number(constant)}."

@@ -1,44 +1,62 @@
 """The points under the headline of a study that trains models."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator
+from math import inf, isnan
 
 from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import causes
-from analytic_vs_search.report.quality import quality
-from analytic_vs_search.report.text import accuracy, count, listing, number
-from analytic_vs_search.report.wording import FAULTS, Wording, name_of
+from analytic_vs_search.report.quality import model_quality, r_squared
+from analytic_vs_search.report.section import Point, as_points
+from analytic_vs_search.report.text import accuracy, count, listing, number, score
+from analytic_vs_search.report.wording import FAULTS, name_of
 from analytic_vs_search.scoring.advice import OVERFITS, WORSE, flaw
-from analytic_vs_search.scoring.contests import TEST_LOSS
+from analytic_vs_search.scoring.contests import TEST_LOSS, Pair
 
 _CLEARLY_MORE_ACCURATE = 0.03
-
-
-class Point(NamedTuple):
-    label: str
-    text: str
-
-
-def as_points(parts: Mapping[str, Iterable[str]], notes: Iterable[str]) -> list[Point]:
-    """A point for each label that has any sentences, and then one for each note."""
-    points = [Point(label, text) for label, texts in parts.items() if (text := " ".join(texts))]
-    return points + [Point("Note", text) for text in notes]
 
 
 def main_reasons(findings: Findings) -> list[Point]:
     """What a reader must know with the headline."""
     if findings.runs.empty:
         return as_points({}, _notes(findings))
-    wording = Wording(findings.advice.verdict)
+    wording = findings.wording
     parts = {
         "Effect": wording.effect(),
         "Certainty": wording.certainty(),
         "Cause": causes(findings),
         "Cost": wording.cost(),
-        "Model": quality(findings),
+        "Model": _quality(findings),
     }
     return as_points(parts, [*_cautions(findings), *_notes(findings)])
+
+
+def _quality(findings: Findings) -> Iterator[str]:
+    """How well the models predict: in full for one problem, and as a range for several."""
+    advice = findings.advice
+    pairs = [advice.choices.get(name, contest.best) for name, contest in advice.contests.items()]
+    pairs = [pair for pair in pairs if pair.scale.measure == TEST_LOSS and pair.level < inf]
+    if len(pairs) == 1:
+        yield from model_quality(_subject(findings, pairs[0]), pairs[0])
+        return
+    measures = {
+        "R² on the test rows": (r_squared, score),
+        "The accuracy": (lambda pair: pair.mean("test_accuracy"), accuracy),
+    }
+    for title, (measure, show) in measures.items():
+        known = sorted((x, p.problem) for p in pairs if not p.fault and not isnan(x := measure(p)))
+        ends = [f"{show(value)} on {problem}" for value, problem in known[:1] + known[1:][-1:]]
+        if ends:
+            yield f"{title} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(ends)}."
+
+
+def _subject(findings: Findings, pair: Pair) -> str:
+    model = "model"
+    if pair.fault:
+        model = f"best model, from {findings.wording.introduce_pair(pair)},"
+    if len(findings.advice.contests) == 1:
+        return f"The {model}"
+    return f"On {pair.problem}, the {model}"
 
 
 def _cautions(findings: Findings) -> Iterator[str]:
@@ -54,8 +72,9 @@ def _cautions(findings: Findings) -> Iterator[str]:
         right = {pair: pair.mean("test_accuracy") for pair in contest.picks.values()}
         surest = max(right, key=lambda pair: right[pair] > right[pick] and right[pair])
         if right[surest] > right[pick] + _CLEARLY_MORE_ACCURATE:
+            rival = findings.wording.introduce_pair(surest)
             yield (
-                f"The test loss decides, but {name_of(surest)} is more accurate: "
+                f"The test loss decides, but {rival} is more accurate: "
                 f"{accuracy(right[surest])} against {accuracy(right[pick])}."
             )
         own = [pair for pair in contest.pairs if pair.tuner == pick.tuner]
@@ -66,23 +85,22 @@ def _cautions(findings: Findings) -> Iterator[str]:
             yield f"The optimizer matters: {name_of(worst)} {what}."
     by_fault = defaultdict(list)
     for tuner, fault in verdict.ruled_out.items() if verdict.tuner else ():
-        by_fault[fault].append(tuner)
-    if by_fault:
-        parts = (f"{listing(names)} ({FAULTS[fault]})" for fault, names in by_fault.items())
-        yield f"These are ruled out: {'; '.join(parts)}."
+        by_fault[fault].append(findings.wording.introduce(tuner))
+    for fault, tuners in by_fault.items():
+        yield f"A tuner that {FAULTS[fault]} is ruled out. That holds for {listing(tuners)}."
     runs = findings.runs
     perfect = set(runs["problem"][runs["training_accuracy"] == 1])
     separable = [p.name for p in problems if p.name in perfect and "l2" in p.effective_options]
     if separable and not plan.options.l2 and plan.options.objective == "training":
         yield (
             f"The training rows of {listing(separable, most=3)} are separable, so a lower training "
-            "loss only makes the model overconfident. Add --l2 auto."
+            "loss only makes the model overconfident. Add a penalty on the weights: --l2 auto."
         )
     elif advice.found("overfits") and not advice.prevails("overfits"):
         yield "Where training longer overfits, try --l2 auto."
     if verdict.differences and any(problem.has_fixed_test_rows for problem in problems):
         yield "With --time all seeds have the same test rows, so the interval omits their luck."
-    if verdict.differences and is_exact:
+    if verdict.differences and is_exact and len(advice.contests) == 1:
         yield "On the paper's functions, the paper's formula is exact by construction."
     if has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):
         yield "On the training loss of least squares, a direct solve beats every tuner here."

@@ -1,15 +1,20 @@
 """A verdict as a terminal, a notebook or a report shows it."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from analytic_vs_search.report.reasons import Point
 from analytic_vs_search.report.tables import TextTable
+
+
+class Point(NamedTuple):
+    label: str
+    text: str
 
 
 class Section(NamedTuple):
     headline: str
     points: list[Point]
-    table: TextTable | None = None
+    tables: Sequence[TextTable] = ()
     legend: str = ""
     title: str = ""
     code: str = ""
@@ -18,7 +23,28 @@ class Section(NamedTuple):
     """Whether a search pays, as the verdict has it."""
     noun: str = "Problem"
     """What its heading calls the title."""
+    tuners: TextTable | None = None
+    """What each tuner in the tables is."""
+    is_useless: bool = False
+    """Whether the headline opens by saying that there is no model of much use."""
 
     @property
     def lead(self) -> str:
         return f"{self.title}: {self.headline}" if self.title else self.headline
+
+    @property
+    def all_tables(self) -> list[TextTable]:
+        return [self.tuners, *self.tables] if self.tuners else list(self.tables)
+
+
+def as_points(parts: Mapping[str, Iterable[str]], notes: Iterable[str]) -> list[Point]:
+    """A point for each label that has any sentences, and then one for each note."""
+    points = [Point(label, text) for label, texts in parts.items() if (text := " ".join(texts))]
+    return points + [Point("Note", text) for text in notes]
+
+
+def tuners_table(descriptions: Mapping[str, str], shown: Iterable[str]) -> TextTable:
+    """The tuners that are `shown`, in the study's order."""
+    wanted = set(shown)
+    rows = [[name, text] for name, text in descriptions.items() if name in wanted]
+    return TextTable(["tuner", "what it is"], rows, 2)

@@ -1,8 +1,8 @@
 """The report's tables as rows of plain text, for markdown and the terminal alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isinf, isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,12 +24,25 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
     left: int = 1
     """How many leading columns hold text rather than numbers."""
+    caption: str = ""
+    groups: Sequence[str] = ()
+    """If neighbouring columns belong together, the heading above each column."""
+
+    @property
+    def flat_header(self) -> list[str]:
+        """The header in one line, with each group's heading in the title of its first column."""
+        titles = list(self.header)
+        for place, group in enumerate(self.groups):
+            if group and group != self.groups[place - 1]:
+                titles[place] = f"{group}: {titles[place]}"
+        return titles
 
 
-def text_table(columns: dict[str, Any], left: int) -> TextTable:
+def text_table(columns: Mapping[str, Iterable[str]], left: int, caption: str = "") -> TextTable:
     """Columns that have nothing to show are left out."""
     kept = {name: cells for name, values in columns.items() if set(cells := list(values)) != {NONE}}
-    return TextTable(list(kept), [list(row) for row in zip(*kept.values(), strict=True)], left)
+    rows = [list(row) for row in zip(*kept.values(), strict=True)]
+    return TextTable(list(kept), rows, left, caption)
 
 
 def leaderboard_table(board: pd.DataFrame, reference: str) -> TextTable:

@@ -1,6 +1,7 @@
 """The summary for a terminal."""
 
 import textwrap
+from itertools import groupby
 
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.section import Section
@@ -18,7 +19,7 @@ def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
             for label, text in section.points
         )
         parts += [_wrapped(section.lead, 0), "\n".join(points), section.code]
-        parts += [_aligned(section.table) if section.table else "", _wrapped(section.legend, 0)]
+        parts += [*map(_aligned, section.all_tables), _wrapped(section.legend, 0)]
     lines = (
         _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
         for problem, tuner, message, runs in (failures.rows if failures else ())
@@ -39,6 +40,10 @@ def table_notes(plan: Plan) -> str:
     return "\n".join([*lines, *map(_wrapped, plan.warnings)])
 
 
+def fits_terminal(table: TextTable) -> bool:
+    return max(map(len, _aligned(table).splitlines())) <= _WIDTH
+
+
 def _wrapped(text: str, indent: int = 4) -> str:
     return textwrap.fill(
         plain(text),
@@ -50,13 +55,36 @@ def _wrapped(text: str, indent: int = 4) -> str:
 
 
 def _aligned(table: TextTable) -> str:
+    lines = _grouped_lines(table) if table.groups else _lines(table, [table.header], "  ")
+    caption = [_wrapped(f"{table.caption}:", 0)] if table.caption else []
+    return "\n".join([*caption, *(line.rstrip() for line in lines)])
+
+
+def _grouped_lines(table: TextTable) -> list[str]:
+    """Each group of columns stands under its heading. To save room, titles take two lines."""
     from rich.cells import cell_len
 
-    rows = [[plain(cell) for cell in row] for row in (table.header, *table.rows)]
+    blocks = []
+    for heading, group in groupby(range(len(table.header)), key=table.groups.__getitem__):
+        columns = list(group)
+        titles = [table.header[column].rpartition(" ") for column in columns]
+        header = [[title[0] for title in titles], [title[2] for title in titles]]
+        rows = [[row[column] for column in columns] for row in table.rows]
+        part = TextTable(header[1], rows, max(table.left - columns[0], 0))
+        lines = [plain(heading), *_lines(part, header, " ")]
+        width = max(map(cell_len, lines))
+        blocks.append([line + " " * (width - cell_len(line)) for line in lines])
+    return [" | ".join(parts) for parts in zip(*blocks, strict=True)]
+
+
+def _lines(table: TextTable, header: list[list[str]], gap: str) -> list[str]:
+    from rich.cells import cell_len
+
+    rows = [[plain(cell) for cell in row] for row in (*header, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
 
     def padded(index: int, cell: str) -> str:
-        gap = " " * (widths[index] - cell_len(cell))
-        return cell + gap if index < table.left else gap + cell
+        padding = " " * (widths[index] - cell_len(cell))
+        return cell + padding if index < table.left else padding + cell
 
-    return "\n".join("  ".join(padded(*item) for item in enumerate(row)) for row in rows)
+    return [gap.join(padded(*item) for item in enumerate(row)) for row in rows]

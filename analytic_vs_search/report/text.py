@@ -55,6 +55,10 @@ def rough(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
+def whole(value: float) -> str:
+    return NONE if isnan(value) else f"{value:,.0f}"
+
+
 def percent(share: float) -> str:
     if isnan(share):
         return NONE

@@ -11,10 +11,10 @@ from analytic_vs_search.report.cost_figure import FIGURE
 from analytic_vs_search.report.documents import training_documents
 from analytic_vs_search.report.exports import TRIAL_COLUMNS
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import headline
-from analytic_vs_search.report.overview import main_legend, main_table, penalty_of
+from analytic_vs_search.report.headline import headline, shortcomings
+from analytic_vs_search.report.overview import first_legend, first_tables, penalty_of
 from analytic_vs_search.report.reasons import main_reasons
-from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.section import Section, tuners_table
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.report.wording import FAULTS
 from analytic_vs_search.scoring.advice import Advice, flaw
@@ -28,7 +28,10 @@ _LOSSES = "final_loss", "test_loss"
 
 class TrainingReport(Findings):
     trial_columns = TRIAL_COLUMNS
-    captions: ClassVar = {FIGURE: "Each tuner's result, with its interval, against its cost"}
+    captions: ClassVar = {
+        figures.CURVES: "Each tuner's loss curve on each problem",
+        FIGURE: "Each tuner's result, with its interval, against its cost",
+    }
 
     def choices(self) -> dict[str, Pair]:
         return dict(self.advice.choices)
@@ -41,12 +44,21 @@ class TrainingReport(Findings):
                 yield *run[:4], number, STATUS_NAMES[status], *rest, l2
 
     def sections(self) -> list[Section]:
-        table, legend = (main_table(self), main_legend(self)) if len(self.runs) else (None, "")
         verdict = self.advice.verdict
         deciding = [contest.best.problem for contest in verdict.contests] or [*self.plan.problems]
         title = f"{listing(deciding)} together" if len(deciding) > 1 else deciding[0]
+        section = Section(headline(self), main_reasons(self), title=title, answer=verdict.answer)
+        if self.runs.empty:
+            return [section]
+        tables = first_tables(self)
+        shown = (row[0] for table in tables for row in table.rows)
         return [
-            Section(headline(self), main_reasons(self), table, legend, title, "", verdict.answer)
+            section._replace(
+                tables=tables,
+                legend=first_legend(self, tables),
+                tuners=tuners_table(self.wording.vocabulary.tuners, shown),
+                is_useless=verdict.tuner is None or any(shortcomings(self)),
+            )
         ]
 
     def verdict_entries(self) -> Iterator[dict[str, Any]]:

@@ -17,8 +17,7 @@ from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.documents import fill, versions_of
 from analytic_vs_search.report.exports import write_table, write_trials
 from analytic_vs_search.report.part import ReportPart
-from analytic_vs_search.report.reasons import Point
-from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.section import Point, Section
 from analytic_vs_search.report.tables import TextTable, failures_table
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.report.wording import ANSWERS
@@ -69,9 +68,14 @@ class StudyReport:
         for place in reversed(range(1, len(own))):  # Say it once, unless it changes.
             if own[place].legend == own[place - 1].legend:
                 own[place] = own[place]._replace(legend="")
+            if own[place].tuners == own[place - 1].tuners:
+                own[place] = own[place]._replace(tuners=None)
         overall = [
             f"{say} on {listing(titles[key], 12)}." for key, say in ANSWERS.items() if titles[key]
         ]
+        if useless := [section.title for section in own if section.is_useless]:
+            where = listing(useless, 12)
+            overall.insert(0, f"On {where}, no model of much use is advised; see below for why.")
         return [Section(" ".join(overall), notes), *own]
 
     def planned_files(self) -> list[str]:

@@ -113,6 +113,10 @@ class Contest:
     def best(self) -> Pair:
         return min(self.pairs, key=lambda pair: (bool(pair.fault), pair.level))
 
+    @property
+    def lowest_value(self) -> float:
+        return min(pair.value for pair in self.pairs)
+
     @cached_property
     def picks(self) -> dict[str, Pair]:
         """Each tuner's best pair, or the cheapest of those that reach the same model."""

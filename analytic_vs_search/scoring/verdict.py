@@ -1,7 +1,7 @@
 """Whether a search pays, and which tuner to use. One procedure serves every kind of problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf, isfinite, sqrt
 from statistics import fmean, mode
 from typing import Literal, NamedTuple
@@ -16,6 +16,8 @@ from analytic_vs_search.scoring.statistics import mean_interval
 Answer = Literal["search-pays", "search-does-not-pay", "cannot-tell"]
 LEAST_PROBLEMS = 6
 """Fewer say too little about their own spread, so the interval is then across seeds."""
+_SAME_RESULT = 0.05
+"""A share of a tie."""
 
 
 class Difference(NamedTuple):
@@ -63,6 +65,17 @@ class Verdict:
     def cost(self, tuner: str | None) -> float:
         return mean(np.array([pair.cost for pair in self.picks(tuner)]))
 
+    def measured(self, tuner: str | None) -> Difference | None:
+        """How far a tuner is behind the advised one, without the margin that makes tiny
+        differences tie. There is no such ratio unless all the values are above 0."""
+        if tuner not in self.differences:
+            return None
+        shared = _shared_pairs(self, str(tuner), str(self.tuner))
+        if any(pair.value <= 0 for pairs in shared for pair in pairs):
+            return None
+        plain = [(_without_margin(mine), _without_margin(theirs)) for mine, theirs in shared]
+        return _compare(plain, len(self.searches))
+
 
 def decide(contests: Sequence[Contest]) -> Verdict:
     """Set the best search against the best tuner that is none. The dearer of the two pays if it
@@ -86,6 +99,12 @@ def decide(contests: Sequence[Contest]) -> Verdict:
         return min(tied, key=lambda tuner: (field.cost(tuner), tuner != "default"))
 
     searches = [tuner for tuner in ranked if tuner in field.searches]
+    if searches:  # Of those that reach the same result, the cheapest speaks for them all.
+        first = searches[0]
+        same = behind[first] + _SAME_RESULT * field.scale.tie
+        alike = [t for t in searches if misses[t] == misses[first] and behind[t] <= same]
+        cheapest = min(alike, key=field.cost)
+        searches.sort(key=lambda tuner: tuner != cheapest)
     others = [tuner for tuner in ranked if tuner not in searches]
     answer: Answer = "cannot-tell"
     if searches and others:
@@ -126,21 +145,33 @@ def _shortfall(contests: Sequence[Contest], tuner: str) -> float:
 
 
 def _difference(field: Verdict, tuner: str, other: str) -> Difference | None:
-    """How far `tuner` is behind `other` where both gave a model. The best of several searches is
-    partly luck, so Student's interval is widened. They all meet the same rival, which makes them
-    count as the square root of their number (Tukey, Ciminera and Heyse)."""
-    shared = [
+    """How far `tuner` is behind `other` where both gave a model."""
+    shared = _shared_pairs(field, tuner, other)
+    return _compare(shared, len(field.searches)) if shared else None
+
+
+def _shared_pairs(field: Verdict, tuner: str, other: str) -> list[tuple[Pair, Pair]]:
+    """The two tuners' best pairs, on each problem where both gave a model."""
+    return [
         (contest.picks[tuner], contest.picks[other])
         for contest in field.contests
         if all(name in contest.picks and contest.picks[name].level < inf for name in (tuner, other))
     ]
-    if not shared:
-        return None
+
+
+def _without_margin(pair: Pair) -> Pair:
+    return replace(pair, scale=pair.scale._replace(shift=0.0))
+
+
+def _compare(shared: list[tuple[Pair, Pair]], searches: int) -> Difference:
+    """The best of several searches is partly luck, so Student's interval is widened. They all meet
+    the same rival, which makes them count as the square root of their number (Tukey, Ciminera and
+    Heyse)."""
     gaps = np.array([mine.level - theirs.level for mine, theirs in shared])
     units = gaps
     if len(shared) < LEAST_PROBLEMS:
         units = np.mean([_levels(mine) - _levels(theirs) for mine, theirs in shared], axis=0)
-    tries = sqrt(len(field.searches) or 1)
+    tries = sqrt(searches or 1)
     error = max(pair.error_of_rows for pairs in shared for pair in pairs)
     ends = mean_interval(units, tries, error) if units.size > 1 else (-inf, inf)
     return Difference(float(gaps.mean()), *ends, len(shared))

@@ -64,7 +64,8 @@ def build_dataset(
     table.warnings += looks_like_labels(outcome.name, found, model)
 
     missing = len(table.columns[0]) - len(rows)
-    notes = [("", f"{len(rows):,} rows used, {missing:,} dropped for having no target")]
+    left_out = f", {missing:,} dropped for having no target" if missing else ""
+    notes = [("", f"{len(rows):,} rows used{left_out}")]
     notes += [("", note) for note in table.notes] + [(outcome.name, treatment)]
     features, encoded = [], []
     for i, name in enumerate(table.names):

@@ -64,16 +64,17 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
             "--model logistic or --model mlp."
         )
     if not is_text and model != "logistic":
-        return Target(values.index, values.to_numpy(np.float64, copy=True), (), f"target{remarks}")
+        numbers = values.to_numpy(np.float64, copy=True)
+        return Target(values.index, numbers, (), f"the target, a number{remarks}")
     if not categorical:
         _check_labels(name, distinct, len(values), is_text)
     ordered = sorted(distinct.tolist())
     codes = values.map({label: code for code, label in enumerate(ordered)}).to_numpy(np.float64)
     classes = _as_given(ordered, column, values)
-    treatment = (
-        f"{classes[0]} is 0, {classes[1]} is 1" if len(classes) == 2 else f"{len(classes):,} labels"
-    )
-    return Target(values.index, codes, classes, f"target: {treatment}{remarks}")
+    named = f"the labels {classes[0]} and {classes[1]}"
+    if len(classes) > 2:
+        named = f"{len(classes):,} labels"
+    return Target(values.index, codes, classes, f"the target, with {named}{remarks}")
 
 
 def looks_like_labels(name: str, target: Target, model: str) -> list[str]:

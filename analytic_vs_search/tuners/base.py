@@ -1,7 +1,7 @@
 """What every tuner is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import optuna
@@ -45,8 +45,11 @@ class Tuner:
 
     name: str
     description: str
+    """What it is, as a phrase that can follow "Use". A kind of problem may have a better one."""
     family: str
     """`default`, `formula`, `search`, `rival` (tuning-free) or `own` (a user's, no search)."""
+    scope: str = field(default="", kw_only=True)
+    """Where it applies or what it needs, if there is a limit."""
 
     @property
     def per_step(self) -> bool:

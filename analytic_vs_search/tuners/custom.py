@@ -22,7 +22,7 @@ Answer = float | Mapping[str, float]
 
 
 class _Custom(Tuner):
-    description = "a user's own"
+    description = "your own tuner"
     family = "own"
 
     def __init__(
@@ -66,6 +66,7 @@ class Constants(_Custom):
         [1]
     """
 
+    description = "your own formula for the hyperparameters"
     function: Callable[[Probe], Answer]
 
     def tune(self, task: Task, log: TrialLog) -> None:
@@ -99,6 +100,7 @@ class StepRule(_Custom):
         [1]
     """
 
+    description = "your own rule for each step"
     function: Callable[[Any], Answer]
     per_step = True
 
@@ -130,6 +132,7 @@ class Search(_Custom):
         [5]
     """
 
+    description = "a search with your own sampler"
     family = "search"
 
     def content(self) -> object:

@@ -10,30 +10,38 @@ from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSea
 from analytic_vs_search.tuners.single import Fixed, RuleTuner, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
-    RuleTuner("default", "the paper's default constants, untuned", "default", "constant"),
-    RuleTuner("analytic", "the paper's η* at every step", "formula", "paper"),
+    RuleTuner("default", "the default hyperparameters, untuned", "default", "constant"),
+    RuleTuner("analytic", "the paper's formula for each step's learning rate", "formula", "paper"),
     RuleTuner(
-        "analytic-plus", "η* extended with ideas from conjugate gradients", "formula", "plus"
+        "analytic-plus", "our extended formula for each step's learning rate", "formula", "plus"
     ),
-    Scales("analytic-search", "the best of 3 to 5 scales (no known optimum)", "formula", "plus"),
+    Scales(
+        "analytic-search",
+        "our extended formula, tried at three to five step sizes",
+        "formula",
+        "plus",
+        scope="where the lowest loss is not known",
+    ),
     Fixed(
         "analytic-fixed",
-        "constants from the curvature spectrum (gd and momentum, linear models)",
+        "a formula for constant hyperparameters, from the loss's curvature",
         "formula",
+        scope="gd and momentum, on linear models",
     ),
     OptunaSearch(
         "analytic-tpe",
-        "TPE, with the formula for the learning rate (an Objective)",
+        "a TPE search that leaves the learning rate to the formula",
         search.tpe_sampler,
         uses_formula=True,
+        scope="an Objective",
     ),
-    OptunaSearch("tpe", "Optuna's tree-structured Parzen estimator", search.tpe_sampler),
-    Grid("grid", "the finest even grid within the budget", "search"),
-    RandomSearch("random", "independent random draws", RandomSampler),
-    OptunaSearch("qmc", "a scrambled Sobol sequence", search.qmc_sampler),
+    OptunaSearch("tpe", "Optuna's TPE search", search.tpe_sampler),
+    Grid("grid", "a grid search", "search"),
+    RandomSearch("random", "a random search", RandomSampler),
+    OptunaSearch("qmc", "a quasi-random search", search.qmc_sampler),
     OptunaSearch(
         "tpe-pruned",
-        "TPE that stops hopeless trials",
+        "a TPE search that stops hopeless trials early",
         search.tpe_sampler,
         pruning.train_with_pruning,
         pruning.make_pruner,
@@ -41,41 +49,60 @@ _BUILT_IN: tuple[Tuner, ...] = (
     ),
     OptunaSearch(
         "tpe-hyperband",
-        "TPE with Hyperband's pruning",
+        "a TPE search that stops trials early by Hyperband's rule",
         search.tpe_sampler,
         pruning.train_by_rungs,
         pruning.make_hyperband,
         HyperbandPruner,
     ),
     OptunaSearch(
-        "gp", "a Gaussian process (needs the `torch` extra)", search.gp_sampler, search.train_for_gp
+        "gp",
+        "a search guided by a Gaussian process",
+        search.gp_sampler,
+        search.train_for_gp,
+        scope="needs the `torch` extra",
     ),
-    OptunaSearch("tpe-warm", "TPE that starts from analytic-fixed", search.tpe_sampler, warm=True),
+    OptunaSearch(
+        "tpe-warm", "a TPE search that starts from a good guess", search.tpe_sampler, warm=True
+    ),
     RustSearch(
         "tpe-rust",
-        "TPE in Rustuna, Optuna's Rust port (needs the `rust` extra)",
+        "the TPE search of Rustuna, Optuna's Rust port",
         search.rust_sampler_for_optuna,
+        scope="needs the `rust` extra",
     ),
-    RuleTuner("dog", "distance over gradients, averaged (gd)", "rival", "dog", ("gd",)),
+    RuleTuner("dog", "the tuning-free step rule DoG", "rival", "dog", ("gd",), scope="gd"),
     RuleTuner(
         "prodigy",
-        "Adam with an estimated distance (adam, adamw)",
+        "the tuning-free step rule Prodigy",
         "rival",
         "prodigy",
         ("adam", "adamw"),
+        scope="adam and adamw",
     ),
-    RuleTuner("armijo", "backtracking line search (gd)", "rival", "armijo", ("gd",)),
+    RuleTuner(
+        "armijo", "Armijo's rule of halving each step", "rival", "armijo", ("gd",), scope="gd"
+    ),
     RuleTuner(
         "schedule-free",
-        "averaging instead of decay (PyTorch; momentum, adam, adamw)",
+        "Schedule-Free training, which averages the weights",
         "rival",
         "schedule-free",
         ("momentum", "adam", "adamw"),
+        scope="PyTorch; momentum, adam and adamw",
     ),
-    Suggested("lr-finder", "the learning-rate range test (PyTorch)", "rival", "range-test"),
     Suggested(
-        "calibrated", "the one setting that suits most (PyTorch, lightgbm)", "rival", "calibrated"
+        "lr-finder", "the learning rate from a range test", "rival", "range-test", scope="PyTorch"
     ),
-    Tuner("as-written", "your own scikit-learn search (--model module:search)", "search"),
+    Suggested(
+        "calibrated",
+        "one fixed setting that did best on other problems",
+        "rival",
+        "calibrated",
+        scope="PyTorch and lightgbm",
+    ),
+    Tuner(
+        "as-written", "your own search, as you wrote it", "search", scope="--model module:search"
+    ),
 )
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}

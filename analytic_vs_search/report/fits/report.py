@@ -43,12 +43,17 @@ class FitsReport(LoggedReport):
 
     def sections(self) -> list[Section]:
         return [
-            fits_section(problem, self.verdicts[name], runs_by_tuner(self.plan, self.records, name))
+            fits_section(
+                problem,
+                self.verdicts[name],
+                self.vocabulary(name),
+                runs_by_tuner(self.plan, self.records, name),
+            )
             for name, problem in self.plan.problems.items()
         ]
 
     def charts(self) -> Iterator[Chart]:
-        return filter(None, [cost_chart(list(self.verdicts.values())[:MAX_PROBLEMS])])
+        return filter(None, [cost_chart(self.wordings()[:MAX_PROBLEMS])])
 
     def recommended(self) -> Iterator[dict[str, Any]]:
         for name, pair in self.choices().items():

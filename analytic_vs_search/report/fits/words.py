@@ -8,67 +8,114 @@ from typing import Any
 from analytic_vs_search.histories.history import Code
 from analytic_vs_search.report.objectives.words import failed_trials
 from analytic_vs_search.report.overview import scores_of
-from analytic_vs_search.report.quality import model_quality
-from analytic_vs_search.report.reasons import as_points
-from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.quality import (
+    Shortcoming,
+    below_the_mean,
+    better_data,
+    model_quality,
+    shortcoming_of,
+)
+from analytic_vs_search.report.section import Section, as_points, tuners_table
 from analytic_vs_search.report.tables import text_table
 from analytic_vs_search.report.text import NONE, listing, pasteable, percent, rough
-from analytic_vs_search.report.wording import FAULTS, Wording, name_of
+from analytic_vs_search.report.wording import FAULTS, Vocabulary, Wording, name_of
 from analytic_vs_search.scoring.contests import USELESS, Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields
 from analytic_vs_search.scoring.verdict import Verdict
 
 
-def fits_section(problem: Any, verdict: Verdict, runs: dict[str, list[Fields]]) -> Section:
+def fits_section(
+    problem: Any, verdict: Verdict, vocabulary: Vocabulary, runs: dict[str, list[Fields]]
+) -> Section:
     """`problem` is a `FittedWhole`."""
     notes = list(failed_trials(runs.values()))
     if verdict.tuner is None:
-        why = "Too many runs failed" if verdict.contests else "No tuner applies"
-        why = (
-            "No tuner predicts better than a constant"
-            if USELESS in verdict.ruled_out.values()
-            else why
+        return Section(
+            _why_nobody(verdict),
+            as_points({}, notes),
+            title=problem.name,
+            answer=verdict.answer,
+            is_useless=True,
         )
-        headline = f"{why}, so no tuner is recommended."
-        return Section(headline, as_points({}, notes), title=problem.name, answer=verdict.answer)
-    wording, picks = Wording(verdict), verdict.contests[0].picks
-    advised, pairs = picks[verdict.tuner], [picks[tuner] for tuner in wording.order()]
+    wording = Wording(verdict, vocabulary)
+    picks = verdict.contests[0].picks
+    advised = picks[verdict.tuner]
+    pairs = [picks[tuner] for tuner in wording.order()]
     search = next((pair for pair in pairs if pair.is_search and not pair.fault), None)
     chosen = {name: Code(text) for name, text in runs[advised.tuner][0]["spelt"].items()}
-    use = f"The parameters below are those of seed 0. Pass them to {problem.how_to_use}."
+    quality = _score(wording, advised) if problem.metric else model_quality("The model", advised)
     parts = {
         "Effect": wording.effect(),
         "Certainty": wording.certainty(),
         "Gain": _gain(wording, picks.get("as-written", search), picks.get("default")),
         "Cost": wording.cost(),
-        "Model": _score(wording, advised)
-        if problem.metric
-        else model_quality("The model", advised),
-        "Use": [use if chosen else "Keep your estimator as it is."],
+        "Model": quality,
         "Next": _edges(search) if search is advised else (),
+        "Use": _use(wording, problem.how_to_use) if chosen else ["Keep your estimator as it is."],
     }
     notes += [
-        f"{name} is ruled out, since it {FAULTS[fault]}."
+        f"A tuner that {FAULTS[fault]} is ruled out. That holds for {wording.introduce(name)}."
         for name, fault in verdict.ruled_out.items()
     ]
-    if verdict.differences and problem.source.dataset.times is not None:
+    is_split_by_time = problem.source.dataset.times is not None
+    if verdict.differences and is_split_by_time:
         notes.append(
             "With --time all seeds have the same test rows, so the interval omits their luck."
         )
     validated = [verdict.scale.sign * pair.mean("objective") for pair in pairs]
     columns = {"validation": [NONE if isnan(own) else wording.value(own) for own in validated]}
-    legend = (
-        f"Each row is a mean over the seeds. A tuner chooses on validation rows, and its choice is "
-        f"fitted again on all the training rows. The {wording.label} is on test rows that no tuner "
-        f"saw, and {'higher' if problem.metric else 'lower'} is better. {wording.legend()}"
-    )
-    table = text_table(
-        wording.columns(**columns, **({} if problem.metric else scores_of(pairs))), 1
-    )
-    code, points = pasteable(chosen) if chosen else "", as_points(parts, notes)
+    if not problem.metric:
+        columns |= scores_of(pairs)
+    shortcoming = _shortcoming(advised, problem.metric, is_split_by_time)
+    warning = [shortcoming.sentences()] if shortcoming else []
     return Section(
-        wording.headline(), points, table, legend.strip(), problem.name, code, verdict.answer
+        " ".join([*warning, wording.headline()]),
+        as_points(parts, notes),
+        [text_table(wording.columns(columns), 1)],
+        _legend(wording),
+        problem.name,
+        pasteable(chosen) if chosen else "",
+        verdict.answer,
+        tuners=tuners_table(vocabulary.tuners, verdict.tuners),
+        is_useless=shortcoming is not None,
     )
+
+
+def _why_nobody(verdict: Verdict) -> str:
+    if USELESS in verdict.ruled_out.values():
+        cure = better_data()
+        return f"No tuner predicts better than a constant, so no tuner is recommended. {cure}"
+    why = "Too many runs failed" if verdict.contests else "No tuner applies"
+    return f"{why}, so no tuner is recommended."
+
+
+def _shortcoming(pair: Pair, metric: str, is_split_by_time: bool) -> Shortcoming | None:
+    if found := shortcoming_of(pair, is_split_by_time):
+        return found
+    score = pair.mean("test_score")
+    if metric == "r2" and score < 0:
+        return below_the_mean(score, is_split_by_time, better_data())
+    if score <= pair.mean("constant_score"):
+        return Shortcoming("scores no better than a constant prediction", better_data())
+    return None
+
+
+def _use(wording: Wording, how_to_use: str) -> Iterator[str]:
+    yield f"Pass the parameters below to {how_to_use}."
+    if wording.seeds > 1:
+        yield f"They were chosen on the first of the {wording.seeds} splits of the rows."
+
+
+def _legend(wording: Wording) -> str:
+    better = "higher" if wording.verdict.scale.sign < 0 else "lower"
+    sentences = [
+        f"The {wording.named_label} is on test rows that no tuner saw, and {better} is better.",
+        "The column validation gives it on the rows that each tuner chose by.",
+        wording.legend(),
+    ]
+    if wording.seeds > 1:
+        sentences.insert(0, f"Each figure is a mean over {wording.seeds} random seeds.")
+    return " ".join(filter(None, sentences))
 
 
 def _gain(wording: Wording, search: Pair | None, default: Pair | None) -> Iterator[str]:
@@ -76,20 +123,24 @@ def _gain(wording: Wording, search: Pair | None, default: Pair | None) -> Iterat
     if search is None or default is None or search.fault or isnan(default.mean("objective")):
         return
     seeming = search.scale.sign * (default.mean("objective") - search.mean("objective"))
-    real, name = default.value - search.value, name_of(search)
+    real = default.value - search.value
+    introduced = (wording.verdict.tuner, wording.verdict.other)
+    name, baseline = (
+        name_of(pair) if pair.tuner in introduced else wording.introduce(pair.tuner)
+        for pair in (search, default)
+    )
     if seeming <= 0:
-        yield f"Even in validation, {name} gained nothing over the defaults."
+        yield f"Even on the validation rows, {name} gained nothing over {baseline}."
         return
     kept = "none" if real <= 0 else "all" if real >= seeming else percent(real / seeming)
-    yield f"In validation, {name} gained {rough(seeming)} over the defaults."
-    yield f"On the test rows, {kept} of that survived."
+    yield f"On the validation rows, {name} gained {rough(seeming)} over {baseline}."
+    yield f"On the test rows, {kept} of that gain was left."
 
 
 def _score(wording: Wording, pair: Pair) -> Iterator[str]:
     if not isnan(constant := pair.mean("constant_score")):
-        yield f"A constant has a mean {wording.label} of {wording.value(-constant)}."
-        if -pair.value <= constant:
-            yield "The model is no better than that."
+        yield f"For comparison, a constant prediction has a mean {wording.label} of"
+        yield f"{wording.value(-constant)}."
 
 
 def _edges(search: Pair | None) -> Iterator[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.logged import LoggedReport
+from analytic_vs_search.report.wording import Vocabulary
 from analytic_vs_search.scoring.cases import mean
 from analytic_vs_search.scoring.contests import Contest, objective_contest, runs_by_problem
 from analytic_vs_search.scoring.objectives.table import results_table
@@ -22,6 +23,11 @@ class ObjectiveFindings(LoggedReport):
     @cached_property
     def sources(self) -> dict[str, ObjectiveSource]:
         return {name: problem.source for name, problem in self.plan.problems.items()}
+
+    def vocabulary(self, problem: str) -> Vocabulary:
+        source = self.sources[problem]
+        usual = super().vocabulary(problem)
+        return usual._replace(metric=source.metric, has_defaults=source.defaults is not None)
 
     @cached_property
     def contests(self) -> dict[str, Contest]:

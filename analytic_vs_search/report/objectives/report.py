@@ -24,8 +24,7 @@ class ObjectiveReport(ObjectiveFindings):
         return [section_of(self, own)._replace(noun="Objective") for own in self.sources.values()]
 
     def charts(self) -> Iterator[Chart]:
-        metrics = [source.metric for source in self.sources.values()]
-        cost = cost_chart(list(self.verdicts.values())[:MAX_PROBLEMS], metrics)
+        cost = cost_chart(self.wordings()[:MAX_PROBLEMS])
         return filter(None, (cost, progress_chart(self)))
 
     def recommended(self) -> Iterator[dict[str, Any]]:

@@ -11,8 +11,7 @@ from analytic_vs_search.histories.row_scores import HOLDOUT
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
 from analytic_vs_search.report.overfitting import not_measured
-from analytic_vs_search.report.reasons import as_points
-from analytic_vs_search.report.section import Section
+from analytic_vs_search.report.section import Section, as_points, tuners_table
 from analytic_vs_search.report.tables import text_table
 from analytic_vs_search.report.text import (
     NONE,
@@ -41,8 +40,9 @@ def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
             as_points({}, notes),
             title=source.name,
             answer=verdict.answer,
+            is_useless=True,
         )
-    wording = Wording(verdict, source.metric, source.defaults is not None)
+    wording = Wording(verdict, findings.vocabulary(source.name))
     picks, runs = (
         verdict.contests[0].picks,
         runs_by_tuner(findings.plan, findings.records, source.name),
@@ -60,16 +60,27 @@ def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
     apparent = [verdict.scale.sign * picks[tuner].mean("objective") for tuner in wording.order()]
     columns = {"best trial": [NONE if isnan(value) else wording.value(value) for value in apparent]}
     legend = (
-        f"Each tuner's choice was run again on fresh seeds, and those runs' mean {source.metric} "
-        "decides: "
-        f"{'higher' if verdict.scale.sign < 0 else 'lower'} is better. {wording.legend()} Trials "
-        "and seconds are those of one choice, without these runs."
+        f"Each tuner's choice was run again on new random seeds, and the mean {source.metric} of "
+        "those runs decides: "
+        f"{'higher' if verdict.scale.sign < 0 else 'lower'} is better. {wording.legend()} The "
+        "best trial is what the choice showed during the search, luck included. Trials and seconds "
+        "are the cost of making one choice."
     )
-    table = text_table(wording.columns(**columns), 1)
+    table = text_table(wording.columns(columns), 1)
     points = as_points(parts, [*_about_defaults(source, runs), *notes])
     chosen = _spelt(runs[verdict.tuner][best_choice(picks[verdict.tuner])[0]])
     legend, code = " ".join(legend.split()), pasteable(chosen) if chosen else ""
-    return Section(wording.headline(), points, table, legend, source.name, code, verdict.answer)
+    tuners = tuners_table(wording.vocabulary.tuners, verdict.tuners)
+    return Section(
+        wording.headline(),
+        points,
+        [table],
+        legend,
+        source.name,
+        code,
+        verdict.answer,
+        tuners=tuners,
+    )
 
 
 def _spelt(fields: Fields) -> dict[str, Any]:
@@ -113,12 +124,14 @@ def _luck(wording: Wording, search: Pair) -> Iterator[str]:
     contest = wording.verdict.contests[0]
     if not contest.scale.small:
         yield (
-            "Fresh seeds changed no value, or hardly any. If the function fixes a seed of its own, "
-            'no luck can show, so take the seed from trial.user_attrs["seed"].'
+            "New random seeds changed no value, or hardly any. If the function fixes a seed of its "
+            'own, no luck can show, so take the seed from trial.user_attrs["seed"].'
         )
         return
     apparent = contest.scale.sign * search.mean("objective")
-    yield f"The best trial of {name_of(search)} showed {wording.value(apparent)} on average."
+    is_known = search.tuner in (wording.verdict.tuner, wording.verdict.other)
+    name = name_of(search) if is_known else wording.introduce(search.tuner)
+    yield f"The best trial of {name} showed {wording.value(apparent)} on average."
     others = [pair for pair in contest.pairs if not pair.is_search and not pair.fault]
     base = min(others, key=lambda pair: (pair.tuner != "default", pair.level), default=None)
     if base is None or apparent >= base.value:

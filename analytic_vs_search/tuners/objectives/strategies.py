@@ -19,7 +19,7 @@ class FinishedSearch(Tuner):
     """Stands for an objective's history."""
 
 
-HISTORY = FinishedSearch("history", "the finished search", "search")
+HISTORY = FinishedSearch("history", "the best trial of your finished search", "search")
 
 
 class Chosen(NamedTuple):
