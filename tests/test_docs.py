@@ -27,7 +27,7 @@ def test_plug_in_examples_are_short_and_run(example):
     assert len(example.splitlines()) < 25
     Path("example.py").write_text(example)
     output = subprocess.check_output([sys.executable, "example.py"], text=True)
-    assert "passes  seconds" in output
+    assert "tuning cost  seconds" in output
     assert "failed" not in output.lower()
 
 
@@ -60,7 +60,7 @@ def test_python_examples_run(example, capsys):
 
 @pytest.mark.parametrize("door", range(3), ids=["table", "loop", "search"])
 def test_the_readmes_commands_give_the_kind_of_output_that_it_shows(door):
-    commands, shown = blocks("README.md", "sh")[1 + door], blocks("README.md", "text")[door]
+    commands, shown = blocks("README.md", "sh")[1 + door], blocks("README.md", "text")[1 + door]
     Path("examples").symlink_to(ROOT / "examples")
     commands = re.sub("^python", sys.executable, commands, flags=re.M)
     output = subprocess.check_output(["sh", "-ec", commands], text=True)

@@ -50,7 +50,9 @@ def test_all_missing_defaults_are_named_at_once_without_waiting_for_the_training
 def test_midpoints_and_the_metric_are_called_by_their_names():
     problem = Objective("mine", lambda t: t.suggest_float("x", 0, 1), "maximize", metric="AUC")
     text = words(run(problems=[problem], seeds=8))
-    assert text.startswith("A search pays against the midpoints") and "The mean AUC is" in text
+    assert (
+        text.startswith("A search pays against the midpoints") and "On average, the AUC is" in text
+    )
     assert "the defaults" not in text
 
 

@@ -223,7 +223,7 @@ def test_a_history_stands_in_for_the_search(form):
     assert (score["trials"], score["apparent_value"]) == (60, pytest.approx(past.best_value))
     chosen = json.loads(results.table["parameters"].iloc[-1])
     assert chosen == past.best_params | {"layers": repr(past.best_params["layers"])}
-    assert "A search pays: use the finished search" in words(results)
+    assert "A search pays. Use the best trial of your finished search" in words(results)
     assert "tpe does not run" in words(study(history=past, tuners="default,tpe"))
     with pytest.raises(InputError, match="run to maximize its value, not to minimize"):
         run(problems=[Objective("mine", accuracy, history=past)])

@@ -69,13 +69,13 @@ def test_the_report_says_how_much_of_the_gain_survived(direction, sign):
         return sign * (np.random.normal() / 1e4 - (trial.suggest_float("x", 0, 1) < 0.3) - luck)
 
     text = words(lottery, direction)
-    assert text.startswith("A search pays: use random")
+    assert text.startswith("A search pays. Use a random search (random")
     assert "Of that apparent gain of 2 over the defaults, 50% survived" in text
 
 
 def test_luck_alone_does_not_win():
     text = words(lambda trial: 0 * trial.suggest_float("x", 0, 1) + np.random.normal())
-    assert "use the defaults" in text.partition("Effect:")[0]
+    assert "use your defaults (default)" in text.partition("Effect:")[0].lower()
 
 
 def test_a_function_that_fixes_its_own_seed_is_pointed_out():
@@ -100,4 +100,6 @@ def test_a_formula_that_matches_the_search_is_advised():
         return (trial.suggest_float("x", 0, 1) - 0.1) ** 2 + np.random.normal() / 1e3
 
     tuners = ["default", Constants(lambda probe: {"x": 0.1}, "exact"), "random"]
-    assert words(bowl, tuners=tuners).startswith("A search does not pay: use exact.")
+    assert words(bowl, tuners=tuners).startswith(
+        "A search does not pay. Use your own formula for the hyperparameters (exact)."
+    )

@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_score
 
 from analytic_vs_search import Constants, StepRule
 from analytic_vs_search.report.cost_figure import cost_chart
+from analytic_vs_search.report.text import markdown
 from tests.helpers import regression, run
 
 
@@ -53,11 +54,11 @@ def test_a_faster_search_wins_only_if_there_are_no_test_rows(test_size, expected
 def test_overfitting_is_the_headline_and_the_model_is_the_one_that_predicts():
     results = run(problems="diabetes", model="mlp", tuners="default,analytic-plus,tpe", seeds=2)
     text = " ".join(results.summary().split())
-    assert "Training longer overfits: analytic-plus with " in text
+    assert re.search(r"Training longer overfits: [^.]* \(analytic-plus with ", text)
     assert "--l2 auto" in text.partition("Effect:")[0]
     assert "direct solve" not in text
     losses = results.table.groupby(["tuner", "optimizer"])["test_loss"].mean()
-    tuner, optimizer = re.search(r"use (\S+) with (\w+)", text).groups()
+    tuner, optimizer = re.search(r"\((\S+)\), with the optimizer (\w+)", text).groups()
     assert losses[tuner, optimizer] < 1.1 * losses.min()
     rows = load_diabetes().data
     advised = results.model(tuner=tuner, optimizer=optimizer)
@@ -79,7 +80,8 @@ def test_a_model_that_always_answers_the_same_is_exposed():
     options = {"model": "logistic", "tuners": "default,tpe", "optimizers": "gd", "max_epochs": 200}
     text = verdict(data=(features, rare), seeds=2, **options)
     assert f"commonest label gives {1 - rare.mean():.0%}"[:-2] in text
-    assert "of the rarest label the model finds 0%" in text
+    assert "Of the rarest label the model finds 0%" in text
+    assert text.startswith("The advised model finds none of the rarest label. Try ")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +98,7 @@ def test_without_both_sides_nothing_is_said_of_a_search(tuners, optimizers, kind
     run(problems="f1,f2", tuners=tuners, optimizers=optimizers, out="out", figures=True)
     best = best_verdict()
     assert (best["advice"], best["answer"]) == (kind, "cannot-tell")
-    assert f"**{best['headline']}**" in Path("out/report.md").read_text()
+    assert f"**{markdown(best['headline'])}**" in Path("out/report.md").read_text()
 
 
 def test_a_formula_that_is_slow_on_one_seed_is_not_said_to_be_enough():
@@ -230,7 +232,7 @@ def test_a_search_that_wins_on_few_validation_rows_is_not_told_to_widen_its_rang
 
 def test_the_figure_shows_the_tables_losses_and_intervals():
     results = run(problems="diabetes", tuners="default,tpe", optimizers="adam", seeds=4)
-    (panel,) = cost_chart([results._report.parts[0].advice.verdict]).panels
+    (panel,) = cost_chart([results._report.parts[0].wording]).panels
     means = results.table.groupby("tuner")[["total_passes", "test_loss"]].mean()
     for point in panel.series:
         assert [*point.x, *point.y] == pytest.approx(means.loc[point.look.label].tolist())
@@ -246,7 +248,9 @@ def test_r_squared_is_scikit_learns_when_the_target_drifts():
     results = run(data=table, target="y", time="day", **options)
     expected = r2_score(table["y"][80:], results.model().predict(table[80:]))
     assert expected < 0
-    assert f"R² of {expected:.3f}" in " ".join(results.summary().split())
+    headline = " ".join(results.summary().split()).partition("These runs")[0]
+    assert headline.startswith("The advised model predicts worse than the test rows' own mean")
+    assert f"R² of {expected:.3f}" in headline and "try predicting its change" in headline
 
 
 def test_passes_that_were_not_measured_are_called_extrapolated():

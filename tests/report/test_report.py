@@ -22,7 +22,9 @@ def test_the_report_has_its_parts_in_order_and_its_links_work():
     headings = re.findall("^## (.*)", report, re.M)
     assert headings == ["Verdict", "How to use the winner", "By problem", "Settings"]
     first_screen = report.partition("## By problem")[0]
-    assert (first_screen.count("| --- |"), first_screen.count("![")) == (1, 1)
+    assert re.findall(r"!\[.*\((.*)\)", first_screen) == ["figures/curves.png", "figures/cost.png"]
+    for title in ("epochs |", "| final loss |", "| tuning cost |"):
+        assert first_screen.count(title) == 2
     assert "not within 8" in Path("out/details.md").read_text()
     assert "nan" not in report.lower().split()
     links = re.findall(r"\]\((.*?)\)", report + Path("out/details.md").read_text())
@@ -78,7 +80,7 @@ def test_awkward_names_stay_text_everywhere():
     results = run(data=tables, tuners=tuners, optimizers="gd", out="out", figures=True)
     assert results.table["problem"].unique().tolist() == NAMES
     assert [path.name for path in Path().iterdir()] == ["out"]
-    assert len(list(Path("out/figures").iterdir())) == 1 + len(NAMES)
+    assert len(list(Path("out/figures").iterdir())) == 2 + len(NAMES)
     cells = rendered_cells(Path("out/report.md").read_text())
     assert all([("text", plain(name))] in cells for name in NAMES)
     for file in ("results.csv", "trials.csv"):

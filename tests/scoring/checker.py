@@ -1,4 +1,4 @@
-"""Checks a printed verdict on one table against results.csv, with none of the package's code."""
+"""Checks a printed verdict against results.csv, with none of the package's code."""
 
 import re
 from decimal import Decimal
@@ -10,6 +10,13 @@ from scipy import stats
 MOST_REGRET = 1.15
 N = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?"
 PAIR = r"[\w-]+ with \w+"
+CELL = ["problem", "tuner"]
+MEASURED = {
+    "epochs": "epochs",
+    "final loss": "final_loss",
+    "test loss": "test_loss",
+    "tuning cost": "tuning_passes",
+}
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 
 
@@ -17,6 +24,83 @@ def check(summary, results_csv):
     """Raises AssertionError for a figure that is wrong or cannot be traced, and for a headline
     that the figures do not bear out. Gives the advised pair's loss over the best pair's."""
     return Checker(summary, pd.read_csv(results_csv)).check()
+
+
+def check_side_by_side(summary, results_csv):
+    """For a study of a few problems: recomputes each tuner's epochs, losses and tuning cost on each
+    of them, and the ratio that the verdict prints. Gives how many cells it has checked."""
+    runs = pd.read_csv(results_csv).query("status != 'not-applicable'")
+    best = {names: best_optimizers_runs(own, runs) for names, own in runs.groupby(CELL)}
+    cells = side_by_side_cells(summary)
+    assert {names[:2] for names in cells} == set(best)
+    for (problem, tuner, title), text in cells.items():
+        own = best[problem, tuner]
+        value = own[MEASURED[title]].mean()
+        if title == "epochs":
+            has_missed = ((own["measure"] == "epochs") & (own["status"] == "budget")).any()
+            assert text.endswith("*") == has_missed
+        if text.startswith("<"):
+            assert value < float(text[1:])
+        else:
+            assert_shown(text.rstrip("*"), value)
+    check_ratio(" ".join(summary.split()), best)
+    return len(cells)
+
+
+def side_by_side_cells(summary):
+    """The text of each cell, by problem, tuner and title."""
+    cells = {}
+    for paragraph in summary.split("\n\n"):
+        lines = [line.split(" | ") for line in paragraph.splitlines() if " | " in line]
+        for place, heading in enumerate(lines[0][1:] if lines else (), start=1):
+            above = iter(lines[1][place].split())
+            below = lines[2][place].split()
+            titles = [word if word == "epochs" else f"{next(above)} {word}" for word in below]
+            assert {"epochs", "final loss", "tuning cost"} <= set(titles)
+            for line in lines[3:]:
+                for title, text in zip(titles, line[place].split(), strict=True):
+                    if text != "–":
+                        cells[heading.split()[0], line[0].strip(), title] = text
+    return cells
+
+
+def deciding(runs):
+    """The test loss, or else the passes to converge, as the manual defines them."""
+    if runs["test_loss"].notna().any():
+        values = runs["test_loss"]
+    else:
+        with np.errstate(divide="ignore"):
+            pace = np.log(1e-8) / np.log(runs["final_gap"].clip(upper=0.99))
+        values = runs["run_passes"] * pace.where(runs["status"] != "converged", 1)
+    return values.where(runs["status"].isin(["converged", "budget"]), np.inf).mean()
+
+
+def best_optimizers_runs(runs, all_runs):
+    """Of one tuner's runs on one problem, those with its best optimizer. The cheapest is taken of
+    those that come within 0.1% and beat a constant."""
+    constant = all_runs[all_runs["problem"] == runs["problem"].iloc[0]]["constant_loss"].mean()
+    margin = 0.01 * constant if runs["test_loss"].notna().any() else 20
+    options = [own for _, own in runs.groupby("optimizer", sort=False)]
+    lowest = min(options, key=deciding)
+    limit = (deciding(lowest) + margin) * np.exp(0.001) - margin
+    same = [own for own in options if deciding(own) <= limit and not deciding(own) >= constant]
+    return min(same, key=lambda own: own["total_passes"].mean(), default=lowest)
+
+
+def check_ratio(prose, best):
+    """It must be the geometric mean of plain ratios, with nothing added to either side."""
+    opening = r"Effect: On (.*?), the (?:test loss|number of passes).*?\(([\w-]+)\) is "
+    found = re.search(opening + rf"(within )?({N}) (\w+) (?:than )?that of ([\w-]+)", prose)
+    problems, other, is_within, text, way, advised = found.groups()
+    ratios = [
+        deciding(best[problem, other]) / deciding(best[problem, advised])
+        for problem in re.split(", | and ", problems)
+    ]
+    change = stats.gmean(ratios) - 1
+    if is_within:
+        assert abs(change) < float(text.rstrip("%")) / 100
+    else:
+        assert_shown(text, -change if way == "lower" else change)
 
 
 def assert_shown(text, value, rounding=0.0):
@@ -37,11 +121,18 @@ class Checker:
         self.added = 0.01 * runs["constant_loss"].mean()
         self.searches = set(runs["tuner"][runs["family"] == "search"])
         paragraphs = summary.split("\n\n")
-        self.table = next(part for part in paragraphs if part.startswith("tuner  "))
+        self.caption, _, self.table = paragraphs[-2].partition("\n")
+        self.legend = " ".join(paragraphs[-1].split())
+        self.explained = {line.split()[0] for line in paragraphs[-3].splitlines()[1:]}
         self.headline = " ".join(paragraphs[0].split())
-        self.prose = " ".join(" ".join(paragraphs[: paragraphs.index(self.table)]).split())
-        advised = re.search(rf"use ({PAIR})", self.headline)
-        self.advised = advised and advised[1]
+        prose = " ".join(" ".join(paragraphs[:-3]).split())
+        # "A grid search (grid)" becomes "grid".
+        for line in paragraphs[-3].splitlines()[1:]:
+            description = line.split(maxsplit=1)[1]
+            prose = re.sub(rf"{re.escape(description)} \((.*?)\)", r"\1", prose)
+        self.prose = prose
+        advised = re.search(r"[Uu]se ([\w-]+), with the optimizer (\w+)", prose)
+        self.advised = advised and f"{advised[1]} with {advised[2]}"
         self.rows = {}
 
     def mean(self, pair, column="test_loss"):
@@ -58,7 +149,8 @@ class Checker:
         parts = mine / mine.mean() - theirs / theirs.mean()
         tail = 0.025 / max(len(self.searches), 1) ** 0.5
         margin = stats.t.isf(tail, len(parts) - 1) * stats.sem(parts) if len(parts) > 1 else np.inf
-        return [mine.mean() * np.exp(end) - theirs.mean() for end in (-margin, margin)]
+        ends = [mine.mean() * np.exp(end) - theirs.mean() for end in (-margin, margin)]
+        return [max(end, -self.mean(self.advised)) for end in ends]  # No loss is below 0.
 
     def check(self):
         self.check_table()
@@ -75,8 +167,13 @@ class Checker:
 
     def check_table(self):
         header, *lines = (re.split(r"\s{2,}", line.strip()) for line in self.table.splitlines())
-        plain = {"accuracy": "test_accuracy", "AUC": "test_auc", "test loss": "test_loss"}
-        plain |= {"passes": "total_passes", "seconds": "total_seconds"}
+        plain = MEASURED | {"seconds": "total_seconds"}
+        if np.isfinite(min(map(self.mean, self.pairs))):
+            assert set(MEASURED) <= set(header)
+        is_classifier = self.runs["test_accuracy"].notna().any()
+        assert ("log loss" if is_classifier else "mean squared error") in self.caption
+        for seeds in re.findall(r"mean over (\d+) random seeds", self.legend):
+            assert int(seeds) == self.runs["seed"].nunique()
         for line in lines:
             row = dict(zip(header, line, strict=True))
             tuner = row.pop("tuner")
@@ -84,25 +181,19 @@ class Checker:
             lowest = min(self.mean(name) for name in self.pairs if name.startswith(f"{tuner} "))
             assert self.mean(pair) + self.added <= 1.002 * (lowest + self.added)
             for column, cell in row.items():
-                explained = 1 - self.mean(pair) / self.mean(pair, "test_variance")
                 if cell in ("failed", "diverged"):
                     assert cell in set(self.pairs[pair]["status"])
                 elif cell == "advised":
                     assert pair == self.advised
-                elif cell == "under −10":
-                    assert explained <= -10
                 elif cell == "–":
-                    assert column in ("difference", "median l2") or np.isinf(self.mean(pair))
+                    assert column == "difference" or np.isinf(self.mean(pair))
                 elif column == "difference":
                     values = self.mean(pair) - self.mean(self.advised), *self.interval(pair)
                     for text, value in zip(re.findall(N, cell), values, strict=False):
                         self.assert_difference(text, value)
-                elif column == "median l2":
-                    assert_shown(cell, self.pairs[pair]["l2"].median())
                 else:
-                    value = explained if column == "R²" else self.mean(pair, plain[column])
-                    assert_shown(cell, value)
-        assert set(self.rows) == set(self.runs["tuner"])
+                    assert_shown(cell.rstrip("*"), self.mean(pair, plain[column]))
+        assert set(self.rows) == set(self.runs["tuner"]) == self.explained
 
     def assert_difference(self, text, value):
         assert_shown(text, value, rounding=1e-10 * (self.mean(self.advised) + self.added))
@@ -121,15 +212,20 @@ class Checker:
             assert_shown(first, self.mean(mine))
             assert_shown(second, self.mean(theirs))
         change = rf"({N}) (lower|higher)"
-        between = rf"Across (\d+) seeds, the test loss of (\S+) is between {change} and {change}"
-        one_way = rf"Across (\d+) seeds, the test loss of (\S+) is ({N}) to {change}"
+        between = (
+            rf"Across (\d+) random seeds, the test loss of (\S+) is between {change} and {change}"
+        )
+        one_way = rf"Across (\d+) random seeds, the test loss of (\S+) is ({N}) to {change}"
         rest = r" than that of \S+, with 95%"
         intervals = list(self.take(between + rest))
         for seeds, tuner, least, most, way in self.take(one_way + rest):
             low, high = (most, least) if way == "lower" else (least, most)
             intervals.append((seeds, tuner, low, way, high, way))
-        one_size = rf"Across (\d+) seeds, the test loss of (\S+) is {change}"
+        one_size = rf"Across (\d+) random seeds, the test loss of (\S+) is {change}"
         intervals += [(*found, *found[2:]) for found in self.take(one_size + rest)]
+        same = r"Across (\d+) random seeds, the test loss of (\S+) is the same as"
+        for seeds, tuner in self.take(same + rest.removeprefix(" than")):
+            intervals.append((seeds, tuner, "0", "", "0", ""))
         for seeds, tuner, *ends in intervals:
             assert int(seeds) == self.runs["seed"].nunique()
             for text, way, value in zip(
@@ -192,33 +288,38 @@ class Checker:
     def check_model(self):
         pair = next(iter(self.take(rf"best model, from ({PAIR})")), self.advised)
         for pattern, column in {
-            rf"right on ({N})": "test_accuracy",
+            rf"an accuracy of ({N})": "test_accuracy",
             rf"AUC of ({N})": "test_auc",
             rf"commonest label gives ({N})": "majority_share",
             rf"the model finds ({N})": "rarest_recall",
         }.items():
             for text in self.take(pattern):
                 assert_shown(text, self.mean(pair, column))
-        for text in self.take(rf"R² of ({N}|under −10) on the test rows"):
+        for text in self.take(rf"root mean squared error is ({N})"):
+            assert_shown(text.rstrip(","), np.sqrt(self.mean(pair)))
+        for text in self.take(rf"R² of ({N}|under −10)"):
             explained = 1 - self.mean(pair) / self.mean(pair, "test_variance")
             assert explained <= -10 if "under" in text else assert_shown(text, explained) is None
 
     def check_answer(self):
+        explained = 1 - self.mean(self.advised) / self.mean(self.advised, "test_variance")
+        if explained < 0 or self.mean(self.advised, "rarest_recall") == 0:
+            assert re.match(r"The advised model .*\b[Tt]ry\b.*(A search|These runs)", self.headline)
         is_search = self.advised.split()[0] in self.searches
         others = [p for t, p in self.rows.items() if (t in self.searches) != is_search]
         others = [pair for pair in others if np.isfinite(self.mean(pair))]
         small = 0.05 * (self.mean(self.advised) + self.added)
-        if self.headline.startswith("A search does not pay"):
+        if "A search does not pay" in self.headline:
             assert not is_search and others
             assert all(self.interval(pair)[0] >= -small for pair in others)
-        elif self.headline.startswith("A search pays, since it costs less"):
+        elif "A search pays, since it costs less" in self.headline:
             assert is_search
             assert any(
                 self.mean(self.advised, "total_passes") < self.mean(p, "total_passes")
                 for p in others
             )
-        elif self.headline.startswith("A search pays"):
+        elif "A search pays" in self.headline:
             assert is_search
             assert not others or self.interval(min(others, key=self.mean))[0] > 0
         else:
-            assert re.match("These runs cannot tell.*Meanwhile, use.*To find out, ", self.headline)
+            assert re.search("These runs cannot tell.*Meanwhile, use.*To find out, ", self.headline)

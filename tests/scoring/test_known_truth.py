@@ -13,6 +13,7 @@ from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import headline
 from analytic_vs_search.scoring.statistics import mean_interval
 from analytic_vs_search.scoring.table import TRAINING_COLUMNS as COLUMNS
+from analytic_vs_search.tuners.registry import TUNERS
 
 FAMILIES = {"default": "default", "analytic": "formula", "analytic-plus": "formula"}
 FAMILIES |= {"tpe": "search", "random": "search"}
@@ -39,8 +40,17 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
                 | {"total_passes": 5000 if family == "search" else 100}
                 | {"initial_loss": 3.0, "constant_loss": 2 * luck}
             )
-    problems = dict.fromkeys(names, SimpleNamespace(is_exact=False))
-    plan = SimpleNamespace(problems=problems, options=Options(seeds=seeds))
+    problem = SimpleNamespace(
+        is_exact=False,
+        has_fixed_test_rows=False,
+        loss_name="log loss",
+        other_models="",
+        describe=lambda tuner: tuner.description,
+    )
+    tuners = {name: TUNERS[name] for name in FAMILIES}
+    plan = SimpleNamespace(
+        problems=dict.fromkeys(names, problem), options=Options(seeds=seeds), tuners=tuners
+    )
     findings = Findings(plan, None)
     findings.table = pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
     return findings
@@ -124,7 +134,7 @@ def test_a_search_that_failed_once_has_not_been_beaten():
 def test_a_problem_on_which_the_advice_fails_is_named_with_what_to_use():
     findings = simulated(0, {("p2", "tpe"): 0.9}, noise=0.0005, problems=8, seeds=3)
     assert findings.advice.verdict.tuner == "default"
-    assert "On p2, use tpe with " in headline(findings)
+    assert "On p2, use Optuna's TPE search (tpe with " in headline(findings)
     assert findings.advice.choices["p2"].tuner == "tpe"
     assert "p2" not in findings.advice.recommended
 

@@ -29,6 +29,6 @@ def test_the_checker_notices_a_change_in_any_figure_or_in_the_answer():
             changed = f"{summary[: figure.start()]}7{summary[figure.start() :]}"
             with pytest.raises(AssertionError):
                 check(changed, "out/results.csv")
-    wrong = re.sub(r"^.*?use", "A search pays: use", summary, count=1, flags=re.S)
+    wrong = re.sub(r"^.*?[Uu]se", "A search pays. Use", summary, count=1, flags=re.S)
     with pytest.raises(AssertionError):
         check(wrong, "out/results.csv")
