@@ -12,7 +12,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.report.command import reproduction
 from analytic_vs_search.report.text import number
-from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.scoring.contests import SMALL, Pair
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.storage.store import Store
 from analytic_vs_search.tables.dataset import Dataset
@@ -59,11 +59,14 @@ def boosted_losses(
 def better_model_note(
     spec: TableSpec, test_size: float, losses: Sequence[float], best: Pair
 ) -> str:
-    """A note if the trees beat the study's best pair on every seed, and by 10% on average."""
+    """A note if the trees beat the study's best pair on every seed, by 10% on average, and
+    clearly beat a constant."""
     ours = best.values[: len(losses)]
     if not losses or not np.isfinite(ours).all() or (ours <= losses).any():
         return ""
     trees, tuned = float(np.mean(losses)), float(ours.mean())
+    if trees > (1 - SMALL) * best.runs["constant_loss"][: len(losses)].mean():
+        return ""
     if best.scale.level(tuned) - best.scale.level(trees) < _CLEARLY:
         return ""
     given: dict[str, Any] = {"data": spec.source}

@@ -37,7 +37,7 @@ class BoostedTable(FittedWhole):
         "default": "LightGBM's defaults with early stopping",
         "calibrated": "one fixed setting that did best on other tables",
         "analytic-plus": "the formula for LightGBM's parameters",
-        "analytic-search": "the formula with its variants",
+        "analytic-search": "the formula for LightGBM, or a variant if that validates better",
         "tpe-warm": "a TPE search that starts from LightGBM's defaults",
     }
 

@@ -140,7 +140,7 @@ class Trained(Kind):
 class PaperFunction(Trained):
     version_name = "function"
     is_exact = is_quick = True
-    subject = "The paper's functions, on which its formula is exact by construction"
+    subject = "The functions of Chen's paper, on which its formula is exact"
     loss_name = "the function's value"
     options_used = Trained.options_used | {"f3_x", "f3_y"}
 

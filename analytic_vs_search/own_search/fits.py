@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.metrics import get_scorer
+from sklearn.metrics import get_scorer, r2_score
 
 from analytic_vs_search.own_search.model import Relabelled, SearchedModel
 from analytic_vs_search.tables.folds import Folded
@@ -59,6 +59,8 @@ class SearchFits:
             )
         if self._source.dataset.classes:
             found["rarest_recall"] = self._rarest_recall(model)
+        elif is_regressor(model.estimator_) and test[1].size > 1:
+            found["test_r2"] = float(r2_score(test[1], model.estimator_.predict(test[0])))
         return found
 
     def _rarest_recall(self, model: SearchedModel) -> float:

@@ -15,7 +15,7 @@ from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.source_files import SourceFile
 from analytic_vs_search.planning.sources import load_problems
-from analytic_vs_search.planning.unused import idle_tuners, unused
+from analytic_vs_search.planning.unused import idle_tuners, too_few_trials, unused
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.registry import TUNERS
@@ -120,6 +120,7 @@ def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None
     warnings = [text for p in loaded for text in p.warnings] + [
         *unused(options, loaded, tuners),
         *idle,
+        *too_few_trials(options, tuners),
     ]
     by_name = {p.name: p for p, _, _ in cells}, {t.name: t for t in tuners}
     return Plan(options, *by_name, runs, versions, code, warnings)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.tuners.search import TPE_SETTINGS
 
 _ALWAYS_USED = {"name", "problems", "data", "tuners", "seeds", "trials", "space", "figures"}
 _ALWAYS_USED |= {"jobs", "scheduler", "storage", "out"}
@@ -30,6 +31,17 @@ def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) 
     for reason, names in by_reason.items():
         flags = ", ".join(name if "." in name else flag(name, switch=True) for name in names)
         yield f"{flags} {'has' if len(names) == 1 else 'have'} no effect here, because {reason}."
+
+
+def too_few_trials(options: Options, tuners: Sequence[Tuner]) -> Iterator[str]:
+    """A sentence if TPE never gets past the random trials that it starts with."""
+    random_trials = TPE_SETTINGS["n_startup_trials"]
+    has_tpe = any(tuner.name.startswith("tpe") for tuner in tuners)
+    if has_tpe and options.trials <= random_trials:
+        yield (
+            f"TPE draws its first {random_trials} trials at random, so here it is a random search. "
+            "Raise --trials to let it learn."
+        )
 
 
 def idle_tuners(problems: Sequence[Kind], tuners: Sequence[Tuner], is_whole: bool) -> Iterator[str]:

@@ -5,13 +5,22 @@ from collections.abc import Iterator
 from statistics import mode
 
 from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.quality import Shortcoming, shortcoming_of
+from analytic_vs_search.report.quality import (
+    Shortcoming,
+    against_a_constant,
+    better_data,
+    shortcoming_of,
+)
 from analytic_vs_search.report.text import count, listing, number
 from analytic_vs_search.report.wording import FAULTS, name_of
-from analytic_vs_search.scoring.contests import DIVERGED, FAILED, PASSES, STALLED, TEST_LOSS
+from analytic_vs_search.scoring.contests import DIVERGED, FAILED, PASSES, STALLED, TEST_LOSS, Pair
 from analytic_vs_search.scoring.diagnoses import Cause, Diagnosis, at_an_end, minimised
 
 _MOST_NAMED = 3
+_UNDERTRAINED = 1.25
+"""A training loss this many times a constant's test loss shows that training has not finished."""
+_OVERFITTED = 0.8
+"""A training loss below this share of the test loss shows overfitting."""
 _NOBODY = "so no tuner is recommended"
 
 
@@ -127,7 +136,7 @@ def _exceptions(findings: Findings) -> Iterator[str]:
 
 
 def _nothing_usable(findings: Findings) -> str:
-    plan, runs, contests = findings.plan, findings.runs, findings.advice.verdict.contests
+    runs, contests = findings.runs, findings.advice.verdict.contests
     if runs.empty:
         return "No run was trained: each tuner failed or does not apply."
     fault = mode(pair.fault for contest in contests for pair in contest.picks.values())
@@ -141,12 +150,25 @@ def _nothing_usable(findings: Findings) -> str:
             f"Training barely lowered the loss, {_NOBODY}. Raise --max-epochs, or move the "
             "learning_rate range under [space] in a study file."
         )
-    penalty = "--l2 auto, " if plan.options.l2 != "auto" and plan.uses("l2") else ""
-    return (
-        f"No tuner predicts better than a constant, {_NOBODY}. The model overfits, is "
-        "undertrained, or has features that say little about the target: try "
-        f"{penalty}a larger --max-epochs or more rows."
-    )
+    best = contests[0].best
+    sentences = [f"No tuner predicts better than a constant, {_NOBODY}."]
+    if len(contests) == 1 and best.scale.measure == TEST_LOSS:
+        sentences.append(against_a_constant(best))
+    return " ".join([*sentences, _cure_for_useless(findings, best)])
+
+
+def _cure_for_useless(findings: Findings, best: Pair) -> str:
+    plan = findings.plan
+    problem = plan.problems[best.problem]
+    training_loss = best.mean("final_loss")
+    if best.scale.measure != TEST_LOSS or training_loss > _UNDERTRAINED * best.mean(
+        "constant_loss"
+    ):
+        return "Training did not get that far, so try a larger --max-epochs."
+    may_add_penalty = plan.options.l2 != "auto" and plan.uses("l2")
+    if may_add_penalty and training_loss < _OVERFITTED * best.value:
+        return "It fits its training rows far better, so try a penalty on the weights: --l2 auto."
+    return better_data(problem.other_models)
 
 
 def _cure(findings: Findings) -> str:

@@ -66,7 +66,7 @@ def first_legend(findings: Findings, tables: list[TextTable]) -> str:
             "The final loss is on the training rows. The test loss is on rows that no tuner saw, "
             "and it decides."
         )
-    sentences.append("The tuning cost counts the passes beyond the final run's own epochs.")
+    sentences.append("The tuning cost is the passes spent on choosing the hyperparameters.")
     if any(name == "difference" or name.endswith("ratio") for name in headers):
         sentences.append(findings.wording.legend())
     if any(cell.endswith(_MISSED) for table in tables for row in table.rows for cell in row[1:]):
@@ -180,8 +180,8 @@ def _summed_up(findings: Findings) -> TextTable:
         **wording.seconds_column(),
     }
     caption = (
-        f"Means over the {len(verdict.contests)} problems that decide, with geometric means for "
-        f"ratios and the commonest optimizer (loss: {wording.vocabulary.loss})"
+        f"Means over the {len(verdict.contests)} problems behind the verdict, with geometric means "
+        f"for ratios and the commonest optimizer (loss: {wording.vocabulary.loss})"
     )
     return text_table(columns, 2, caption)
 

@@ -60,23 +60,30 @@ def below_the_mean(explained: float, is_split_by_time: bool, cure: str) -> Short
 
 
 def _misses_labels(pair: Pair, cure: str) -> Shortcoming | None:
-    if not pair.mean("test_auc") < _RANKS_ROWS:  # It is NaN with more than two labels.
-        cure_for_rare_label = (
-            "Try predicting that label from a lower threshold on its probability, or get more rows "
-            "of it."
-        )
-    else:
-        cure_for_rare_label = cure
-    if pair.mean("rarest_recall") == 0:
-        return Shortcoming("finds none of the rarest label", cure_for_rare_label)
-    mistakes = 1 - pair.mean("test_accuracy")
+    area = pair.mean("test_auc")  # It is NaN with more than two labels.
     constants_mistakes = 1 - pair.mean("majority_share")
+    if area >= _RANKS_ROWS:
+        cure = (
+            f"Its probabilities do rank the rows, with an AUC of {score(area)}. Try predicting the "
+            "rarer label wherever its probability is above its share of the rows, "
+            f"{accuracy(constants_mistakes)}."
+        )
+    if pair.mean("rarest_recall") == 0:
+        if isnan(area):
+            cure = "Try giving that label more weight in training, or get more rows of it."
+        return Shortcoming("finds none of the rarest label", cure)
+    mistakes = 1 - pair.mean("test_accuracy")
     if constants_mistakes > 0 and mistakes >= (1 - _HARDLY_ANY) * constants_mistakes:
-        fault = "is hardly more accurate than always answering the commonest label"
-        if pair.mean("test_auc") >= _RANKS_ROWS:
-            cure = "It ranks the rows better than that, so try using its probabilities instead."
-        return Shortcoming(fault, cure)
+        how = "hardly more" if mistakes < constants_mistakes else "no more"
+        return Shortcoming(f"is {how} accurate than always answering the commonest label", cure)
     return None
+
+
+def against_a_constant(best: Pair) -> str:
+    """The figures that show that even the best pair is of no use."""
+    loss = number(best.value)
+    constant = number(best.mean("constant_loss"))
+    return f"The best test loss is {loss}, and a constant prediction's is {constant}."
 
 
 def model_quality(model: str, pair: Pair) -> Iterator[str]:

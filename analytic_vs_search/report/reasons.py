@@ -44,7 +44,7 @@ def _quality(findings: Findings) -> Iterator[str]:
         "The accuracy": (lambda pair: pair.mean("test_accuracy"), accuracy),
     }
     for title, (measure, show) in measures.items():
-        known = sorted((x, p.problem) for p in pairs if not p.fault and not isnan(x := measure(p)))
+        known = sorted((x, p.problem) for p in pairs if not isnan(x := measure(p)))
         ends = [f"{show(value)} on {problem}" for value, problem in known[:1] + known[1:][-1:]]
         if ends:
             yield f"{title} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(ends)}."
@@ -53,7 +53,7 @@ def _quality(findings: Findings) -> Iterator[str]:
 def _subject(findings: Findings, pair: Pair) -> str:
     model = "model"
     if pair.fault:
-        model = f"best model, from {findings.wording.introduce_pair(pair)},"
+        model = f"best model, which comes from {findings.wording.introduce_pair(pair)},"
     if len(findings.advice.contests) == 1:
         return f"The {model}"
     return f"On {pair.problem}, the {model}"
@@ -87,7 +87,8 @@ def _cautions(findings: Findings) -> Iterator[str]:
     for tuner, fault in verdict.ruled_out.items() if verdict.tuner else ():
         by_fault[fault].append(findings.wording.introduce(tuner))
     for fault, tuners in by_fault.items():
-        yield f"A tuner that {FAULTS[fault]} is ruled out. That holds for {listing(tuners)}."
+        where = " on over a third of the problems" if len(verdict.contests) > 1 else ""
+        yield f"A tuner that {FAULTS[fault]}{where} is ruled out. That holds for {listing(tuners)}."
     runs = findings.runs
     perfect = set(runs["problem"][runs["training_accuracy"] == 1])
     separable = [p.name for p in problems if p.name in perfect and "l2" in p.effective_options]
@@ -99,11 +100,11 @@ def _cautions(findings: Findings) -> Iterator[str]:
     elif advice.found("overfits") and not advice.prevails("overfits"):
         yield "Where training longer overfits, try --l2 auto."
     if verdict.differences and any(problem.has_fixed_test_rows for problem in problems):
-        yield "With --time all seeds have the same test rows, so the interval omits their luck."
+        yield "With --time every seed is tested on the same rows, so the interval is too narrow."
     if verdict.differences and is_exact and len(advice.contests) == 1:
         yield "On the paper's functions, the paper's formula is exact by construction."
     if has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):
-        yield "On the training loss of least squares, a direct solve beats every tuner here."
+        yield "For least squares, a direct solve such as LinearRegression needs no tuning at all."
 
 
 def _notes(findings: Findings) -> Iterator[str]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from analytic_vs_search.report.tables import TextTable
 
+NOBODY = "no tuner is recommended"
+
 
 class Point(NamedTuple):
     label: str
@@ -20,13 +22,13 @@ class Section(NamedTuple):
     code: str = ""
     """Python to paste, which is shown whole and is never wrapped."""
     answer: str = ""
-    """Whether a search pays, as the verdict has it."""
+    """Whether a search pays, as the verdict has it, or nothing if no tuner is advised."""
     noun: str = "Problem"
     """What its heading calls the title."""
     tuners: TextTable | None = None
     """What each tuner in the tables is."""
-    is_useless: bool = False
-    """Whether the headline opens by saying that there is no model of much use."""
+    warning: str = ""
+    """If there is no model of much use, a clause that says so, for a headline over several."""
 
     @property
     def lead(self) -> str:

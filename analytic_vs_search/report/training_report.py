@@ -14,7 +14,7 @@ from analytic_vs_search.report.findings import Findings
 from analytic_vs_search.report.headline import headline, shortcomings
 from analytic_vs_search.report.overview import first_legend, first_tables, penalty_of
 from analytic_vs_search.report.reasons import main_reasons
-from analytic_vs_search.report.section import Section, tuners_table
+from analytic_vs_search.report.section import NOBODY, Section, tuners_table
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.report.wording import FAULTS
 from analytic_vs_search.scoring.advice import Advice, flaw
@@ -48,6 +48,9 @@ class TrainingReport(Findings):
         deciding = [contest.best.problem for contest in verdict.contests] or [*self.plan.problems]
         title = f"{listing(deciding)} together" if len(deciding) > 1 else deciding[0]
         section = Section(headline(self), main_reasons(self), title=title, answer=verdict.answer)
+        if verdict.tuner is None:
+            section = section._replace(answer="", warning=NOBODY)
+        weakness = "an advised model is of little use" if any(shortcomings(self)) else ""
         if self.runs.empty:
             return [section]
         tables = first_tables(self)
@@ -57,7 +60,7 @@ class TrainingReport(Findings):
                 tables=tables,
                 legend=first_legend(self, tables),
                 tuners=tuners_table(self.wording.vocabulary.tuners, shown),
-                is_useless=verdict.tuner is None or any(shortcomings(self)),
+                warning=section.warning or weakness,
             )
         ]
 

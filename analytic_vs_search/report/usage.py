@@ -21,4 +21,4 @@ def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] |
     out = folder.absolute().relative_to(here) if folder.absolute().is_relative_to(here) else folder
     call = f"results = {python_call(origin.file, origin.given, out)}.run()"
     code = "\n".join(["from analytic_vs_search import Study", "", call, line])
-    return f"Run where the study ran, these lines reuse its stored runs and give {what}:", code
+    return f"In the folder where the study ran, these lines reuse its runs and give {what}:", code

@@ -161,7 +161,7 @@ class Wording:
             costs.append(f"{self._cost_of(tuner)}{time} for {self.name(tuner)}")
         yield f"Tuning and training take {costs[0]}, against {costs[1]}."
         if self.cost_unit == "passes":
-            yield "A pass is one loss, gradient or curvature on all the training rows."
+            yield "A pass is one computation over all the training rows."
 
     def order(self) -> list[str]:
         """The tuners, best first."""

@@ -73,9 +73,11 @@ class StudyReport:
         overall = [
             f"{say} on {listing(titles[key], 12)}." for key, say in ANSWERS.items() if titles[key]
         ]
-        if useless := [section.title for section in own if section.is_useless]:
-            where = listing(useless, 12)
-            overall.insert(0, f"On {where}, no model of much use is advised; see below for why.")
+        warned = defaultdict(list)
+        for section in own:
+            if section.warning:
+                warned[section.warning].append(section.title)
+        overall[:0] = [f"On {listing(names, 12)}, {text}." for text, names in warned.items()]
         return [Section(" ".join(overall), notes), *own]
 
     def planned_files(self) -> list[str]:

@@ -25,7 +25,7 @@ from analytic_vs_search.scoring.table import TRAINING_COLUMNS, typed_table
 from analytic_vs_search.storage.record import Records
 
 FIT_COLUMNS = TRAINING_COLUMNS | {"parameters": "str", "fits": "Int64"}
-FIT_COLUMNS |= {"test_score": "float64", "constant_score": "float64"}
+FIT_COLUMNS |= {"test_score": "float64", "constant_score": "float64", "test_r2": "float64"}
 
 
 def fits_table(plan: Plan, records: Records) -> pd.DataFrame:

@@ -10,8 +10,10 @@ from analytic_vs_search.tuners.search import OptunaSearch, RandomSearch, RustSea
 from analytic_vs_search.tuners.single import Fixed, RuleTuner, Scales, Suggested
 
 _BUILT_IN: tuple[Tuner, ...] = (
-    RuleTuner("default", "the default hyperparameters, untuned", "default", "constant"),
-    RuleTuner("analytic", "the paper's formula for each step's learning rate", "formula", "paper"),
+    RuleTuner("default", "the untuned default hyperparameters", "default", "constant"),
+    RuleTuner(
+        "analytic", "the formula of Chen's paper for each step's learning rate", "formula", "paper"
+    ),
     RuleTuner(
         "analytic-plus", "our extended formula for each step's learning rate", "formula", "plus"
     ),

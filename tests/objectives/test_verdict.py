@@ -82,7 +82,7 @@ def test_a_function_that_fixes_its_own_seed_is_pointed_out():
     def rigid(trial):
         return np.random.default_rng(hash(trial.suggest_float("x", 0, 1))).normal()
 
-    assert "Fresh seeds changed no value" in words(rigid)
+    assert "New random seeds changed no value" in words(rigid)
 
 
 def test_a_choice_that_fails_on_fresh_seeds_is_not_advised():
@@ -91,7 +91,7 @@ def test_a_choice_that_fails_on_fresh_seeds_is_not_advised():
         return np.nan if x < 0.3 and np.random.random() < 0.8 else x
 
     text = words(risky)
-    assert "Meanwhile, use the defaults" in text
+    assert "Meanwhile, use your defaults" in text
     assert "It is ruled out" in text
 
 

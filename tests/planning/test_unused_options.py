@@ -54,7 +54,9 @@ def test_an_option_gets_a_note_only_where_it_has_no_effect(option, idle, effecti
 
 def test_the_note_stands_beside_the_verdict_and_names_idle_tuners():
     text = " ".join(
-        run(problems="f1", tuners="tpe,default,dog", optimizers="adam", l2=1).summary().split()
+        run(problems="f1", tuners="tpe,default,dog", optimizers="adam", l2=1, trials=11)
+        .summary()
+        .split()
     )
     first, second = text.split("Note: ")[-2:]
     assert (first.split()[0], second.split()[0]) == ("dog", "--l2")

@@ -39,7 +39,7 @@ def test_without_test_rows_the_faster_tuner_wins():
     assert decided(problems="diabetes", **options) == ("search-does-not-pay", "analytic-plus", "gd")
     passes = pd.read_csv("out/results.csv").query("tuner == 'analytic-plus'")["run_passes"].mean()
     assert f"passes to converge is {passes:.4g} for analytic-plus" in text
-    assert "a direct solve beats every tuner" in text
+    assert "a direct solve such as LinearRegression" in text
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_model_that_always_answers_the_same_is_exposed():
     text = verdict(data=(features, rare), seeds=2, **options)
     assert f"commonest label gives {1 - rare.mean():.0%}"[:-2] in text
     assert "Of the rarest label the model finds 0%" in text
-    assert text.startswith("The advised model finds none of the rarest label. Try ")
+    assert text.startswith("No tuner predicts better than a constant")
 
 
 @pytest.mark.parametrize(

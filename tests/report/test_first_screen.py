@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV
 
-from analytic_vs_search import Problem, Study
+from analytic_vs_search import Objective, Problem, Study
 from tests.helpers import COMMAND, ROOT, regression, run
 from tests.scoring.checker import check_side_by_side
 
@@ -118,7 +119,7 @@ RIDGE = GridSearchCV(Ridge(), {"alpha": [0.1, 300]}, cv=2)
     ids=["one table", "several", "trees", "own search"],
 )
 def test_each_tuner_is_explained_where_it_is_first_named(options):
-    results = run(seeds=2, **options)
+    results = run(seeds=2, trials=11, **options)
     text = words(results).replace("random seed", "seed")
     problem = next(iter(results._report.plan.problems.values()))
     for name, tuner in results._report.plan.tuners.items():
@@ -142,16 +143,17 @@ def rare_label():
 @pytest.mark.parametrize(
     "options",
     [
+        {"model": "logistic", "tuners": "analytic-plus", "optimizers": "momentum", "l2": 0.1},
         {"model": "lightgbm", "tuners": "default", "max_epochs": 1},
         {"model": GridSearchCV(LogisticRegression(C=1e-4), {"C": [1e-5, 1e-4]}, scoring="roc_auc")},
     ],
-    ids=["trees", "own search"],
+    ids=["logistic", "trees", "own search"],
 )
 def test_a_model_that_finds_none_of_the_rare_label_says_so_first(options):
     features, labels = rare_label()
     results = run(data=(features, labels), **options)
     assert set(results.model().predict(features)) == {"fine"}
-    assert words(results).startswith("The advised model finds none of the rarest label. Try ")
+    assert re.match(r"The advised model finds none of the rarest label\..* Try ", words(results))
 
 
 def test_a_good_model_of_a_very_rare_label_is_not_called_useless():
@@ -171,7 +173,7 @@ def test_among_several_verdicts_a_useless_model_is_named_first():
         {"source": (features, noise), "name": "noise"},
     ]
     text = words(run(data=tables, model=RIDGE, seeds=3))
-    assert text.startswith("On noise, no model of much use is advised")
+    assert text.startswith("On noise, the advised model predicts worse than the test rows")
     assert "noise: The advised model" in text and "signal: The advised model" not in text
 
 
@@ -181,3 +183,36 @@ def test_a_target_that_was_not_changed_gets_no_riddle(cli):
     options = "--model logistic --tuners default --optimizers gd --seeds 1 --jobs 1 --no-figures"
     _, out, _ = cli("--data", "t.csv", "--target", "y", *options.split())
     assert "  60 rows used\n  y: the target, with the labels 0 and 1\n" in out
+
+
+def test_a_search_in_another_metric_says_first_that_its_r_squared_is_below_zero():
+    day = np.arange(100.0)
+    table = pd.DataFrame({"day": day, "x": day + 5 * np.sin(day), "y": day**2})
+    search = GridSearchCV(Ridge(), {"alpha": [1]}, scoring="neg_mean_absolute_error")
+    results = run(data=table, target="y", time="day", features="x", model=search, tuners="default")
+    expected = r2_score(table["y"][80:], results.model().predict(table[80:]))
+    opening = "The advised model predicts worse than the test rows' own mean"
+    assert words(results).startswith(f"{opening}, with an R² of {expected:.3f}.")
+
+
+def test_an_objective_whose_r_squared_is_below_zero_says_so_first():
+    poor = Objective("poor", lambda trial: -trial.suggest_float("x", 1, 2), "maximize", metric="R²")
+    assert words(run(problems=[poor])).startswith("The advised model predicts worse")
+
+
+def test_on_noise_the_figures_are_given_and_trees_are_not_advertised():
+    rng = np.random.default_rng(0)
+    options = {"data": (rng.normal(size=(300, 20)), rng.normal(size=300)), "seeds": 3}
+    results = run(model="mlp", tuners="analytic-plus", optimizers="adam", **options)
+    constant = results.table["constant_loss"].mean()
+    text = words(results)
+    assert f"a constant prediction's is {constant:.4g}. It fits its training rows far" in text
+    assert "Boosted trees" not in text
+
+
+@pytest.mark.parametrize(("trials", "is_random"), [(10, True), (11, False)])
+def test_a_tpe_that_never_gets_past_its_random_start_says_so(trials, is_random):
+    results = run(problems="f3", optimizers="gd", tuners="tpe,random", trials=trials)
+    rates = results.trials.groupby("tuner")["learning_rate"].agg(list)
+    assert (rates["tpe"] == rates["random"]) == is_random
+    assert ("here it is a random search" in words(results)) == is_random

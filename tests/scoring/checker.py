@@ -247,6 +247,13 @@ class Checker:
         for diverged, runs in self.take(rf"({N}) of ({N}) runs? diverged"):
             assert_shown(diverged, (self.runs["status"] == "diverged").sum())
             assert_shown(runs, len(self.runs))
+        for loss, constant in self.take(rf"best test loss is ({N}),? and a .*? is ({N})"):
+            assert_shown(loss.rstrip(","), min(map(self.mean, self.pairs)))
+            assert_shown(constant, self.runs["constant_loss"].mean())
+        for text in self.take(rf"above its share of the rows, ({N})"):
+            assert_shown(text, 1 - self.mean(self.advised, "majority_share"))
+        if self.take("TPE draws its first 10 trials at random"):
+            assert self.runs.query("tuner == 'tpe'")["trials"].max() <= 10
         self.check_causes()
         self.check_model()
         trees = rf"loss of ({N}) on the first (\d*) ?seeds?, against ({N}) for the best"
@@ -286,7 +293,7 @@ class Checker:
         self.take(r"\(0.0001 to 10\)")
 
     def check_model(self):
-        pair = next(iter(self.take(rf"best model, from ({PAIR})")), self.advised)
+        pair = next(iter(self.take(rf"best model, which comes from ({PAIR})")), self.advised)
         for pattern, column in {
             rf"an accuracy of ({N})": "test_accuracy",
             rf"AUC of ({N})": "test_auc",

@@ -180,7 +180,7 @@ def test_unchanged_figures_are_kept_and_changed_ones_drawn_again():
     first = stamps()
     assert stamps() == first
     more = stamps(problems="f1,f2,f3")
-    assert [name for name in first if more[name] != first[name]] == ["cost.png"]
+    assert {name for name in first if more[name] != first[name]} == {"cost.png", "curves.png"}
 
 
 def test_a_damaged_store_is_named(cli):

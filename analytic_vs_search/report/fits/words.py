@@ -10,12 +10,13 @@ from analytic_vs_search.report.objectives.words import failed_trials
 from analytic_vs_search.report.overview import scores_of
 from analytic_vs_search.report.quality import (
     Shortcoming,
+    against_a_constant,
     below_the_mean,
     better_data,
     model_quality,
     shortcoming_of,
 )
-from analytic_vs_search.report.section import Section, as_points, tuners_table
+from analytic_vs_search.report.section import NOBODY, Section, as_points, tuners_table
 from analytic_vs_search.report.tables import text_table
 from analytic_vs_search.report.text import NONE, listing, pasteable, percent, rough
 from analytic_vs_search.report.wording import FAULTS, Vocabulary, Wording, name_of
@@ -34,8 +35,7 @@ def fits_section(
             _why_nobody(verdict),
             as_points({}, notes),
             title=problem.name,
-            answer=verdict.answer,
-            is_useless=True,
+            warning=NOBODY,
         )
     wording = Wording(verdict, vocabulary)
     picks = verdict.contests[0].picks
@@ -60,13 +60,13 @@ def fits_section(
     is_split_by_time = problem.source.dataset.times is not None
     if verdict.differences and is_split_by_time:
         notes.append(
-            "With --time all seeds have the same test rows, so the interval omits their luck."
+            "With --time every seed is tested on the same rows, so the interval is too narrow."
         )
     validated = [verdict.scale.sign * pair.mean("objective") for pair in pairs]
     columns = {"validation": [NONE if isnan(own) else wording.value(own) for own in validated]}
     if not problem.metric:
         columns |= scores_of(pairs)
-    shortcoming = _shortcoming(advised, problem.metric, is_split_by_time)
+    shortcoming = _shortcoming(advised, is_split_by_time)
     warning = [shortcoming.sentences()] if shortcoming else []
     return Section(
         " ".join([*warning, wording.headline()]),
@@ -77,25 +77,24 @@ def fits_section(
         pasteable(chosen) if chosen else "",
         verdict.answer,
         tuners=tuners_table(vocabulary.tuners, verdict.tuners),
-        is_useless=shortcoming is not None,
+        warning=f"the advised model {shortcoming.fault}" if shortcoming else "",
     )
 
 
 def _why_nobody(verdict: Verdict) -> str:
     if USELESS in verdict.ruled_out.values():
-        cure = better_data()
-        return f"No tuner predicts better than a constant, so no tuner is recommended. {cure}"
+        figures = against_a_constant(verdict.contests[0].best)
+        return f"No tuner predicts better than a constant, so {NOBODY}. {figures} {better_data()}"
     why = "Too many runs failed" if verdict.contests else "No tuner applies"
     return f"{why}, so no tuner is recommended."
 
 
-def _shortcoming(pair: Pair, metric: str, is_split_by_time: bool) -> Shortcoming | None:
+def _shortcoming(pair: Pair, is_split_by_time: bool) -> Shortcoming | None:
     if found := shortcoming_of(pair, is_split_by_time):
         return found
-    score = pair.mean("test_score")
-    if metric == "r2" and score < 0:
-        return below_the_mean(score, is_split_by_time, better_data())
-    if score <= pair.mean("constant_score"):
+    if pair.mean("test_r2") < 0:
+        return below_the_mean(pair.mean("test_r2"), is_split_by_time, better_data())
+    if pair.mean("test_score") <= pair.mean("constant_score"):
         return Shortcoming("scores no better than a constant prediction", better_data())
     return None
 
@@ -103,14 +102,14 @@ def _shortcoming(pair: Pair, metric: str, is_split_by_time: bool) -> Shortcoming
 def _use(wording: Wording, how_to_use: str) -> Iterator[str]:
     yield f"Pass the parameters below to {how_to_use}."
     if wording.seeds > 1:
-        yield f"They were chosen on the first of the {wording.seeds} splits of the rows."
+        yield f"They are the tuner's choice in the first of the {wording.seeds} repeats."
 
 
 def _legend(wording: Wording) -> str:
     better = "higher" if wording.verdict.scale.sign < 0 else "lower"
     sentences = [
         f"The {wording.named_label} is on test rows that no tuner saw, and {better} is better.",
-        "The column validation gives it on the rows that each tuner chose by.",
+        "The column validation is the same measure on the rows that guided the choice.",
         wording.legend(),
     ]
     if wording.seeds > 1:
@@ -141,6 +140,8 @@ def _score(wording: Wording, pair: Pair) -> Iterator[str]:
     if not isnan(constant := pair.mean("constant_score")):
         yield f"For comparison, a constant prediction has a mean {wording.label} of"
         yield f"{wording.value(-constant)}."
+    if not isnan(found := pair.mean("rarest_recall")):
+        yield f"Of the rarest label the model finds {percent(found)}."
 
 
 def _edges(search: Pair | None) -> Iterator[str]:

@@ -11,7 +11,8 @@ from analytic_vs_search.histories.row_scores import HOLDOUT
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
 from analytic_vs_search.report.overfitting import not_measured
-from analytic_vs_search.report.section import Section, as_points, tuners_table
+from analytic_vs_search.report.quality import below_the_mean, better_data
+from analytic_vs_search.report.section import NOBODY, Section, as_points, tuners_table
 from analytic_vs_search.report.tables import text_table
 from analytic_vs_search.report.text import (
     NONE,
@@ -39,8 +40,7 @@ def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
             f"{why}, so no tuner is recommended.",
             as_points({}, notes),
             title=source.name,
-            answer=verdict.answer,
-            is_useless=True,
+            warning=NOBODY,
         )
     wording = Wording(verdict, findings.vocabulary(source.name))
     picks, runs = (
@@ -70,9 +70,15 @@ def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
     points = as_points(parts, [*_about_defaults(source, runs), *notes])
     chosen = _spelt(runs[verdict.tuner][best_choice(picks[verdict.tuner])[0]])
     legend, code = " ".join(legend.split()), pasteable(chosen) if chosen else ""
+    headline, warning = wording.headline(), ""
+    value = verdict.scale.sign * picks[verdict.tuner].value
+    if source.metric.lower() in ("r2", "r²", "r^2") and value < 0:
+        shortcoming = below_the_mean(value, False, better_data())
+        headline = f"{shortcoming.sentences()} {headline}"
+        warning = f"the advised model {shortcoming.fault}"
     tuners = tuners_table(wording.vocabulary.tuners, verdict.tuners)
     return Section(
-        wording.headline(),
+        headline,
         points,
         [table],
         legend,
@@ -80,6 +86,7 @@ def section_of(findings: ObjectiveFindings, source: ObjectiveSource) -> Section:
         code,
         verdict.answer,
         tuners=tuners,
+        warning=warning,
     )
 
 
@@ -140,7 +147,7 @@ def _luck(wording: Wording, search: Pair) -> Iterator[str]:
     seeming, real = base.value - apparent, base.value - search.value
     kept = "none" if real <= 0 else "all" if real >= seeming else percent(real / seeming)
     over = wording.name(base.tuner)
-    yield f"Of that apparent gain of {rough(seeming)} over {over}, {kept} survived."
+    yield f"That looked like a gain of {rough(seeming)} over {over}, of which {kept} survived."
 
 
 def _use(advised: Pair, source: ObjectiveSource) -> Iterator[str]:
