@@ -9,6 +9,9 @@ from analytic_vs_search.scoring.contests import Pair
 
 _HARDLY_ANY = 0.05
 """A share of a constant's loss, or of its mistakes. A model that removes less is of no use."""
+_MANY_LABELS = 0.2
+"""If even the commonest label has less than this share, as among a language's tokens, a good model
+can miss the rarest."""
 _RANKS_ROWS = 0.6
 """From this AUC on, another threshold would find some of the rarer label."""
 
@@ -68,7 +71,8 @@ def _misses_labels(pair: Pair, cure: str) -> Shortcoming | None:
             "rarer label wherever its probability is above its share of the rows, "
             f"{accuracy(constants_mistakes)}."
         )
-    if pair.mean("rarest_recall") == 0:
+    has_many_labels = pair.mean("majority_share") < _MANY_LABELS
+    if pair.mean("rarest_recall") == 0 and not has_many_labels:
         if isnan(area):
             cure = "Try giving that label more weight in training, or get more rows of it."
         return Shortcoming("finds none of the rarest label", cure)

@@ -101,9 +101,8 @@ def decide(contests: Sequence[Contest]) -> Verdict:
     searches = [tuner for tuner in ranked if tuner in field.searches]
     if searches:  # Of those that reach the same result, the cheapest speaks for them all.
         first = searches[0]
-        same = behind[first] + _SAME_RESULT * field.scale.tie
-        alike = [t for t in searches if misses[t] == misses[first] and behind[t] <= same]
-        cheapest = min(alike, key=field.cost)
+        alike = [t for t in searches if misses[t] == misses[first] and _is_same(field, t, first)]
+        cheapest = min(alike, key=field.cost, default=first)
         searches.sort(key=lambda tuner: tuner != cheapest)
     others = [tuner for tuner in ranked if tuner not in searches]
     answer: Answer = "cannot-tell"
@@ -119,6 +118,13 @@ def decide(contests: Sequence[Contest]) -> Verdict:
     found = {name: _difference(field, name, tuner) for name in ranked if name != tuner}
     differences = {name: own for name, own in found.items() if own}
     return Verdict(contests, answer, tuner, other, differences, ruled_out)
+
+
+def _is_same(field: Verdict, tuner: str, other: str) -> bool:
+    """Whether the two reach the same result on every problem."""
+    pairs = _shared_pairs(field, tuner, other)
+    limit = _SAME_RESULT * field.scale.tie
+    return bool(pairs) and all(abs(mine.level - theirs.level) <= limit for mine, theirs in pairs)
 
 
 def _duel(field: Verdict, plain: str, searches: list[str], fit: list[str]) -> tuple[str, bool]:
