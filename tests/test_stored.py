@@ -1,4 +1,4 @@
-"""What users stored with the releases 159f1bd and 9fe973a still opens."""
+"""What users stored with the releases 159f1bd, 9fe973a and b50715b still opens."""
 
 import hashlib
 import json
@@ -6,6 +6,7 @@ import pickle
 import runpy
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import optuna
@@ -118,3 +119,35 @@ def test_a_study_of_objectives_keeps_its_runs_unless_they_ignored_a_constraint()
     if hasattr(optuna.Trial, "set_constraint"):
         assert stored["fresh_value"].min() < -9
         assert table.query("problem == 'limited'")["fresh_value"].min() >= 5
+
+
+FITTED = FIXTURES / "b50715b"
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pickled_trees_and_searched_estimators_predict_the_same():
+    outputs = runpy.run_path(FITTED / "record.py")["outputs"]
+    models = pickle.loads((FITTED / "models.pickle").read_bytes())
+    predictions = json.loads((FITTED / "predictions.json").read_text())
+    assert list(predictions) == ["lightgbm", "pipeline", "bare"]
+    for name, expected in predictions.items():
+        assert outputs(name, models[name]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["lightgbm", "pipeline", "bare"])
+def test_a_folder_of_trees_or_of_a_search_keeps_its_runs_and_its_verdict(name):
+    shutil.copytree(FITTED / name, "out")
+    versions = Path("out/report.md").read_text().partition("Versions: ")[2].partition("\n")[0]
+    results = runpy.run_path(FITTED / "record.py")["study"](name, "out").run()
+    stored = pd.read_csv(FITTED / name / "results.csv")
+    table = pd.read_csv("out/results.csv")
+    if versions.partition(", ")[2] not in Path("out/report.md").read_text():
+        assert set(table["status"]) == {"complete"}  # With other libraries, the runs are new.
+        return
+    assert results.reused == len(stored)
+    pd.testing.assert_frame_equal(table[stored.columns], stored)
+    before, after = (
+        json.loads(Path(folder, "best.json").read_text()) for folder in (FITTED / name, "out")
+    )
+    assert after["recommended"] == before["recommended"]
+    assert after["verdict"]["choices"] == before["verdict"]["choices"]
