@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from analytic_vs_search.histories.load import load_history
-from analytic_vs_search.report.audit import best_parameters, section
-from analytic_vs_search.report.audit_figure import FIGURE, chart
+from analytic_vs_search.auditing.figure import FIGURE, chart
+from analytic_vs_search.auditing.findings import AuditFindings, audit_history
+from analytic_vs_search.auditing.histories.load import load_history
+from analytic_vs_search.auditing.words import best_parameters, section
 from analytic_vs_search.report.chart import draw_file
 from analytic_vs_search.report.documents import fill
 from analytic_vs_search.report.notebook import as_html
 from analytic_vs_search.report.terminal import as_text
-from analytic_vs_search.scoring.audit.findings import AuditFindings, audit_history
 from analytic_vs_search.storage.folder import Folder, figure_mark
 
 _REPORT = "audit.md"

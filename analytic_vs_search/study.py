@@ -162,10 +162,10 @@ def _run(options: dict[str, Any]) -> int:
 
 
 def _audit(options: dict[str, Any]) -> int:
+    from analytic_vs_search.auditing.findings import audit_history
+    from analytic_vs_search.auditing.histories.load import load_history
     from analytic_vs_search.audits import Audit
-    from analytic_vs_search.histories.load import load_history
     from analytic_vs_search.report.text import slug
-    from analytic_vs_search.scoring.audit.findings import audit_history
 
     reading = ("audit", "name", "direction", "value", "parameters")
     for key in options.keys() - {*reading, "out", "figures"}:

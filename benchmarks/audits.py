@@ -19,9 +19,9 @@ from objectives import in_parallel
 from real_searches import SAMPLERS, TABLES, Recorded, fold_search, recorded_tables
 
 from analytic_vs_search import audit
-from analytic_vs_search.histories.history import sign_of
-from analytic_vs_search.histories.load import load_history
-from analytic_vs_search.scoring.audit.direction import with_direction
+from analytic_vs_search.auditing.direction import with_direction
+from analytic_vs_search.auditing.histories.load import load_history
+from analytic_vs_search.metrics import sign_of
 
 SEEDS, TRIALS, SHORT = 10, 100, 40
 

@@ -11,35 +11,11 @@ from analytic_vs_search.kinds import KINDS
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "analytic_vs_search"
-LAYERS = [
-    *("errors", "arrays", "jit", "vectors"),
-    *(
-        "tables",
-        "histories",
-        "problems",
-        "training",
-        "fitting",
-        "boosting",
-        "own_search",
-        "tuners",
-        "planning",
-        "storage",
-        "running",
-        "scoring",
-    ),
-    *("paper", "report", "kinds"),
-    *(
-        "formulas",
-        "audits",
-        "checks",
-        "estimators",
-        "pytorch",
-        "results",
-        "api",
-        "study",
-        "__init__",
-    ),
-]
+BASICS = ["errors", "arrays", "statuses", "metrics", "parameters", "jit", "vectors"]
+MODELS = ["tables", "problems", "training", "fitting", "boosting", "own_search", "tuners"]
+STUDY = ["planning", "storage", "running", "scoring", "paper", "report", "auditing", "kinds"]
+PUBLIC = ["formulas", "audits", "checks", "estimators", "pytorch", "results", "api", "study"]
+LAYERS = [*BASICS, *MODELS, *STUDY, *PUBLIC, "__init__"]
 FORBIDDEN = {
     "tuners": ("training.compiled", "training.rules", "training.pytorch"),
     "scoring": ("storage.store", "storage.folder", "running", "training.compiled"),

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE
 from analytic_vs_search.kinds.table import OnTable
 from analytic_vs_search.report.fits.report import FitsReport
 from analytic_vs_search.running.fits import refit
 from analytic_vs_search.running.run import one_thread
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.logged_trials import FittedTrials
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tables.dataset import Dataset

@@ -4,8 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from analytic_vs_search.auditing.histories.history import History
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE, Code, History
+from analytic_vs_search.parameters import Code
 from analytic_vs_search.planning.fingerprint import identify
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
@@ -13,6 +14,7 @@ from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.objective import Objective, ObjectiveSource, PastSearch
 from analytic_vs_search.report.objectives.report import ObjectiveReport
 from analytic_vs_search.running.objectives import run_objective
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.logged_trials import LoggedTrials
 from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
 from analytic_vs_search.tuners.base import Tuner
@@ -42,7 +44,7 @@ class OwnObjective(Kind):
     def load(self, item: Objective) -> ObjectiveSource:
         past = folds = None
         if item.history is not None:
-            from analytic_vs_search.histories.load import load_history
+            from analytic_vs_search.auditing.histories.load import load_history
 
             try:
                 history = load_history(item.history, direction=item.direction)

@@ -7,7 +7,7 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.choices import labels_of, sample, storable
+from analytic_vs_search.parameters import labels_of, sample, storable
 
 _GRID = "which grid"
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import checked_direction
+from analytic_vs_search.metrics import checked_direction
 
 SEED_ATTRIBUTE = "seed"
 SCALE_ATTRIBUTE = "analytic_vs_search:scale"

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from analytic_vs_search.histories.choices import storable
-from analytic_vs_search.histories.history import COMPLETE, literal
-from analytic_vs_search.histories.studies import parameter_of
+from analytic_vs_search.auditing.histories.studies import parameter_of
+from analytic_vs_search.parameters import literal, storable
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.execute import RunTask
 from analytic_vs_search.running.objectives import commonest_message
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.record import Record, failure
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.log import StoredTrial

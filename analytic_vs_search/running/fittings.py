@@ -9,7 +9,7 @@ import optuna
 from analytic_vs_search.boosting.fits import TreeFits
 from analytic_vs_search.boosting.formula import CALIBRATED, DEFAULTS, try_formula, with_trees
 from analytic_vs_search.boosting.source import Ranges, suggest
-from analytic_vs_search.histories.choices import storable
+from analytic_vs_search.parameters import storable
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants
 from analytic_vs_search.tuners.log import StoredTrial

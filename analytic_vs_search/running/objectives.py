@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.histories.history import COMPLETE, PRUNED
-from analytic_vs_search.histories.studies import parameter_of
+from analytic_vs_search.auditing.histories.studies import parameter_of
 from analytic_vs_search.problems.objective import USED_ATTRIBUTE, ObjectiveSource
 from analytic_vs_search.running.execute import RunTask
+from analytic_vs_search.statuses import COMPLETE, PRUNED
 from analytic_vs_search.storage.record import REFUSED, Record, failure
 from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.objectives.guided import BadParameters

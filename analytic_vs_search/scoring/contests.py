@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.histories.history import sign_of
+from analytic_vs_search.metrics import sign_of
 from analytic_vs_search.scoring.cases import mean
 
 FAILED, DIVERGED, STALLED, USELESS = "failed", "diverged", "stalled", "useless"

@@ -5,7 +5,6 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.histories.history import COMPLETE
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.scoring.cases import mean
 from analytic_vs_search.scoring.contests import (
@@ -22,6 +21,7 @@ from analytic_vs_search.scoring.contests import (
 )
 from analytic_vs_search.scoring.objectives.table import as_json
 from analytic_vs_search.scoring.table import TRAINING_COLUMNS, typed_table
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.record import Records
 
 FIT_COLUMNS = TRAINING_COLUMNS | {"parameters": "str", "fits": "Int64"}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from optuna.trial import TrialState
 
-from analytic_vs_search.histories.history import COMPLETE, PRUNED
+from analytic_vs_search.statuses import COMPLETE, PRUNED
 from analytic_vs_search.storage.entries import finite, stamp_of
 from analytic_vs_search.storage.published import RunView
 from analytic_vs_search.tuners.objectives.resumable import SEARCH, allows, ranges_of

@@ -21,8 +21,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from analytic_vs_search import InputError, audit
-from analytic_vs_search.histories.history import Parameter
-from analytic_vs_search.scoring.audit.course import held_out_losses
+from analytic_vs_search.auditing.course import held_out_losses
+from analytic_vs_search.auditing.histories.history import Parameter
 from tests.objectives.test_audit import words
 
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import isnan
 from typing import Any
 
-from analytic_vs_search.histories.history import Code
+from analytic_vs_search.parameters import Code
 from analytic_vs_search.report.objectives.words import failed_trials
 from analytic_vs_search.report.overview import scores_of
 from analytic_vs_search.report.quality import (

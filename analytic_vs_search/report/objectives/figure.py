@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic_vs_search.histories.history import sign_of
+from analytic_vs_search.metrics import sign_of
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.chart import Chart, Look, Panel, looks, series
 from analytic_vs_search.report.figures import MAX_PROBLEMS, figure_name

@@ -6,11 +6,11 @@ from math import isnan
 from statistics import mode
 from typing import Any
 
-from analytic_vs_search.histories.history import COMPLETE, FAILED, Code
-from analytic_vs_search.histories.row_scores import HOLDOUT
+from analytic_vs_search.auditing.histories.row_scores import HOLDOUT
+from analytic_vs_search.auditing.overfitting import not_measured
+from analytic_vs_search.parameters import Code
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.report.objectives.findings import ObjectiveFindings
-from analytic_vs_search.report.overfitting import not_measured
 from analytic_vs_search.report.quality import below_the_mean, better_data
 from analytic_vs_search.report.section import NOBODY, Section, as_points, tuners_table
 from analytic_vs_search.report.tables import text_table
@@ -28,6 +28,7 @@ from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
 from analytic_vs_search.scoring.objectives.table import best_choice, runs_by_tuner
 from analytic_vs_search.scoring.verdict import Verdict
+from analytic_vs_search.statuses import COMPLETE, FAILED
 from analytic_vs_search.tuners.objectives.resumable import unusual_values
 
 

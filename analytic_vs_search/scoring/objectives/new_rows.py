@@ -7,14 +7,20 @@ import numpy as np
 from scipy.stats import f_oneway
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.histories.history import COMPLETE, sign_of
-from analytic_vs_search.histories.row_scores import HOLDOUT, RowScores, holdout_of, row_scores
-from analytic_vs_search.problems.objective import ObjectiveSource
-from analytic_vs_search.scoring.audit.course import (
+from analytic_vs_search.auditing.course import (
     held_out_losses,
     noise_of_folds,
     noise_of_holdout,
 )
+from analytic_vs_search.auditing.histories.row_scores import (
+    HOLDOUT,
+    RowScores,
+    holdout_of,
+    row_scores,
+)
+from analytic_vs_search.metrics import sign_of
+from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.tuners.objectives.resumable import FRESH, SEARCH
 from analytic_vs_search.tuners.objectives.strategies import HISTORY
 

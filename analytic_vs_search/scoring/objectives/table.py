@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.histories.history import COMPLETE
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.scoring.objectives.new_rows import Fields, new_rows
 from analytic_vs_search.scoring.table import COLUMNS, typed_table
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.record import Records
 
 _COLUMNS = COLUMNS | {"fresh_value": "float64", "parameters": "str"}

@@ -12,15 +12,16 @@ import numpy as np
 import optuna
 from optuna.distributions import distribution_to_json
 
+from analytic_vs_search.auditing.histories.studies import constraints_of
 from analytic_vs_search.errors import why_failed
-from analytic_vs_search.histories.history import COMPLETE, FAILED, PRUNED, literal
-from analytic_vs_search.histories.studies import constraints_of
+from analytic_vs_search.parameters import literal
 from analytic_vs_search.problems.objective import (
     SCALE_ATTRIBUTE,
     SEED_ATTRIBUTE,
     USED_ATTRIBUTE,
     ObjectiveSource,
 )
+from analytic_vs_search.statuses import COMPLETE, FAILED, PRUNED
 from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.objectives.guided import (
     BadParameters,

@@ -13,7 +13,7 @@ import optuna
 import pandas as pd
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from analytic_vs_search.histories.choices import labels_of, sample, storable
+from analytic_vs_search.parameters import labels_of, sample, storable
 
 Distribution = Any
 """One of Optuna's three kinds."""

@@ -13,10 +13,11 @@ import optuna
 from optuna.distributions import CategoricalDistribution, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
 
-from analytic_vs_search.histories.choices import sample, storable
-from analytic_vs_search.histories.history import COMPLETE, PRUNED, sign_of
-from analytic_vs_search.histories.studies import constraints_of
+from analytic_vs_search.auditing.histories.studies import constraints_of
+from analytic_vs_search.metrics import sign_of
+from analytic_vs_search.parameters import sample, storable
 from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.statuses import COMPLETE, PRUNED
 from analytic_vs_search.tuners.log import Keep, StoredTrial
 from analytic_vs_search.tuners.objectives.calling import call, with_constraints
 from analytic_vs_search.tuners.objectives.guided import Given, Place

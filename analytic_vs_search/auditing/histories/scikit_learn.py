@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from analytic_vs_search.auditing.histories.history import NONE_CHOICE
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import NONE_CHOICE, Code, literal
+from analytic_vs_search.parameters import Code, literal
 
 
 def results_table(results: Mapping[str, Any]) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
-from analytic_vs_search.histories.history import History, sign_of
-from analytic_vs_search.scoring.audit.noise import Denoised
+from analytic_vs_search.auditing.histories.history import History
+from analytic_vs_search.auditing.noise import Denoised
+from analytic_vs_search.metrics import sign_of
 
 Evidence = Literal["holdout", "folds", "values"]
 FIRST_TRIALS = 10

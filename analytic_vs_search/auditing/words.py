@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.histories.history import (
-    COMPLETE,
-    FAILED,
-    INFEASIBLE,
-    NONE_CHOICE,
-    PRUNED,
-    literal,
-    sign_of,
-)
-from analytic_vs_search.histories.row_scores import HOLDOUT
-from analytic_vs_search.report.overfitting import not_measured
+from analytic_vs_search.auditing.cliffs import FAR_WORSE
+from analytic_vs_search.auditing.findings import LEAST_TRIALS, AuditFindings
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, NONE_CHOICE
+from analytic_vs_search.auditing.histories.row_scores import HOLDOUT
+from analytic_vs_search.auditing.overfitting import not_measured
+from analytic_vs_search.metrics import sign_of
+from analytic_vs_search.parameters import literal
 from analytic_vs_search.report.section import Section, as_points
 from analytic_vs_search.report.text import (
     assignments,
@@ -29,8 +25,7 @@ from analytic_vs_search.report.text import (
     precise,
     rough,
 )
-from analytic_vs_search.scoring.audit.cliffs import FAR_WORSE
-from analytic_vs_search.scoring.audit.findings import LEAST_TRIALS, AuditFindings
+from analytic_vs_search.statuses import COMPLETE, FAILED, PRUNED
 
 _LEARNING_RATE = re.compile(r"(?<![a-z])(lr|learning.?rate)(?![a-z])(?!.?(sched|decay|gamma|step))")
 _OF_NETWORKS = re.compile(

@@ -1,6 +1,5 @@
 """A finished search, in the same form whatever it was read from."""
 
-import ast
 import re
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -8,22 +7,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
-from analytic_vs_search.errors import InputError, unknown
-from analytic_vs_search.histories.row_scores import RowScores
+from analytic_vs_search.auditing.histories.row_scores import RowScores
+from analytic_vs_search.metrics import sign_of
+from analytic_vs_search.parameters import Code
 
-DIRECTIONS = ("minimize", "maximize")
-COMPLETE, PRUNED, FAILED = "complete", "pruned", "failed"
 INFEASIBLE = "infeasible"
 Order = Literal["run", "grid", "sorted"]
 """As the trials were run, or that of a grid or a sorted table, which mean nothing."""
 _SHARE = re.compile(r"sample|frac|ratio|share|prob|drop|features|rate|lr|eta|decay|momentum")
-
-
-class Code(str):
-    """A value that is known only by how Python spells it."""
-
-    def __repr__(self) -> str:
-        return " ".join(self.split())
 
 
 NONE_CHOICE = Code("None")
@@ -122,42 +113,3 @@ class History:
 
     def parameters_of(self, trial: int) -> dict[str, Any]:
         return {p.name: p.values[trial] for p in self.parameters if p.values[trial] is not None}
-
-
-def literal(value: Any) -> Any:
-    """The value in plain Python, so that it can be pasted wherever that is possible."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not np.isfinite(value):
-        return Code(f"float('{value}')")
-    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
-        return type(value)(map(literal, value))
-    if isinstance(value, dict):
-        return {literal(key): literal(own) for key, own in value.items()}
-    try:
-        ast.literal_eval(repr(value))
-    except (SyntaxError, ValueError):
-        text = getattr(value, "__name__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
-        return Code(repr(text) if text.startswith("<") else text)
-    return value
-
-
-def sign_of(direction: str | None) -> float:
-    """What turns a value into a loss."""
-    return -1.0 if direction == "maximize" else 1.0
-
-
-def checked_direction(direction: Any) -> str:
-    """Optuna's own constants and British spellings will do."""
-    name = str(getattr(direction, "name", direction)).lower().replace("mise", "mize")
-    if name not in DIRECTIONS:
-        if isinstance(direction, list | tuple):
-            raise several_objectives(len(direction))
-        raise unknown("direction", direction, DIRECTIONS)
-    return name
-
-
-def several_objectives(count: int) -> InputError:
-    return InputError(
-        f"This search has several objectives ({count}), so no trial is simply the best. Combine "
-        "them into one number, or keep one of them."
-    )

@@ -8,7 +8,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.model_selection import KFold
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.histories.history import History
+from analytic_vs_search.auditing.histories.history import History
 
 _FOLDS, _TREES, _MOST_ROWS, _SHUFFLES = 5, 60, 2000, 5
 _FINE_ERROR = 3e-4

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic_vs_search.auditing.cliffs import Cliff, find_cliffs
+from analytic_vs_search.auditing.course import FIRST_TRIALS, Course, course_of
+from analytic_vs_search.auditing.direction import Basis, with_direction
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, History
+from analytic_vs_search.auditing.importance import Effects, measure_effects
+from analytic_vs_search.auditing.noise import Denoised, denoise
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import COMPLETE, INFEASIBLE, PRUNED, History
-from analytic_vs_search.scoring.audit.cliffs import Cliff, find_cliffs
-from analytic_vs_search.scoring.audit.course import FIRST_TRIALS, Course, course_of
-from analytic_vs_search.scoring.audit.direction import Basis, with_direction
-from analytic_vs_search.scoring.audit.importance import Effects, measure_effects
-from analytic_vs_search.scoring.audit.noise import Denoised, denoise
+from analytic_vs_search.statuses import COMPLETE, PRUNED
 
 LEAST_TRIALS, _LEAST_COMPLETE, _LEAST_WITH_SCORES = 20, 8, 4
 _SURE, _LIKELY = 2.0, 0.5

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from analytic_vs_search.histories.history import History, Order, Parameter
+from analytic_vs_search.auditing.histories.history import History, Order, Parameter
 
 _LEAST_LEVELS = 5
 """Fewer distinct values can be in order by chance."""

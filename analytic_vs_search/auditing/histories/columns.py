@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import several_objectives
+from analytic_vs_search.metrics import several_objectives
 from analytic_vs_search.tables.numerals import read_numbers
 from analytic_vs_search.tables.raw import find_column, fold
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.stats import hypergeom
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.histories.history import FAILED, INFEASIBLE, PRUNED, History, Parameter
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, History, Parameter
+from analytic_vs_search.statuses import FAILED, PRUNED
 
 FAR_WORSE = "far worse"
 _CHANCE = 0.02

@@ -12,20 +12,17 @@ import optuna
 from optuna.distributions import CategoricalDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from analytic_vs_search.errors import InputError, describe, hide_passwords, unknown
-from analytic_vs_search.histories.history import (
-    COMPLETE,
-    FAILED,
+from analytic_vs_search.auditing.histories.history import (
     INFEASIBLE,
     NONE_CHOICE,
-    PRUNED,
     History,
     Parameter,
-    checked_direction,
-    several_objectives,
 )
-from analytic_vs_search.histories.order import with_order
-from analytic_vs_search.histories.row_scores import row_scores
+from analytic_vs_search.auditing.histories.order import with_order
+from analytic_vs_search.auditing.histories.row_scores import row_scores
+from analytic_vs_search.errors import InputError, describe, hide_passwords, unknown
+from analytic_vs_search.metrics import checked_direction, several_objectives
+from analytic_vs_search.statuses import COMPLETE, FAILED, PRUNED
 
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
 _MOST_LISTED = 50

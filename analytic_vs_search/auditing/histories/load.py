@@ -11,9 +11,11 @@ import numpy as np
 import optuna
 import pandas as pd
 
+from analytic_vs_search.auditing.histories import frames, scikit_learn, studies
+from analytic_vs_search.auditing.histories.history import History
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories import frames, scikit_learn, studies
-from analytic_vs_search.histories.history import COMPLETE, FAILED, History, checked_direction
+from analytic_vs_search.metrics import checked_direction
+from analytic_vs_search.statuses import COMPLETE, FAILED
 from analytic_vs_search.tables.decoding import read_bytes
 from analytic_vs_search.tables.files import read_file
 from analytic_vs_search.tables.raw import RawTable, as_pandas, fold, from_frame

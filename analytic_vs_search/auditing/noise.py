@@ -8,9 +8,9 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from analytic_vs_search.arrays import Array, Integers
-from analytic_vs_search.histories.history import History
-from analytic_vs_search.scoring.audit.importance import SIGNIFICANT, Effects, strength_of
-from analytic_vs_search.scoring.audit.process import Process
+from analytic_vs_search.auditing.histories.history import History
+from analytic_vs_search.auditing.importance import SIGNIFICANT, Effects, strength_of
+from analytic_vs_search.auditing.process import Process
 
 _MOST_FITTED, _MOST_INPUTS = 200, 24
 _LEAST_FITTED, _LITTLE_NOISE = 15, 0.25

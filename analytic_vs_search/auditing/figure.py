@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from analytic_vs_search.histories.history import COMPLETE, sign_of
+from analytic_vs_search.auditing.findings import AuditFindings
+from analytic_vs_search.metrics import sign_of
 from analytic_vs_search.report.chart import Chart, Look, Panel, series
-from analytic_vs_search.scoring.audit.findings import AuditFindings
+from analytic_vs_search.statuses import COMPLETE
 
 FIGURE = "audit.png"
 _WORTH = {"values": "without luck", "folds": "on new rows", "holdout": "on held-out rows"}

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.arrays import Array, Integers
-from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories import cells
-from analytic_vs_search.histories.columns import (
+from analytic_vs_search.auditing.histories import cells
+from analytic_vs_search.auditing.histories.columns import (
     Columns,
     matching,
     order_columns,
@@ -18,10 +17,12 @@ from analytic_vs_search.histories.columns import (
     state_column,
     value_column,
 )
-from analytic_vs_search.histories.history import COMPLETE, FAILED, INFEASIBLE, PRUNED, History
-from analytic_vs_search.histories.order import with_order
-from analytic_vs_search.histories.row_scores import FOLDS, HOLDOUT, row_scores
-from analytic_vs_search.histories.scikit_learn import settings_in
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, History
+from analytic_vs_search.auditing.histories.order import with_order
+from analytic_vs_search.auditing.histories.row_scores import FOLDS, HOLDOUT, row_scores
+from analytic_vs_search.auditing.histories.scikit_learn import settings_in
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.statuses import COMPLETE, FAILED, PRUNED
 from analytic_vs_search.tables.raw import RawTable, fold
 
 _UNFINISHED = "unfinished"

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.auditing.histories.history import NONE_CHOICE, Parameter
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.histories.history import NONE_CHOICE, Parameter
 from analytic_vs_search.tables.numerals import read_numbers
 from analytic_vs_search.tables.raw import TEXT
 

@@ -1,6 +1,6 @@
 """What a search is told when its trials cannot show whether it overfitted its validation rows."""
 
-from analytic_vs_search.histories.row_scores import FOLDS, HOLDOUT
+from analytic_vs_search.auditing.histories.row_scores import FOLDS, HOLDOUT
 
 _CURES = {
     "optuna": f'add trial.set_user_attr("{FOLDS}", scores.tolist()) to your objective, or set '

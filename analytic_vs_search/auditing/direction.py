@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
-from analytic_vs_search.histories.columns import direction_by_name
-from analytic_vs_search.histories.history import DIRECTIONS, History, Parameter
+from analytic_vs_search.auditing.histories.columns import direction_by_name
+from analytic_vs_search.auditing.histories.history import History, Parameter
+from analytic_vs_search.metrics import DIRECTIONS
 
 Basis = Literal["known", "sampler", "name", "assumed"]
 

@@ -1,0 +1,1 @@
+"""Judging a finished search: reading its trials, analysing them, and wording what was found."""
