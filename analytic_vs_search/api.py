@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from analytic_vs_search.errors import explained_memory_errors
-from analytic_vs_search.kinds import KINDS
-from analytic_vs_search.planning.options import Options, normalise_keys, parse_options
+from analytic_vs_search.kinds.registry import KINDS
+from analytic_vs_search.planning.options import Options, normalise_keys
 from analytic_vs_search.planning.plan import make_plan
-from analytic_vs_search.planning.sources import table_name
+from analytic_vs_search.planning.sources import options_for, table_name
 from analytic_vs_search.planning.study_file import read_study_file
 from analytic_vs_search.report.command import Origin, python_call
 from analytic_vs_search.report.long_study import long_study_note
@@ -160,7 +160,7 @@ class Study:
         merged, self._note = (
             read_study_file(self._file, self._given) if self._file else (self._given, "")
         )
-        self._options = parse_options(merged)
+        self._options = options_for(merged, KINDS)
         only_table = table_name(self._options.data[0]) if self._options.data else "default"
         self._title = self._options.name or only_table
 
@@ -194,7 +194,7 @@ class Study:
         origin = Origin(self._title, self._file, self._given)
         with explained_memory_errors(), ExitStack() as stack:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
-            pool = local_pool(self._options, stack, will_train)
+            pool = local_pool(self._options, stack, KINDS if will_train else ())
             plan = make_plan(self._options, KINDS, self._file.parent if self._file else None)
             report = StudyReport(plan, records := Store(), origin)
             folder = database = None

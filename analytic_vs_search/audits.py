@@ -122,5 +122,5 @@ class Audit:
                 file.write(draw_file(chart(self._found), figure_mark(picture, "audit")))
         context = {"title": self.name, "section": self._section, "figure": picture}
         with folder.writing(_REPORT) as file:
-            file.write(fill(_REPORT, context).encode())
+            file.write(fill(_REPORT, context, "analytic_vs_search.auditing").encode())
         return folder.path / _REPORT

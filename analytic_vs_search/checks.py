@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.kinds import KINDS, OwnLoss
-from analytic_vs_search.planning.options import SearchSpace, parse_options
+from analytic_vs_search.kinds.gradient.record import GradientRun
+from analytic_vs_search.kinds.gradient.run import run_compiled
+from analytic_vs_search.kinds.registry import KINDS
+from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.planning.plugins import resolve_tuner
-from analytic_vs_search.planning.sources import load_problems
+from analytic_vs_search.planning.sources import load_problems, options_for
 from analytic_vs_search.problems.checks import require
 from analytic_vs_search.problems.custom import CustomSource, Problem
 from analytic_vs_search.problems.torch_problem import TorchProblem
@@ -37,7 +39,8 @@ def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None
         Traceback (most recent call last):
         AssertionError: Check failed: the gradient does not agree with ...
     """
-    (loaded,) = load_problems(parse_options(options | {"problems": [problem]}), None, KINDS)
+    checked_options = options_for(options | {"problems": [problem]}, KINDS)
+    (loaded,) = load_problems(checked_options, None, KINDS)
     loaded.check()
 
 
@@ -66,17 +69,18 @@ def check_tuner(tuner: Any) -> None:
     statuses = set()
     for optimizer in OPTIMIZERS:
         first, second = (
-            execute(CustomSource(bowl), OwnLoss.run, RunTask(resolved, optimizer, 0, _SETTINGS))
+            execute(CustomSource(bowl), run_compiled, RunTask(resolved, optimizer, 0, _SETTINGS))
             for _ in range(2)
         )
         statuses.add(first.status)
-        require(first.status != "failed", f"with {optimizer}: {first.fields.get('message')}")
+        require(first.status != "failed", f"with {optimizer}: {first.message}")
         require(
             _without_seconds(first) == _without_seconds(second),
             f"with {optimizer}, two runs with the same seed differ",
         )
         require(len(first.trials) <= _SETTINGS.trials, "it exceeds the trial budget")
-        for name, (low, high) in first.fields.get("space", {}).items():
+        run = GradientRun.read(first)
+        for name, (low, high) in run.space.items() if run else ():
             inside = (low <= first.trials[name]) & (first.trials[name] <= high)
             require(inside.all(), f"with {optimizer}, it leaves the range of {name}")
     built_in = resolved.name in TUNERS  # Some of those need rows or PyTorch, which the bowl lacks.

@@ -50,6 +50,6 @@ def lightgbm_parameters(X: Any, y: Any, *, labels: bool | None = None) -> dict[s
         >>> model.score(X[1000:], y[1000:]) > 0.9
         True
     """
-    from analytic_vs_search.boosting.advice import parameters_for
+    from analytic_vs_search.kinds.trees.standalone import parameters_for
 
     return parameters_for(X, y, labels)

@@ -1,25 +1,53 @@
 """What a result is measured in, and in which direction it is better."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal
 
 from analytic_vs_search.errors import InputError, unknown
 
-DIRECTIONS = ("minimize", "maximize")
+Direction = Literal["minimize", "maximize"]
+DIRECTIONS: tuple[Direction, ...] = ("minimize", "maximize")
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A measure of how good a model or a setting is."""
+
+    name: str
+    """In words, such as "mean squared error"."""
+    direction: Direction = "minimize"
+    perfect: float | None = 0.0
+    """The value that cannot be beaten, or None if that is not known."""
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns a value into a loss, of which less is better, and back."""
+        return sign_of(self.direction)
+
+    @property
+    def better(self) -> str:
+        """Which values are better, in a word."""
+        return "higher" if self.direction == "maximize" else "lower"
+
+
+MEAN_SQUARED_ERROR = Metric("mean squared error")
+LOG_LOSS = Metric("log loss")
 
 
 def sign_of(direction: str | None) -> float:
-    """What turns a value into a loss."""
+    """The factor that turns a value into a loss, of which less is better."""
     return -1.0 if direction == "maximize" else 1.0
 
 
-def checked_direction(direction: Any) -> str:
-    """Optuna's own constants and British spellings will do."""
-    name = str(getattr(direction, "name", direction)).lower().replace("mise", "mize")
-    if name not in DIRECTIONS:
-        if isinstance(direction, list | tuple):
-            raise several_objectives(len(direction))
-        raise unknown("direction", direction, DIRECTIONS)
-    return name
+def checked_direction(direction: object) -> Direction:
+    """The direction that a user means. Optuna's own constants and British spellings will do."""
+    spelling = str(getattr(direction, "name", direction)).lower()
+    for known in DIRECTIONS:
+        if spelling.replace("mise", "mize") == known:
+            return known
+    if isinstance(direction, list | tuple):
+        raise several_objectives(len(direction))
+    raise unknown("direction", direction, DIRECTIONS)
 
 
 def several_objectives(count: int) -> InputError:

@@ -10,6 +10,9 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, IntDistribution
 
+Storable = str | int | float | bool | None
+"""A parameter's value as JSON holds it."""
+
 
 def sample(trial: optuna.Trial, name: str, allowed: Any) -> Any:
     if isinstance(allowed, CategoricalDistribution):

@@ -40,7 +40,7 @@ class Results:
     @property
     def table(self) -> pd.DataFrame:
         """One row per problem × optimizer × tuner × seed: the content of results.csv."""
-        return self._report.joined("table")
+        return self._report.table()
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -52,7 +52,7 @@ class Results:
         """Shares and medians across seeds, per problem × optimizer × tuner. `epochs` is infinite
         where at least half of the seeds missed the target, and `mean_test_loss` is what decides,
         or for an objective `value`."""
-        return self._report.joined("scores")
+        return self._report.scores()
 
     def summary(self) -> str:
         """The verdict and the leaderboard, as the command line prints them."""

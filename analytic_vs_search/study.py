@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("file", nargs="?", metavar="STUDY.toml", help="a study file")
-    parser.add_argument("--list", action="store_true", help="list problems, optimizers and tuners")
+    parser.add_argument("--list", action="store_true", help="list problems, models and tuners")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     finished = parser.add_argument_group("a search that you already ran (with --name and --out)")
     finished.add_argument(
@@ -92,7 +92,7 @@ def _metavar(name: str, annotation: Any, default: Any) -> str:
     if name == "l2":
         return "X|auto"
     if name == "model":
-        return "linear|logistic|mlp|lightgbm|module:search"
+        return "MODEL"
     if isinstance(default, str):
         return "|".join(get_args(annotation))
     if isinstance(default, tuple):
@@ -123,6 +123,8 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
 
 
 def _list() -> None:
+    from analytic_vs_search.kinds.registry import KINDS
+    from analytic_vs_search.planning.sources import models_of
     from analytic_vs_search.problems.datasets import DATASETS
     from analytic_vs_search.problems.functions import FUNCTIONS
     from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
@@ -131,6 +133,10 @@ def _list() -> None:
     problems = FUNCTIONS | {name: entry.description for name, entry in DATASETS.items()}
     sections = {
         "Problems": problems | {"openml:<name or id>": "a data set from OpenML (downloaded)"},
+        "Models": {
+            name: f"on {', '.join(usual)}, unless you name problems or a table"
+            for name, usual in models_of(KINDS).items()
+        },
         "Optimizers": {name: ", ".join(entry.defaults) for name, entry in ALL_OPTIMIZERS.items()},
         "Tuners": {
             name: f"{tuner.description} ({tuner.scope})" if tuner.scope else tuner.description

@@ -16,7 +16,7 @@ from joblib import Memory
 from ratios import ADDED_SHARE, CACHE
 from tree_tables import tree_tables
 
-from analytic_vs_search.boosting.formula import CALIBRATED, FITTED, PILOT, Parameters, by_formula
+from analytic_vs_search.kinds.trees.formula import CALIBRATED, FITTED, PILOT, Parameters, by_formula
 from analytic_vs_search.tables.splits import Split
 
 TABLES = tree_tables(held_out=False)

@@ -23,10 +23,11 @@ from loky import get_reusable_executor
 from simulated_searches import NOTHING_MATTERS, SOMETHING_MATTERS, Landscape
 
 from analytic_vs_search import Objective, Study, audit
+from analytic_vs_search.kinds.trials.record import FRESH
+from analytic_vs_search.kinds.trials.resumable import ResumableTrials, given_by
+from analytic_vs_search.kinds.trials.strategies import strategy_for
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.worker import ONE_THREAD
-from analytic_vs_search.tuners.objectives.resumable import FRESH, ResumableTrials, given_by
-from analytic_vs_search.tuners.objectives.strategies import strategy_for
 from analytic_vs_search.tuners.registry import TUNERS
 
 LANDSCAPES = NOTHING_MATTERS | SOMETHING_MATTERS
@@ -143,11 +144,11 @@ def _fresh_values(data: str, tuner: str, seed: int) -> list[float]:
 
     @cache
     def again(number: int) -> float:
-        trial = resumable.trials[number]
-        runs = (resumable.run(given_by(trial), trial["scale"], FRESH, run) for run in range(3))
-        return float(np.mean([run["value"] for run in runs]))
+        trial = resumable.log[number]
+        runs = (resumable.run(given_by(trial), trial.scale, FRESH, run) for run in range(3))
+        return float(np.mean([run.value for run in runs]))
 
-    losses = list(map(resumable.loss_of, resumable.trials))
+    losses = list(map(resumable.loss_of, resumable.log))
     return [again(int(np.argmin(losses[:budget]))) for budget in BUDGETS]
 
 

@@ -17,8 +17,9 @@ from ratios import CACHE
 from targets import crc
 
 from analytic_vs_search import InputError
-from analytic_vs_search.boosting.fits import Stopping, TreeFits
-from analytic_vs_search.boosting.formula import DEFAULTS
+from analytic_vs_search.kinds.trees.formula import DEFAULTS
+from analytic_vs_search.kinds.trees.library import Stopping
+from analytic_vs_search.kinds.trees.lightgbm import LightGBM
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.folds import fold_rows
 from analytic_vs_search.tables.load import load_table
@@ -38,8 +39,8 @@ class TreeTable(NamedTuple):
     dataset: Dataset
     has_little_noise: bool
 
-    def fits(self, seed: int, split: Split = SPLIT) -> TreeFits:
-        return TreeFits(self.dataset, fold_rows(self.dataset, split, None, seed), Stopping(), seed)
+    def fits(self, seed: int, split: Split = SPLIT) -> LightGBM:
+        return LightGBM(self.dataset, fold_rows(self.dataset, split, None, seed), Stopping(), seed)
 
 
 def tree_tables(held_out: bool) -> list[TreeTable]:

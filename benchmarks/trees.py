@@ -23,9 +23,8 @@ from sklearn.datasets import make_friedman1
 from tree_tables import SPLIT, TreeTable, tree_tables
 
 from analytic_vs_search import Study
-from analytic_vs_search.boosting.formula import with_trees
-from analytic_vs_search.boosting.source import suggest
-from analytic_vs_search.planning.options import TREE_RANGES, SearchSpace
+from analytic_vs_search.kinds.trees.space import ranges_in, suggest
+from analytic_vs_search.planning.options import SearchSpace
 from analytic_vs_search.tables.load import load_table
 from analytic_vs_search.tables.spec import TableSpec
 from analytic_vs_search.tables.splits import split_rows
@@ -87,9 +86,13 @@ def _rival(name: str, problem: str, seed: int, table: TreeTable) -> list[Any]:
             else PYTABKIT[bool(table.dataset.classes)]
         )
         fits.fixed |= {"max_bin": own.get("max_bin", 255)}
-        model = fits.refit(with_trees(own, fits.validate(own)[1]))
-    seconds, found = time.perf_counter() - began, fits.measures(model)
-    return [problem, name, found["test_loss"], found["constant_loss"], seconds]
+        model = fits.refit(fits.estimator_parameters(own, fits.validate(own).trees))
+    seconds, found = time.perf_counter() - began, fits.test_metrics(model)
+    return [problem, name, found.test_loss, found.constant_loss, seconds]
+
+
+def with_trees(parameters: dict[str, Any], trees: int) -> dict[str, Any]:
+    return {"n_estimators": trees, **parameters, "subsample_freq": 1}
 
 
 def held_out() -> None:
@@ -135,7 +138,7 @@ def speed() -> None:
     rows = np.concatenate(split_rows(dataset, SPLIT, 0))
     features, target = features[rows], target[rows]
     began, search = time.process_time(), optuna.create_study()
-    ranges = {"learning_rate": (0.01, 0.2)} | {n: getattr(SearchSpace(), n) for n in TREE_RANGES}
+    ranges = ranges_in(SearchSpace())
     for text in results.trials["parameters"]:
         search.enqueue_trial(json.loads(text))
 

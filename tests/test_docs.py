@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from analytic_vs_search import Study
-from analytic_vs_search.kinds import KINDS
+from analytic_vs_search.kinds.registry import KINDS
 from analytic_vs_search.training import rules
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.single import RuleTuner

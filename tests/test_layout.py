@@ -7,15 +7,16 @@ from collections import Counter
 
 import pytest
 
-from analytic_vs_search.kinds import KINDS
+from analytic_vs_search.kinds.registry import KINDS
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "analytic_vs_search"
 BASICS = ["errors", "arrays", "statuses", "metrics", "parameters", "jit", "vectors"]
-MODELS = ["tables", "problems", "training", "fitting", "boosting", "own_search", "tuners"]
+MODELS = ["tables", "problems", "training", "fitting", "tuners"]
 STUDY = ["planning", "storage", "running", "scoring", "paper", "report", "auditing", "kinds"]
 PUBLIC = ["formulas", "audits", "checks", "estimators", "pytorch", "results", "api", "study"]
-LAYERS = [*BASICS, *MODELS, *STUDY, *PUBLIC, "__init__"]
+OLD_PICKLES = ["boosting", "own_search"]
+LAYERS = [*BASICS, *MODELS, *STUDY, *OLD_PICKLES, *PUBLIC, "__init__"]
 FORBIDDEN = {
     "tuners": ("training.compiled", "training.rules", "training.pytorch"),
     "scoring": ("storage.store", "storage.folder", "running", "training.compiled"),
@@ -24,10 +25,13 @@ FORBIDDEN = {
 FILES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
 
-def imports(file):
+def imports(file, with_annotations=True):
     """What a file imports from the package, inside functions too."""
     names = []
-    for node in ast.walk(ast.parse((PACKAGE / file).read_text())):
+    tree = ast.parse((PACKAGE / file).read_text())
+    if not with_annotations:
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0
             names += [f"{node.module}.{alias.name}" for alias in node.names]
@@ -42,7 +46,13 @@ def layer(name):
 
 
 def test_imports_point_leftward():
-    wrong = [(file, name) for file in FILES for name in imports(file) if layer(name) > layer(file)]
+    """A kind answers every layer, so its annotations may name the later ones."""
+    wrong = [
+        (file, name)
+        for file in FILES
+        for name in imports(file, with_annotations=file != "planning/kind.py")
+        if layer(name) > layer(file)
+    ]
     assert wrong == []
 
 
@@ -56,7 +66,7 @@ def test_layers_keep_to_their_jobs(place):
 def test_only_the_kinds_test_for_a_kind_of_problem():
     of_a_kind = {kind.__name__ for kind in KINDS} | {"Problem", "TorchProblem", "Objective"}
     of_a_kind |= {"Supervised", "Function", "CustomSource", "TorchSource", "ObjectiveSource"}
-    of_a_kind |= {"Instance", "TorchInstance", "Boosted", "Searched"}
+    of_a_kind |= {"Instance", "TorchInstance", "TreeSource", "SearchSource"}
     labels = {"function", "plug-in", "torch", "objective", "linear", "mlp", "logistic"}
     layers = ("planning", "running", "storage", "scoring", "report", "results", "api", "checks")
     found = []
@@ -70,6 +80,25 @@ def test_only_the_kinds_test_for_a_kind_of_problem():
             if by_class or by_label:
                 found.append(f"{file}:{node.lineno}")
     assert found == []
+
+
+def test_the_shared_layers_name_no_library_of_trees_and_compare_no_proxy_for_a_kind():
+    shared = ("running", "storage", "scoring", "report", "results", "checks")
+    proxies = {"measure", "cost", "units", "margin", "metric", "optimizer", "direction"}
+    found = []
+    for file in (file for file in FILES if file.startswith(shared)):
+        text = (PACKAGE / file).read_text()
+        found += [file] if "lightgbm" in text.lower() else []
+        for node in ast.walk(ast.parse(text)):
+            is_test = isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Eq | ast.Is)
+            if is_test and getattr(node.left, "attr", None) in proxies:
+                found.append(f"{file}:{node.lineno}")
+    assert found == []
+
+
+def test_a_worker_that_trains_by_gradient_loads_no_pandas():
+    script = "import sys, analytic_vs_search.kinds.gradient.run; sys.exit('pandas' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_one_name_means_one_class():

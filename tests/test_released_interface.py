@@ -12,7 +12,7 @@ import pytest
 
 import analytic_vs_search
 from analytic_vs_search import InputError, Study, study
-from analytic_vs_search.planning.options import Options, parse_options
+from analytic_vs_search.planning.options import Options
 from tests.helpers import FIXTURES, ROOT, SMALL, open_journal
 from tests.interface import PUBLIC, callables, interface
 
@@ -88,9 +88,9 @@ def test_the_citation_names_this_version():
 
 
 def test_flags_and_defaults():
-    assert DEFAULTS.items() <= dict(parse_options({})).items()
-    assert parse_options({"model": "mlp"}).max_epochs == 200
-    assert parse_options({"model": "logistic"}).problems == ("breast-cancer",)
+    assert DEFAULTS.items() <= dict(Study()._options).items()
+    assert Study(model="mlp")._options.max_epochs == 200
+    assert Study(model="logistic")._options.problems == ("breast-cancer",)
     flags = study._parser().format_help().replace("--no-", "--").split()
     assert {f"--{name.replace('_', '-')}" for name in (*DEFAULTS, "list", "version")} <= set(flags)
 

@@ -1,1 +1,1 @@
-"""Boosted trees with LightGBM: the formula for their parameters, and their fits."""
+"""Only for loading the models that version 0.4.0 pickled. Trees are in `kinds.trees`."""

@@ -1,14 +1,5 @@
-"""The kinds of problem. `planning/kind.py` says what each must answer, and no other package tests
-for one."""
+"""The kinds of problem. Each has a folder with its running, scoring and wording.
 
-from analytic_vs_search.kinds.boosted import BoostedTable
-from analytic_vs_search.kinds.objective import OwnObjective
-from analytic_vs_search.kinds.own_search import SearchedTable
-from analytic_vs_search.kinds.pytorch import TorchModel
-from analytic_vs_search.kinds.trained import OwnLoss, PaperFunction
-from analytic_vs_search.kinds.trained_table import TrainedTable
-from analytic_vs_search.planning.kind import Kind
-
-KINDS: list[type[Kind]] = [PaperFunction, OwnLoss, TorchModel, OwnObjective]
-# A table goes to the first kind that takes the study's model.
-KINDS += [BoostedTable, SearchedTable, TrainedTable]
+`planning/kind.py` says what each must answer, and `registry.py` lists them. This file imports
+nothing, so that a worker loads only the kind that it runs.
+"""

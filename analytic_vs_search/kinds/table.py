@@ -1,9 +1,11 @@
 """What every kind of problem on a table shares: loading it, and its notes."""
 
 import os
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.metrics import LOG_LOSS, MEAN_SQUARED_ERROR, Metric
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX, load_built_in
@@ -14,53 +16,70 @@ from analytic_vs_search.tables.splits import Split, check_split
 from analytic_vs_search.tables.suspicions import constant_in_training
 
 
-def loss_name_of(dataset: Dataset) -> str:
-    return "log loss" if dataset.classes else "mean squared error"
-
-
 class OnTable(Kind):
     options_used = frozenset({"model", "test_size", *Reading.model_fields})
+    spec: TableSpec
+    dataset: Dataset
+    is_users: bool
+    """Whether the table is the user's own, and no built-in one."""
 
     @classmethod
-    def takes(cls, item: Any, options: Options) -> bool:
+    def takes(cls, item: object, options: Options) -> bool:
         is_named = isinstance(item, str) and (item in DATASETS or item.startswith(OPENML_PREFIX))
-        return is_named or isinstance(item, TableSpec)
+        return (is_named or isinstance(item, TableSpec)) and cls.takes_model(options.model)
 
-    def source_on(self, name: str, dataset: Dataset, split: Split) -> Any:
-        """The `Source` for a table that has been read."""
-        raise NotImplementedError
+    @classmethod
+    def takes_model(cls, model: object) -> bool:
+        """Whether it is the kind for this `--model`."""
+        return isinstance(model, str) and model in cls.models()
 
-    def load_table(
-        self, item: str | TableSpec, model: str | None, split: Split, encodes: bool = True
-    ) -> Any:
-        """`model` and `encodes` are as in `load_table`."""
-        self.is_users, remarks = isinstance(item, TableSpec), tuple[str, ...]()
+    def read(self, item: object, model: str | None, split: Split, encodes: bool = True) -> Dataset:
+        """Load the table, and set `spec`, `dataset`, `notes` and `warnings`. `model` and `encodes`
+        are as in `load_table`."""
+        self.is_users = isinstance(item, TableSpec)
+        remarks: tuple[str, ...] = ()
+        if isinstance(item, TableSpec):
+            self.spec = item
+        else:
+            self.spec, remarks = _built_in(str(item), model)
+        with self.naming_the_table():
+            self.dataset = load_table(self.spec, model, encodes)
+            check_split(self.dataset, split, self.options.seeds)
         is_plain = isinstance(item, str) and item in DATASETS
-        if isinstance(item, str):
-            labels = is_plain and DATASETS[item].labels
-            if labels and model == "linear":
-                raise InputError(
-                    f"{item} has labels to classify. Use --model logistic or --model mlp."
-                )
-            data, remarks = load_built_in(item)
-            entry = {"source": data, "name": item, "categorical": ["y"] if labels else []}
-            item = TableSpec.model_validate(entry)
-        self.spec = item
-        try:
-            dataset = load_table(item, model, encodes)
-            check_split(dataset, split, self.options.seeds)
-            source = self.source_on(str(item.name), dataset, split)
-        except InputError as error:
-            where = item.source if isinstance(item.source, str | os.PathLike) else item.name
-            raise InputError(f"{where}: {error}") from None
         if not is_plain:  # Nothing is done to a plain table's columns.
-            constant = constant_in_training(dataset, split, self.options.seeds)
-            self.notes, remarks = (*source.dataset.notes, *constant), dataset.warnings + remarks
-        self.warnings = [f"In {item.name}, {remark}." for remark in remarks]
-        return source
+            constant = constant_in_training(self.dataset, split, self.options.seeds)
+            self.notes = (*self.dataset.notes, *constant)
+            remarks = self.dataset.warnings + remarks
+        self.warnings = [f"In {self.spec.name}, {remark}." for remark in remarks]
+        return self.dataset
+
+    @contextmanager
+    def naming_the_table(self) -> Iterator[None]:
+        """Put the table's file or name in front of any complaint about it."""
+        try:
+            yield
+        except InputError as error:
+            where = self.spec.source if self.is_file else self.spec.name
+            raise InputError(f"{where}: {error}") from None
+
+    @property
+    def is_file(self) -> bool:
+        return isinstance(self.spec.source, str | os.PathLike)
 
     def idle_options(self) -> dict[str, str]:
-        not_read = dict.fromkeys(Reading.model_fields, "")
-        return super().idle_options() | dict(
-            self.source.dataset.idle_options if self.is_users else not_read
-        )
+        unread = dict.fromkeys(Reading.model_fields, "")
+        return super().idle_options() | dict(self.dataset.idle_options if self.is_users else unread)
+
+
+def loss_for(dataset: Dataset) -> Metric:
+    return LOG_LOSS if dataset.classes else MEAN_SQUARED_ERROR
+
+
+def _built_in(name: str, model: str | None) -> tuple[TableSpec, tuple[str, ...]]:
+    """A built-in table, and what its server warned of."""
+    has_labels = name in DATASETS and DATASETS[name].labels
+    if has_labels and model == "linear":
+        raise InputError(f"{name} has labels to classify. Use --model logistic or --model mlp.")
+    data, remarks = load_built_in(name)
+    entry = {"source": data, "name": name, "categorical": ["y"] if has_labels else []}
+    return TableSpec.model_validate(entry), remarks

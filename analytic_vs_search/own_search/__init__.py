@@ -1,1 +1,1 @@
-"""A user's own scikit-learn search, as a problem."""
+"""Only for loading the models that version 0.4.0 pickled. See `kinds.sklearn_search`."""

@@ -1,73 +1,105 @@
-"""What a study asks of a problem. Each kind of problem answers in its own file in `kinds`."""
+"""What a study asks of a problem. Each kind of problem answers in its own folder in `kinds`."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.metrics import Metric
 from analytic_vs_search.planning.options import Options
+from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.single import MOST_RUNS, Scales
 
+if TYPE_CHECKING:  # A kind answers every layer, so its annotations name the later ones too.
+    from analytic_vs_search.planning.plan import PlannedRun
+    from analytic_vs_search.report.part import ReportPart
+    from analytic_vs_search.running.execute import Runner
+    from analytic_vs_search.storage.published import RunView
+    from analytic_vs_search.storage.record import Record
+    from analytic_vs_search.storage.store import Store
 
-class Kind:
+
+class Kind(ABC):
     """One problem of a study. A subclass is a kind of problem.
 
     A study calls `takes` on each registered class, and builds the first that agrees. To plan, it
     calls `tuners`, `optimizers` and `key_parts`. For each run that is not stored, it calls
-    `why_not`, and then `run` in a worker. Finally `report` judges all the problems that name the
-    same class, and `publisher` shows each run to the dashboard.
-
-    A subclass must give `takes`, `load`, `key_parts`, `run`, `report` and `publisher`, or inherit
-    them from a kind that exists. The rest have defaults.
+    `why_not`, and then the `runner` in a worker. Finally `report` judges all the problems that
+    name the same class, and `view` shows each run to the dashboard.
     """
 
-    report: ClassVar[Any]
-    """A subclass of `report.part.ReportPart`."""
-    publisher: ClassVar[Any]
-    """A subclass of `storage.published.RunView`."""
-    run: ClassVar[Any]
-    """A static `run(instance, task)`, from `source.instance(seed)` and a `RunTask` to a `Record`.
-    A worker imports its module, which should therefore be light."""
+    report: ClassVar[type["ReportPart[Any]"]]
+    metric: Metric
+    """What its models or settings are measured in. `load` sets it, unless the class has one."""
     stores_each_trial = False
     """Whether trials are slow enough to be stored one by one."""
     shares_instances = False
     """Whether an instance is slow to make, so that a seed's runs all get the same one."""
     is_quick = False
     """Whether a run takes less time than Dask spends on a task."""
-    has_adamw = False
     options_used: frozenset[str] = frozenset()
     """The options that can affect it, beside those that every study uses."""
     ignores_because = ""
-    """Why the other options have none."""
+    """Why the other options have no effect."""
+    descriptions: ClassVar[Mapping[str, str]] = {}
+    """By name, what a tuner is here, where its own description does not say that."""
     notes: tuple[tuple[str, str], ...] = ()
     """What was done to the columns of its table, as (column, treatment)."""
     warnings: Sequence[str] = ()
     """What could make its verdict misleading."""
-    loss_name = ""
-    """What its loss is, such as "mean squared error", if it is judged by a loss."""
-    descriptions: ClassVar[Mapping[str, str]] = {}
-    """By name, what a tuner is here, where its own description does not say that."""
 
-    def __init__(self, item: Any, options: Options) -> None:
+    def __init__(self, item: object, options: Options) -> None:
         """Load and check the problem. Bad input raises `InputError`."""
         self.options = options
-        self.source = self.load(item)
-        self.name: str = self.source.name
+        self.source: Source = self.load(item)
+        self.name = self.source.name
 
     @classmethod
-    def takes(cls, item: Any, options: Options) -> bool:
+    def models(cls) -> Mapping[str, tuple[str, ...]]:
+        """The names that it takes for `--model`, each with its default problems."""
+        return {}
+
+    @classmethod
+    def check_model(cls, model: object) -> None:
+        """Raise `InputError` if a user's object for `--model` is this kind's to refuse."""
+
+    @classmethod
+    def warm_ups(cls, options: Options) -> list[Callable[[], None]]:
+        """Work that idle workers can do for it while the problems are still being loaded."""
+        return []
+
+    @classmethod
+    @abstractmethod
+    def takes(cls, item: object, options: Options) -> bool:
         """Whether the item, which is a name, a user's object or a `TableSpec`, is of this kind."""
-        raise NotImplementedError
 
-    def load(self, item: Any) -> Any:
-        """The `Source` that workers get."""
-        raise NotImplementedError
+    @abstractmethod
+    def load(self, item: object) -> Source:
+        """What workers get of an item that the class `takes`."""
 
+    @abstractmethod
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         """The version of a run's result, and the text of the settings that it depends on."""
-        raise NotImplementedError
+
+    @property
+    @abstractmethod
+    def runner(self) -> "Runner":
+        """The function that carries out a run. A worker imports its module, so keep that light."""
+
+    @abstractmethod
+    def view(self, run: "PlannedRun", record: "Record") -> "RunView":
+        """A finished run as the dashboard shows it."""
+
+    @abstractmethod
+    def seconds_of(self, trial: StoredTrial) -> float:
+        """How long one of its stored trials took."""
+
+    def check_together(self, problems: Sequence["Kind"]) -> None:
+        """Raise `InputError` if the options suit none of the problems that are judged with it."""
 
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         """The tuners to run, given those of the options."""
@@ -91,8 +123,13 @@ class Kind:
     @cached_property
     def settings(self) -> Settings:
         options = self.options
-        limits = options.max_epochs, options.tolerance, options.schedule, options.patience
-        budget = Budget(*limits, in_passes=options.budget == "passes")
+        budget = Budget(
+            options.max_epochs,
+            options.tolerance,
+            options.schedule,
+            options.patience,
+            in_passes=options.budget == "passes",
+        )
         return Settings(budget, options.trials, dict(options.space))
 
     @cached_property
@@ -101,15 +138,16 @@ class Kind:
 
     def trials_of(self, tuner: Tuner) -> int:
         """About how many trials a run has."""
-        few = MOST_RUNS if isinstance(tuner, Scales) else 1
-        return self.settings.trials if tuner.family == "search" else few
+        if tuner.family == "search":
+            return self.settings.trials
+        return MOST_RUNS if isinstance(tuner, Scales) else 1
 
     def checks_input(self, tuner: Tuner) -> bool:
         """Whether this tuner's first run is short and may find bad input, and so goes first."""
         return False
 
     def trial_seconds(self) -> float | None:
-        """An estimate, or None if the first trials must be timed."""
+        """An estimate of one trial's time, or None if the first trials must be timed."""
         return None
 
     def instance_seconds(self) -> float:
@@ -128,15 +166,15 @@ class Kind:
         """What a report of sections lists as its settings."""
         return [f"trials {self.settings.trials}"]
 
-    def follow_up(self, seconds: Callable[[], float], store: Any) -> None:
+    def follow_up(self, seconds: Callable[[], float], store: "Store | None") -> None:
         """Do any work that waits for its runs, whose `seconds` it may ask for. `store` is the
-        output folder's, or None."""
+        output folder's, if there is one."""
 
-    def upgraded(self, record: Any, seed: int) -> Any:
+    def upgraded(self, record: "Record", seed: int) -> "Record | None":
         """A stored record as it would be written now, or None if it must be run again."""
         return record
 
-    def model(self, tuner: Tuner, optimizer: str, seed: int, record: Any) -> Any:
+    def model(self, tuner: Tuner, optimizer: str, seed: int, record: "Record") -> object:
         """The model of a finished run."""
         raise InputError(f"{self.name} has no model to give back.")
 

@@ -17,20 +17,6 @@ from pydantic import (
 from analytic_vs_search.errors import InputError, unknown
 from analytic_vs_search.tables.spec import Names, Numeric, Reading, TableSpec, split_commas
 
-DEFAULT_PROBLEMS = {
-    "linear": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
-    "mlp": ("diabetes", "linnerud", "friedman1"),
-    "logistic": ("breast-cancer",),
-    "lightgbm": ("diabetes", "friedman1", "breast-cancer"),
-}
-TREE_RANGES = (
-    "num_leaves",
-    "min_child_samples",
-    "colsample_bytree",
-    "subsample",
-    "reg_lambda",
-    "reg_alpha",
-)
 DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
 DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
 _SWITCHES = ("figures", "standardize")
@@ -81,7 +67,8 @@ class Options(Reading):
     )
     model: Any = Field(
         "linear",
-        description="fitted to tables, or your own search; without it, labels get logistic",
+        description="fitted to tables: one from --list, such as lightgbm, or module:attribute for "
+        "your own search; without it, labels get logistic",
     )
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
         (16,), min_length=1, description="the MLP's layer widths"
@@ -129,6 +116,16 @@ class Options(Reading):
     figures: bool = Field(True, description="draw no figures")
     paper: bool = Field(False, description="add the check of the paper's own claims to the report")
 
+    @property
+    def implied(self) -> set[str]:
+        """The options that look as if they were given, since another one sets their default."""
+        implied = set()
+        if self.model == "mlp":
+            implied.add("max_epochs")
+        if self.l2 == "auto":
+            implied.add("objective")
+        return implied
+
 
 def normalise_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     """Keys as flags spell them (`max-epochs`, `no-figures`) become field names."""
@@ -143,7 +140,8 @@ def normalise_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def parse_options(given: Mapping[str, Any]) -> Options:
+def parse_options(given: Mapping[str, Any], models: Mapping[str, tuple[str, ...]]) -> Options:
+    """Check a study's options. `models` has the default problems of each name for `--model`."""
     values = {key: value for key, value in normalise_keys(given).items() if value is not None}
     _check_keys(values, Options, "option")
     if isinstance(values.get("space"), Mapping):
@@ -153,8 +151,9 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     values["data"] = [shared | table for table in table_entries(values.get("data", []))]
     if shared and not values["data"]:
         raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
-    if not (isinstance(model := values.get("model", "linear"), str) and ":" in model):
-        check_model(model)
+    model = values.get("model", Options.model_fields["model"].default)
+    if isinstance(model, str) and ":" not in model and model not in models:
+        raise unknown("--model", model, models)
     if model == "mlp":
         values.setdefault("max_epochs", 200)
     chooses_penalty = isinstance(values.get("l2"), str) and values["l2"] == "auto"
@@ -164,9 +163,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
             "penalty. Leave out --objective training."
         )
     if not values["data"]:
-        values.setdefault(
-            "problems", DEFAULT_PROBLEMS.get(model, ()) if isinstance(model, str) else ()
-        )
+        values.setdefault("problems", models.get(model, ()) if isinstance(model, str) else ())
     try:
         options = Options(**values)
     except ValidationError as error:
@@ -183,18 +180,6 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         if key in values and options.model != "mlp":
             raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
     return options
-
-
-def check_model(model: Any) -> None:
-    """It must be one of our names, or a search of scikit-learn's."""
-    if isinstance(model, str):
-        if model not in DEFAULT_PROBLEMS:
-            raise unknown("--model", model, DEFAULT_PROBLEMS)
-    elif not {"GridSearchCV", "RandomizedSearchCV"} & {own.__name__ for own in type(model).__mro__}:
-        raise InputError(
-            f"--model is a {type(model).__name__}, which has no space to search. Wrap your "
-            "estimator in GridSearchCV or RandomizedSearchCV."
-        )
 
 
 def table_entries(data: Any) -> list[dict[str, Any]]:

@@ -2,11 +2,11 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from analytic_vs_search.errors import InputError, require_extra
 from analytic_vs_search.planning.fingerprint import identify, version_of_package
@@ -22,6 +22,7 @@ from analytic_vs_search.tuners.registry import TUNERS
 
 MAX_TRIALS = 10_000_000
 MAX_RUNS = 1_000_000
+KindOfProblem = TypeVar("KindOfProblem", bound=Kind, covariant=True)
 
 
 class PlannedRun(NamedTuple):
@@ -44,10 +45,9 @@ class UsersCode(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Generic[KindOfProblem]):
     options: Options
-    problems: dict[str, Any]
-    """Each is a `Kind`. A kind's own report may ask more of it than that class has."""
+    problems: Mapping[str, KindOfProblem]
     tuners: dict[str, Tuner]
     runs: list[PlannedRun]
     """In the order of results.csv."""
@@ -57,7 +57,7 @@ class Plan:
     warnings: list[str]
     """What in the user's tables and options could make the verdict misleading."""
 
-    def parts(self) -> list["Plan"]:
+    def parts(self) -> list["Plan[KindOfProblem]"]:
         """A plan for each set of problems that are judged together."""
         parts = []
         for own in _judged_together(list(self.problems.values())):
@@ -77,7 +77,9 @@ def count_runs(options: Options) -> int:
     return problems * len(options.optimizers) * len(options.tuners) * options.seeds
 
 
-def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None = None) -> Plan:
+def make_plan(
+    options: Options, kinds: Sequence[type[Kind]], folder: Path | None = None
+) -> Plan[Kind]:
     """Check everything that can be checked before training. `folder` is the study file's."""
     check_optimizers(options.optimizers)
     named = [resolve_tuner(item, folder) for item in options.tuners]
@@ -90,11 +92,10 @@ def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None
     _check_distinct("problem", [problem.name for problem in loaded])
     cells, idle = [], list[str]()
     for own in _judged_together(loaded):
+        own[0].check_together(own)
         tuners = _tuners_of(own, named)
         idle += idle_tuners(own, tuners, is_whole=len(own) == len(loaded))
         cells += [(p, *cell) for p in own for cell in product(p.optimizers(), tuners)]
-    if any(o == "adamw" for _, o, _ in cells) and not any(p.has_adamw for p in loaded):
-        raise InputError("adamw is only for a TorchProblem. Use adam, with --l2 for a penalty.")
     tuners = list(dict.fromkeys(tuner for _, _, tuner in cells))
     _check_distinct("tuner", [tuner.name for tuner in tuners])
 
@@ -126,7 +127,7 @@ def make_plan(options: Options, kinds: Sequence[type[Kind]], folder: Path | None
     return Plan(options, *by_name, runs, versions, code, warnings)
 
 
-def _judged_together(problems: list[Kind]) -> list[list[Kind]]:
+def _judged_together(problems: Sequence[KindOfProblem]) -> list[list[KindOfProblem]]:
     groups = defaultdict(list)
     for problem in problems:
         groups[problem.report].append(problem)

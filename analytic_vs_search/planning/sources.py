@@ -2,23 +2,44 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from analytic_vs_search.errors import InputError, unknown
 from analytic_vs_search.planning.kind import Kind
-from analytic_vs_search.planning.options import Options, check_model
+from analytic_vs_search.planning.options import Options, parse_options
 from analytic_vs_search.planning.plugins import import_reference
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX
 from analytic_vs_search.problems.functions import FUNCTIONS
 from analytic_vs_search.tables.spec import TableSpec
 
 
+def models_of(kinds: Sequence[type[Kind]]) -> dict[str, tuple[str, ...]]:
+    """Each name for `--model`, with its default problems."""
+    return {name: problems for kind in kinds for name, problems in kind.models().items()}
+
+
+def options_for(given: Mapping[str, object], kinds: Sequence[type[Kind]]) -> Options:
+    """A study's options, checked against what these kinds of problem take."""
+    model = given.get("model")
+    if model is not None and not isinstance(model, str):
+        _check_model(model, kinds)
+    return parse_options(given, models_of(kinds))
+
+
+def _check_model(model: object, kinds: Sequence[type[Kind]]) -> None:
+    if isinstance(model, str) and model not in models_of(kinds):
+        raise unknown("--model", model, models_of(kinds))
+    for kind in kinds:
+        kind.check_model(model)
+
+
 def load_problems(options: Options, folder: Path | None, kinds: Sequence[type[Kind]]) -> list[Kind]:
     if isinstance(options.model, str) and ":" in options.model:
-        check_model(search := import_reference(options.model, folder))
-        options = options.model_copy(update={"model": search})
+        model = import_reference(options.model, folder)
+        _check_model(model, kinds)
+        options = options.model_copy(update={"model": model})
     # Every name is checked before the first table is loaded.
     items = [_resolve(item, folder) for item in options.problems]
     takers = [_kind_of(item, options, kinds) for item in items]

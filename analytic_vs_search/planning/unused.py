@@ -15,10 +15,7 @@ _ALWAYS_USED |= {"jobs", "scheduler", "storage", "out"}
 def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) -> Iterator[str]:
     """A sentence for each reason."""
     given = options.model_fields_set | {f"space.{n}" for n in options.space.model_fields_set}
-    if options.model == "mlp":  # It sets a default of its own, which then looks given.
-        given -= {"max_epochs"}
-    if options.l2 == "auto":
-        given -= {"objective"}
+    given -= options.implied
     searches, by_reason = any(tuner.family == "search" for tuner in tuners), defaultdict(list)
     for name in sorted(given):
         if not searches and (name == "trials" or "." in name):

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.problems.instance import Instance, Source, gradient_at
+from analytic_vs_search.problems.custom import CustomSource
+from analytic_vs_search.problems.functions import Function
+from analytic_vs_search.problems.instance import Instance, gradient_at
+from analytic_vs_search.problems.supervised import Supervised
 
 _AGREEMENT = 1e-4
 
 
-def check_source(source: Source) -> None:
+def check_source(source: Function | CustomSource | Supervised) -> None:
     instance = source.instance(0)
     same_start = np.array_equal(instance.start, source.instance(0).start)
     require(same_start, "the start differs between two calls with the same seed")

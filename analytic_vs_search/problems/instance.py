@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf, isfinite
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -105,8 +105,8 @@ class Source(Protocol):
     def content(self) -> object:
         """Everything that determines its instances, for the store's key."""
 
-    def instance(self, seed: int) -> Any:
-        """An `Instance`, or a `TorchInstance`."""
+    def instance(self, seed: int) -> object:
+        """The problem at one seed, as the runner of its kind takes it."""
 
 
 def start_generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:

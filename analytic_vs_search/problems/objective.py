@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.metrics import checked_direction
+from analytic_vs_search.metrics import Direction, checked_direction
 
 SEED_ATTRIBUTE = "seed"
 SCALE_ATTRIBUTE = "analytic_vs_search:scale"
@@ -93,7 +93,7 @@ class ObjectiveSource:
 
     name: str
     function: Callable[[Any], Any]
-    direction: Any
+    direction: Direction
     defaults: dict[str, Any] | None
     learning_rate: str | None
     past: PastSearch | None

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from itertools import cycle
 from typing import Any, NamedTuple
 
+from analytic_vs_search.report.text import slug
+
 # Okabe and Ito's and Paul Tol's colour-blind safe colours, each with a marker of its own.
 _BUILT_IN = {
     "default": ("#777777", "X"),
@@ -19,6 +21,10 @@ _BUILT_IN = {
     "random": ("#56B4E9", "v"),
 }
 _SPARE = (("#117733", "P"), ("#000000", "d"), ("#999933", "p"), ("#882255", ">"), ("#44AA99", "h"))
+
+
+MAX_PROBLEMS = 12
+"""Figures show at most this many problems."""
 
 
 class Look(NamedTuple):
@@ -57,6 +63,10 @@ class Chart(NamedTuple):
     """Its path in the output folder."""
     title: str
     panels: list[Panel]
+
+
+def figure_name(kind: str, problem: str | None = None) -> str:
+    return f"figures/{kind}.png" if problem is None else f"figures/{kind}-{slug(problem)}.png"
 
 
 def looks(names: Iterable[str], reference: str = "") -> dict[str, Look]:

@@ -2,9 +2,9 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ def write_table(table: pd.DataFrame, file: BinaryIO) -> None:
     table.assign(**safe).to_csv(file, index=False, lineterminator="\n")
 
 
-def write_trials(columns: list[str], rows: Iterable[tuple[Any, ...]], file: BinaryIO) -> None:
+def write_trials(columns: list[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     writer, safe = csv.writer(text, lineterminator="\n"), lru_cache(1000)(cell)
     writer.writerow(columns)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.text import duration, plain
@@ -14,7 +15,7 @@ _USUAL_OPTIMIZERS = ("momentum", "adam")
 _USUAL_TUNERS = ("default", "analytic-plus", "tpe")
 
 
-def long_study_note(plan: Plan, origin: Origin, seconds: Seconds, workers: int) -> str:
+def long_study_note(plan: Plan[Kind], origin: Origin, seconds: Seconds, workers: int) -> str:
     """It is empty for a short study."""
     waiting = {run.problem for run in seconds}
     setup = sum(plan.problems[name].instance_seconds() for name in waiting)
@@ -44,7 +45,7 @@ def long_study_note(plan: Plan, origin: Origin, seconds: Seconds, workers: int) 
     return "\n".join([note, *(plain(s) for p in plan.problems.values() for s in p.slow_columns())])
 
 
-def _savings(plan: Plan) -> Iterator[dict[str, Any]]:
+def _savings(plan: Plan[Kind]) -> Iterator[dict[str, Any]]:
     """Changes of options, first those that cost the verdict the least."""
     options = plan.options
     if {"analytic-plus", "tpe"} <= plan.tuners.keys() and plan.tuners.keys() - {*_USUAL_TUNERS}:

@@ -9,6 +9,7 @@ from analytic_vs_search.scoring.contests import Pair
 
 _HARDLY_ANY = 0.05
 """A share of a constant's loss, or of its mistakes. A model that removes less is of no use."""
+SAME_TEST_ROWS = "With --time every seed is tested on the same rows, so the interval is too narrow."
 _MANY_LABELS = 0.2
 """If even the commonest label has less than this share, as among a language's tokens, a good model
 can miss the rarest."""
@@ -105,3 +106,12 @@ def model_quality(model: str, pair: Pair) -> Iterator[str]:
     elif not isnan(constant := pair.mean("constant_loss")):
         loss = number(pair.value)
         yield f"{model} has a test loss of {loss}, where a constant has {number(constant)}."
+
+
+def quality_columns(pairs: list[Pair]) -> dict[str, list[str]]:
+    """A table's columns for how well each pair's model predicts."""
+    return {
+        "R²": [score(r_squared(pair)) for pair in pairs],
+        "accuracy": [accuracy(pair.mean("test_accuracy")) for pair in pairs],
+        "AUC": [score(pair.mean("test_auc")) for pair in pairs],
+    }

@@ -3,6 +3,7 @@
 import textwrap
 from itertools import groupby
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import TextTable, notes_table
@@ -27,7 +28,7 @@ def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
     return "\n\n".join(filter(None, [*parts, "\n".join(lines)]))
 
 
-def table_notes(plan: Plan) -> str:
+def table_notes(plan: Plan[Kind]) -> str:
     """What was done to each column of the user's tables, and what looks suspicious."""
     lines = []
     for problem in (problem for problem in plan.problems.values() if problem.notes):

@@ -1,392 +1,239 @@
-"""A verdict's answer, figures and table in words, the same for every kind of problem."""
+"""A verdict in sentences. Each kind of problem has a subclass, which adds what is its own."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from math import exp, expm1, inf, isinf, isnan
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from math import inf, isinf, isnan
 
-from analytic_vs_search.planning.kind import Kind
-from analytic_vs_search.report.text import (
-    NONE,
-    count,
-    duration,
-    listing,
-    number,
-    percent,
-    precise,
-    rough,
-    whole,
-)
-from analytic_vs_search.scoring.contests import PASSES, VALUE, Pair
-from analytic_vs_search.scoring.verdict import LEAST_PROBLEMS, Difference, Verdict
-from analytic_vs_search.training.optimizers import OWN_OPTIMIZER
-from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.report.differences import Differences
+from analytic_vs_search.report.text import count, duration, listing, number, rough
+from analytic_vs_search.scoring.contests import FAULTS, Pair
+from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS
+from analytic_vs_search.scoring.verdict import Answer, Verdict
 
-FAULTS = {
-    "failed": "fails",
-    "diverged": "diverges",
-    "stalled": "barely lowers the loss",
-    "useless": "predicts no better than a constant",
-    "overfits": "overfits",
-    "predicts-worse": "predicts clearly worse than another tuner or optimizer",
-}
-ANSWERS = {
+ANSWERS: Mapping[Answer, str] = {
     "search-pays": "A search pays",
     "search-does-not-pay": "A search does not pay",
     "cannot-tell": "These runs cannot tell whether a search pays",
 }
-_OWN_NAMES = {"default": "the defaults", "history": "the finished search"}
-_OTHER_COLUMNS = ("tuner", "optimizer", "difference", "best trial", "trials", "seconds")
-_ONE = {"passes": "pass", "trials": "trial", "fits": "fit"}
+MOST_NAMED = 3
+"""A sentence names at most this many problems."""
 _ENOUGH_SEEDS = 8
-_MOST_NAMED = 3
 _ROWS_DECIDE = 5.5
 """An interval narrower than this many of the rows' errors owes over half its variance to them."""
-_HIGHEST_LEVEL = 100
-"""The end of an interval could overflow."""
 
 
-class Vocabulary(NamedTuple):
-    """What the tuners and the result are called on some problems."""
+class Wording(ABC):
+    """It needs a verdict that rests on at least one contest."""
 
-    tuners: Mapping[str, str]
-    """By name, a phrase that says what each is."""
-    loss: str = ""
-    """What the loss is, if the problems share one."""
-    metric: str = ""
-    """What an objective calls its value."""
-    has_defaults: bool = True
+    cheap_tuner = "the formula analytic-plus"
+    """What to add to a study that has only searches."""
 
-    @classmethod
-    def of(cls, problems: list[Kind], tuners: Iterable[Tuner]) -> "Vocabulary":
-        descriptions = {tuner.name: problems[0].describe(tuner) for tuner in tuners}
-        losses = list(dict.fromkeys(problem.loss_name for problem in problems))
-        return cls(descriptions, " or ".join(losses))
-
-
-def name_of(pair: Pair) -> str:
-    if pair.optimizer == OWN_OPTIMIZER:
-        return _OWN_NAMES.get(pair.tuner, pair.tuner)
-    return f"{pair.tuner} with {pair.optimizer}"
-
-
-class Wording:
-    """One problem's figures are in its own units, and those across problems are plain ratios."""
-
-    def __init__(self, verdict: Verdict, vocabulary: Vocabulary) -> None:
+    def __init__(self, verdict: Verdict, descriptions: Mapping[str, str]) -> None:
+        """`descriptions` has a phrase for each tuner that says what it is."""
         self.verdict = verdict
-        self.vocabulary = vocabulary
-        self.is_single = len(verdict.contests) == 1
-        measures = {contest.scale.measure for contest in verdict.contests}
-        self.measure = measures.pop() if len(measures) == 1 else "training result"
-        self.seeds = len(verdict.contests[0].best.runs["seed"])
-        self.cost_unit = verdict.scale.cost_unit
-        self.label = vocabulary.metric or self.measure
-        self._scale = verdict.scale
-        self._difference = verdict.differences.get(str(verdict.other))
+        self.descriptions = descriptions
+        self.scale = verdict.scale
+        self.differences = Differences(verdict)
+        self.seeds = verdict.contests[0].best.seeds
+        self._deciding = verdict.differences.get(str(verdict.other))
         compared = verdict.picks(verdict.tuner) + verdict.picks(verdict.other)
         self._error_of_rows = max((pair.error_of_rows for pair in compared), default=0.0)
 
-    def headline(self, cure: str = "") -> str:
-        verdict = self.verdict
-        answer = ANSWERS[verdict.answer]
-        advice = self._advice()
-        if verdict.answer == "cannot-tell":
-            return f"{answer}. Meanwhile, use {advice}. To find out, {cure or self._what_to_run()}."
-        search_pays = verdict.answer == "search-pays"
-        if self._difference is None:
-            answer += f", since {self._why_no_result()}"
-        elif search_pays and verdict.cost(verdict.tuner) < verdict.cost(verdict.other):
-            answer += f", since it costs less here than {self.introduce(str(verdict.other))}"
-        elif search_pays and self.name(verdict.other) == "the midpoints":
-            answer += " against the midpoints of the ranges"
-        return f"{answer}. Use {advice}."
+    @abstractmethod
+    def advice(self) -> str:
+        """What to use, in words that need nothing before them."""
 
-    def introduce(self, tuner: str) -> str:
-        """What a tuner is, with its name."""
-        return f"{self.vocabulary.tuners[tuner]} ({tuner})"
+    @property
+    def measure(self) -> str:
+        """What decides, such as "test loss"."""
+        return self.scale.measure
 
-    def introduce_pair(self, pair: Pair) -> str:
-        if pair.optimizer == OWN_OPTIMIZER:
-            return self.introduce(pair.tuner)
-        return f"{self.vocabulary.tuners[pair.tuner]} ({name_of(pair)})"
+    @property
+    def noun(self) -> str:
+        """What decides, as the subject of a sentence."""
+        return self.measure
+
+    @property
+    def loss_name(self) -> str:
+        """The metric's name, if `measure` does not already say it."""
+        name = self.scale.metric.name
+        return "" if name == self.measure else name
+
+    @property
+    def full_noun(self) -> str:
+        """The `noun`, with the kind of loss if it is one."""
+        return f"{self.noun} ({self.loss_name})" if self.loss_name else self.noun
+
+    @property
+    def why_margin(self) -> str:
+        """Why the verdict makes less of a difference than the plain figures do."""
+        return "it gives less weight to losses that are tiny beside a constant prediction's"
 
     def name(self, tuner: str | None) -> str:
         """A short name, for a tuner that has been introduced."""
-        if tuner == "default" and not self.vocabulary.has_defaults:
-            return "the midpoints"
-        pick = self.verdict.picks(tuner)[0]
-        return name_of(pick) if pick.optimizer == OWN_OPTIMIZER else pick.tuner
+        return str(tuner)
 
-    def effect(self) -> Iterator[str]:
-        if self._difference is None:
-            return
-        yield self._values() if self.is_single else self._ratio_of_values()
-        yield from self._tie(self._difference)
-        shown = [pair for name in self.verdict.tuners for pair in self.verdict.picks(name)]
-        if any(p.scale.measure == PASSES and "budget" in p.runs["status"] for p in shown):
-            yield (
-                "For a run that did not converge, the passes are extrapolated from its pace, which "
-                "flatters it. A larger --max-epochs would measure them."
-            )
+    def pair_name(self, pair: Pair) -> str:
+        return self.name(pair.tuner)
 
-    def certainty(self) -> Iterator[str]:
-        verdict = self.verdict
-        if (found := self.shown_difference(verdict.other)) is None:
-            return
-        if isinf(found.low):
-            yield "A single random seed cannot show how much of this is chance."
-            return
-        units = count(self.seeds, "random seed")
-        if found.problems >= LEAST_PROBLEMS:
-            units = "problems like these"
-        if self._error_of_rows:
-            units += " and the choice of rows"
-        yield (
-            f"Across {units}, the {self._noun} of {self.name(verdict.other)} is "
-            f"{self._range(found)} that of {self.name(verdict.tuner)}, with 95% confidence."
-        )
-        yield from self._why_no_large_gain(found)
-        yield from self._other_search_in_doubt()
-        if self.measure == VALUE and self._scale.small:
-            yield f"The noise between runs is {rough(self._scale.small)}."
+    def introduce(self, tuner: str) -> str:
+        """What a tuner is, with its name."""
+        return f"{self.descriptions[tuner]} ({tuner})"
 
-    def cost(self) -> Iterator[str]:
-        if self._difference is None:
-            return
-        costs = []
-        for tuner in (self.verdict.tuner, self.verdict.other):
-            seconds = self.verdict.mean(tuner, "total_seconds")
-            time = "" if isnan(seconds) else f" and {duration(seconds)}"
-            costs.append(f"{self._cost_of(tuner)}{time} for {self.name(tuner)}")
-        yield f"Tuning and training take {costs[0]}, against {costs[1]}."
-        if self.cost_unit == "passes":
-            yield "A pass is one computation over all the training rows."
+    def introduce_pair(self, pair: Pair) -> str:
+        return self.introduce(pair.tuner)
 
-    def order(self) -> list[str]:
-        """The tuners, best first."""
-        verdict = self.verdict
-
-        def place(tuner: str) -> tuple[float, float]:
-            if self.is_single or verdict.tuner is None:
-                return sum(pair.level for pair in verdict.picks(tuner)), verdict.cost(tuner)
-            if found := self.shown_difference(tuner):
-                return found.size, verdict.cost(tuner)
-            return 0 if tuner == verdict.tuner else inf, verdict.cost(tuner)
-
-        return sorted(verdict.tuners, key=place)
-
-    def result_columns(self) -> dict[str, list[str]]:
-        """The table's columns for what decides, in the order of `order`."""
-        order = self.order()
-        intervals = [self._interval(tuner) for tuner in order]
-        if not self.is_single:
-            return {f"{self.measure} ratio": intervals}
-        title = self.measure if self.label in _OTHER_COLUMNS else self.label
-        results = [self.result(self.verdict.picks(tuner)[0]) for tuner in order]
-        return {title: results, "difference": intervals}
-
-    def seconds_column(self) -> dict[str, list[str]]:
-        seconds = (self.verdict.mean(tuner, "total_seconds") for tuner in self.order())
-        return {"seconds": [rough(value) for value in seconds]}
-
-    def columns(self, more: Mapping[str, list[str]]) -> dict[str, list[str]]:
-        """A whole table's columns, with `more` between the results and the costs."""
-        order = self.order()
-        return {
-            "tuner": order,
-            **self.result_columns(),
-            **more,
-            self.cost_unit: [whole(self.verdict.cost(tuner)) for tuner in order],
-            **self.seconds_column(),
-        }
-
-    def legend(self) -> str:
-        if not self.verdict.differences:
-            return ""
-        what = "difference" if self.is_single else "ratio"
-        interval = ", with its 95% interval in brackets" if self.seeds > 1 else ""
-        return f"Each {what} is against the advised tuner{interval}."
+    def value(self, loss: float) -> str:
+        """A loss on the verdict's scale, as the user's metric has it."""
+        return number(loss)
 
     def result(self, pair: Pair) -> str:
         return pair.fault if isinf(pair.value) else self.value(pair.value)
 
-    def value(self, value: float) -> str:
-        if self._scale.shift is not None:
-            return number(value)
-        size = abs(self._difference.size) if self._difference else 0.0
-        return precise(self._scale.sign * value + 0.0, min(size or inf, abs(value) / 100))
+    def headline(self, cure: str = "") -> str:
+        """`cure` replaces the usual advice on how to settle an open answer."""
+        answer = ANSWERS[self.verdict.answer]
+        if self.verdict.answer == "cannot-tell":
+            next_step = cure or self._what_to_run()
+            return f"{answer}. Meanwhile, use {self.advice()}. To find out, {next_step}."
+        return f"{answer}{self.qualification()}. Use {self.advice()}."
 
-    def shown_difference(self, tuner: str | None) -> Difference | None:
-        """How far a tuner is behind the advised one, for printing. One problem's is printed in the
-        problem's units, where the margin for ties cancels. A ratio must be taken without it."""
-        if self.is_single:
-            return self.verdict.differences.get(str(tuner))
-        return self.verdict.measured(tuner)
+    def qualification(self) -> str:
+        """What follows a sure answer, if that needs a reason or a limit."""
+        verdict = self.verdict
+        if self._deciding is None:
+            return f", since {self._why_no_result()}"
+        is_cheaper = verdict.cost(verdict.tuner) < verdict.cost(verdict.other)
+        if verdict.answer == "search-pays" and is_cheaper:
+            return f", since it costs less here than {self.introduce(str(verdict.other))}"
+        return ""
 
-    def in_units(self, difference: Difference) -> tuple[float, ...]:
-        """A difference's size and ends: as differences of values for one problem, and else as
-        ratios."""
-        size, low, high = map(self._in_units, difference[:3])
-        return size, *sorted((low, high))
-
-    @property
-    def named_label(self) -> str:
-        """What decides, with the kind of loss if it is one."""
-        return f"{self.label} ({self.loss})" if self.loss else self._noun
-
-    @property
-    def loss(self) -> str:
-        """The kind of loss, if a loss decides."""
-        return self.vocabulary.loss if self.measure.endswith("loss") else ""
-
-    def _advice(self) -> str:
-        """The advised tuner, in words that need nothing before them."""
-        tuner = str(self.verdict.tuner)
-        picks = self.verdict.picks(tuner)
-        if picks[0].optimizer == OWN_OPTIMIZER:
-            if tuner == "default" or round(self.verdict.cost(tuner)) == 1:
-                return self.introduce(tuner)
-            return f"{self.vocabulary.tuners[tuner]} ({tuner}, {self._cost_of(tuner)})"
-        (commonest, times), *others = Counter(pair.optimizer for pair in picks).most_common()
-        if not others:
-            optimizer = f"with the optimizer {commonest}"
-        elif len(picks) <= _MOST_NAMED:
-            each = [f"{pair.optimizer} on {pair.problem}" for pair in picks]
-            optimizer = f"with the optimizer {listing(each)}"
-        elif 2 * times > len(picks):
-            optimizer = f"mostly with the optimizer {commonest}"
+    def effect(self) -> Iterator[str]:
+        """How the advised tuner and the best on the other side compare."""
+        if self._deciding is None:
+            return
+        yield self._both_values() if self.differences.is_single else self._ratio_of_values()
+        if self.verdict.answer == "cannot-tell" or abs(self._deciding.size) > self.scale.tie:
+            return
+        measured = self.verdict.measured(self.verdict.other)
+        if measured and abs(measured.size) > self.scale.tie:
+            yield f"The verdict counts that as a tie, since {self.why_margin}."
         else:
-            optimizer = "with the optimizer that the report names for each problem"
-        return f"{self.introduce(tuner)}, {optimizer}"
+            yield "That is a tie."
 
-    def _cost_of(self, tuner: str | None) -> str:
+    def certainty(self) -> Iterator[str]:
+        verdict = self.verdict
+        shown = self.differences.of(verdict.other)
+        if shown is None:
+            return
+        if isinf(shown.low):
+            yield "A single random seed cannot show how much of this is chance."
+            return
+        observations = count(self.seeds, "random seed")
+        if shown.problems >= LEAST_PROBLEMS:
+            observations = "problems like these"
+        if self._error_of_rows:
+            observations += " and the choice of rows"
+        yield (
+            f"Across {observations}, the {self.noun} of {self.name(verdict.other)} is "
+            f"{self.differences.span(shown)} that of {self.name(verdict.tuner)}, with 95% "
+            "confidence."
+        )
+        if verdict.answer == "search-does-not-pay" and shown.low < -self.scale.small:
+            yield f"The verdict counts such a gain as small, since {self.why_margin}."
+        yield from self._other_search_in_doubt()
+
+    def cost(self) -> Iterator[str]:
+        if self._deciding is not None:
+            advised = self._cost_and_time(self.verdict.tuner)
+            other = self._cost_and_time(self.verdict.other)
+            yield f"Tuning and training take {advised}, against {other}."
+
+    def cost_of(self, tuner: str | None) -> str:
         amount = round(self.verdict.cost(tuner))
-        unit = _ONE[self.cost_unit] if amount == 1 else self.cost_unit
-        return f"{amount:,} {unit}"
+        cost = self.scale.cost
+        return f"{amount:,} {cost.unit if amount == 1 else cost.units}"
 
-    def _values(self) -> str:
+    def result_columns(self) -> dict[str, list[str]]:
+        """A table's columns for what decides, with the tuners in `differences.order()`."""
+        order = self.differences.order()
+        cells = [self.differences.cell(tuner) for tuner in order]
+        if not self.differences.is_single:
+            return {f"{self.measure} ratio": cells}
+        results = [self.result(self.verdict.picks(tuner)[0]) for tuner in order]
+        return {self.result_title: results, "difference": cells}
+
+    @property
+    def result_title(self) -> str:
+        return self.measure
+
+    def seconds_column(self) -> dict[str, list[str]]:
+        seconds = (self.verdict.mean(t, "total_seconds") for t in self.differences.order())
+        return {"seconds": [rough(value) for value in seconds]}
+
+    def legend_of_differences(self) -> str:
+        if not self.verdict.differences:
+            return ""
+        figure = "difference" if self.differences.is_single else "ratio"
+        interval = ", with its 95% interval in brackets" if self.seeds > 1 else ""
+        return f"Each {figure} is against the advised tuner{interval}."
+
+    def _cost_and_time(self, tuner: str | None) -> str:
+        seconds = self.verdict.mean(tuner, "total_seconds")
+        time = "" if isnan(seconds) else f" and {duration(seconds)}"
+        return f"{self.cost_of(tuner)}{time} for {self.name(tuner)}"
+
+    def _both_values(self) -> str:
         advised = self.verdict.picks(self.verdict.tuner)[0]
         other = self.verdict.picks(self.verdict.other)[0]
-        name = self.name(advised.tuner) if advised.optimizer == OWN_OPTIMIZER else name_of(advised)
         return (
-            f"On average, the {self.named_label} is {self.value(advised.value)} for {name} and "
-            f"{self.value(other.value)} for {self.introduce_pair(other)}."
+            f"On average, the {self.full_noun} is {self.value(advised.value)} for "
+            f"{self.pair_name(advised)} and {self.value(other.value)} for "
+            f"{self.introduce_pair(other)}."
         )
 
     def _ratio_of_values(self) -> str:
         verdict = self.verdict
         other = self.introduce(str(verdict.other))
-        problems = [pair.problem for pair in verdict.picks(verdict.other) if pair.level < inf]
-        problems = [p.problem for p in verdict.picks(verdict.tuner) if p.problem in problems]
+        trained = {pair.problem for pair in verdict.picks(verdict.other) if pair.level < inf}
+        problems = [p.problem for p in verdict.picks(verdict.tuner) if p.problem in trained]
         where = f"On {listing(problems)}"
-        if len(problems) > _MOST_NAMED:
+        if len(problems) > MOST_NAMED:
             where = f"Across {count(len(problems), 'problem')}"
-        if (found := verdict.measured(verdict.other)) is None:
+        measured = verdict.measured(verdict.other)
+        if measured is None:
             return (
-                f"{where}, {verdict.tuner} was set against {other}. Not every {self._noun} is "
+                f"{where}, {verdict.tuner} was set against {other}. Not every {self.noun} is "
                 "above 0, so no ratio sums them up: see each problem's own figures."
             )
-        change = self._change(found.size)
-        if change.startswith("0.0%"):
-            return (
-                f"{where}, the {self.named_label} of {other} is within 0.1% of that of "
-                f"{verdict.tuner}."
-            )
-        return (
-            f"{where}, the {self.named_label} of {other} is {change} than that of {verdict.tuner}."
-        )
-
-    def _tie(self, deciding: Difference) -> Iterator[str]:
-        """Says so if they tie, and why if the printed figures seem to say otherwise."""
-        tie = self._scale.tie
-        if self.verdict.answer == "cannot-tell" or abs(deciding.size) > tie:
-            return
-        measured = None if self._scale.shift is None else self.verdict.measured(self.verdict.other)
-        if measured and abs(measured.size) > tie:
-            yield f"The verdict counts that as a tie, since {self._margin}."
-        else:
-            yield "That is a tie."
-
-    def _why_no_large_gain(self, shown: Difference) -> Iterator[str]:
-        """For an interval that reaches further than the one that decided."""
-        is_ruled_out = self.verdict.answer == "search-does-not-pay"
-        if is_ruled_out and shown.low < -self._scale.small:
-            yield f"The verdict counts such a gain as small, since {self._margin}."
-
-    @property
-    def _margin(self) -> str:
-        if self.measure == PASSES:
-            return "it gives little weight to a few passes more or less"
-        return "it gives less weight to losses that are tiny beside a constant prediction's"
+        relation = f"{self.differences.change(measured.size)} than"
+        if self.differences.is_imperceptible(measured.size):
+            relation = "within 0.1% of"
+        return f"{where}, the {self.full_noun} of {other} is {relation} that of {verdict.tuner}."
 
     def _other_search_in_doubt(self) -> Iterator[str]:
         """The search that keeps the answer open, if it is not the best one."""
-        verdict, small = self.verdict, self._scale.small
-        if verdict.answer != "cannot-tell" or not self._difference or self._difference.low < -small:
+        verdict = self.verdict
+        large_gain = -self.scale.small
+        if verdict.answer != "cannot-tell" or not self._deciding or self._deciding.low < large_gain:
             return
         lows = {name: d.low for name, d in verdict.differences.items() if name in verdict.searches}
         rival = min(lows, key=lows.__getitem__, default=None)
-        if rival and lows[rival] < -small and (found := self.shown_difference(rival)):
-            yield f"That of {self.introduce(rival)} could be {self._change(found.low)}."
-
-    def _in_units(self, level: float) -> float:
-        if (shift := self._scale.shift) is None:  # An objective, which is always judged alone.
-            return self._scale.sign * level
-        level = min(level, _HIGHEST_LEVEL)
-        if not self.is_single:
-            return exp(level)
-        level = round(level, 10)  # Beyond that, it is rounding error.
-        advised = self.verdict.picks(self.verdict.tuner)[0].value
-        change = (advised + shift) * expm1(level)
-        if self.verdict.contests[0].lowest_value < 0:
-            return change
-        return max(change, -advised)  # No tuner can save more than there is.
-
-    def _interval(self, tuner: str) -> str:
-        if (found := self.shown_difference(tuner)) is None:
-            return "advised" if tuner == self.verdict.tuner and self.verdict.differences else NONE
-        size, low, high = map(_signed if self.is_single else ratio_text, self.in_units(found))
-        return size if isinf(found.low) else f"{size} ({low} to {high})"
-
-    def _change(self, level: float) -> str:
-        """A difference in words, such as "0.12 lower", or across problems "12% lower"."""
-        size = self._in_units(level) - (0 if self.is_single else 1)
-        if self.is_single:
-            amount = _signed(abs(size)).lstrip("+")
-        elif abs(size) < 0.095:
-            amount = f"{abs(size):.1%}"
-        else:
-            amount = f"{size:,.0%}" if size > 0 else percent(-size)
-        return f"{amount} {'lower' if size < 0 else 'higher'}"
-
-    def _range(self, found: Difference) -> str:
-        """An interval in words, such as "3 to 5 lower than"."""
-        low, high = (self._change(end).split() for end in (found.low, found.high))
-        if low[0] == high[0] == "0.0%":
-            return "within 0.1% of"
-        if low[0] == high[0] == "0":
-            return "the same as"
-        if low[1] != high[1]:
-            return f"between {' '.join(low)} and {' '.join(high)} than"
-        least, most = (low, high) if found.low >= 0 else (high, low)
-        words = most if least == most else [least[0], "to", *most]
-        return f"{' '.join(words)} than"
+        if rival and lows[rival] < large_gain and (shown := self.differences.of(rival)):
+            yield f"That of {self.introduce(rival)} could be {self.differences.change(shown.low)}."
 
     def _what_to_run(self) -> str:
-        found, error = self._difference, self._error_of_rows
-        if found and found.high - found.low < _ROWS_DECIDE * error:
-            return "validate on more rows, or split them by the seed"
         verdict = self.verdict
+        deciding = self._deciding
+        if deciding and deciding.high - deciding.low < _ROWS_DECIDE * self._error_of_rows:
+            return "validate on more rows, or split them by the seed"
         if not verdict.searches:
             return "add the search tpe to --tuners"
         if len(verdict.searches) == len(verdict.tuners):
-            if self._scale.shift is None:
-                return "add default to --tuners"
-            return "add the formula analytic-plus to --tuners"
-        if self._difference is None:
+            return f"add {self.cheap_tuner} to --tuners"
+        if deciding is None:
             return f"run a search that gives a result, since {self._why_no_result()}"
-        if self._difference.problems >= LEAST_PROBLEMS:
+        if deciding.problems >= LEAST_PROBLEMS:
             return "run more problems, or study the one that matters to you alone"
         return f"repeat it on more random seeds, with --seeds {max(2 * self.seeds, _ENOUGH_SEEDS)}"
 
@@ -394,17 +241,3 @@ class Wording:
         other = str(self.verdict.other)
         fault = self.verdict.ruled_out.get(other)
         return f"{self.introduce(other)} {FAULTS[fault] if fault else 'does not apply'}"
-
-    @property
-    def _noun(self) -> str:
-        return f"number of {self.measure}" if self.measure == PASSES else self.label
-
-
-def _signed(value: float) -> str:
-    return f"{value:+,.0f}" if 10 <= abs(value) < 1e9 else f"{value:+.2g}" if value else "0"
-
-
-def ratio_text(value: float) -> str:
-    if isnan(value):
-        return NONE
-    return f"{value:.3f}" if 0.01 <= value < 10 else f"{value:.3g}"

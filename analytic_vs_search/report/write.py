@@ -2,19 +2,21 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report.best import write_best
-from analytic_vs_search.report.chart import Chart, draw_file
+from analytic_vs_search.report.chart import Chart, draw_file, figure_name
 from analytic_vs_search.report.command import Origin, reproduction
-from analytic_vs_search.report.documents import fill, versions_of
+from analytic_vs_search.report.cost_figure import COST_FIGURE
+from analytic_vs_search.report.documents import Page, fill, versions_of
 from analytic_vs_search.report.exports import write_table, write_trials
 from analytic_vs_search.report.part import ReportPart
 from analytic_vs_search.report.section import Point, Section
@@ -25,115 +27,165 @@ from analytic_vs_search.storage.folder import OutputFolder, figure_mark
 from analytic_vs_search.storage.journal import publish_journal
 from analytic_vs_search.storage.store import Store
 
-Mapper = Callable[..., Iterable[Any]]
+Drawer = Callable[[Callable[[Chart, str], bytes], list[Chart], list[str]], Iterable[bytes]]
 """Like `map`, but it may start the work at once, in other processes."""
+_MOST_LISTED = 12
 
 
 class StudyReport:
     """`records` may still be empty when it is made."""
 
-    def __init__(self, plan: Plan, records: Store, origin: Origin) -> None:
-        self.plan, self.records, self._origin = plan, records, origin
-        self.parts: list[ReportPart] = [
-            next(iter(own.problems.values())).report(own, records) for own in plan.parts()
-        ]
+    def __init__(self, plan: Plan[Kind], records: Store, origin: Origin) -> None:
+        self.plan = plan
+        self.records = records
+        self._origin = origin
+        self.parts: list[ReportPart[Kind]] = []
+        for part in plan.parts():
+            first_problem = next(iter(part.problems.values()))
+            self.parts.append(first_problem.report(part, records))
         self.trial_columns = list(dict.fromkeys(n for p in self.parts for n in p.trial_columns))
 
-    def joined(self, name: str) -> pd.DataFrame:
-        """A new table, from the one of this name that each part has."""
-        return pd.concat([getattr(part, name) for part in self.parts], ignore_index=True)
+    def table(self) -> pd.DataFrame:
+        """A new copy of results.csv's content."""
+        return pd.concat([part.table for part in self.parts], ignore_index=True)
 
-    def trial_rows(self) -> Iterator[tuple[Any, ...]]:
+    def scores(self) -> pd.DataFrame:
+        return pd.concat([part.scores for part in self.parts], ignore_index=True)
+
+    def trial_rows(self) -> Iterator[Sequence[object]]:
         if len(self.parts) == 1:
-            return self.parts[0].trial_rows()
-        rows = (
-            dict(zip(p.trial_columns, r, strict=True)) for p in self.parts for r in p.trial_rows()
-        )
-        return (tuple(row.get(name, np.nan) for name in self.trial_columns) for row in rows)
+            yield from self.parts[0].trial_rows()
+            return
+        for part in self.parts:
+            for row in part.trial_rows():
+                cells = dict(zip(part.trial_columns, row, strict=True))
+                yield tuple(cells.get(name, np.nan) for name in self.trial_columns)
 
     @cached_property
     def failures(self) -> TextTable:
-        return failures_table(self.joined("failures"))
+        return failures_table(pd.concat([part.failures for part in self.parts], ignore_index=True))
 
     @cached_property
     def sections(self) -> list[Section]:
         """One for each verdict. Several are preceded by one that sums them up."""
-        own = [section for part in self.parts for section in part.sections()]
+        sections = [section for part in self.parts for section in part.sections()]
         notes = [Point("Note", text) for text in self.plan.warnings]
-        if len(own) == 1:
-            return [own[0]._replace(points=own[0].points + notes, title="")]
-        titles = defaultdict(list)
-        for section in own:
-            titles[section.answer].append(section.title)
-        for place in reversed(range(1, len(own))):  # Say it once, unless it changes.
-            if own[place].legend == own[place - 1].legend:
-                own[place] = own[place]._replace(legend="")
-            if own[place].tuners == own[place - 1].tuners:
-                own[place] = own[place]._replace(tuners=None)
-        overall = [
-            f"{say} on {listing(titles[key], 12)}." for key, say in ANSWERS.items() if titles[key]
-        ]
-        warned = defaultdict(list)
-        for section in own:
-            if section.warning:
-                warned[section.warning].append(section.title)
-        overall[:0] = [f"On {listing(names, 12)}, {text}." for text, names in warned.items()]
-        return [Section(" ".join(overall), notes), *own]
+        if len(sections) == 1:
+            return [sections[0]._replace(points=sections[0].points + notes, title="")]
+        return [Section(_overall_headline(sections), notes), *_without_repeats(sections)]
 
     def planned_files(self) -> list[str]:
-        own = (_numbered(n, i) for i, part in enumerate(self.parts) for n in part.planned_files())
-        wanted = [name for name in own if self.plan.options.figures or not name.endswith(".png")]
-        wanted += ["training.md"] if len(self.parts) > 1 else []
-        return ["report.md", "results.csv", "trials.csv", "best.json", *wanted]
+        files = ["report.md", "results.csv", "trials.csv", "best.json"]
+        for place, part in enumerate(self.parts):
+            for name in part.planned_files(is_whole_study=len(self.parts) == 1):
+                if self.plan.options.figures or not name.endswith(".png"):
+                    files.append(_numbered(name, place))
+        return files
 
-    def write(self, folder: OutputFolder, mapper: Mapper = map) -> None:
-        charts, captions = list[Chart](), []
-        for place, part in enumerate(self.parts if self.plan.options.figures else ()):
-            for chart in part.charts():
-                charts.append(chart._replace(name=_numbered(chart.name, place)))
-                if chart.name in part.captions:
-                    captions.append((charts[-1].name, part.captions[chart.name]))
+    def write(self, folder: OutputFolder, drawer: Drawer = map) -> None:
+        charts, captions = self._charts()
         marks = {chart.name: figure_mark(chart.name, _digest(chart)) for chart in charts}
         changed = [chart for chart in charts if not folder.has_mark(chart.name, marks[chart.name])]
-        drawn = mapper(draw_file, changed, [marks[chart.name] for chart in changed])
-        exports = {
-            "results.csv": partial(write_table, self.joined("table")),
-            "trials.csv": partial(write_trials, self.trial_columns, self.trial_rows()),
-            "best.json": partial(write_best, self.parts, self.sections[0].headline),
-        }
-        for name, write in exports.items():
-            with folder.writing(name) as file:
-                write(file)
+        pictures = drawer(draw_file, changed, [marks[chart.name] for chart in changed])
+        self._write_exports(folder)
         publish_journal(folder, self.plan, self.records)
-        texts = self._documents({"folder": folder.path, "figures": marks, "captions": captions})
-        for chart, content in zip(changed, drawn, strict=True):
+        documents = self._documents(folder.path, list(marks), captions)
+        for chart, picture in zip(changed, pictures, strict=True):
             with folder.writing(chart.name) as file:
-                file.write(content)
-        for name, text in texts.items():
+                file.write(picture)
+        for name, text in documents.items():
             with folder.writing(name) as file:
                 file.write(text.encode())
         folder.remove_figures_except(marks)
 
-    def _documents(self, context: dict[str, Any]) -> dict[str, str]:
-        plan, origin = self.plan, self._origin
-        context |= {"origin": origin, "title": origin.title, "options": plan.options}
-        context |= {"command": reproduction(origin.file, origin.given), "sections": self.sections}
-        context |= {"failures": self.failures, "problems": plan.problems.values()}
-        texts = {n: text for part in self.parts for n, text in part.documents(context).items()}
-        if "report.md" not in texts:
-            versions = versions_of([]) + [f"{n} {own}" for n, own in sorted(plan.versions.items())]
-            shown = (
-                text for problem in plan.problems.values() for text in problem.shown_settings()
-            )
-            context["settings"] = dict.fromkeys(shown)
-            context |= {"versions": versions, "documents": sorted(texts)}
-            texts["report.md"] = fill("sections.md", context)
-        return texts
+    def _charts(self) -> tuple[list[Chart], list[tuple[str, str]]]:
+        """All the figures, and the file and caption of those that report.md shows."""
+        charts: list[Chart] = []
+        captions: list[tuple[str, str]] = []
+        if not self.plan.options.figures:
+            return charts, captions
+        for place, part in enumerate(self.parts):
+            for chart in part.charts():
+                name = _numbered(chart.name, place)
+                charts.append(chart._replace(name=name))
+                if chart.name in part.captions:
+                    captions.append((name, part.captions[chart.name]))
+        return charts, captions
+
+    def _write_exports(self, folder: OutputFolder) -> None:
+        with folder.writing("results.csv") as file:
+            write_table(self.table(), file)
+        with folder.writing("trials.csv") as file:
+            write_trials(self.trial_columns, self.trial_rows(), file)
+        entries = [entry for part in self.parts for entry in part.verdict_entries()]
+        recommended = [entry for part in self.parts for entry in part.recommended()]
+        with folder.writing("best.json") as file:
+            write_best(entries, recommended, self.sections[0].headline, len(self.parts) > 1, file)
+
+    def _documents(
+        self, folder: Path, figures: list[str], captions: list[tuple[str, str]]
+    ) -> dict[str, str]:
+        page = Page(
+            title=self._origin.title,
+            origin=self._origin,
+            command=reproduction(self._origin.file, self._origin.given),
+            options=self.plan.options,
+            problems=self.plan.problems.values(),
+            sections=self.sections,
+            failures=self.failures,
+            folder=folder,
+            figures=figures,
+            captions=captions,
+        )
+        documents = {}
+        for part in self.parts:
+            documents.update(part.documents(page))
+        if "report.md" not in documents:
+            documents["report.md"] = self._report_of_sections(page, sorted(documents))
+        return documents
+
+    def _report_of_sections(self, page: Page, linked: list[str]) -> str:
+        keyed = [f"{name} {version}" for name, version in sorted(self.plan.versions.items())]
+        settings = (text for problem in page.problems for text in problem.shown_settings())
+        context = {
+            **page._asdict(),
+            "settings": dict.fromkeys(settings),
+            "versions": versions_of([]) + keyed,
+            "documents": linked,
+        }
+        return fill("sections.md", context)
+
+
+def _overall_headline(sections: list[Section]) -> str:
+    by_warning = defaultdict(list)
+    by_answer = defaultdict(list)
+    for section in sections:
+        by_answer[section.answer].append(section.title)
+        if section.warning:
+            by_warning[section.warning].append(section.title)
+    sentences = [
+        f"On {listing(titles, _MOST_LISTED)}, {warning}." for warning, titles in by_warning.items()
+    ]
+    for answer, words in ANSWERS.items():
+        if by_answer[answer]:
+            sentences.append(f"{words} on {listing(by_answer[answer], _MOST_LISTED)}.")
+    return " ".join(sentences)
+
+
+def _without_repeats(sections: list[Section]) -> Iterator[Section]:
+    """The legend and the list of tuners are given once, unless they change."""
+    yield sections[0]
+    for before, section in pairwise(sections):
+        if section.legend == before.legend:
+            section = section._replace(legend="")
+        if section.tuners == before.tuners:
+            section = section._replace(tuners=None)
+        yield section
 
 
 def _numbered(name: str, place: int) -> str:
-    """Several parts have a figure of cost."""
-    return f"figures/cost-{place + 1}.png" if place and name == "figures/cost.png" else name
+    """Several parts have a figure of cost, so all but the first get a number."""
+    return figure_name(f"cost-{place + 1}") if place and name == COST_FIGURE else name
 
 
 def _digest(chart: Chart) -> str:

@@ -13,12 +13,13 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from analytic_vs_search.errors import OUT_OF_MEMORY, InputError, OutputError, describe
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.running import remote
+from analytic_vs_search.running.execute import Progress
 from analytic_vs_search.running.jobs import Job
 from analytic_vs_search.running.pickling import Pickled
-from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.storage.record import Record, failure
 
 _CONNECT_SECONDS = 10
@@ -27,7 +28,7 @@ _TASKS_PER_WORKER = 4
 
 
 @contextmanager
-def connect(address: str, plan: Plan, runs: int) -> Iterator["Cluster"]:
+def connect(address: str, plan: Plan[Kind], runs: int) -> Iterator["Cluster"]:
     # When it loses its scheduler, Dask logs tracebacks of its own threads.
     loggers = [logging.getLogger(name) for name in _NOISY_LOGGERS]
     levels = [logger.level for logger in loggers]
@@ -56,7 +57,7 @@ class Cluster:
 
     capacity = 2000
 
-    def __init__(self, client: Client, plan: Plan, runs: int) -> None:
+    def __init__(self, client: Client, plan: Plan[Kind], runs: int) -> None:
         self._client = client
         self._running: dict[Any, list[Job]] = {}
         self._done: SimpleQueue[Any] = SimpleQueue()
@@ -128,7 +129,7 @@ class Cluster:
         for job in jobs:
             if job.task.done is not None:
                 self._listen(job)
-        cells = pickle.dumps([(job.problem.run, job.task, self._topic(job)) for job in jobs])
+        cells = pickle.dumps([(job.problem.runner, job.task, self._topic(job)) for job in jobs])
         future = self._call(remote.execute_batch, self._context, jobs[0].subject, cells)
         self._running[future] = jobs
         future.add_done_callback(self._done.put)

@@ -8,21 +8,35 @@ import numpy as np
 from analytic_vs_search.errors import OutputError, why_failed
 from analytic_vs_search.running.pickling import Pickled
 from analytic_vs_search.storage.record import Record, failure
-from analytic_vs_search.tuners.base import Settings
-from analytic_vs_search.tuners.log import StoredTrial
+from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.log import Keep, StoredTrial
+
+
+def _keep_nothing(trials: list[StoredTrial]) -> None:
+    pass
 
 
 class RunTask(NamedTuple):
-    """One run, as the `run` of a kind of problem gets it."""
+    """One run, as the runner of a kind of problem gets it."""
 
-    tuner: Any
+    tuner: Tuner
     optimizer: str
     seed: int
     settings: Settings
     done: list[StoredTrial] | None = None
     """The finished trials to go on from, if trials are stored one by one."""
-    keep: Any = None
-    """With `done`, the `Keep` that stores the trials so far."""
+    keep: Keep = _keep_nothing
+    """With `done`, what stores the trials so far."""
+
+
+class Progress(NamedTuple):
+    """News of a run that has more trials to do."""
+
+    trials: list[StoredTrial]
+
+
+Runner = Callable[[Any, RunTask], Record]
+"""Carries out a run, given the instance that a problem's source makes for the task's seed."""
 
 
 class Ready(NamedTuple):
@@ -34,12 +48,26 @@ class Ready(NamedTuple):
         return self.made
 
 
-def execute(source: Any, run: Callable[[Any, RunTask], Record], task: RunTask) -> Record:
+class PackedTask(NamedTuple):
+    """A `RunTask` on its way to a worker. The tuner may hold a user's code, so it is pickled."""
+
+    tuner: Pickled
+    optimizer: str
+    seed: int
+    settings: Settings
+    done: list[StoredTrial] | None = None
+    keep: Keep = _keep_nothing
+
+    def open(self) -> RunTask:
+        return RunTask(self.tuner.open(), *self[1:])
+
+
+def execute(source: Any, run: Runner, task: RunTask | PackedTask) -> Record:
     """An exception, which can come from a user's code, becomes a failed record."""
     try:
         with np.errstate(all="ignore"):  # Overflow is how a trial diverges.
             instance = _opened(source).instance(task.seed)
-            return run(instance, task._replace(tuner=_opened(task.tuner)))
+            return run(instance, task.open() if isinstance(task, PackedTask) else task)
     except OutputError:
         raise
     except (Exception, SystemExit) as error:

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from statistics import median
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan, PlannedRun
-from analytic_vs_search.running.replay import Progress
+from analytic_vs_search.running.execute import Progress
 from analytic_vs_search.storage.record import Record
 
 Seconds = Mapping[PlannedRun, float]
@@ -18,7 +19,7 @@ class Forecast:
     trained. A user's own code must be timed, so for it the first trials are watched."""
 
     def __init__(
-        self, plan: Plan, pending: Sequence[PlannedRun], tell: Callable[[Seconds], None]
+        self, plan: Plan[Kind], pending: Sequence[PlannedRun], tell: Callable[[Seconds], None]
     ) -> None:
         self._plan, self._pending, self._tell = plan, pending, tell
         self._began, self._watched = time.monotonic(), list[float]()
@@ -32,7 +33,9 @@ class Forecast:
     def watch(self, run: PlannedRun, result: Record | Progress) -> None:
         if self._is_told:
             return
-        if run.problem not in self._trial and (seconds := _latest_trial(result)):
+        if run.problem not in self._trial and (
+            seconds := _latest_trial(self._plan.problems[run.problem], result)
+        ):
             self._watched.append(seconds)
         if self._watched and time.monotonic() - self._began > _WATCHED_SECONDS:
             self._is_told = True
@@ -44,9 +47,8 @@ class Forecast:
         return {run: own * self._trial.get(run.problem, watched) for run, own in trials.items()}
 
 
-def _latest_trial(result: Record | Progress) -> float:
+def _latest_trial(problem: Kind, result: Record | Progress) -> float:
     """The seconds of the latest trial, or 0 if there is none."""
     if isinstance(result, Record):
-        return float(result.fields.get("total_seconds", 0.0) / (result.fields.get("trials") or 1))
-    latest = result.trials[-1] if result.trials else {}
-    return float(latest.get("seconds") or sum(stage[0] for stage in latest.get("stages", ())))
+        return result.seconds / (result.trial_count or 1)
+    return problem.seconds_of(result.trials[-1]) if result.trials else 0.0

@@ -1,16 +1,16 @@
 """Pending runs as jobs, and the loop that feeds them to any kind of workers."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.problems.instance import Source
-from analytic_vs_search.running.execute import Ready, RunTask, execute
+from analytic_vs_search.running.execute import PackedTask, Progress, Ready, RunTask, execute
 from analytic_vs_search.running.pickling import Pickled, pack
-from analytic_vs_search.running.replay import Progress
-from analytic_vs_search.storage.record import NOT_APPLICABLE, Record
+from analytic_vs_search.storage.record import NOT_RUN, Record
 from analytic_vs_search.tuners.log import StoredTrial
 
 Receiver = Callable[[PlannedRun, Record | Progress], None]
@@ -21,7 +21,7 @@ class Job(NamedTuple):
     problem: Kind
     subject: Any
     """The problem's source, in the form that its workers get it."""
-    task: RunTask
+    task: PackedTask
 
 
 class Workers(Protocol):
@@ -47,7 +47,7 @@ class Workers(Protocol):
 
 
 def run_jobs(
-    plan: Plan,
+    plan: Plan[Kind],
     pending: list[PlannedRun],
     begun: Mapping[str, list[StoredTrial]],
     workers: Workers | None,
@@ -71,9 +71,9 @@ def run_jobs(
                 done = begun.get(run.key, []) if problem.stores_each_trial else None
                 task = RunTask(plan.tuners[run.tuner], run.optimizer, seed, problem.settings, done)
                 if problem.why_not(task.tuner):
-                    receive(run, NOT_APPLICABLE)
-                elif subject is not None and tuners[run.tuner] is not None:
-                    sent.append(Job(run, problem, subject, task._replace(tuner=tuners[run.tuner])))
+                    receive(run, NOT_RUN)
+                elif subject is not None and (packed := tuners[run.tuner]) is not None:
+                    sent.append(Job(run, problem, subject, PackedTask(packed, *task[1:])))
                 else:
                     kept.append((run, task))
             if workers is not None and sent:
@@ -81,10 +81,14 @@ def run_jobs(
                 _drain(workers, workers.capacity, receive)
             here = Ready(source.instance(seed)) if kept and is_shared else source
             for run, task in kept:
-                task = task._replace(keep=lambda trials, run=run: receive(run, Progress(trials)))
-                receive(run, execute(here, problem.run, task))
+                task = task._replace(keep=partial(_pass_on, receive, run))
+                receive(run, execute(here, problem.runner, task))
     if workers is not None:
         _drain(workers, 0, receive)
+
+
+def _pass_on(receive: Receiver, run: PlannedRun, trials: list[StoredTrial]) -> None:
+    receive(run, Progress(trials))
 
 
 def _drain(workers: Workers, until: int, receive: Receiver) -> None:

@@ -10,15 +10,13 @@ from typing import Any
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from analytic_vs_search.problems.instance import Source
-from analytic_vs_search.running.execute import Ready
+from analytic_vs_search.running.execute import Progress, Ready
 from analytic_vs_search.running.jobs import Job
 from analytic_vs_search.running.payload_file import as_payload
 from analytic_vs_search.running.pickling import Pickled
 from analytic_vs_search.running.progress_file import ProgressFile
-from analytic_vs_search.running.replay import Progress
 from analytic_vs_search.running.worker import (
     ONE_THREAD,
-    compile_for_least_squares,
     execute_in_worker,
     interrupts_held,
     start_worker,
@@ -47,11 +45,10 @@ class Pool:
         self._stop()
         self._folder.cleanup()
 
-    def warm_up(self, rules: list[str]) -> None:
-        """Have the workers compile these rules for least squares, one each, while this process is
-        still loading tables."""
-        for rule in rules[: self.size]:
-            self._call(compile_for_least_squares, rule)
+    def warm_up(self, works: list[Callable[[], None]]) -> None:
+        """Give the workers one of these each, while this process is still loading tables."""
+        for work in works[: self.size]:
+            self._call(work)
 
     def share_instance(self, source: Source, seed: int) -> Any:
         return as_payload(Ready(source.instance(seed)), self._folder.name)
@@ -91,7 +88,7 @@ class Pool:
 
     def _start(self, job: Job) -> Future[Record]:
         task = job.task._replace(keep=self._progress_file(job).post)
-        return self._call(execute_in_worker, job.subject, job.problem.run, task)
+        return self._call(execute_in_worker, job.subject, job.problem.runner, task)
 
     def _progress_file(self, job: Job) -> ProgressFile:
         return ProgressFile(self._folder.name, job.run.key)

@@ -1,28 +1,30 @@
 """Carrying out a plan: reuse what is stored, execute the rest, store each result at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from typing import TYPE_CHECKING, Any
-
-from threadpoolctl import threadpool_limits
+from typing import TYPE_CHECKING
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plan import Plan, PlannedRun, count_runs
+from analytic_vs_search.running.execute import Progress
 from analytic_vs_search.running.forecast import Forecast, Seconds
 from analytic_vs_search.running.jobs import Workers, run_jobs
 from analytic_vs_search.running.progress import progress_bar
-from analytic_vs_search.running.replay import Progress
-from analytic_vs_search.storage.record import REFUSED, Record
+from analytic_vs_search.running.threads import one_thread
+from analytic_vs_search.statuses import REFUSED
+from analytic_vs_search.storage.record import Record
 from analytic_vs_search.storage.store import Store
 
 if TYPE_CHECKING:
     from analytic_vs_search.running.pool import Pool
 
 
-def local_pool(options: Options, stack: ExitStack, will_train: bool) -> "Pool | None":
-    """The pool for a study's runs and figures, unless it is to use one process."""
+def local_pool(options: Options, stack: ExitStack, kinds: Sequence[type[Kind]]) -> "Pool | None":
+    """The pool for a study's runs and figures, unless it is to use one process. Its workers begin
+    to warm up for the `kinds`."""
     if options.jobs == 1:
         return None
     from loky import cpu_count
@@ -37,15 +39,13 @@ def local_pool(options: Options, stack: ExitStack, will_train: bool) -> "Pool | 
     built_in = all(
         isinstance(n, str) and ":" not in n for n in (*options.problems, *options.tuners)
     )
-    setting = options.model, options.objective, options.batch_size
-    least_squares = setting == ("linear", "training", None)
-    if will_train and built_in and least_squares and not options.scheduler:
-        pool.warm_up(["constant", "paper"] if "analytic" in options.tuners else ["constant"])
+    if built_in and not options.scheduler:
+        pool.warm_up([work for kind in kinds for work in kind.warm_ups(options)])
     return pool
 
 
 def carry_out(
-    plan: Plan,
+    plan: Plan[Kind],
     records: Store,
     store: Store | None,
     pool: "Pool | None",
@@ -87,7 +87,7 @@ def carry_out(
                 if store is not None:
                     store.keep_begun(run.key, result.trials)
             elif result.status == REFUSED:
-                raise InputError(result.fields["message"])
+                raise InputError(result.message)
             else:
                 remaining = 0
                 if store is not None:
@@ -104,22 +104,15 @@ def carry_out(
     return len(plan.runs) - len(pending)
 
 
-def follow_up(plan: Plan, records: Store, store: Store | None) -> None:
+def follow_up(plan: Plan[Kind], records: Store, store: Store | None) -> None:
     def seconds(name: str) -> float:
-        own = (records[run.key].fields for run in plan.runs if run.problem == name)
-        return float(sum(fields.get("total_seconds", 0.0) for fields in own))
+        return sum(records[run.key].seconds for run in plan.runs if run.problem == name)
 
     for name, problem in plan.problems.items():
         problem.follow_up(partial(seconds, name), store)
 
 
-def _trials(plan: Plan, run: PlannedRun) -> int:
+def _trials(plan: Plan[Kind], run: PlannedRun) -> int:
     """What a run counts for on the progress bar."""
     problem = plan.problems[run.problem]
-    return int(problem.trials_of(plan.tuners[run.tuner])) if problem.stores_each_trial else 1
-
-
-def one_thread() -> Any:
-    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
-
-    return threadpool_limits(1)
+    return problem.trials_of(plan.tuners[run.tuner]) if problem.stores_each_trial else 1

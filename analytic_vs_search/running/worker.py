@@ -53,13 +53,3 @@ def execute_in_worker(subject: Any, *arguments: Any) -> Any:
         return execute(subject.fetch() if isinstance(subject, PayloadFile) else subject, *arguments)
     except MemoryError:
         return failure(OUT_OF_MEMORY)
-
-
-def compile_for_least_squares(rule: str) -> None:
-    from analytic_vs_search.problems.functions import Function
-    from analytic_vs_search.running.training import compiled_trainer
-    from analytic_vs_search.training.protocol import Budget, Choice
-
-    trainer = compiled_trainer(Function("f1").instance(0), "gd", Budget(1))
-    trainer.begin(Choice(rule=rule))
-    trainer.proceed()

@@ -1,1 +1,1 @@
-"""Pure functions from tables to tables."""
+"""What every kind of problem shares in reaching a verdict. It trains nothing and reads no store."""

@@ -1,50 +1,35 @@
-"""From the table of results to what a verdict compares: one number for each pair and seed."""
+"""What a verdict compares: one number for each tuner, optimizer and seed."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf, log, log1p
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.metrics import sign_of
-from analytic_vs_search.scoring.cases import mean
+from analytic_vs_search.scoring.scales import Scale
+from analytic_vs_search.scoring.statistics import known_mean
+from analytic_vs_search.statuses import FAILED, NOT_APPLICABLE
 
-FAILED, DIVERGED, STALLED, USELESS = "failed", "diverged", "stalled", "useless"
-TEST_LOSS, PASSES, VALUE = "test loss", "passes to converge", "value"
-TIE, SMALL = 0.02, 0.05
-"""Shares of a loss: a difference that nobody would notice, and the most that is worth forgoing."""
-ADDED_SHARE = 0.01
-"""This share of a constant's loss is added to both sides, so that 1e-7 against 1e-5 is a tie."""
+DIVERGED = "diverged"
+STALLED = "stalled"
+USELESS = "useless"
+FAULTS = {
+    FAILED: "fails",
+    DIVERGED: "diverges",
+    STALLED: "barely lowers the loss",
+    USELESS: "predicts no better than a constant",
+}
+"""Why a tuner must not be advised, each with what to say of that tuner."""
 MOST_FAULTS = 1 / 3 + 1e-9
 """A tuner that misses more than this share of the problems, or of its fresh runs, is ruled out."""
-_LEAST_PROGRESS = 0.01
-_SAME = 1e-3
+_SAME_MODEL = 1e-3
 """A share of a loss within which optimizers have reached one and the same model."""
-_LEAST_CHOICES = 3
-Runs = Mapping[str, Any]
-"""Some rows of results.csv, as an array for each column."""
-
-
-class Scale(NamedTuple):
-    """How one problem's values are compared."""
-
-    measure: str
-    shift: float | None
-    """What is added to a value before its logarithm is taken, or None to compare differences."""
-    tie: float = log1p(TIE)
-    small: float = log1p(SMALL)
-    sign: float = 1.0
-    """Turns a value, of which the lowest is best, back into the user's."""
-    cost_unit: str = "passes"
-    """`passes`, `trials` or `fits`."""
-
-    def level(self, value: float) -> float:
-        return value if self.shift is None else log(value + self.shift)
+Runs = Mapping[str, NDArray[Any]]
+"""Some rows of results.csv, as an array for each column. A gap is NaN, or in text is empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +39,11 @@ class Pair:
     runs: Runs
     scale: Scale
     values: Array
-    """For each seed. A run without a model has an infinite one."""
+    """The loss for each seed. A run without a model has an infinite one."""
     fault: str
-    """Why it must not be advised, or ""."""
+    """One of `FAULTS`, or nothing."""
+    error_of_rows: float = 0.0
+    """A standard error that more seeds do not lower, since they all use the same rows."""
 
     @property
     def problem(self) -> str:
@@ -74,6 +61,10 @@ class Pair:
     def is_search(self) -> bool:
         return bool(self.runs["family"][0] == "search")
 
+    @property
+    def seeds(self) -> int:
+        return len(self.runs["seed"])
+
     @cached_property
     def value(self) -> float:
         """The one number that is printed, and that decides."""
@@ -86,13 +77,7 @@ class Pair:
     @cached_property
     def cost(self) -> float:
         """The mean cost of a run, in its scale's unit."""
-        unit = self.scale.cost_unit
-        return mean(self.runs["total_passes" if unit == "passes" else unit].clip(1))
-
-    @cached_property
-    def error_of_rows(self) -> float:
-        """A standard error that more seeds do not lower, since they all use the same rows."""
-        return float(np.nan_to_num(self.runs.get("error_of_rows", 0.0)).mean())
+        return known_mean(self.runs[self.scale.cost.column].clip(1))
 
     def mean(self, column: str) -> float:
         """A column's mean over the seeds. It is NaN unless each of them has a figure."""
@@ -109,6 +94,10 @@ class Contest:
     def scale(self) -> Scale:
         return self.pairs[0].scale
 
+    @property
+    def problem(self) -> str:
+        return self.pairs[0].problem
+
     @cached_property
     def best(self) -> Pair:
         return min(self.pairs, key=lambda pair: (bool(pair.fault), pair.level))
@@ -122,108 +111,27 @@ class Contest:
         """Each tuner's best pair, or the cheapest of those that reach the same model."""
         picks = {}
         for tuner in dict.fromkeys(pair.tuner for pair in self.pairs):
-            own = Contest([pair for pair in self.pairs if pair.tuner == tuner])
-            same = (p for p in own.pairs if not p.fault and p.level <= own.best.level + _SAME)
-            picks[tuner] = min(same, key=lambda pair: pair.cost, default=own.best)
+            pairs = [pair for pair in self.pairs if pair.tuner == tuner]
+            best = Contest(pairs).best
+            limit = best.level + _SAME_MODEL
+            alike = (pair for pair in pairs if not pair.fault and pair.level <= limit)
+            picks[tuner] = min(alike, key=lambda pair: pair.cost, default=best)
         return picks
 
 
-def contests_of(table: pd.DataFrame, tolerance: float) -> dict[str, Contest]:
-    """The contest of each problem. `tolerance` is the gap at which a run has converged."""
-    return {name: _of_training(own, tolerance) for name, own in runs_by_problem(table).items()}
-
-
 def runs_by_problem(table: pd.DataFrame) -> dict[str, list[Runs]]:
-    """The runs of each tuner and optimizer that applies."""
-    columns = {
-        name: cells.to_numpy(float, na_value=np.nan)
-        if pd.api.types.is_numeric_dtype(cells)
-        else cells.to_numpy(object, na_value="")
-        for name, cells in table.items()
-    }
-    cells: dict[str, list[Runs]] = {}
+    """For each problem, the runs of each tuner and optimizer that applies to it."""
+    columns = {str(name): _as_array(cells) for name, cells in table.items()}
     groups = table.groupby(["problem", "optimizer", "tuner"], sort=False).indices
+    by_problem: dict[str, list[Runs]] = {}
     for rows in sorted(groups.values(), key=lambda rows: rows[0]):
-        if (columns["status"][rows] != "not-applicable").any():
-            runs = {name: values[rows] for name, values in columns.items()}
-            cells.setdefault(runs["problem"][0], []).append(runs)
-    return cells
+        runs = {name: values[rows] for name, values in columns.items()}
+        if (runs["status"] != NOT_APPLICABLE).any():
+            by_problem.setdefault(runs["problem"][0], []).append(runs)
+    return by_problem
 
 
-def to_converge(runs: Runs, column: str, tolerance: float) -> Array:
-    """The epochs or passes that each run took to the tolerance. One that missed it counts as what
-    it would need at its pace so far."""
-    with np.errstate(all="ignore"):
-        pace = log(tolerance) / np.log(np.minimum(runs["final_gap"], 1 - _LEAST_PROGRESS))
-    return runs[column] * np.where(runs["status"] == "converged", 1.0, pace)
-
-
-def _of_training(cells: list[Runs], tolerance: float) -> Contest:
-    def every(column: str) -> Any:
-        return np.concatenate([runs[column] for runs in cells])
-
-    if not np.isnan(every("test_loss")).all():
-        measure, values = TEST_LOSS, [runs["test_loss"] for runs in cells]
-    elif "epochs" in every("measure"):
-        measure, values = PASSES, [to_converge(runs, "run_passes", tolerance) for runs in cells]
-    else:
-        measure = "validation loss" if (every("validation_rows") > 0).any() else "training loss"
-        values = [runs["equal_loss"] for runs in cells]
-    values = [
-        np.where(np.isin(runs["status"], ("converged", "budget")) & np.isfinite(own), own, inf)
-        for runs, own in zip(cells, values, strict=True)
-    ]
-    if measure == PASSES:  # They tie within 5% or one pass.
-        scale = Scale(measure, 1 / SMALL, tie=log1p(SMALL))
-    else:
-        constant, initial = mean(every("constant_loss")), mean(every("initial_loss"))
-        baseline = np.nan_to_num(initial if np.isnan(constant) else constant)
-        scale = Scale(measure, _shift(baseline, min(own.mean() for own in values)))
-    most_gain = np.fmax.reduce(every("initial_loss") - every("objective"), initial=0.0)
-    return Contest(
-        [
-            Pair(runs, scale, own, _fault(runs, own, measure, most_gain))
-            for runs, own in zip(cells, values, strict=True)
-        ]
-    )
-
-
-def _shift(baseline: float, lowest: float) -> float:
-    if lowest < 0:  # Ratios mean nothing there, so a difference is a share of the best gain.
-        return (abs(baseline - lowest) or 1.0) - lowest
-    return ADDED_SHARE * abs(baseline) or float(np.finfo(float).tiny)
-
-
-def _fault(runs: Runs, values: Array, measure: str, most_gain: float) -> str:
-    if np.isinf(values).any():
-        return FAILED if np.isin(runs["status"], (FAILED, "not-applicable")).any() else DIVERGED
-    loss = values if measure == TEST_LOSS else runs["final_loss"]
-    slight = runs["initial_loss"] - runs["objective"] <= _LEAST_PROGRESS * most_gain
-    stalled = np.where(np.isnan(runs["final_gap"]), slight, runs["final_gap"] > 1 - _LEAST_PROGRESS)
-    if (stalled & (runs["status"] == "budget")).mean() > 0.5:
-        return STALLED
-    return USELESS if loss.mean() >= runs["constant_loss"].mean() else ""
-
-
-def objective_contest(cells: list[Runs]) -> Contest:
-    """An objective has no constant to measure a gain by, so its noise stands in: the median
-    standard deviation of one choice's fresh runs."""
-    sign = sign_of(max(direction for runs in cells for direction in runs["direction"]))
-    fresh = [
-        [np.array(json.loads(text or "[]"), float) for text in runs["fresh_values"]]
-        for runs in cells
-    ]
-    known = [row[~np.isnan(row)] for own in fresh for row in own]
-    noise = float(np.median([row.std(ddof=1) for row in known if row.size > 1] or [0.0]))
-    scale, pairs = Scale(VALUE, None, noise * TIE / SMALL, noise, sign, "trials"), []
-    for runs, own in zip(cells, fresh, strict=True):
-        changes = np.nan_to_num(runs.get("change_on_new_rows", np.zeros(len(own))))
-        values = np.nan_to_num(sign * (runs["fresh_value"] + changes), nan=inf)
-        if np.isinf(values).any() or np.isnan(own).mean() > MOST_FAULTS:
-            values = np.full_like(values, inf)
-        elif len(values) < _LEAST_CHOICES:
-            # So few seeds say nothing of their spread, but the fresh runs do of the choices made.
-            each = sign * (np.array(own) + changes[:, None])
-            values = np.where(np.isnan(own), values[:, None], each).ravel()
-        pairs.append(Pair(runs, scale, values, FAILED if np.isinf(values).any() else ""))
-    return Contest(pairs)
+def _as_array(cells: pd.Series) -> NDArray[Any]:
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.asarray(cells.to_numpy(float, na_value=np.nan))
+    return np.asarray(cells.to_numpy(object, na_value=""))

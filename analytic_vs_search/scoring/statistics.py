@@ -13,6 +13,12 @@ _RESAMPLES = 2000
 _MAX_EXACT = 200
 
 
+def known_mean(values: Array) -> float:
+    """The mean of the values that are not NaN, or NaN if there are none."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
 def wilcoxon(differences: ArrayLike) -> float:
     """The two-sided p-value of Wilcoxon's signed-rank test, with zeros left out.
 

@@ -2,32 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf, isfinite, sqrt
+from math import inf, isfinite
 from statistics import fmean, mode
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
-from analytic_vs_search.scoring.cases import mean
-from analytic_vs_search.scoring.contests import MOST_FAULTS, Contest, Pair, Scale
-from analytic_vs_search.scoring.statistics import mean_interval
+from analytic_vs_search.scoring.contests import MOST_FAULTS, Contest, Pair
+from analytic_vs_search.scoring.intervals import Difference, compare, compare_without_margin
+from analytic_vs_search.scoring.scales import Scale
+from analytic_vs_search.scoring.statistics import known_mean
 
 Answer = Literal["search-pays", "search-does-not-pay", "cannot-tell"]
-LEAST_PROBLEMS = 6
-"""Fewer say too little about their own spread, so the interval is then across seeds."""
 _SAME_RESULT = 0.05
-"""A share of a tie."""
-
-
-class Difference(NamedTuple):
-    """How far one tuner is behind another, in levels: above 0 is worse."""
-
-    size: float
-    low: float
-    high: float
-    """The 95% interval, which is unbounded with one seed."""
-    problems: int
+"""Searches within this share of a tie have reached the same result."""
 
 
 @dataclass(frozen=True)
@@ -57,133 +45,173 @@ class Verdict:
         return [tuner for tuner in self.tuners if self.picks(tuner)[0].is_search]
 
     def picks(self, tuner: str | None) -> list[Pair]:
+        """The tuner's best pair on each problem to which it applies."""
         return [contest.picks[tuner] for contest in self.contests if tuner in contest.picks]
 
     def mean(self, tuner: str | None, column: str) -> float:
-        return mean(np.array([pair.mean(column) for pair in self.picks(tuner)]))
+        """A column of results.csv, averaged over the tuner's picks."""
+        return known_mean(np.array([pair.mean(column) for pair in self.picks(tuner)]))
 
     def cost(self, tuner: str | None) -> float:
-        return mean(np.array([pair.cost for pair in self.picks(tuner)]))
+        return known_mean(np.array([pair.cost for pair in self.picks(tuner)]))
+
+    def difference(self, tuner: str, other: str) -> Difference | None:
+        """How far `tuner` is behind `other`, or None if there is no problem where both gave a
+        model."""
+        matches = self._matches(tuner, other)
+        return compare(matches, len(self.searches)) if matches else None
+
+    def are_same(self, tuner: str, other: str) -> bool:
+        """Whether the two reach the same result on every problem."""
+        matches = self._matches(tuner, other)
+        gaps = [abs(mine.level - theirs.level) for mine, theirs in matches]
+        return max(gaps, default=inf) <= _SAME_RESULT * self.scale.tie
 
     def measured(self, tuner: str | None) -> Difference | None:
-        """How far a tuner is behind the advised one, without the margin that makes tiny
-        differences tie. There is no such ratio unless all the values are above 0."""
-        if tuner not in self.differences:
+        """How far a tuner is behind the advised one as a plain ratio, if there is one."""
+        if tuner is None or self.tuner is None or tuner not in self.differences:
             return None
-        shared = _shared_pairs(self, str(tuner), str(self.tuner))
-        if any(pair.value <= 0 for pairs in shared for pair in pairs):
-            return None
-        plain = [(_without_margin(mine), _without_margin(theirs)) for mine, theirs in shared]
-        return _compare(plain, len(self.searches))
+        return compare_without_margin(self._matches(tuner, self.tuner), len(self.searches))
+
+    @property
+    def advice(self) -> str:
+        """The kind of advice, as best.json names it."""
+        if self.tuner is None:
+            return "nothing-usable" if self.contests else "nothing-trained"
+        if self.answer == "search-pays":
+            return "search"
+        if self.answer == "search-does-not-pay":
+            return "defaults-suffice" if self.tuner == "default" else "skip-search"
+        if self.other is None:
+            return "no-comparison"
+        if len(self.searches) in (0, len(self.tuners)):
+            return "ranks-first"
+        if self.other not in self.differences:
+            return "only-usable"
+        behind = self.differences[self.other].size
+        searchs_lead = behind if self.tuner in self.searches else -behind
+        return "search-leads" if searchs_lead > self.scale.tie else "undecided"
+
+    def _matches(self, tuner: str, other: str) -> list[tuple[Pair, Pair]]:
+        """The two tuners' best pairs, on each problem where both gave a model."""
+        matches = []
+        for contest in self.contests:
+            mine = contest.picks.get(tuner)
+            theirs = contest.picks.get(other)
+            if mine and theirs and max(mine.level, theirs.level) < inf:
+                matches.append((mine, theirs))
+        return matches
 
 
 def decide(contests: Sequence[Contest]) -> Verdict:
     """Set the best search against the best tuner that is none. The dearer of the two pays if it
     is surely ahead by more than a tie, and does not if it surely gains little."""
-    field = Verdict(contests)
-    misses = {t: len(contests) - sum(not p.fault for p in field.picks(t)) for t in field.tuners}
-    behind = {tuner: _shortfall(contests, tuner) for tuner in misses}
-    ranked = sorted(misses, key=lambda tuner: (misses[tuner], behind[tuner]))
-    allowed = max(MOST_FAULTS * len(contests), min(misses.values(), default=0))
-    fit = [t for t in ranked if misses[t] <= allowed and misses[t] < len(contests)]
-    faults = {t: [p.fault for p in field.picks(t) if p.fault] for t in ranked if t not in fit}
-    ruled_out = {tuner: mode(own) for tuner, own in faults.items() if own}
-    if not fit:
-        return Verdict(contests, ruled_out=ruled_out)
-
-    def cheapest_tie(tuners: list[str]) -> str:
-        """The cheapest that ties with the best of all, or else the best of these."""
-        near = min(behind[tuner] for tuner in fit) + field.scale.tie
-        tied = [t for t in tuners if t in fit and misses[t] == misses[tuners[0]]]
-        tied = [tuner for tuner in tied if behind[tuner] <= near] or tuners[:1]
-        return min(tied, key=lambda tuner: (field.cost(tuner), tuner != "default"))
-
-    searches = [tuner for tuner in ranked if tuner in field.searches]
-    if searches:  # Of those that reach the same result, the cheapest speaks for them all.
-        first = searches[0]
-        alike = [t for t in searches if misses[t] == misses[first] and _is_same(field, t, first)]
-        cheapest = min(alike, key=field.cost, default=first)
-        searches.sort(key=lambda tuner: tuner != cheapest)
-    others = [tuner for tuner in ranked if tuner not in searches]
-    answer: Answer = "cannot-tell"
+    undecided = Verdict(contests)
+    ranking = _Ranking(undecided)
+    undecided = replace(undecided, ruled_out=ranking.ruled_out())
+    if not ranking.usable:
+        return undecided
+    searches = ranking.searches()
+    others = [tuner for tuner in ranking.tuners if tuner not in searches]
     if searches and others:
-        plain = cheapest_tie(others)
-        tuner, is_sure = _duel(field, plain, searches, fit)
-        other: str | None = searches[0] if tuner == plain else plain
-        if is_sure:
-            answer = "search-does-not-pay" if tuner == plain else "search-pays"
+        verdict = _duel(undecided, ranking.cheapest_tie(others), searches, ranking.usable)
     else:
-        tuner = cheapest_tie(ranked)
-        other = next((name for name in ranked if name != tuner), None)
-    found = {name: _difference(field, name, tuner) for name in ranked if name != tuner}
-    differences = {name: own for name, own in found.items() if own}
-    return Verdict(contests, answer, tuner, other, differences, ruled_out)
+        advised = ranking.cheapest_tie(ranking.tuners)
+        runner_up = next((tuner for tuner in ranking.tuners if tuner != advised), None)
+        verdict = replace(undecided, tuner=advised, other=runner_up)
+    differences = {}
+    for tuner in ranking.tuners:
+        if tuner != verdict.tuner and (found := verdict.difference(tuner, str(verdict.tuner))):
+            differences[tuner] = found
+    return replace(verdict, differences=differences)
 
 
-def _is_same(field: Verdict, tuner: str, other: str) -> bool:
-    """Whether the two reach the same result on every problem."""
-    pairs = _shared_pairs(field, tuner, other)
-    limit = _SAME_RESULT * field.scale.tie
-    return bool(pairs) and all(abs(mine.level - theirs.level) <= limit for mine, theirs in pairs)
+class _Ranking:
+    """The tuners in order: by the problems that they miss, then by how far behind they are."""
+
+    def __init__(self, undecided: Verdict) -> None:
+        self._undecided = undecided
+        problems = len(undecided.contests)
+        self._misses = {
+            tuner: problems - sum(not pair.fault for pair in undecided.picks(tuner))
+            for tuner in undecided.tuners
+        }
+        self._behind = {tuner: self._mean_gap(tuner) for tuner in undecided.tuners}
+        self.tuners = sorted(undecided.tuners, key=lambda t: (self._misses[t], self._behind[t]))
+        fewest_misses = min(self._misses.values(), default=0)
+        allowed = min(max(MOST_FAULTS * problems, fewest_misses), problems - 1)
+        self.usable = [tuner for tuner in self.tuners if self._misses[tuner] <= allowed]
+
+    def ruled_out(self) -> dict[str, str]:
+        """The tuners that are not usable, each with its commonest fault."""
+        ruled_out = {}
+        for tuner in self.tuners:
+            faults = [pair.fault for pair in self._undecided.picks(tuner) if pair.fault]
+            if faults and tuner not in self.usable:
+                ruled_out[tuner] = mode(faults)
+        return ruled_out
+
+    def searches(self) -> list[str]:
+        """The best comes first. Of those that reach the same result, that is the cheapest."""
+        searches = [tuner for tuner in self.tuners if tuner in self._undecided.searches]
+        if not searches:
+            return []
+        best = searches[0]
+        alike = [t for t in self._within(searches, inf) if self._undecided.are_same(t, best)]
+        cheapest = min(alike, key=self._undecided.cost, default=best)
+        return [cheapest, *(tuner for tuner in searches if tuner != cheapest)]
+
+    def cheapest_tie(self, ranked: list[str]) -> str:
+        """The cheapest of these that ties with the best of all, or else the best of these."""
+        limit = self._behind_of_best() + self._undecided.scale.tie
+        tied = [tuner for tuner in self._within(ranked, limit) if tuner in self.usable]
+        return min(tied or ranked[:1], key=lambda t: (self._undecided.cost(t), t != "default"))
+
+    def _behind_of_best(self) -> float:
+        return min(self._behind[tuner] for tuner in self.usable)
+
+    def _within(self, ranked: list[str], limit: float) -> list[str]:
+        """Those that miss as few problems as the first, and are behind by at most the limit."""
+        misses = self._misses[ranked[0]]
+        return [t for t in ranked if self._misses[t] == misses and self._behind[t] <= limit]
+
+    def _mean_gap(self, tuner: str) -> float:
+        """How far the tuner is behind each problem's best pair, where it gave a model."""
+        contests = [contest for contest in self._undecided.contests if tuner in contest.picks]
+        gaps = [contest.picks[tuner].level - contest.best.level for contest in contests]
+        return fmean([gap for gap in gaps if isfinite(gap)] or [inf])
 
 
-def _duel(field: Verdict, plain: str, searches: list[str], fit: list[str]) -> tuple[str, bool]:
-    """Which of `plain` and the best search to use, and whether the runs can tell."""
-    search, tie, small = searches[0], field.scale.tie, field.scale.small
-    cheaper, dearer = sorted((plain, search), key=field.cost)
-    gain = _difference(field, cheaper, dearer)
-    if gain is None or plain not in fit:
-        # A search that gives no model has not been beaten, since it has not been measured.
-        return (plain, False) if plain in fit else (search, gain is None or gain.low > 0)
-    if gain.low > 0 and gain.size > tie:
-        winner, is_sure = dearer, True
+def _duel(undecided: Verdict, plain: str, searches: list[str], usable: list[str]) -> Verdict:
+    """The verdict between `plain`, which is no search, and the first of the searches."""
+    winner, is_sure = _winner(undecided, plain, searches, usable)
+    if winner == plain:
+        answer: Answer = "search-does-not-pay" if is_sure else "cannot-tell"
+        return replace(undecided, answer=answer, tuner=plain, other=searches[0])
+    answer = "search-pays" if is_sure else "cannot-tell"
+    return replace(undecided, answer=answer, tuner=winner, other=plain)
+
+
+def _winner(
+    undecided: Verdict, plain: str, searches: list[str], usable: list[str]
+) -> tuple[str, bool]:
+    """Which of the two to use, and whether the runs can tell."""
+    search = searches[0]
+    scale = undecided.scale
+    cheaper, dearer = sorted((plain, search), key=undecided.cost)
+    gain = undecided.difference(cheaper, dearer)
+    if plain not in usable:
+        return search, gain is None or gain.low > 0
+    if gain is None:  # A search that gives no model has not been measured, so it is not beaten.
+        return plain, False
+    if gain.low > 0 and gain.size > scale.tie:
+        winner = dearer
+        is_sure = True
     else:
+        winner = dearer if gain.size > scale.small else cheaper
         rivals = searches if dearer == search else [dearer]
-        gains = filter(None, (_difference(field, cheaper, rival) for rival in rivals))
-        winner = dearer if gain.size > small else cheaper
-        is_sure = all(each.high <= small for each in gains)
-    return (winner, is_sure) if winner in fit else (plain, False)
-
-
-def _shortfall(contests: Sequence[Contest], tuner: str) -> float:
-    gaps = [c.picks[tuner].level - c.best.level for c in contests if tuner in c.picks]
-    return fmean(list(filter(isfinite, gaps)) or [inf])
-
-
-def _difference(field: Verdict, tuner: str, other: str) -> Difference | None:
-    """How far `tuner` is behind `other` where both gave a model."""
-    shared = _shared_pairs(field, tuner, other)
-    return _compare(shared, len(field.searches)) if shared else None
-
-
-def _shared_pairs(field: Verdict, tuner: str, other: str) -> list[tuple[Pair, Pair]]:
-    """The two tuners' best pairs, on each problem where both gave a model."""
-    return [
-        (contest.picks[tuner], contest.picks[other])
-        for contest in field.contests
-        if all(name in contest.picks and contest.picks[name].level < inf for name in (tuner, other))
-    ]
-
-
-def _without_margin(pair: Pair) -> Pair:
-    return replace(pair, scale=pair.scale._replace(shift=0.0))
-
-
-def _compare(shared: list[tuple[Pair, Pair]], searches: int) -> Difference:
-    """The best of several searches is partly luck, so Student's interval is widened. They all meet
-    the same rival, which makes them count as the square root of their number (Tukey, Ciminera and
-    Heyse)."""
-    gaps = np.array([mine.level - theirs.level for mine, theirs in shared])
-    units = gaps
-    if len(shared) < LEAST_PROBLEMS:
-        units = np.mean([_levels(mine) - _levels(theirs) for mine, theirs in shared], axis=0)
-    tries = sqrt(searches or 1)
-    error = max(pair.error_of_rows for pairs in shared for pair in pairs)
-    ends = mean_interval(units, tries, error) if units.size > 1 else (-inf, inf)
-    return Difference(float(gaps.mean()), *ends, len(shared))
-
-
-def _levels(pair: Pair) -> Array:
-    """Each seed's part in the level of the mean, to first order (the delta method)."""
-    shift = pair.scale.shift
-    return pair.level + (pair.values - pair.value) / (1 if shift is None else pair.value + shift)
+        gains = [undecided.difference(cheaper, rival) for rival in rivals]
+        is_sure = all(each.high <= scale.small for each in gains if each)
+    if winner not in usable:
+        return plain, False
+    return winner, is_sure

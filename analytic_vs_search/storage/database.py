@@ -12,6 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy import create_engine
 
 from analytic_vs_search.errors import InputError, OutputError, describe, hide_passwords
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.storage.database_lock import exclusively
 from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
@@ -36,7 +37,7 @@ class Database:
         self._storage.engine.dispose()
         self._engine.dispose()
 
-    def publish(self, plan: Plan, records: Records, advance: Callable[[], None]) -> None:
+    def publish(self, plan: Plan[Kind], records: Records, advance: Callable[[], None]) -> None:
         with self._errors(OutputError, "Check the database."):
             for study in publications(plan, records):
                 if not study.failed:

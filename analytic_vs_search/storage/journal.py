@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.storage.folder import JOURNAL, MARK, OutputFolder
 from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, publications
@@ -60,7 +61,7 @@ class _Unchanged(Exception):
     pass
 
 
-def publish_journal(folder: OutputFolder, plan: Plan, records: Records) -> None:
+def publish_journal(folder: OutputFolder, plan: Plan[Kind], records: Records) -> None:
     path = folder.path / JOURNAL
     while True:
         size = _size(path)

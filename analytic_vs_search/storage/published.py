@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan, PlannedRun
 from analytic_vs_search.storage.entries import choices, finite, stamp_of
 from analytic_vs_search.storage.record import Record, Records
@@ -41,16 +42,17 @@ class RunView(ABC):
 
     axes: tuple[str, ...] = ("tuner",)
     """The parameters of a problem's overview."""
-    shown: str
-    """The names of the fields that become attributes, with spaces between them."""
+    has_trials: bool
+    maximises = False
+    """Whether a higher value is better."""
 
     def __init__(self, run: PlannedRun, record: Record) -> None:
-        self.run, self.record, self.fields = run, record, record.fields
-        self.has_trials = bool(len(record.trials) or self.fields.get("log"))
-        self.maximises = self.fields.get("direction") == "maximize"
+        self.run = run
+        self.record = record
 
-    def attributes(self) -> dict[str, Any]:
-        return finite({name: self.fields.get(name) for name in self.shown.split()})
+    @abstractmethod
+    def attributes(self) -> dict[str, object]:
+        """What the dashboard lists about the run."""
 
     def score_name(self) -> str:
         """What a trial's value is."""
@@ -91,12 +93,12 @@ class RunView(ABC):
         }
 
 
-def publications(plan: Plan, records: Records) -> Iterator[Publication]:
+def publications(plan: Plan[Kind], records: Records) -> Iterator[Publication]:
     """A study per run, then one per problem. The dashboard lists the newest first."""
     by_problem: dict[str, dict[str, PlannedRun]] = defaultdict(dict)
 
-    def view_of(run: PlannedRun) -> Any:
-        return plan.problems[run.problem].publisher(run, records[run.key])
+    def view_of(run: PlannedRun) -> RunView:
+        return plan.problems[run.problem].view(run, records[run.key])
 
     for run in plan.runs:
         if (view := view_of(run)).record.status != "not-applicable":
@@ -117,11 +119,11 @@ def publications(plan: Plan, records: Records) -> Iterator[Publication]:
 
 def _summary(view: RunView, levels: dict[str, list[str]]) -> dict[str, Any]:
     """A whole run as one trial."""
-    run, values, finished = view.run, view.result(), view.fields["finished"]
+    run, values, finished = view.run, view.result(), view.record.finished
     entry = view.entry(
         TrialState.COMPLETE if values else TrialState.FAIL,
         None,
-        stamp_of(finished - finite(view.fields).get("total_seconds", 0)),
+        stamp_of(finished - view.record.seconds),
         stamp_of(finished),
         {name: choices(*each) for name, each in levels.items()},
         {name: each.index(getattr(run, name)) for name, each in levels.items()},

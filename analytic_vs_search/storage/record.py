@@ -1,24 +1,33 @@
-"""What is kept of one finished run."""
+"""What is kept of one finished run, in the form that the store holds."""
 
+import dataclasses
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.statuses import FAILED, NOT_APPLICABLE, REFUSED
 from analytic_vs_search.tuners.log import TRIAL
 
-REFUSED = "refused"
-"""The status of a run that found bad input, which ends the study. It is never stored."""
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
 CURVE_COLUMNS = ("epoch", "passes", "loss", "gap")
+Typed = TypeVar("Typed", bound="DataclassInstance")
 
 
 @dataclass(frozen=True)
 class Record:
+    """Each kind of problem has a typed record of its own, which it reads from this and writes to
+    this. The properties here are what all of them have."""
+
     fields: dict[str, Any]
-    """The run's columns of results.csv, and a few more that `execute` adds for the report."""
-    trials: Any = field(default_factory=lambda: np.empty(0, TRIAL))
+    """Stored as JSON. Folders of earlier releases must open, so keys may only be added."""
+    trials: NDArray[np.void] = field(default_factory=lambda: np.empty(0, TRIAL))
     curve: Array = field(default_factory=lambda: np.empty((0, len(CURVE_COLUMNS))))
 
     @property
@@ -26,16 +35,28 @@ class Record:
         return str(self.fields["status"])
 
     @property
-    def penalties(self) -> list[float]:
-        """Each trial's `l2`, or NaN where the tuners did not choose it."""
-        return list(self.fields.get("penalties") or [np.nan] * len(self.trials))
+    def message(self) -> str | None:
+        """Why the run failed, if it did."""
+        message: str | None = self.fields.get("message")
+        return message
 
     @property
-    def has_optimum(self) -> bool:
-        return not np.isnan(self.fields.get("final_gap", np.nan))
+    def seconds(self) -> float:
+        """The time of tuning and training, or 0 if that is not known."""
+        return float(np.nan_to_num(self.fields.get("total_seconds", 0.0)))
+
+    @property
+    def trial_count(self) -> int:
+        return int(self.fields.get("trials", 0))
+
+    @property
+    def finished(self) -> float:
+        """When the run ended, in seconds since 1970."""
+        return float(self.fields["finished"])
 
 
-NOT_APPLICABLE = Record({"status": "not-applicable"})
+NOT_RUN = Record({"status": NOT_APPLICABLE})
+"""The record of a tuner that does not apply."""
 
 
 class Records(Protocol):
@@ -45,4 +66,20 @@ class Records(Protocol):
 
 
 def failure(message: str) -> Record:
-    return Record({"status": "failed", "message": message, "finished": time.time()})
+    return Record({"status": FAILED, "message": message, "finished": time.time()})
+
+
+def refusal(message: str) -> Record:
+    """The record of a run that found bad input."""
+    return Record({"status": REFUSED, "message": message})
+
+
+def from_fields(typed: type[Typed], fields: Mapping[str, object]) -> Typed:
+    """A dataclass, filled from those of the stored fields that it has."""
+    names = (each.name for each in dataclasses.fields(typed))
+    return typed(**{name: fields[name] for name in names if name in fields})
+
+
+def to_fields(typed: "DataclassInstance") -> dict[str, object]:
+    """A dataclass's fields for storing, without those that are None."""
+    return {name: value for name, value in vars(typed).items() if value is not None}

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import optuna
 
-from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS, HYPERPARAMETERS
+from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 from analytic_vs_search.training.protocol import Budget, Choice, NotApplicable, Trainer
 from analytic_vs_search.tuners.log import TrialLog
 
@@ -71,6 +71,6 @@ class Tuner:
         """Train as often as needed, and record every run in `log`."""
         raise NotApplicable
 
-    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
-        """How to train a stored run's best trial again."""
-        return Choice({name: stored[name] for name in (*HYPERPARAMETERS, "l2") if name in stored})
+    def choice(self, trainer: Trainer, constants: Mapping[str, float], scale: float) -> Choice:
+        """How to train a run's best trial again, given the constants and the scale that it had."""
+        return Choice(constants)

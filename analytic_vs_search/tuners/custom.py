@@ -105,9 +105,9 @@ class StepRule(_Custom):
     per_step = True
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        log.train(self.choice(task.trainer, {}))
+        log.train(self.choice(task.trainer, {}, 1.0))
 
-    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
+    def choice(self, trainer: Trainer, constants: Mapping[str, float], scale: float) -> Choice:
         def choose(step: Any) -> dict[str, float]:
             return _hyperparameters(self.function(step), trainer.optimizer)
 

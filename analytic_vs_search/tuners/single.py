@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
 from analytic_vs_search.training.protocol import Choice, Trainer
@@ -41,10 +40,10 @@ class RuleTuner(Tuner):
         return trainer.optimizer in self.optimizers and trainer.supports(self.rule)
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        log.train(self.choice(task.trainer, {}))
+        log.train(self.choice(task.trainer, {}, 1.0))
 
-    def choice(self, trainer: Trainer, stored: Mapping[str, Any]) -> Choice:
-        return Choice(trainer.constants(self.rule), self.rule, stored.get("scale") or 1.0)
+    def choice(self, trainer: Trainer, constants: Mapping[str, float], scale: float) -> Choice:
+        return Choice(trainer.constants(self.rule), self.rule, scale)
 
 
 class Scales(RuleTuner):
@@ -54,7 +53,7 @@ class Scales(RuleTuner):
         return not trainer.traits.has_optimum and super().applies(trainer)
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        walk(lambda scale: log.train(self.choice(task.trainer, {"scale": scale})))
+        walk(lambda scale: log.train(self.choice(task.trainer, {}, scale)))
 
 
 @dataclass(eq=False)

@@ -16,8 +16,9 @@ from sklearn.datasets import make_friedman1
 from sklearn.metrics import log_loss, mean_squared_error
 
 from analytic_vs_search import Constants, InputError, formulas
-from analytic_vs_search.boosting.fits import TreeFits
-from analytic_vs_search.boosting.formula import by_formula
+from analytic_vs_search.kinds.trees.formula import by_formula
+from analytic_vs_search.kinds.trees.library import TreeLibrary
+from analytic_vs_search.kinds.trees.lightgbm import LightGBM
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.folds import fold_rows
 from analytic_vs_search.tables.splits import Split
@@ -34,7 +35,7 @@ QUICK = {"model": "lightgbm", "max_epochs": 60, "trials": 4}
 
 def rows_of(results, seed=0):
     source = next(iter(results._report.plan.problems.values())).source
-    return source.instance(seed)[0].rows
+    return source.rows(seed)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -92,8 +93,8 @@ def test_categories_and_gaps_are_taken_as_they_are():
 def test_every_fit_is_charged(folds, monkeypatch):
     calls = []
     for name, fits in (("validate", folds or 1), ("refit", 1)):
-        real = getattr(TreeFits, name)
-        monkeypatch.setattr(TreeFits, name, lambda *a, f=real, n=fits: calls.append(n) or f(*a))
+        real = getattr(LightGBM, name)
+        monkeypatch.setattr(LightGBM, name, lambda *a, f=real, n=fits: calls.append(n) or f(*a))
     tuners = ["default", "calibrated", "analytic-plus", "analytic-search", "tpe-pruned", "grid"]
     tuners.append(Constants(lambda probe: {"num_leaves": 3}, "small"))
     table = run(data=(X, Y), tuners=tuners, folds=folds, **QUICK).table
@@ -116,7 +117,7 @@ def test_searches_keep_to_the_space_and_pruners_prune():
 
 def test_a_stopped_search_resumes_and_workers_give_the_same(monkeypatch):
     options = QUICK | {"data": (X, Y), "tuners": "analytic-search,tpe", "trials": 12}
-    whole, calls, real = run(**options, jobs=2).table, [], TreeFits.validate
+    whole, calls, real = run(**options, jobs=2).table, [], TreeLibrary.validate
 
     def validate(*arguments):
         if len(calls) == 11:
@@ -124,7 +125,7 @@ def test_a_stopped_search_resumes_and_workers_give_the_same(monkeypatch):
             raise KeyboardInterrupt
         return calls.append("fit") or real(*arguments)
 
-    monkeypatch.setattr(TreeFits, "validate", validate)
+    monkeypatch.setattr(TreeLibrary, "validate", validate)
     with pytest.raises(KeyboardInterrupt):
         run(**options, out="out")
     pd.testing.assert_frame_equal(
@@ -157,11 +158,20 @@ def test_folds_keep_test_rows_groups_and_the_future_out(seed, count, order, labe
 
 
 @given(st.floats(0, 2), st.floats(0, 2), st.integers(3, 10**8))
-def test_more_noise_never_gives_larger_or_freer_trees(first, second, rows):
+def test_more_noise_never_gives_freer_trees(first, second, rows):
     clean, noisy = (by_formula(noise, rows) for noise in sorted((first, second)))
-    assert 2 <= noisy["num_leaves"] <= clean["num_leaves"]
     assert 0 < noisy["colsample_bytree"] <= clean["colsample_bytree"] <= 1
     assert noisy["reg_lambda"] >= clean["reg_lambda"] > 0
+
+
+@pytest.mark.parametrize(
+    ("noise", "rows", "leaves", "penalty", "columns"),
+    [(0.5, 1000, 8, 3.0, 0.7), (0.2, 125_000, 40, 0.75, 0.76), (0.75, 8, 3, 9.0, 0.65)],
+)
+def test_the_formula_gives_the_manuals_values(noise, rows, leaves, penalty, columns):
+    parameters = by_formula(noise, rows)
+    names = ("num_leaves", "reg_lambda", "colsample_bytree")
+    assert [parameters[name] for name in names] == [leaves, penalty, columns]
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -189,7 +199,7 @@ def test_a_linear_study_says_when_trees_predict_clearly_better(curved, is_noted,
     assert ("--data t.csv --target y --model lightgbm" in " ".join(summary.split())) == is_noted
     trees = run(**options | {"model": "lightgbm", "out": None}).table["test_loss"].mean()
     assert (f"test loss of {trees:.4g} on the first 2" in " ".join(summary.split())) == is_noted
-    monkeypatch.delattr(TreeFits, "validate")
+    monkeypatch.delattr(TreeLibrary, "validate")
     assert run(**options).summary() == summary
 
 

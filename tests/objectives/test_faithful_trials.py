@@ -35,7 +35,7 @@ def test_a_librarys_own_defaults_reach_the_function_as_they_are():
 
 
 def test_all_missing_defaults_are_named_at_once_without_waiting_for_the_training(monkeypatch):
-    monkeypatch.setattr("analytic_vs_search.tuners.objectives.guided._PATIENCE", 0.05)
+    monkeypatch.setattr("analytic_vs_search.kinds.trials.guided._PATIENCE", 0.05)
 
     def endless(trial):
         for name in ("alpha", "beta", "gamma"):

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from analytic_vs_search import Constants, InputError, Objective, Search, StepRule, Study
-from analytic_vs_search.tuners.objectives.guided import middle
-from analytic_vs_search.tuners.objectives.resumable import allows
+from analytic_vs_search.kinds.trials.guided import middle
+from analytic_vs_search.kinds.trials.resumable import allows
 from tests.helpers import open_journal, run, without_seconds
 
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical")

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from analytic_vs_search.kinds import KINDS
-from analytic_vs_search.planning.options import parse_options
+from analytic_vs_search.kinds.registry import KINDS
 from analytic_vs_search.planning.plan import make_plan
+from analytic_vs_search.planning.sources import options_for
 from tests.helpers import run
 
 TABLE = {"data": "table.csv", "target": "y", "problems": None}
@@ -19,7 +19,9 @@ def table():
 
 
 def notes(**options):
-    return " ".join(make_plan(parse_options({"problems": "diabetes"} | options), KINDS).warnings)
+    return " ".join(
+        make_plan(options_for({"problems": "diabetes"} | options, KINDS), KINDS).warnings
+    )
 
 
 @pytest.mark.parametrize(

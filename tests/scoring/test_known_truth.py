@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from analytic_vs_search.kinds.gradient.report.headline import headline
+from analytic_vs_search.kinds.gradient.report.part import GradientReport
+from analytic_vs_search.metrics import LOG_LOSS
 from analytic_vs_search.planning.options import Options
-from analytic_vs_search.report.findings import Findings
-from analytic_vs_search.report.headline import headline
+from analytic_vs_search.scoring.columns import MODEL_COLUMNS as COLUMNS
 from analytic_vs_search.scoring.statistics import mean_interval
-from analytic_vs_search.scoring.table import TRAINING_COLUMNS as COLUMNS
 from analytic_vs_search.tuners.registry import TUNERS
 
 FAMILIES = {"default": "default", "analytic": "formula", "analytic-plus": "formula"}
@@ -43,7 +44,7 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
     problem = SimpleNamespace(
         is_exact=False,
         has_fixed_test_rows=False,
-        loss_name="log loss",
+        metric=LOG_LOSS,
         other_models="",
         describe=lambda tuner: tuner.description,
     )
@@ -51,7 +52,7 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
     plan = SimpleNamespace(
         problems=dict.fromkeys(names, problem), options=Options(seeds=seeds), tuners=tuners
     )
-    findings = Findings(plan, None)
+    findings = GradientReport(plan, None)
     findings.table = pd.DataFrame(rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
     return findings
 

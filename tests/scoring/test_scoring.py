@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analytic_vs_search.scoring.break_even import cost_to_match, retrainings_to_repay
-from analytic_vs_search.scoring.cases import Cases, Standing, outcome
-from analytic_vs_search.scoring.leaderboard import leaderboard, mean_ranks
-from analytic_vs_search.scoring.table import COLUMNS, across_seeds, at_edge, epochs_to_target
-from analytic_vs_search.storage.record import Record
+from analytic_vs_search.kinds.gradient.record import GradientRun
+from analytic_vs_search.kinds.gradient.scoring.break_even import cost_to_match, retrainings_to_repay
+from analytic_vs_search.kinds.gradient.scoring.cases import Cases, Standing, outcome
+from analytic_vs_search.kinds.gradient.scoring.leaderboard import leaderboard, mean_ranks
+from analytic_vs_search.kinds.gradient.scoring.table import across_seeds, at_edge, epochs_to_target
+from analytic_vs_search.scoring.columns import COLUMNS
 from analytic_vs_search.training.protocol import BUDGET, CONVERGED, RUNNING
 from analytic_vs_search.tuners.log import TRIAL
 
@@ -78,16 +79,17 @@ def test_a_miss_does_not_look_like_convergence_in_the_last_epoch():
 
 
 def record(epochs, total_passes, retraining_epochs=None, status="converged", trials=()):
-    fields = {
-        "status": status,
-        "epochs": epochs,
-        "final_gap": 0.1,
-        "objective": 1.0,
-        "measure": "epochs",
-    }
-    fields |= {"total_passes": total_passes, "retraining_epochs": retraining_epochs or epochs}
     rows = [(code, n, n, 0.5, 1.0, 0.1, 0, 0, 0, 0) for code, n in trials]
-    return Record(fields, np.array(rows, TRIAL))
+    return GradientRun(
+        status,
+        epochs,
+        final_gap=0.1,
+        objective=1.0,
+        measure="epochs",
+        total_passes=total_passes,
+        retraining_epochs=retraining_epochs or epochs,
+        trial_table=np.array(rows, TRIAL),
+    )
 
 
 def test_break_even_on_worked_cases():
@@ -104,9 +106,9 @@ def test_break_even_on_worked_cases():
 def test_one_target_for_all_tuners_without_an_optimum():
     def curve(*losses):
         points = np.array([(epoch, epoch, loss, np.nan) for epoch, loss in enumerate(losses)])
-        return Record({"status": "budget", "final_gap": np.nan}, curve=points)
+        return GradientRun("budget", curve=points)
 
-    case = {"a": curve(101, 50, 1.9, 1), "b": curve(101, 2, 2, 2), "c": curve(101, 9, 3, 2.1)}
+    case = [curve(101, 50, 1.9, 1), curve(101, 2, 2, 2), curve(101, 9, 3, 2.1)]
     assert epochs_to_target(case) == [2, 1, None]
 
 
@@ -116,4 +118,9 @@ def test_one_target_for_all_tuners_without_an_optimum():
 )
 def test_winners_on_the_edge_are_flagged(rate, alpha, flag):
     space = {"learning_rate": [1e-4, 10], "alpha": [0, 0.99]}
-    assert at_edge({"space": space, "learning_rate": rate, "alpha": alpha}) == flag
+    assert (
+        at_edge(
+            GradientRun("budget", space=space, constants={"learning_rate": rate, "alpha": alpha})
+        )
+        == flag
+    )

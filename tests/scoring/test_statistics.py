@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from analytic_vs_search import Search
-from analytic_vs_search.scoring.cases import Cases
-from analytic_vs_search.scoring.leaderboard import leaderboard
+from analytic_vs_search.kinds.gradient.scoring.cases import Cases
+from analytic_vs_search.kinds.gradient.scoring.leaderboard import leaderboard
 from analytic_vs_search.scoring.statistics import holm, ratio_interval, wilcoxon
 from tests.helpers import run
 

@@ -5,9 +5,10 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analytic_vs_search.scoring.advice import advise
-from analytic_vs_search.scoring.contests import contests_of
-from analytic_vs_search.scoring.table import TRAINING_COLUMNS as COLUMNS
+from analytic_vs_search.kinds.gradient.scoring.advice import advise
+from analytic_vs_search.kinds.gradient.scoring.contests import contests_of
+from analytic_vs_search.metrics import LOG_LOSS
+from analytic_vs_search.scoring.columns import MODEL_COLUMNS as COLUMNS
 
 FAMILIES = {
     "default": "default",
@@ -78,7 +79,9 @@ tables = st.builds(
 
 
 def advice_on(table):
-    return advise(contests_of(table, 1e-8), (), (1e-4, 10.0), 1e-8)
+    return advise(
+        contests_of(table, 1e-8, dict.fromkeys(table["problem"], LOG_LOSS)), (), (1e-4, 10.0), 1e-8
+    )
 
 
 def mean_losses(table):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import gmean
 
-from analytic_vs_search.scoring.cases import GAP_TIE
+from analytic_vs_search.kinds.gradient.scoring.cases import GAP_TIE
 from analytic_vs_search.training import horizon
 from analytic_vs_search.training.horizon import FITTED, Estimate, Measurement, Shape, observe
 from analytic_vs_search.tuners.single import walk

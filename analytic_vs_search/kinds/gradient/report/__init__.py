@@ -1,0 +1,1 @@
+"""The advice on gradient training, in words, tables and figures."""

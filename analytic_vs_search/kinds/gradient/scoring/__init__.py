@@ -1,0 +1,1 @@
+"""From the records of gradient training to tables, rankings and advice."""

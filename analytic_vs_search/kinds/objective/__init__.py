@@ -1,0 +1,1 @@
+"""A user's own Optuna objective, whose chosen parameters are judged on fresh seeds."""

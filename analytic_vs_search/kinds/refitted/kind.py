@@ -1,0 +1,123 @@
+"""What the kinds share whose chosen parameters are refitted on a table's training rows."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.kinds.refitted.backend import Backend, FittedModel
+from analytic_vs_search.kinds.refitted.dashboard import RefittedView
+from analytic_vs_search.kinds.refitted.report import RefittedReport
+from analytic_vs_search.kinds.refitted.run import RefittedRun, refit, run_refitted
+from analytic_vs_search.kinds.table import OnTable
+from analytic_vs_search.kinds.trials.kind import Tried
+from analytic_vs_search.kinds.trials.strategies import strategy_for
+from analytic_vs_search.planning.plan import PlannedRun
+from analytic_vs_search.report.best import Recommendation
+from analytic_vs_search.running.execute import Runner
+from analytic_vs_search.running.threads import one_thread
+from analytic_vs_search.scoring.columns import COUNT, MODEL_COLUMNS, NUMBER, TEXT
+from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.storage.record import Record, to_fields
+from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.splits import Split
+from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.tuners.registry import TUNERS
+
+
+class Refitted(OnTable, Tried[RefittedRun]):
+    """Its source's instance for a seed is a `Backend`."""
+
+    report = RefittedReport
+    options_used = OnTable.options_used | {"folds"}
+    columns = MODEL_COLUMNS | {
+        "parameters": TEXT,
+        "fits": COUNT,
+        "test_score": NUMBER,
+        "constant_score": NUMBER,
+        "test_r2": NUMBER,
+    }
+    usual_tuners: tuple[str, ...]
+    """They all apply, as do the searches and a user's `Constants`."""
+    deciding_column: str
+
+    @abstractmethod
+    def assumptions(self) -> dict[str, object]:
+        """For best.json: what the advised parameters are for."""
+
+    @property
+    def is_split_by_time(self) -> bool:
+        return self.dataset.times is not None
+
+    def split(self, validation_size: float) -> Split:
+        if not self.options.test_size:
+            raise InputError("With this --model the test rows decide. Set --test-size above 0.")
+        return Split(self.options.test_size, validation_size, self.options.standardize)
+
+    def with_truth_values(self, dataset: Dataset) -> Dataset:
+        """A file's labels True and False are predicted as pandas would read them."""
+        words = [str(label).lower() for label in dataset.classes]
+        if self.is_file and sorted(words) == ["false", "true"]:
+            return replace(dataset, classes=tuple(word == "true" for word in words))
+        return dataset
+
+    def tuners(self, named: list[Tuner]) -> list[Tuner]:
+        if "tuners" in self.options.model_fields_set:
+            return named
+        return [TUNERS[name] for name in self.usual_tuners]
+
+    def why_not(self, tuner: Tuner) -> str | None:
+        strategy = strategy_for(tuner)
+        applies = tuner.name in self.usual_tuners or (strategy and not strategy.uses_formula)
+        return None if applies else "it does not apply to this --model"
+
+    @property
+    def runner(self) -> Runner:
+        return run_refitted
+
+    def read_run(self, record: Record) -> RefittedRun:
+        return RefittedRun.read(record)
+
+    def view(self, run: PlannedRun, record: Record) -> RefittedView:
+        return RefittedView(run, record, self.read_run(record))
+
+    def cells(
+        self, runs: Mapping[str, Sequence[RefittedRun]]
+    ) -> dict[str, list[dict[str, object]]]:
+        return {tuner: [_cells_of(run) for run in runs[tuner]] for tuner in runs}
+
+    def recommendation(self, advised: Pair) -> Recommendation:
+        runs = advised.runs
+        return Recommendation(
+            self.name,
+            advised.optimizer,
+            advised.tuner,
+            json.loads(runs["parameters"][0]),
+            evidence={
+                "seed": 0,
+                self.deciding_column: runs[self.deciding_column][0],
+                "fits": int(runs["fits"][0]),
+            },
+            assumes=self.assumptions(),
+        )
+
+    def refit_choice(
+        self, backend: Backend[FittedModel], tuner: Tuner, seed: int, record: Record
+    ) -> FittedModel:
+        """The model of a finished run. It is fitted again instead of being stored."""
+        run = self.read_run(record)
+        if not run.is_complete:
+            raise InputError(f"That run has no model: its status is {run.status}.")
+        parameters = backend.parameters_of(tuner, run.log, run.best_trial)
+        with one_thread():
+            return refit(backend, parameters, seed)
+
+
+def _cells_of(run: RefittedRun) -> dict[str, object]:
+    return {
+        "objective": run.objective,
+        "fits": run.fits,
+        "validation_rows": run.validation_rows,
+        **to_fields(run.metrics),
+    }

@@ -1,0 +1,132 @@
+"""One run: the tuner chooses on validation rows, its choice is fitted again on all the training
+rows, and the test rows judge that model."""
+
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
+from math import nan
+from typing import Generic, Self
+
+from analytic_vs_search.kinds.refitted.backend import (
+    FITS_ATTRIBUTE,
+    Backend,
+    FittedModel,
+    HeldOutMetrics,
+)
+from analytic_vs_search.kinds.trials.calling import seeded
+from analytic_vs_search.kinds.trials.record import SEARCH, LoggedTrial, TrialsRun
+from analytic_vs_search.kinds.trials.resumable import ResumableTrials
+from analytic_vs_search.kinds.trials.run import edges_of, run_trials
+from analytic_vs_search.kinds.trials.strategies import strategy_for
+from analytic_vs_search.parameters import literal, storable
+from analytic_vs_search.problems.objective import ObjectiveSource
+from analytic_vs_search.running.execute import RunTask
+from analytic_vs_search.statuses import COMPLETE
+from analytic_vs_search.storage.record import Record, from_fields, to_fields
+from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.tuners.search import quiet_optuna
+
+
+@dataclass(frozen=True)
+class RefittedRun(TrialsRun):
+    spelt: dict[str, str] = field(default_factory=dict)
+    """Each of the parameters as Python spells it."""
+    objective: float = nan
+    """The chosen trial's value on the validation rows."""
+    best_trial: int = 0
+    fits: int | None = None
+    validation_rows: int | None = None
+    metrics: HeldOutMetrics = field(default_factory=HeldOutMetrics)
+
+    @classmethod
+    def read(cls, record: Record) -> Self:
+        return replace(super().read(record), metrics=from_fields(HeldOutMetrics, record.fields))
+
+    def stored(self) -> Record:
+        fields = super().stored().fields
+        del fields["metrics"]
+        return Record(fields | to_fields(self.metrics))
+
+
+def run_refitted(backend: Backend[FittedModel], task: RunTask) -> Record:
+    return run_trials(RefittedSubject(backend), task)
+
+
+class RefittedSubject(Generic[FittedModel]):
+    title = "The model"
+    measure = "test"
+    shows_trials = False
+
+    def __init__(self, backend: Backend[FittedModel]) -> None:
+        self._backend = backend
+        self.objective = ObjectiveSource(
+            "", backend.validate, backend.direction, backend.defaults, None, None
+        )
+
+    def quiet(self) -> AbstractContextManager[None]:
+        return _quiet()
+
+    def choose(self, tuner: Tuner, trials: ResumableTrials, budget: int) -> LoggedTrial | None:
+        chosen = self._backend.tune(tuner, trials)
+        strategy = strategy_for(tuner)
+        if strategy and not trials.log:
+            choice = strategy.choose(trials, budget)
+            if choice and not trials.log:  # It chose without a trial, so validate its choice.
+                trials.run(choice.given, choice.scale, SEARCH, 0)
+            chosen = trials.best()
+        return chosen if chosen and chosen.is_complete else None
+
+    def judge(self, tuner: Tuner, trials: ResumableTrials, choice: LoggedTrial) -> RefittedRun:
+        backend = self._backend
+        log = trials.log
+        number = next(place for place, trial in enumerate(log) if trial is choice)
+        parameters = backend.parameters_of(tuner, log, number)
+        began = time.perf_counter()
+        model = refit(backend, parameters, trials.seed)
+        refitting_seconds = time.perf_counter() - began
+        tuning_seconds = sum(trial.seconds for trial in log)
+        folds = backend.rows.folds
+        return RefittedRun(
+            COMPLETE,
+            parameters={name: _as_json(value) for name, value in parameters.items()},
+            edges=edges_of(tuner, choice),
+            trials=len(log),
+            tuning_seconds=tuning_seconds,
+            total_seconds=tuning_seconds + refitting_seconds,
+            spelt={name: repr(literal(value))[:1000] for name, value in parameters.items()},
+            objective=choice.value,
+            best_trial=number,
+            fits=1 + sum(_fits_of(trial, len(folds)) for trial in log),
+            validation_rows=sum(fold.validated.size for fold in folds),
+            metrics=backend.test_metrics(model),
+        )
+
+
+def refit(
+    backend: Backend[FittedModel], parameters: Mapping[str, object], seed: int
+) -> FittedModel:
+    with _quiet(), seeded(seed):
+        return backend.refit(parameters)
+
+
+def _fits_of(trial: LoggedTrial, folds: int) -> int:
+    fits = trial.attributes.get(FITS_ATTRIBUTE)
+    return fits if isinstance(fits, int) else folds
+
+
+def _as_json(value: object) -> object:
+    """Lists and dicts stay what they are, as far as JSON can hold them."""
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    return storable(value)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Poor settings are expected, and each would warn that it has not converged."""
+    with quiet_optuna(), warnings.catch_warnings(action="ignore"):
+        yield

@@ -1,0 +1,147 @@
+"""The verdict on a refitted model, in words."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import isnan
+
+from analytic_vs_search.kinds.refitted.run import RefittedRun
+from analytic_vs_search.kinds.trials.wording import TrialsWording, share_kept
+from analytic_vs_search.parameters import Code
+from analytic_vs_search.report.quality import (
+    SAME_TEST_ROWS,
+    Shortcoming,
+    against_a_constant,
+    below_the_mean,
+    better_data,
+    model_quality,
+    quality_columns,
+    shortcoming_of,
+)
+from analytic_vs_search.report.section import NOBODY
+from analytic_vs_search.report.text import listing, percent, rough
+from analytic_vs_search.scoring.contests import FAULTS, USELESS
+from analytic_vs_search.scoring.verdict import Verdict
+
+
+class RefittedWording(TrialsWording):
+    """For a model that is judged by its test loss."""
+
+    def __init__(
+        self,
+        verdict: Verdict,
+        descriptions: Mapping[str, str],
+        runs: Mapping[str, Sequence[RefittedRun]],
+        how_to_use: str,
+        is_split_by_time: bool,
+    ) -> None:
+        super().__init__(verdict, descriptions)
+        self._runs = runs
+        self._how_to_use = how_to_use
+        self._is_split_by_time = is_split_by_time
+
+    def why_nobody(self) -> str:
+        if USELESS not in self.verdict.ruled_out.values():
+            return f"Too many runs failed, so {NOBODY}."
+        figures = against_a_constant(self.verdict.contests[0].best)
+        return f"No tuner predicts better than a constant, so {NOBODY}. {figures} {better_data()}"
+
+    def evidence(self) -> dict[str, Iterable[str]]:
+        return {"Gain": self._gain()}
+
+    def next_steps(self) -> dict[str, Iterable[str]]:
+        return {"Model": self.quality(), "Next": self._edges(), "Use": self._use()}
+
+    def quality(self) -> Iterator[str]:
+        """How well the advised model predicts."""
+        return model_quality("The model", self.advised)
+
+    def notes(self) -> Iterator[str]:
+        for tuner, fault in self.verdict.ruled_out.items():
+            yield (
+                f"A tuner that {FAULTS[fault]} is ruled out. "
+                f"That holds for {self.introduce(tuner)}."
+            )
+        if self.verdict.differences and self._is_split_by_time:
+            yield SAME_TEST_ROWS
+
+    def more_columns(self) -> dict[str, list[str]]:
+        return {"validation": self.apparent_column(), **quality_columns(self.ranked)}
+
+    def legend(self) -> str:
+        sentences = [
+            f"Each figure is a mean over {self.seeds} random seeds." if self.seeds > 1 else "",
+            f"The {self.full_noun} is on test rows that no tuner saw, and "
+            f"{self.scale.metric.better} is better.",
+            "The column validation is the same measure on the rows that guided the choice.",
+            self.legend_of_differences(),
+        ]
+        return " ".join(filter(None, sentences))
+
+    def chosen(self) -> dict[str, object]:
+        first_run = self._runs[self.advised.tuner][0]
+        return {name: Code(text) for name, text in first_run.spelt.items()}
+
+    def shortcoming(self) -> Shortcoming | None:
+        return shortcoming_of(self.advised, self._is_split_by_time)
+
+    def _gain(self) -> Iterator[str]:
+        """How much of a search's gain on its validation rows holds on the test rows."""
+        search = self.picks.get("as-written", self.best_search)
+        default = self.picks.get("default")
+        if not search or not default or search.fault or isnan(self.apparent_loss(default)):
+            return
+        name = self.mention(search)
+        baseline = self.mention(default)
+        apparent_gain = self.apparent_loss(default) - self.apparent_loss(search)
+        if apparent_gain <= 0:
+            yield f"Even on the validation rows, {name} gained nothing over {baseline}."
+            return
+        kept = share_kept(default.value - search.value, apparent_gain)
+        yield f"On the validation rows, {name} gained {rough(apparent_gain)} over {baseline}."
+        yield f"On the test rows, {kept} of that gain was left."
+
+    def _edges(self) -> Iterator[str]:
+        search = self.best_search
+        if search is not self.advised:
+            return
+        names = (name for names in self.advised.runs["at_edge"] for name in names.split())
+        # A name such as "C (grid 2)" has a part in brackets.
+        seeds_at_edge = Counter(name for name in names if not name.startswith("("))
+        if usual := [name for name, seeds in seeds_at_edge.items() if 2 * seeds > self.seeds]:
+            yield f"The best {listing(usual)} lies at an end of its range. Try a wider one."
+
+    def _use(self) -> Iterator[str]:
+        if not self.chosen():
+            yield "Keep your estimator as it is."
+            return
+        yield f"Pass the parameters below to {self._how_to_use}."
+        if self.seeds > 1:
+            yield f"They are the tuner's choice in the first of the {self.seeds} repeats."
+
+
+class ScoredWording(RefittedWording):
+    """For a model that is judged by a score of the user's."""
+
+    cheap_tuner = "default"
+
+    def value(self, loss: float) -> str:
+        return self.precise_value(loss)
+
+    def quality(self) -> Iterator[str]:
+        constant = self.advised.mean("constant_score")
+        if not isnan(constant):
+            score = self.value(self.scale.metric.sign * constant)
+            yield f"For comparison, a constant prediction has a mean {self.measure} of {score}."
+        recall = self.advised.mean("rarest_recall")
+        if not isnan(recall):
+            yield f"Of the rarest label the model finds {percent(recall)}."
+
+    def shortcoming(self) -> Shortcoming | None:
+        advised = self.advised
+        if found := super().shortcoming():
+            return found
+        if advised.mean("test_r2") < 0:
+            return below_the_mean(advised.mean("test_r2"), self._is_split_by_time, better_data())
+        if advised.value >= self.scale.metric.sign * advised.mean("constant_score"):
+            return Shortcoming("scores no better than a constant prediction", better_data())
+        return None

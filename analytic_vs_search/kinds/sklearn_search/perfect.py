@@ -1,0 +1,42 @@
+"""The best value that a user's scorer can give, found by scoring the right answers."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+
+
+class _RightNumbers(RegressorMixin, BaseEstimator):
+    def __init__(self, target: NDArray[np.generic]) -> None:
+        self.target = target
+
+    def predict(self, rows: object) -> NDArray[np.generic]:
+        return self.target
+
+
+class _RightLabels(ClassifierMixin, BaseEstimator):
+    def __init__(self, target: NDArray[np.generic]) -> None:
+        self.target = target
+
+    @property
+    def classes_(self) -> NDArray[np.generic]:
+        return np.unique(self.target)
+
+    def predict(self, rows: object) -> NDArray[np.generic]:
+        return self.target
+
+    def predict_proba(self, rows: object) -> NDArray[np.float64]:
+        return np.asarray(self.target[:, None] == self.classes_, float)
+
+
+def perfect_score(
+    scorer: Callable[..., float], features: object, target: NDArray[np.generic], has_labels: bool
+) -> float | None:
+    """It is None for a scorer that needs more of a model than its predictions."""
+    oracle = _RightLabels(target) if has_labels else _RightNumbers(target)
+    try:
+        score = float(scorer(oracle, features, target))
+    except Exception:  # A user's scorer can fail in any way.
+        return None
+    return round(score, 9) + 0.0 if np.isfinite(score) else None

@@ -1,0 +1,1 @@
+"""Boosted trees on a table: the formula, the space, and a file for each library."""

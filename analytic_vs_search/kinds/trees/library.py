@@ -1,0 +1,161 @@
+"""What a library of boosted trees must do, and what is the same for all of them. Every tuner gets
+the same early stopping and the same refit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from itertools import islice
+from math import inf
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.kinds.refitted.backend import HeldOutMetrics
+from analytic_vs_search.kinds.trees.formula import DEFAULTS, Parameters
+from analytic_vs_search.problems import layers
+from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss
+from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.folds import Folded
+
+_BLOCK_ROWS = 50_000
+_FIRST_REPORT = 25
+"""A pruner is asked after this many trees, and each time that their number has doubled."""
+
+
+class Stopping(NamedTuple):
+    patience: int = 50
+    most_trees: int = 3000
+
+
+class Validated(NamedTuple):
+    loss: float
+    """The lowest mean validation loss over the folds."""
+    trees: int
+    """The number of trees that gave it."""
+
+
+class TreeModel(Protocol):
+    """Fitted trees. Users pickle them."""
+
+    @property
+    def classes(self) -> tuple[object, ...]: ...
+
+    @property
+    def shape(self) -> str:
+        """Its size, for the model's `repr`."""
+
+    def outputs(self, numbers: Array, categories: Array) -> Array:
+        """Predictions or logits for the blocks of a `Dataset`, with a column for each output."""
+
+
+class TreeLibrary(ABC):
+    """One library's trees on one split of a table. Tuners name parameters as `formula.py` does,
+    and the library translates them."""
+
+    name: ClassVar[str]
+    """For `--model`. It is also the module that the results depend on."""
+    title: ClassVar[str]
+    defaults: ClassVar[Parameters] = DEFAULTS
+    """The library's own, under the tuners' names."""
+
+    def __init__(self, dataset: Dataset, rows: Folded, stopping: Stopping, seed: int) -> None:
+        self.dataset = dataset
+        self.rows = rows
+        self.stopping = stopping
+        self.seed = seed
+
+    @classmethod
+    @abstractmethod
+    def version(cls) -> str:
+        """Import the library and give its version. Raise `InputError` if it cannot be loaded."""
+
+    @classmethod
+    @abstractmethod
+    def estimator_name(cls, is_classifier: bool) -> str:
+        """The class that takes the advised parameters."""
+
+    @abstractmethod
+    def validation_losses(self, parameters: Parameters, fold: int) -> Iterator[float]:
+        """Add trees without end, and after each give the loss on the fold's validation rows."""
+
+    @abstractmethod
+    def estimator_parameters(self, parameters: Parameters, trees: int) -> Parameters:
+        """What the library's estimator takes to fit so many trees with these parameters."""
+
+    @abstractmethod
+    def refit(self, parameters: Mapping[str, object]) -> TreeModel:
+        """Fit on all the training rows, with what `estimator_parameters` gave."""
+
+    @classmethod
+    def identity(cls) -> str:
+        """What stands for the library in the keys of stored runs."""
+        return f"{cls.name} {cls.version()}"
+
+    def training_features(self) -> Array:
+        """The training rows as one matrix: the numbers, and then the categories' codes."""
+        dataset = self.dataset
+        train = self.rows.train
+        features = np.empty((train.size, dataset.numbers.shape[1] + dataset.categories.shape[1]))
+        for first in range(0, train.size, _BLOCK_ROWS):  # In blocks, to spare a second copy.
+            block = train[first : first + _BLOCK_ROWS]
+            cells = np.hstack([dataset.numbers[block], dataset.categories[block]])
+            features[first : first + block.size] = cells
+        return features
+
+    @cached_property
+    def constant_loss(self) -> float:
+        """The validation loss of a constant."""
+        target = self.dataset.target[self.rows.train]
+        labels = len(self.dataset.classes)
+        losses = [
+            constant_loss(target[fold.fitted], target[fold.validated], labels)
+            for fold in self.rows.folds
+        ]
+        return float(np.mean(losses))
+
+    def validate(
+        self, parameters: Parameters, report: Callable[[float, int], None] | None = None
+    ) -> Validated:
+        """Add trees to all the folds in step, until their mean loss stops falling. `report` is told
+        of the lowest loss and the trees so far, and may raise to stop."""
+        folds = len(self.rows.folds)
+        curves = [self.validation_losses(parameters, fold) for fold in range(folds)]
+        rounds = islice(zip(*curves, strict=True), self.stopping.most_trees)
+        best = Validated(inf, 1)
+        next_report = _FIRST_REPORT
+        for trees, losses in enumerate(rounds, start=1):
+            loss = sum(fold_loss / folds for fold_loss in losses)
+            if loss < best.loss:
+                best = Validated(float(loss), trees)
+            elif trees - best.trees >= self.stopping.patience:
+                break
+            if report and trees == next_report:
+                report(best.loss, trees)
+                next_report *= 2
+        return best
+
+    def test_metrics(self, model: TreeModel) -> HeldOutMetrics:
+        from scipy.special import log_softmax
+
+        dataset = self.dataset
+        test = self.rows.test
+        outputs = model.outputs(dataset.numbers[test], dataset.categories[test])
+        target = dataset.target[test]
+        constant = constant_loss(dataset.target[self.rows.train], target, len(dataset.classes))
+        if not dataset.classes:
+            squared_error = float(np.mean((outputs[:, 0] - target) ** 2))
+            return HeldOutMetrics(squared_error, constant, test_variance=float(target.var()))
+        log_chances = log_softmax(layers.all_logits(outputs), axis=1)
+        labels = target.astype(np.int64)
+        margins = outputs[:, 0] if dataset.outputs == 1 else None
+        hits = Hits(labels, log_chances.argmax(axis=1) == labels, margins)
+        shares = accuracies(hits, hits)
+        return HeldOutMetrics(
+            test_loss=float(-log_chances[np.arange(labels.size), labels].mean()),
+            constant_loss=constant,
+            test_accuracy=shares["test_accuracy"],
+            test_auc=shares.get("test_auc"),
+            majority_share=shares["majority_share"],
+            rarest_recall=shares["rarest_recall"],
+        )

@@ -1,0 +1,35 @@
+"""A table with boosted trees, as workers get it."""
+
+from dataclasses import dataclass
+
+from analytic_vs_search.kinds.trees.backend import TreeBackend
+from analytic_vs_search.kinds.trees.library import Stopping, TreeLibrary
+from analytic_vs_search.kinds.trees.space import Ranges
+from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.folds import Folded, fold_rows
+from analytic_vs_search.tables.splits import Split
+
+
+@dataclass(frozen=True)
+class TreeSource:
+    name: str
+    library: type[TreeLibrary]
+    dataset: Dataset
+    split: Split
+    folds: int | None
+    stopping: Stopping
+    ranges: Ranges
+
+    def content(self) -> object:
+        """The ranges enter the keys of the searches alone."""
+        shares = (self.split.test_size, self.split.validation_size)
+        stopping = tuple(self.stopping)
+        return self.dataset.digest, shares, self.folds, stopping, self.library.identity()
+
+    def rows(self, seed: int) -> Folded:
+        return fold_rows(self.dataset, self.split, self.folds, seed)
+
+    def instance(self, seed: int) -> TreeBackend:
+        self.library.version()  # This imports it before any clock starts.
+        library = self.library(self.dataset, self.rows(seed), self.stopping, seed)
+        return TreeBackend(library, self.ranges)

@@ -1,0 +1,97 @@
+"""What a verdict on trials adds to the shared sentences, and what each kind must add to that."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from math import inf, isnan
+
+from analytic_vs_search.report.quality import Shortcoming
+from analytic_vs_search.report.text import NONE, percent, precise
+from analytic_vs_search.report.wording import Wording
+from analytic_vs_search.scoring.contests import Pair
+
+_SHORT_NAMES = {"default": "the defaults", "history": "the finished search"}
+
+
+class TrialsWording(Wording):
+    """Its verdict is on a single problem."""
+
+    @abstractmethod
+    def evidence(self) -> dict[str, Iterable[str]]:
+        """By label, the sentences that follow the effect and its certainty."""
+
+    @abstractmethod
+    def next_steps(self) -> dict[str, Iterable[str]]:
+        """By label, the sentences that follow the cost."""
+
+    @abstractmethod
+    def notes(self) -> Iterable[str]: ...
+
+    @abstractmethod
+    def more_columns(self) -> dict[str, list[str]]:
+        """The table's columns between the results and the costs."""
+
+    @abstractmethod
+    def legend(self) -> str: ...
+
+    @abstractmethod
+    def chosen(self) -> Mapping[str, object]:
+        """The advised parameters, as Python spells them."""
+
+    @abstractmethod
+    def shortcoming(self) -> Shortcoming | None:
+        """What makes the advised model of little use, if anything does."""
+
+    def why_nobody(self) -> str:
+        """The headline if no tuner is advised."""
+        return "Too many trials failed, so no tuner is recommended."
+
+    @property
+    def picks(self) -> dict[str, Pair]:
+        return self.verdict.contests[0].picks
+
+    @property
+    def advised(self) -> Pair:
+        return self.picks[str(self.verdict.tuner)]
+
+    @property
+    def ranked(self) -> list[Pair]:
+        """Each tuner's pair, the best first."""
+        return [self.picks[tuner] for tuner in self.differences.order()]
+
+    @property
+    def best_search(self) -> Pair | None:
+        return next((pair for pair in self.ranked if pair.is_search and not pair.fault), None)
+
+    def advice(self) -> str:
+        tuner = self.advised.tuner
+        if tuner == "default" or round(self.advised.cost) == 1:
+            return self.introduce(tuner)
+        return f"{self.descriptions[tuner]} ({tuner}, {self.cost_of(tuner)})"
+
+    def name(self, tuner: str | None) -> str:
+        return _SHORT_NAMES.get(str(tuner), str(tuner))
+
+    def mention(self, pair: Pair) -> str:
+        """A tuner's short name if the first sentences have introduced it, and else what it is."""
+        is_introduced = pair.tuner in (self.verdict.tuner, self.verdict.other)
+        return self.name(pair.tuner) if is_introduced else self.introduce(pair.tuner)
+
+    def precise_value(self, loss: float) -> str:
+        """In the user's metric, with enough digits to show the difference that decides."""
+        difference = abs(self._deciding.size) if self._deciding else 0.0
+        step = min(difference or inf, abs(loss) / 100)
+        return precise(self.scale.metric.sign * loss + 0.0, step)  # Adding 0 turns −0 into 0.
+
+    def apparent_loss(self, pair: Pair) -> float:
+        """The loss that a tuner's choice showed in the trials that chose it."""
+        return self.scale.metric.sign * pair.mean("objective")
+
+    def apparent_column(self) -> list[str]:
+        losses = map(self.apparent_loss, self.ranked)
+        return [NONE if isnan(loss) else self.value(loss) for loss in losses]
+
+
+def share_kept(real_gain: float, apparent_gain: float) -> str:
+    if real_gain <= 0:
+        return "none"
+    return "all" if real_gain >= apparent_gain else percent(real_gain / apparent_gain)

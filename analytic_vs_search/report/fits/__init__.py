@@ -1,1 +1,0 @@
-"""The report of models that are fitted to a table as a whole, and judged on test rows."""

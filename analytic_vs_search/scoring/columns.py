@@ -1,0 +1,57 @@
+"""The columns of results.csv that the kinds of problem share, with their types."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+TEXT, COUNT, NUMBER = "str", "Int64", "float64"
+COLUMNS = {
+    "problem": TEXT,
+    "optimizer": TEXT,
+    "tuner": TEXT,
+    "seed": "int64",
+    "status": TEXT,
+    "epochs": COUNT,
+    "final_loss": NUMBER,
+    "test_loss": NUMBER,
+    "final_gap": NUMBER,
+    "fresh_epochs": COUNT,
+    "trials": COUNT,
+    "tuning_passes": COUNT,
+    "total_passes": COUNT,
+    "tuning_seconds": NUMBER,
+    "total_seconds": NUMBER,
+    "learning_rate": NUMBER,
+    "alpha": NUMBER,
+    "beta": NUMBER,
+    "objective": NUMBER,
+    "epochs_to_target": COUNT,
+    "measure": TEXT,
+    "family": TEXT,
+    "kind": TEXT,
+    "at_edge": TEXT,
+    "message": TEXT,
+    "run_passes": COUNT,
+    "equal_status": TEXT,
+    "equal_gap": NUMBER,
+    "equal_loss": NUMBER,
+    "initial_loss": NUMBER,
+    "constant_loss": NUMBER,
+    "training_accuracy": NUMBER,
+    "test_accuracy": NUMBER,
+    "scale": NUMBER,
+    "majority_share": NUMBER,
+    "rarest_recall": NUMBER,
+    "l2": NUMBER,
+}
+"""Every study has these, in this order. Programs rely on it, so new ones go at a kind's end."""
+MODEL_COLUMNS = COLUMNS | {"test_auc": NUMBER, "validation_rows": COUNT, "test_variance": NUMBER}
+"""A study that trains models has these."""
+
+
+def typed_table(rows: Iterable[Mapping[str, object]], types: Mapping[str, str]) -> pd.DataFrame:
+    """A table with the columns of `types`, and gaps where a row has no value."""
+    cells = [tuple(row.get(name) for name in types) for row in rows]
+    table = pd.DataFrame(cells, columns=list(types))
+    # Before version 3, pandas would turn a gap in a column of text into the word None.
+    return table.astype(types).mask(table.isna())

@@ -1,1 +1,0 @@
-"""The results and the verdict of a study of a user's own objectives."""

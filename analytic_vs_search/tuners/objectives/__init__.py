@@ -1,1 +1,0 @@
-"""What each tuner does with a user's Optuna objective."""
