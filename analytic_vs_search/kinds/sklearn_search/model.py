@@ -3,8 +3,11 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder
@@ -15,19 +18,20 @@ class Relabelled(ClassifierMixin, BaseEstimator):
     """A classifier that is fitted to the labels' places, and answers with the labels. XGBoost
     refuses any others, and a scorer must see the user's own."""
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
-    def fit(self, features: Any, labels: Any) -> Self:
+    def fit(self, features: object, labels: ArrayLike) -> Self:
         self.classes_, places = np.unique(labels, return_inverse=True)
         self.estimator.fit(features, places)
         return self
 
-    def predict(self, features: Any) -> Any:
-        return self.classes_[self.estimator.predict(features).astype(int)]
+    def predict(self, features: object) -> NDArray[Any]:
+        places = np.asarray(self.estimator.predict(features), int)
+        return self.classes_[places]
 
-    def predict_proba(self, features: Any) -> Any:
-        return self.estimator.predict_proba(features)
+    def predict_proba(self, features: object) -> Array:
+        return np.asarray(self.estimator.predict_proba(features))
 
 
 class SearchedModel:
@@ -35,15 +39,17 @@ class SearchedModel:
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         recipe: Recipe,
         encoder: Encoder | None,
         columns: NamedColumns | None,
     ) -> None:
         """A pipeline has `columns`, and any other estimator an `encoder`."""
-        self._labelled, self._recipe = estimator, recipe
         self.estimator_ = estimator.estimator if isinstance(estimator, Relabelled) else estimator
-        self._encoder, self._columns = encoder, columns
+        self._labelled = estimator
+        self._recipe = recipe
+        self._encoder = encoder
+        self._columns = columns
 
     def __repr__(self) -> str:
         return f"SearchedModel({self.estimator_!r})"
@@ -54,19 +60,23 @@ class SearchedModel:
         return self._labelled
 
     @property
-    def classes_(self) -> Any:
-        return self._labelled.classes_
+    def classes_(self) -> NDArray[Any]:
+        classes: NDArray[Any] = self._labelled.classes_
+        return classes
 
-    def predict(self, rows: Any) -> Any:
+    def predict(self, rows: object) -> NDArray[Any]:
         """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
-        return self._labelled.predict(self._features(rows))
+        predictions: NDArray[Any] = self._labelled.predict(self._features(rows))
+        return predictions
 
-    def predict_proba(self, rows: Any) -> Any:
-        return self.estimator_.predict_proba(self._features(rows))
+    def predict_proba(self, rows: object) -> Array:
+        chances: Array = self.estimator_.predict_proba(self._features(rows))
+        return chances
 
-    def _features(self, rows: Any) -> Any:
+    def _features(self, rows: object) -> Array | pd.DataFrame:
         table = read_new_rows(self._recipe, rows)
         if self._encoder is not None:
-            return self._encoder.encode(*self._recipe.blocks(table))
+            numbers, categories = self._recipe.blocks(table)
+            return self._encoder.encode(numbers, categories)
         assert self._columns is not None
         return self._columns.frame(table)
