@@ -6,6 +6,8 @@ import tempfile
 from pathlib import Path
 
 import optuna
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
 
 import analytic_vs_search
 from analytic_vs_search import formulas, pytorch, study
@@ -57,11 +59,16 @@ def _outputs():
     search = optuna.create_study()
     search.optimize(valley, n_trials=20)
     yield f"Audit: {_attributes(analytic_vs_search.audit(search))}"
-    problems = {"table": "diabetes", "objective": analytic_vs_search.Objective("valley", valley)}
-    for kind, problem in problems.items():
+    studies = {
+        "table": {"problems": "diabetes"},
+        "objective": {"problems": [analytic_vs_search.Objective("valley", valley)]},
+        "trees": {"problems": "diabetes", "model": "lightgbm", "max_epochs": 10},
+        "own search": {"problems": "diabetes", "model": GridSearchCV(Ridge(), {"alpha": [1, 2]})},
+    }
+    for kind, subject in studies.items():
         with tempfile.TemporaryDirectory() as out:
             options = {"tuners": "default,random", "seeds": 1, "trials": 3, "jobs": 1, "out": out}
-            results = analytic_vs_search.Study(problems=[problem], figures=False, **options).run()
+            results = analytic_vs_search.Study(figures=False, **subject, **options).run()
             best = json.loads(Path(out, "best.json").read_text())
         yield f"{kind} Results: {_attributes(results)}"
         for name in ("table", "trials", "scores"):

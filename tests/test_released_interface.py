@@ -50,14 +50,17 @@ def test_every_public_name_and_signature_is_listed():
     assert issubclass(InputError, ValueError)
 
 
-def test_what_version_0_3_0_had_is_still_there():
+@pytest.mark.parametrize("release", ["9fe973a", "b50715b"])
+def test_what_a_release_had_is_still_there(release):
     def parts(lines):
         return {name: rest.split(", ") for name, _, rest in (x.partition(": ") for x in lines)}
 
     now = parts(interface())
-    for name, old in parts((FIXTURES / "9fe973a/interface.txt").read_text().splitlines()).items():
+    for name, old in parts((FIXTURES / release / "interface.txt").read_text().splitlines()).items():
         by_place = old[: old.index("*")] if "*" in old else old
         assert set(old) <= {*now[name], ""}, name
+        if name.endswith((" table", " trials", " scores")):
+            assert now[name][: len(old)] == old, name
         if name.endswith("()"):
             assert now[name][: len(by_place)] == by_place or by_place == [""], name
             assert all("=" in new or "*" in new for new in set(now[name]) - set(old)), name
