@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -5,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from xgboost import XGBClassifier, XGBRegressor
 
 from analytic_vs_search import Study
 from analytic_vs_search.kinds.registry import KINDS
+from analytic_vs_search.kinds.trees.libraries import LIBRARIES
 from analytic_vs_search.training import rules
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.single import RuleTuner
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, regression, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -80,7 +83,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_example_rule_needs_one_file_and_one_registration(monkeypatch):
-    Path("bold.py").write_text(blocks("docs/development.md", "python")[1])
+    Path("bold.py").write_text(blocks("docs/development.md", "python")[2])
     monkeypatch.setattr(rules, "__path__", [*rules.__path__, str(Path.cwd())])
     monkeypatch.setitem(TUNERS, "bold", RuleTuner("bold", "the bold driver", "rival", "bold"))
     table = run(problems="f1", optimizers="gd", tuners="bold", max_epochs=2).table
@@ -90,7 +93,7 @@ def test_the_example_rule_needs_one_file_and_one_registration(monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_the_example_kind_needs_one_file_and_one_registration(jobs, monkeypatch):
-    Path("box.py").write_text(blocks("docs/development.md", "python")[0])
+    Path("box.py").write_text(blocks("docs/development.md", "python")[1])
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.delitem(sys.modules, "box", raising=False)
     from box import Box, BoxKind
@@ -103,3 +106,32 @@ def test_the_example_kind_needs_one_file_and_one_registration(jobs, monkeypatch)
     assert statuses == {"default": "complete", "analytic": "not-applicable", "tpe": "complete"}
     assert results.model() == pytest.approx([0, 2], abs=0.25)
     assert run(**options).reused == 9
+
+
+@pytest.mark.parametrize("labels", [0, 2, 3])
+def test_the_example_library_of_trees_needs_one_file_and_one_registration(labels, monkeypatch):
+    Path("xgboost_trees.py").write_text(blocks("docs/development.md", "python")[0])
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "xgboost_trees", raising=False)
+    from xgboost_trees import XGBoost
+
+    monkeypatch.setattr("analytic_vs_search.kinds.trees.kind.LIBRARIES", [*LIBRARIES, XGBoost])
+    features, target = regression(rows=300)
+    if labels:
+        target = np.argsort(np.argsort(target)) * labels // 300
+    options = {"data": (features, target), "categorical": ["y"] if labels else None}
+    options |= {"model": "xgboost", "trials": 3, "max_epochs": 30, "out": "out"}
+    results = run(**options)
+    assert set(results.table["status"]) == {"complete"}
+    assert "XGBoost's defaults with early stopping" in results.summary()
+    assert run(**options).reused == 5
+    assert run(**options | {"model": "lightgbm"}).reused == 0
+
+    rows = results._report.plan.problems["data"].source.rows(0)
+    row = results.table.set_index("tuner").loc["analytic-plus"]
+    estimator = (XGBClassifier if labels else XGBRegressor)(**json.loads(row["parameters"]))
+    estimator.set_params(random_state=0, n_jobs=1).fit(features[rows.train], target[rows.train])
+    method = "predict_proba" if labels else "predict"
+    expected = getattr(estimator, method)(features[rows.test])
+    predicted = getattr(results.model(tuner="analytic-plus"), method)(features[rows.test])
+    np.testing.assert_allclose(predicted, expected, atol=1e-5)

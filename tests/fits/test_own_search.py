@@ -212,3 +212,21 @@ def test_a_splitter_that_ignores_groups_or_time_gets_a_note(option, cv, is_noted
     search = GridSearchCV(Ridge(), {"alpha": [1]}, cv=cv)
     results = run(data=table, target="y", model=search, tuners="default", **{option: "shop"})
     assert ("--folds" in results.summary()) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("estimator", "scoring", "perfect"),
+    [
+        (Ridge(), None, 1),
+        (Ridge(), "neg_mean_absolute_error", 0),
+        (Ridge(), lambda model, rows, y: 100 - abs(model.predict(rows) - y).max(), 100),
+        (Ridge(), lambda model, rows, y: -abs(model.coef_).sum(), None),
+        (LogisticRegression(), "roc_auc", 1),
+        (LogisticRegression(), "neg_log_loss", 0),
+    ],
+)
+def test_a_metric_knows_its_perfect_value(estimator, scoring, perfect):
+    search = GridSearchCV(estimator, {"tol": [1e-4]}, scoring=scoring, cv=2)
+    target = Y if isinstance(estimator, Ridge) else Y > 0
+    results = run(data=(X, target), model=search, tuners="default")
+    assert results._report.plan.problems["data"].metric.perfect == perfect
