@@ -3,10 +3,17 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 REPORTS := demo paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm trees
 
-.PHONY: demo test test-lowest docs reports
+.PHONY: demo check test test-lowest docs reports
 
 demo: .venv/.installed
 	$(BIN)/python -m analytic_vs_search.study
+
+# Only the files with quick tests are opened, since others import PyTorch.
+check: .venv/.installed-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 -m quick $(shell grep -rl --include='test_*.py' mark.quick tests)
 
 test: .venv/.installed-dev docs
 	$(BIN)/ruff check .
@@ -24,7 +31,7 @@ test-lowest:
 
 docs: .venv/.installed-dev
 	rm -rf build/pages && mkdir -p build/pages
-	tar -cf - README.md LICENSE CITATION.cff docs examples studies tests/scoring/checker.py \
+	tar -cf - README.md CONTRIBUTING.md LICENSE CITATION.cff docs examples studies tests/scoring/checker.py \
 		$(foreach study,$(REPORTS),reports/$(study)/*.md reports/$(study)/figures) | tar -xf - -C build/pages
 	$(BIN)/mkdocs build
 
@@ -38,7 +45,11 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/.installed-check: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[check]'
+	touch $@ .venv/.installed
+
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@ .venv/.installed
+	touch $@ .venv/.installed .venv/.installed-check

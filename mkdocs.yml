@@ -40,4 +40,5 @@ nav:
   - docs/reference.md
   - docs/glossary.md
   - docs/upgrading.md
+  - CONTRIBUTING.md
   - docs/development.md

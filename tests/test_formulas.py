@@ -19,6 +19,8 @@ from analytic_vs_search.problems.functions import Function
 from analytic_vs_search.training.protocol import Choice
 from tests.helpers import trainer_of
 
+pytestmark = pytest.mark.quick
+
 FUNCTIONS = ("f1", "f2", "f3")
 CELLS = [(f, o) for f in FUNCTIONS for o in ("gd", "momentum", "adagrad", "rmsprop")]
 FIELDS = w, b, v_w, v_b, u_w, u_b, x, y, epsilon = sp.symbols(list(asdict(State())))

@@ -10,6 +10,8 @@ import pytest
 from analytic_vs_search.kinds.registry import KINDS
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.quick
+
 PACKAGE = ROOT / "analytic_vs_search"
 BASICS = ["errors", "arrays", "statuses", "metrics", "parameters", "jit", "vectors"]
 MODELS = ["tables", "problems", "training", "fitting", "tuners"]

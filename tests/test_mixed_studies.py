@@ -9,6 +9,8 @@ import pytest
 from analytic_vs_search import InputError, Objective
 from tests.helpers import open_journal, run
 
+pytestmark = pytest.mark.quick
+
 
 def valley(trial):
     return (trial.suggest_float("x", -5, 5) - 2) ** 2

@@ -24,6 +24,8 @@ from analytic_vs_search.tables.folds import fold_rows
 from analytic_vs_search.tables.splits import Split
 from tests.helpers import open_journal, run, without_seconds
 
+pytestmark = pytest.mark.quick
+
 X, Y = make_friedman1(400, 6, noise=1, random_state=0)
 TARGETS = {
     "number": Y,

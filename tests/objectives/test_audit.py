@@ -16,6 +16,8 @@ from optuna.trial import TrialState, create_trial
 from analytic_vs_search import InputError, audit
 from tests.helpers import ROOT, run, snapshot
 
+pytestmark = pytest.mark.quick
+
 SIMULATED = runpy.run_path(ROOT / "benchmarks" / "simulated_searches.py")
 UNIT = FloatDistribution(0, 1)
 

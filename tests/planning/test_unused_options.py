@@ -10,6 +10,8 @@ from analytic_vs_search.planning.plan import make_plan
 from analytic_vs_search.planning.sources import options_for
 from tests.helpers import run
 
+pytestmark = pytest.mark.quick
+
 TABLE = {"data": "table.csv", "target": "y", "problems": None}
 
 

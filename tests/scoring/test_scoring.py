@@ -13,6 +13,8 @@ from analytic_vs_search.scoring.columns import COLUMNS
 from analytic_vs_search.training.protocol import BUDGET, CONVERGED, RUNNING
 from analytic_vs_search.tuners.log import TRIAL
 
+pytestmark = pytest.mark.quick
+
 
 def converged(epochs):
     return Standing("converged", epochs, 0.0, 1.0)

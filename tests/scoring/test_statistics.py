@@ -12,6 +12,8 @@ from analytic_vs_search.kinds.gradient.scoring.leaderboard import leaderboard
 from analytic_vs_search.scoring.statistics import holm, ratio_interval, wilcoxon
 from tests.helpers import run
 
+pytestmark = pytest.mark.quick
+
 
 @given(st.lists(st.integers(-4, 4), min_size=2, max_size=9).filter(any))
 def test_wilcoxon_equals_scipy_with_ties_and_zeros(differences):

@@ -15,6 +15,8 @@ from analytic_vs_search.running import jobs
 from analytic_vs_search.storage.store import Store
 from tests.helpers import FIXTURES, SMALL, open_journal, regression, run, snapshot
 
+pytestmark = pytest.mark.quick
+
 BASE = {
     "data": regression(),
     "optimizers": "gd",

@@ -19,6 +19,8 @@ from analytic_vs_search.tables.readers import (
 )
 from analytic_vs_search.tables.spec import Reading, TableSpec
 
+pytestmark = pytest.mark.quick
+
 EXAMPLES = {
     dates.stored_dates: (pd.to_datetime(["2020-01-01", "2021-01-01"]), ["2020-01-01"]),
     dates.compact_dates: (["20190708", "20200229"], ["20190708", "20190230"]),

@@ -21,6 +21,8 @@ from analytic_vs_search.tables.spec import TableSpec
 from analytic_vs_search.tables.splits import Split
 from tests.helpers import run
 
+pytestmark = pytest.mark.quick
+
 QUICK = ("--tuners", "analytic", "--optimizers", "gd", "--seeds", 1, "--jobs", 1, "--no-figures")
 
 

@@ -11,6 +11,8 @@ from analytic_vs_search.tables.spec import TableSpec
 from analytic_vs_search.tables.splits import Split, split_rows
 from tests.helpers import run
 
+pytestmark = pytest.mark.quick
+
 _rng = np.random.default_rng(0)
 FRAME = pd.DataFrame(
     {

@@ -13,6 +13,8 @@ from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import Budget, Choice
 from tests.helpers import RECORDED, instance_of, regression, trainer_of, tune
 
+pytestmark = pytest.mark.quick
+
 VALUES = {"learning_rate": 0.05, "alpha": 0.7, "beta": 0.8}
 
 
