@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 from analytic_vs_search.report.text import slug
 
@@ -71,10 +71,14 @@ def figure_name(kind: str, problem: str | None = None) -> str:
 
 def looks(names: Iterable[str], reference: str = "") -> dict[str, Look]:
     spare = cycle(_SPARE)
-    return {n: Look(n, *(_BUILT_IN.get(n) or next(spare)), n == reference) for n in names}
+    by_name = {}
+    for name in names:
+        color, marker = _BUILT_IN.get(name) or next(spare)
+        by_name[name] = Look(name, color, marker, reference=name == reference)
+    return by_name
 
 
-def series(look: Look, x: Any, y: Any) -> Series:
+def series(look: Look, x: Iterable[SupportsFloat], y: Iterable[SupportsFloat]) -> Series:
     return Series(look, [float(value) for value in x], [float(value) for value in y])
 
 

@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from analytic_vs_search.planning.options import Options, flag
 
@@ -15,7 +15,7 @@ _Plain = str | int | float | Path
 class Origin(NamedTuple):
     title: str
     file: Path | None
-    given: Mapping[str, Any]
+    given: Mapping[str, object]
     """The options that were not in the file."""
 
     @property
@@ -24,34 +24,52 @@ class Origin(NamedTuple):
         return "<your " not in python_call(self.file, self.given)
 
 
-def reproduction(file: Path | None, given: Mapping[str, Any]) -> str:
+def reproduction(file: Path | None, given: Mapping[str, object]) -> str:
     """A command line, or the Python call if flags cannot express the options."""
-    kept = {key: value for key, value in given.items() if key not in _LEFT_OUT}
-    files = [str(file)] if file else []
-    words = ["python", "-m", "analytic_vs_search.study", *files]
-    for key, value in kept.items():
-        parts = value if isinstance(value, list | tuple) else [value]
-        if isinstance(value, bool):
-            if value != Options.model_fields[key].default:
-                words.append(flag(key, switch=True))
-        elif all(isinstance(part, _Plain) for part in parts):
-            for text in map(str, parts) if key == "data" else [",".join(map(str, parts))]:
-                words += [f"{flag(key)}={text}"] if text.startswith("-") else [flag(key), text]
-        else:
+    words = ["python", "-m", "analytic_vs_search.study"]
+    if file:
+        words.append(str(file))
+    for name, value in given.items():
+        if name in _LEFT_OUT:
+            continue
+        flags = _as_flags(name, value)
+        if flags is None:
             return f"{python_call(file, given)}.run()"
+        words += flags
     return shlex.join(words)
 
 
-def python_call(file: Path | None, given: Mapping[str, Any], out: Path | None = None) -> str:
+def python_call(file: Path | None, given: Mapping[str, object], out: Path | None = None) -> str:
     arguments = [repr(str(file))] if file else []
     for name, value in given.items():
         if name not in _LEFT_OUT:
-            arguments.append(f"{name}={_as_python(value, name == 'data')}")
-    arguments += [f"out={out.as_posix()!r}"] if out else []
+            arguments.append(f"{name}={_as_python(value, is_table=name == 'data')}")
+    if out:
+        arguments.append(f"out={out.as_posix()!r}")
     return f"Study({', '.join(arguments)})"
 
 
-def _as_python(value: Any, is_table: bool = False) -> str:
+def _as_flags(name: str, value: object) -> list[str] | None:
+    """The words that set an option on the command line, or None if no words can."""
+    if isinstance(value, bool):
+        is_default = value == Options.model_fields[name].default
+        return [] if is_default else [flag(name, switch=True)]
+    parts = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(part, _Plain) for part in parts):
+        return None
+    texts = [str(part) for part in parts]
+    if name != "data":  # Each table gets a flag of its own.
+        texts = [",".join(texts)]
+    words = []
+    for text in texts:
+        if text.startswith("-"):  # Standing alone, it would be read as a flag.
+            words.append(f"{flag(name)}={text}")
+        else:
+            words += [flag(name), text]
+    return words
+
+
+def _as_python(value: object, is_table: bool = False) -> str:
     """Objects become placeholders, so a table's cells never reach the report."""
     if is_table and isinstance(value, tuple):
         return "<your (X, y)>"
@@ -60,8 +78,11 @@ def _as_python(value: Any, is_table: bool = False) -> str:
     if isinstance(value, Mapping):
         items = (f"{key!r}: {_as_python(item, key == 'source')}" for key, item in value.items())
         return "{" + ", ".join(items) + "}"
-    if isinstance(value, _Plain | None):
-        return repr(
-            str(value) if isinstance(value, Path) else getattr(value, "item", lambda: value)()
-        )
+    if isinstance(value, Path):
+        return repr(str(value))
+    if value is None:
+        return "None"
+    if isinstance(value, _Plain):
+        # A scalar of NumPy's would be written with the name of its type.
+        return repr(value.item() if hasattr(value, "item") else value)
     return f"<your {type(value).__name__}>"

@@ -14,8 +14,11 @@ _MOST_TUNERS = 8
 def cost_chart(wordings: Sequence[Wording]) -> Chart | None:
     """It has a panel for each verdict that advises a tuner."""
     advising = [wording for wording in wordings if wording.verdict.tuner]
-    wanted = [name for w in advising for name in (w.verdict.tuner, w.verdict.other) if name]
-    wanted += [name for wording in advising for name in wording.differences.order()]
+    wanted: list[str] = []
+    for wording in advising:
+        wanted += [name for name in (wording.verdict.tuner, wording.verdict.other) if name]
+    for wording in advising:
+        wanted += wording.differences.order()
     shown = looks(list(dict.fromkeys(wanted))[:_MOST_TUNERS])
     panels = [_panel(wording, shown, names_problem=len(wordings) > 1) for wording in advising]
     return Chart(COST_FIGURE, _TITLE, panels) if panels else None
@@ -32,15 +35,16 @@ def _panel(wording: Wording, shown: dict[str, Look], names_problem: bool) -> Pan
     points = []
     for tuner, look in shown.items():
         cost = [verdict.cost(tuner)]
-        if found := differences.of(tuner):
-            result, low, high = (offset + end for end in differences.in_units(found))
-            interval = None if isinf(found.low) else (low, high)
+        if difference := differences.of(tuner):
+            result, low, high = (offset + end for end in differences.in_units(difference))
+            interval = None if isinf(difference.low) else (low, high)
             points.append(Series(look._replace(dots=True), cost, [result], interval))
         elif tuner == verdict.tuner:
             points.append(Series(look._replace(dots=True), cost, [advised]))
     results = [point.y[0] for point in points]
     is_wide = 0 < 5 * min(results) < max(results) < inf
-    title = ": ".join(filter(None, [pick.problem if names_problem else "", wording.loss_name]))
+    problem = pick.problem if names_problem else ""
+    title = ": ".join(filter(None, [problem, wording.loss_name]))
     x_label = f"{verdict.scale.cost.units} spent on tuning and training"
     measure = wording.measure if differences.is_single else f"{wording.measure} ratio"
     y_label = f"{measure} ({metric.better} is better)"

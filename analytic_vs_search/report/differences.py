@@ -38,13 +38,13 @@ class Differences:
 
     def cell(self, tuner: str) -> str:
         """A tuner's difference with its interval, for a table."""
-        found = self.of(tuner)
-        if found is None:
+        difference = self.of(tuner)
+        if difference is None:
             is_advised = tuner == self._verdict.tuner and self._verdict.differences
             return "advised" if is_advised else NONE
         show = _signed if self.is_single else ratio_text
-        size, low, high = map(show, self.in_units(found))
-        return size if isinf(found.low) else f"{size} ({low} to {high})"
+        size, low, high = map(show, self.in_units(difference))
+        return size if isinf(difference.low) else f"{size} ({low} to {high})"
 
     def change(self, levels: float) -> str:
         """A difference in words, such as "0.12 lower", or across problems "12% lower"."""
@@ -74,8 +74,8 @@ class Differences:
         verdict = self._verdict
         if self.is_single or verdict.tuner is None:
             return sum(pair.level for pair in verdict.picks(tuner))
-        if found := self.of(tuner):
-            return found.size
+        if difference := self.of(tuner):
+            return difference.size
         return 0 if tuner == verdict.tuner else inf
 
     def _in_units(self, levels: float) -> float:

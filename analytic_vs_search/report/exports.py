@@ -15,16 +15,22 @@ TRIAL_COLUMNS = ("problem", "optimizer", "tuner", "seed", "trial", *(TRIAL.names
 
 
 def write_table(table: pd.DataFrame, file: BinaryIO) -> None:
-    own_words = [name for name in ("problem", "tuner", "message", "at_edge") if name in table]
-    safe = {name: table[name].map(cell, "ignore") for name in own_words}
-    table.assign(**safe).to_csv(file, index=False, lineterminator="\n")
+    users_text = [name for name in ("problem", "tuner", "message", "at_edge") if name in table]
+    escaped = {name: table[name].map(cell, na_action="ignore") for name in users_text}
+    table.assign(**escaped).to_csv(file, index=False, lineterminator="\n")
 
 
 def write_trials(columns: list[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
+    escape = lru_cache(1000)(cell)
+
+    def as_cell(value: object) -> object:
+        if isinstance(value, str):
+            return escape(value)
+        return value if value == value else ""  # Only NaN differs from itself.
+
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-    writer, safe = csv.writer(text, lineterminator="\n"), lru_cache(1000)(cell)
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     for row in rows:
-        # Only NaN differs from itself.
-        writer.writerow(safe(x) if isinstance(x, str) else x if x == x else "" for x in row)
+        writer.writerow(map(as_cell, row))
     text.detach()

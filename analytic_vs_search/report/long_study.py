@@ -1,7 +1,7 @@
 """The note for a study that will take long: an estimate, and a cheaper command."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypedDict
 
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
@@ -10,49 +10,80 @@ from analytic_vs_search.report.text import duration, plain
 from analytic_vs_search.running.forecast import Seconds
 
 LONG_SECONDS = 120.0
-_FEW_TRIALS, _FEW_SEEDS, _FEW_EPOCHS = 20, 3, 200
+_FEW_TRIALS = 20
+_FEW_SEEDS = 3
+_FEW_EPOCHS = 200
 _USUAL_OPTIMIZERS = ("momentum", "adam")
 _USUAL_TUNERS = ("default", "analytic-plus", "tpe")
 
 
+class _Changes(TypedDict, total=False):
+    """New values for the options that make a study cheaper."""
+
+    tuners: list[str]
+    optimizers: list[str]
+    trials: int
+    seeds: int
+    max_epochs: int
+
+
 def long_study_note(plan: Plan[Kind], origin: Origin, seconds: Seconds, workers: int) -> str:
-    """It is empty for a short study."""
+    """How long the study may take, and how to get an answer sooner. It is empty for a short one."""
     waiting = {run.problem for run in seconds}
-    setup = sum(plan.problems[name].instance_seconds() for name in waiting)
+    setup_of_seed = sum(plan.problems[name].instance_seconds() for name in waiting)
 
-    def estimate(changes: dict[str, Any]) -> float:
-        asked, total, seeds = dict(plan.options) | changes, 0.0, set()
-        share = asked["trials"] / plan.options.trials
-        for run, own in seconds.items():
-            left_out = "tuners" in changes and run.tuner not in asked["tuners"]
-            left_out |= "optimizers" in changes and run.optimizer not in asked["optimizers"]
-            if run.seed < asked["seeds"] and not left_out:
-                total += own * (share if plan.tuners[run.tuner].family == "search" else 1)
-                seeds.add(run.seed)
-        total *= asked["max_epochs"] / plan.options.max_epochs
-        return total / workers + setup * len(seeds)
+    def estimate(changes: _Changes) -> float:
+        run_seconds, seeds = _work_after(changes, plan, seconds)
+        return run_seconds / workers + setup_of_seed * seeds
 
-    if (whole := estimate({})) < LONG_SECONDS:
+    whole_seconds = estimate({})
+    if whole_seconds < LONG_SECONDS:
         return ""
-    note, changes = f"This study may take about {duration(whole)}.", dict[str, Any]()
+    changes: _Changes = {}
     for saving in _savings(plan):
         if estimate(changes) >= LONG_SECONDS:
-            changes |= saving
+            changes.update(saving)
+    note = f"This study may take about {duration(whole_seconds)}."
     if changes:
         command = reproduction(origin.file, {**origin.given, **changes})
         note += f" For a first answer in about {duration(estimate(changes))}, stop it and run:"
         note += f"\n    {plain(command)}"
-    return "\n".join([note, *(plain(s) for p in plan.problems.values() for s in p.slow_columns())])
+    lines = [note]
+    for problem in plan.problems.values():
+        lines += map(plain, problem.slow_columns())
+    return "\n".join(lines)
 
 
-def _savings(plan: Plan[Kind]) -> Iterator[dict[str, Any]]:
+def _work_after(changes: _Changes, plan: Plan[Kind], seconds: Seconds) -> tuple[float, int]:
+    """The seconds that the runs would take with these changes, and how many seeds they have."""
+    options = plan.options
+    share_of_trials = changes.get("trials", options.trials) / options.trials
+    total = 0.0
+    seeds = set()
+    for run, run_seconds in seconds.items():
+        if "tuners" in changes and run.tuner not in changes["tuners"]:
+            continue
+        if "optimizers" in changes and run.optimizer not in changes["optimizers"]:
+            continue
+        if run.seed >= changes.get("seeds", options.seeds):
+            continue
+        is_search = plan.tuners[run.tuner].family == "search"
+        total += run_seconds * share_of_trials if is_search else run_seconds
+        seeds.add(run.seed)
+    total *= changes.get("max_epochs", options.max_epochs) / options.max_epochs
+    return total, len(seeds)
+
+
+def _savings(plan: Plan[Kind]) -> Iterator[_Changes]:
     """Changes of options, first those that cost the verdict the least."""
     options = plan.options
-    if {"analytic-plus", "tpe"} <= plan.tuners.keys() and plan.tuners.keys() - {*_USUAL_TUNERS}:
+    has_both_sides = "analytic-plus" in plan.tuners and "tpe" in plan.tuners
+    if has_both_sides and any(name not in _USUAL_TUNERS for name in plan.tuners):
         yield {"tuners": [name for name in _USUAL_TUNERS if name in plan.tuners]}
-    if {*_USUAL_OPTIMIZERS} < {run.optimizer for run in plan.runs}:
+    if set(_USUAL_OPTIMIZERS) < {run.optimizer for run in plan.runs}:
         yield {"optimizers": list(_USUAL_OPTIMIZERS)}
-    if options.trials > _FEW_TRIALS and any(t.family == "search" for t in plan.tuners.values()):
+    has_search = any(tuner.family == "search" for tuner in plan.tuners.values())
+    if has_search and options.trials > _FEW_TRIALS:
         yield {"trials": _FEW_TRIALS}
     if options.seeds > _FEW_SEEDS:
         yield {"seeds": _FEW_SEEDS}

@@ -16,7 +16,8 @@ def as_html(sections: list[Section]) -> str:
             caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
             lines = [_row("th", table.flat_header), *(_row("td", row) for row in table.rows)]
             parts.append(f"<table>{caption}{''.join(lines)}</table>")
-        parts.append(f"<p>{escape(section.legend)}</p>" if section.legend else "")
+        if section.legend:
+            parts.append(f"<p>{escape(section.legend)}</p>")
     # The classes keep Jupyter from reading a name between dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -44,8 +44,8 @@ def shortcoming_of(
 ) -> Shortcoming | None:
     """What makes a pair's model of little use on the test rows, if anything does."""
     cure = better_data(other_models)
-    if found := _misses_labels(pair, cure):
-        return found
+    if shortcoming := _misses_labels(pair, cure):
+        return shortcoming
     if r_squared(pair) < 0:
         return below_the_mean(r_squared(pair), is_split_by_time, cure)
     constant = pair.mean("constant_loss")
@@ -92,20 +92,25 @@ def against_a_constant(best: Pair) -> str:
 
 
 def model_quality(model: str, pair: Pair) -> Iterator[str]:
-    """Sentences on how well it predicts, whose subject is `model`."""
-    if not isnan(right := pair.mean("test_accuracy")):
+    """Sentences on how well a pair's model predicts, whose subject is `model`."""
+    test_accuracy = pair.mean("test_accuracy")
+    if not isnan(test_accuracy):
         area = pair.mean("test_auc")
         auc = "" if isnan(area) else f" and an AUC of {score(area)}"
-        yield f"{model} has an accuracy of {accuracy(right)}{auc} on the test rows."
+        yield f"{model} has an accuracy of {accuracy(test_accuracy)}{auc} on the test rows."
         yield f"Always answering the commonest label gives {accuracy(pair.mean('majority_share'))}."
         yield f"Of the rarest label the model finds {percent(pair.mean('rarest_recall'))}."
-    elif not isnan(share := r_squared(pair)):
-        yield f"{model} has an R² of {score(share)} on the test rows."
+        return
+    explained = r_squared(pair)
+    if not isnan(explained):
+        yield f"{model} has an R² of {score(explained)} on the test rows."
         error = number(sqrt(pair.mean("test_loss")))
         yield f"Its root mean squared error is {error}, in the target's units."
-    elif not isnan(constant := pair.mean("constant_loss")):
+        return
+    constant_loss = pair.mean("constant_loss")
+    if not isnan(constant_loss):
         loss = number(pair.value)
-        yield f"{model} has a test loss of {loss}, where a constant has {number(constant)}."
+        yield f"{model} has a test loss of {loss}, where a constant has {number(constant_loss)}."
 
 
 def quality_columns(pairs: list[Pair]) -> dict[str, list[str]]:

@@ -41,7 +41,8 @@ class Section(NamedTuple):
 
 def as_points(parts: Mapping[str, Iterable[str]], notes: Iterable[str]) -> list[Point]:
     """A point for each label that has any sentences, and then one for each note."""
-    points = [Point(label, text) for label, texts in parts.items() if (text := " ".join(texts))]
+    texts = {label: " ".join(sentences) for label, sentences in parts.items()}
+    points = [Point(label, text) for label, text in texts.items() if text]
     return points + [Point("Note", text) for text in notes]
 
 
@@ -49,4 +50,4 @@ def tuners_table(descriptions: Mapping[str, str], shown: Iterable[str]) -> TextT
     """The tuners that are `shown`, in the study's order."""
     wanted = set(shown)
     rows = [[name, text] for name, text in descriptions.items() if name in wanted]
-    return TextTable(["tuner", "what it is"], rows, 2)
+    return TextTable(["tuner", "what it is"], rows, left=2)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from analytic_vs_search.report.text import (
-    NONE,
-)
+from analytic_vs_search.report.text import NONE
 
 
 class TextTable(NamedTuple):
@@ -31,7 +29,8 @@ class TextTable(NamedTuple):
 
 def text_table(columns: Mapping[str, Iterable[str]], left: int, caption: str = "") -> TextTable:
     """Columns that have nothing to show are left out."""
-    kept = {name: cells for name, values in columns.items() if set(cells := list(values)) != {NONE}}
+    listed = {name: list(cells) for name, cells in columns.items()}
+    kept = {name: cells for name, cells in listed.items() if set(cells) != {NONE}}
     rows = [list(row) for row in zip(*kept.values(), strict=True)]
     return TextTable(list(kept), rows, left, caption)
 
@@ -39,7 +38,7 @@ def text_table(columns: Mapping[str, Iterable[str]], left: int, caption: str = "
 def failures_table(failures: pd.DataFrame) -> TextTable:
     groups = failures.groupby(["problem", "tuner", "message"], sort=False).size()
     rows = [[*names, str(runs)] for names, runs in groups.head(20).items()]
-    return TextTable(["problem", "tuner", "message", "runs"], rows, 3)
+    return TextTable(["problem", "tuner", "message", "runs"], rows, left=3)
 
 
 def notes_table(notes: tuple[tuple[str, str], ...]) -> TextTable:
@@ -48,4 +47,4 @@ def notes_table(notes: tuple[tuple[str, str], ...]) -> TextTable:
     for column, treatment in notes:
         groups.setdefault((bool(column), treatment), []).append(column or "(table)")
     rows = [[", ".join(columns), treatment] for (_, treatment), columns in groups.items()]
-    return TextTable(["columns", "treatment"], rows, 2)
+    return TextTable(["columns", "treatment"], rows, left=2)

@@ -9,29 +9,39 @@ from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import TextTable, notes_table
 from analytic_vs_search.report.text import plain
 
-_WIDTH, _LABEL_WIDTH = 100, 11
+_WIDTH = 100
+_LABEL_WIDTH = 11
 
 
 def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
-    parts = []
+    paragraphs = []
     for section in sections:
         points = (
             _wrapped(f"{label}:".ljust(_LABEL_WIDTH) + text, _LABEL_WIDTH)
             for label, text in section.points
         )
-        parts += [_wrapped(section.lead, 0), "\n".join(points), section.code]
-        parts += [*map(_aligned, section.all_tables), _wrapped(section.legend, 0)]
-    lines = (
-        _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
-        for problem, tuner, message, runs in (failures.rows if failures else ())
-    )
-    return "\n\n".join(filter(None, [*parts, "\n".join(lines)]))
+        paragraphs += [
+            _wrapped(section.lead, indent=0),
+            "\n".join(points),
+            section.code,
+            *map(_aligned, section.all_tables),
+            _wrapped(section.legend, indent=0),
+        ]
+    if failures:
+        lines = (
+            _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")
+            for problem, tuner, message, runs in failures.rows
+        )
+        paragraphs.append("\n".join(lines))
+    return "\n\n".join(filter(None, paragraphs))
 
 
 def table_notes(plan: Plan[Kind]) -> str:
     """What was done to each column of the user's tables, and what looks suspicious."""
     lines = []
-    for problem in (problem for problem in plan.problems.values() if problem.notes):
+    for problem in plan.problems.values():
+        if not problem.notes:
+            continue
         lines.append(plain(problem.name))
         for columns, treatment in notes_table(problem.notes).rows:
             columns = textwrap.shorten(
@@ -69,10 +79,11 @@ def _grouped_lines(table: TextTable) -> list[str]:
     for heading, group in groupby(range(len(table.header)), key=table.groups.__getitem__):
         columns = list(group)
         titles = [table.header[column].rpartition(" ") for column in columns]
-        header = [[title[0] for title in titles], [title[2] for title in titles]]
+        first_words = [words for words, _, _ in titles]
+        last_words = [word for _, _, word in titles]
         rows = [[row[column] for column in columns] for row in table.rows]
-        part = TextTable(header[1], rows, max(table.left - columns[0], 0))
-        lines = [plain(heading), *_lines(part, header, " ")]
+        part = TextTable(last_words, rows, left=max(table.left - columns[0], 0))
+        lines = [plain(heading), *_lines(part, [first_words, last_words], gap=" ")]
         width = max(map(cell_len, lines))
         blocks.append([line + " " * (width - cell_len(line)) for line in lines])
     return [" | ".join(parts) for parts in zip(*blocks, strict=True)]
@@ -88,4 +99,4 @@ def _lines(table: TextTable, header: list[list[str]], gap: str) -> list[str]:
         padding = " " * (widths[index] - cell_len(cell))
         return cell + padding if index < table.left else padding + cell
 
-    return [gap.join(padded(*item) for item in enumerate(row)) for row in rows]
+    return [gap.join(padded(index, cell) for index, cell in enumerate(row)) for row in rows]

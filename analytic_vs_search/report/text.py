@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import floor, isfinite, isinf, isnan, log10
-from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\ud800-\udfff]")
 _MARKUP = re.compile(r"[\\`*\[\]|$~#!{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)")
@@ -22,7 +21,8 @@ def markdown(text: object) -> str:
 
 
 def code_block(text: str, language: str = "") -> str:
-    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    most_backticks = max(map(len, re.findall("`+", text)), default=0)
+    fence = "`" * max(3, most_backticks + 1)
     return f"{fence}{language}\n{text}\n{fence}"
 
 
@@ -37,7 +37,8 @@ def slug(name: str) -> str:
     safe = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:40]
     if safe == name:
         return safe
-    return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}".lstrip("-")
+    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{safe}-{digest}".lstrip("-")
 
 
 def number(value: float) -> str:
@@ -72,7 +73,9 @@ def accuracy(share: float) -> str:
 
 def score(value: float) -> str:
     """An R² or an AUC."""
-    return NONE if isnan(value) else f"{value:.3f}" if value > -10 else "under −10"
+    if isnan(value):
+        return NONE
+    return f"{value:.3f}" if value > -10 else "under −10"
 
 
 def ratio(value: float) -> str:
@@ -85,14 +88,21 @@ def ratio(value: float) -> str:
 
 def quality_ratio(value: float) -> str:
     """Past a hundredfold, a ratio of losses says only that one of them is absurd."""
-    return "over 100" if value > 100 else "under 1/100" if value < 0.01 else ratio(value)
+    if value > 100:
+        return "over 100"
+    if value < 0.01:
+        return "under 1/100"
+    return ratio(value)
 
 
-def interval(values: Any, show: Callable[[float], str] = ratio) -> str:
+def interval(values: object, show: Callable[[float], str] = ratio) -> str:
+    """A tuple of (middle, low, high). Anything else is an empty cell of a table."""
     if not isinstance(values, tuple):
         return NONE
     middle, low, high = values
-    return show(middle) + ("" if isnan(low) else f" ({show(low)} to {show(high)})")
+    if isnan(low):
+        return show(middle)
+    return f"{show(middle)} ({show(low)} to {show(high)})"
 
 
 def count(amount: int, noun: str) -> str:
@@ -100,10 +110,12 @@ def count(amount: int, noun: str) -> str:
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
-    shown = (
-        list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
-    )
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    """Names, as in "a, b and c" or "a, b and 7 more"."""
+    shown = list(names)
+    if len(names) > most:
+        shown = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    all_but_last = ", ".join(shown[:-1])
+    return " and ".join(filter(None, [all_but_last, *shown[-1:]]))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
@@ -117,8 +129,11 @@ def precise(value: float, step: float) -> str:
     """The number with enough digits to show a change of `step`, or with four if that is 0."""
     if not (isfinite(value) and isfinite(step) and value and step):
         return number(value)
-    digits = min(max(floor(log10(abs(value))) - floor(log10(abs(step))) + 2, 2), 12)
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:#.{digits}g}".rstrip(".")
+    decades_apart = floor(log10(abs(value))) - floor(log10(abs(step)))
+    digits = min(max(decades_apart + 2, 2), 12)
+    if 10**digits <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def duration(seconds: float) -> str:
@@ -128,8 +143,8 @@ def duration(seconds: float) -> str:
     return f"{rough(seconds)} seconds"
 
 
-def pasteable(parameters: Mapping[str, Any]) -> str:
-    """An assignment of a dict that holds all of them, with all their digits."""
+def pasteable(parameters: Mapping[str, object]) -> str:
+    """Python that assigns the parameters to a dict, with all their digits."""
     entries = [plain(f"{name!r}: {value!r}") for name, value in parameters.items()]
     line = f"parameters = {{{', '.join(entries)}}}"
     if len(line) <= 100:
@@ -142,9 +157,10 @@ def pasteable(parameters: Mapping[str, Any]) -> str:
     return "\n   ".join(["parameters = {", *lines]) + "\n}"
 
 
-def assignments(values: Mapping[str, Any], most: int = 12) -> str:
+def assignments(values: Mapping[str, object], most: int = 12) -> str:
     """Parameters, as in "lr = 0.0031 and optimizer = Adam"."""
-    shown = {
-        name: f"{v:.4g}" if isinstance(v, float) else f"{v!s:.40}" for name, v in values.items()
-    }
-    return listing([f"{name} = {text}" for name, text in shown.items()], most)
+    phrases = []
+    for name, value in values.items():
+        text = f"{value:.4g}" if isinstance(value, float) else f"{value!s:.40}"
+        phrases.append(f"{name} = {text}")
+    return listing(phrases, most)

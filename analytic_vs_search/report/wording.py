@@ -219,7 +219,9 @@ class Wording(ABC):
             return
         lows = {name: d.low for name, d in verdict.differences.items() if name in verdict.searches}
         rival = min(lows, key=lows.__getitem__, default=None)
-        if rival and lows[rival] < large_gain and (shown := self.differences.of(rival)):
+        if not (rival and lows[rival] < large_gain):
+            return
+        if shown := self.differences.of(rival):
             yield f"That of {self.introduce(rival)} could be {self.differences.change(shown.low)}."
 
     def _what_to_run(self) -> str:
