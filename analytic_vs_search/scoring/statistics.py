@@ -57,7 +57,8 @@ def mean_interval(
 def holm(p_values: Sequence[float]) -> Array:
     """Holm's step-down adjustment of a family of p-values."""
     raw = np.asarray(p_values, dtype=np.float64)
-    order, adjusted = np.argsort(raw), np.empty_like(raw)
+    order = np.argsort(raw)
+    adjusted = np.empty_like(raw)
     adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(raw.size, 0, -1))
     return np.minimum(adjusted, 1.0)
 
@@ -68,9 +69,12 @@ def ratio_interval(log_ratios: ArrayLike) -> tuple[float, float, float]:
     Fewer than three units give no interval.
     """
     logs = np.asarray(log_ratios, dtype=np.float64)
+    if not logs.size:
+        return np.nan, np.nan, np.nan
+    middle = float(np.exp(logs.mean()))
     if logs.size < 3:
-        return float(np.exp(logs.mean())) if logs.size else np.nan, np.nan, np.nan
+        return middle, np.nan, np.nan
     rng = np.random.default_rng(0)
     means = rng.choice(logs, (_RESAMPLES, logs.size)).mean(axis=1)
     low, high = np.exp(np.quantile(means, [LEVEL / 2, 1 - LEVEL / 2]))
-    return float(np.exp(logs.mean())), float(low), float(high)
+    return middle, float(low), float(high)

@@ -29,7 +29,8 @@ class Advice:
     @property
     def recommended(self) -> dict[str, str]:
         """For each problem that the advice holds for, the advised tuner's optimizer."""
-        return {n: p.optimizer for n, p in self.choices.items() if p.tuner == self.verdict.tuner}
+        tuner = self.verdict.tuner
+        return {name: pair.optimizer for name, pair in self.choices.items() if pair.tuner == tuner}
 
     def found(self, cause: Cause) -> list[Diagnosis]:
         return [diagnosis for diagnosis in self.diagnoses if diagnosis.cause == cause]
@@ -42,7 +43,10 @@ class Advice:
     def kind(self) -> str:
         """What best.json calls `advice`."""
         causes: tuple[Cause, ...] = ("search-range", "overfits")
-        return next(filter(self.prevails, causes), None) or self.verdict.advice
+        for cause in causes:
+            if self.prevails(cause):
+                return cause
+        return self.verdict.advice
 
 
 def advise(
@@ -53,22 +57,16 @@ def advise(
 ) -> Advice:
     """Problems with test rows decide if there are any. `exact_problems` would flatter every
     formula, so they decide only if there are no others."""
-    counted = [c for name, c in contests.items() if name not in exact_problems]
-    counted = counted or list(contests.values())
+    inexact = [contest for name, contest in contests.items() if name not in exact_problems]
+    counted = inexact or list(contests.values())
     usable = [contest for contest in counted if not contest.best.fault] or counted
-    verdict = decide([c for c in usable if c.scale.measure == TEST_LOSS] or usable)
-    choices: dict[str, Pair] = {}
-    for problem, contest in contests.items() if verdict.tuner else ():
-        pick = contest.picks.get(str(verdict.tuner))
-        if not pick or pick.fault or (contest in counted and _is_behind(pick, contest)):
-            pick = contest.picks.get(str(decide([contest]).tuner))
-        choices |= {problem: pick} if pick else {}
-    diagnoses = [
-        diagnosis
-        for contest in verdict.contests
-        if (pick := choices.get(contest.best.problem))
-        for diagnosis in diagnose(contest, pick, rates, tolerance)
-    ]
+    with_test_rows = [contest for contest in usable if contest.scale.measure == TEST_LOSS]
+    verdict = decide(with_test_rows or usable)
+    choices = _choices(verdict.tuner, contests, counted) if verdict.tuner else {}
+    diagnoses: list[Diagnosis] = []
+    for contest in verdict.contests:
+        if choice := choices.get(contest.best.problem):
+            diagnoses += diagnose(contest, choice, rates, tolerance)
     advice = Advice(verdict, contests, choices, diagnoses)
     if advice.prevails("search-range") and verdict.answer == "search-does-not-pay":
         return replace(advice, verdict=replace(verdict, answer="cannot-tell"))
@@ -80,6 +78,21 @@ def flaw(pair: Pair, contest: Contest) -> str:
     if pair.fault or contest.scale.measure != TEST_LOSS or not _is_behind(pair, contest):
         return pair.fault
     return OVERFITS if overfits(pair, contest.best) else WORSE
+
+
+def _choices(
+    tuner: str, contests: Mapping[str, Contest], counted: list[Contest]
+) -> dict[str, Pair]:
+    """By problem, the advised tuner's pair. Where that is of no use, or is clearly behind on a
+    problem that counts, a verdict on that problem alone chooses."""
+    choices = {}
+    for problem, contest in contests.items():
+        pick = contest.picks.get(tuner)
+        if not pick or pick.fault or (contest in counted and _is_behind(pick, contest)):
+            pick = contest.picks.get(str(decide([contest]).tuner))
+        if pick:
+            choices[problem] = pick
+    return choices
 
 
 def _is_behind(pair: Pair, contest: Contest) -> bool:

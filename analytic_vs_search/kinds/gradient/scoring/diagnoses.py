@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from analytic_vs_search.arrays import Array
+from analytic_vs_search.kinds.gradient.record import CONVERGED
 from analytic_vs_search.kinds.gradient.scoring.contests import to_converge
 from analytic_vs_search.scoring.contests import DIVERGED, STALLED, Contest, Pair
 from analytic_vs_search.scoring.scales import TEST_LOSS, Scale
@@ -24,24 +26,40 @@ class Diagnosis(NamedTuple):
 def diagnose(
     contest: Contest, advised: Pair, rates: tuple[float, float], tolerance: float
 ) -> Iterator[Diagnosis]:
-    """`rates` is the searches' range."""
-    scale, is_validated = contest.scale, advised.mean("validation_rows") > 0
-    searches = Contest([pair for pair in contest.pairs if pair.is_search])
-    if searches.pairs and not advised.is_search and searches.best.level > advised.level + scale.tie:
-        closest = min(searches.pairs, key=lambda pair: minimised(pair, tolerance))
-        lost = _exceeds(minimised(closest, tolerance), minimised(advised, tolerance), scale)
-        never_trains = all(pair.fault in (DIVERGED, STALLED) for pair in searches.pairs)
-        if lost and (never_trains or _is_hemmed_in(closest, advised, rates)):
-            yield Diagnosis("search-range", closest, advised)
-        elif is_validated and scale.measure == TEST_LOSS:
-            search = contest.picks[searches.best.tuner]
-            if minimised(search, tolerance) < minimised(advised, tolerance):
-                yield Diagnosis("validation-rows", search, advised)
-    if scale.measure == TEST_LOSS and not is_validated:
+    """Why other pairs lost to the advised one. `rates` is the searches' range of learning rates."""
+    if diagnosis := _why_searches_lost(contest, advised, rates, tolerance):
+        yield diagnosis
+    if contest.scale.measure == TEST_LOSS and not _is_validated(advised):
         trained = [pair for pair in contest.pairs if pair.level < inf]
         closest = min(trained, key=lambda pair: pair.mean("final_loss"))
         if overfits(closest, advised):
             yield Diagnosis("overfits", closest, advised)
+
+
+def _why_searches_lost(
+    contest: Contest, advised: Pair, rates: tuple[float, float], tolerance: float
+) -> Diagnosis | None:
+    scale = contest.scale
+    searches = Contest([pair for pair in contest.pairs if pair.is_search])
+    if not searches.pairs or advised.is_search:
+        return None
+    are_behind = searches.best.level > advised.level + scale.tie
+    if not are_behind:
+        return None
+    closest = min(searches.pairs, key=lambda pair: minimised(pair, tolerance))
+    lost = _exceeds(minimised(closest, tolerance), minimised(advised, tolerance), scale)
+    never_trains = all(pair.fault in (DIVERGED, STALLED) for pair in searches.pairs)
+    if lost and (never_trains or _is_hemmed_in(closest, advised, rates)):
+        return Diagnosis("search-range", closest, advised)
+    if _is_validated(advised) and scale.measure == TEST_LOSS:
+        search = contest.picks[searches.best.tuner]
+        if minimised(search, tolerance) < minimised(advised, tolerance):
+            return Diagnosis("validation-rows", search, advised)
+    return None
+
+
+def _is_validated(pair: Pair) -> bool:
+    return pair.mean("validation_rows") > 0
 
 
 def minimised(pair: Pair, tolerance: float) -> float:
@@ -65,19 +83,20 @@ def overfits(pair: Pair, other: Pair) -> bool:
 def at_an_end(pair: Pair, rates: tuple[float, float]) -> int:
     """On how many seeds a search ended without converging, with a rate near an end of its range."""
     near = _from_the_middle(pair, rates) >= 0.5 - _NEAR_AN_END
-    return int((near & (pair.runs["status"] != "converged")).sum())
+    return int((near & (pair.runs["status"] != CONVERGED)).sum())
 
 
 def _is_hemmed_in(search: Pair, advised: Pair, rates: tuple[float, float]) -> bool:
-    outside = (_from_the_middle(advised, rates) > 0.5) & (search.runs["status"] != "converged")
-    return 2 * max(at_an_end(search, rates), outside.sum()) > len(search.values)
+    outside = (_from_the_middle(advised, rates) > 0.5) & (search.runs["status"] != CONVERGED)
+    return 2 * max(at_an_end(search, rates), int(outside.sum())) > len(search.values)
 
 
-def _from_the_middle(pair: Pair, rates: tuple[float, float]) -> np.ndarray:
+def _from_the_middle(pair: Pair, rates: tuple[float, float]) -> Array:
     """Each seed's rate, from 0 at the range's middle to 1/2 at either end."""
     low, high = np.log(rates)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.abs((np.log(pair.runs["learning_rate"]) - low) / (high - low) - 0.5)
+        positions: Array = (np.log(pair.runs["learning_rate"]) - low) / (high - low)
+        return np.abs(positions - 0.5)
 
 
 def _exceeds(first: float, second: float, scale: Scale) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from analytic_vs_search.kinds.gradient.record import CONVERGED
 from analytic_vs_search.kinds.gradient.scoring.cases import Cases, means_by, tally
 from analytic_vs_search.scoring.statistics import holm, known_mean, ratio_interval, wilcoxon
 
@@ -11,7 +12,10 @@ def choose_reference(cases: Cases) -> str:
     """`tpe`, else the first search, else the first tuner. It never depends on who won, which
     would bias the tests."""
     searches = cases.searches
-    return "tpe" if "tpe" in searches else next(iter([*searches, *cases.tuners]), "")
+    if "tpe" in searches:
+        return "tpe"
+    candidates = searches or cases.tuners
+    return candidates[0] if candidates else ""
 
 
 def mean_ranks(cases: Cases) -> dict[str, float]:
@@ -20,14 +24,16 @@ def mean_ranks(cases: Cases) -> dict[str, float]:
     A rank is 1 plus the number of tuners that win against it, ties counting half. Where some
     tuners do not apply, it is stretched to the full field, or those cases would rank lower.
     """
-    tuners, ranks = cases.tuners, {}
+    tuners = cases.tuners
+    ranks = {}
     for tuner in tuners:
         outcomes = np.array([cases.outcomes(tuner, other) for other in tuners])
-        others = (~np.isnan(outcomes)).sum(axis=0) - 1
+        # Each tuner also ties with itself, which must not count.
+        others = np.count_nonzero(~np.isnan(outcomes), axis=0) - 1
         behind = np.nansum((1 - outcomes) / 2, axis=0) - 0.5
         share = np.where(others > 0, behind / np.maximum(others, 1), 0.5)
-        each = np.where(cases.ran(tuner), 1 + (len(tuners) - 1) * share, np.nan)
-        ranks[tuner] = float(means_by(cases.problem, each).mean())
+        by_case = np.where(cases.ran(tuner), 1 + (len(tuners) - 1) * share, np.nan)
+        ranks[tuner] = float(means_by(cases.problem, by_case).mean())
     return ranks
 
 
@@ -38,18 +44,18 @@ def leaderboard(cases: Cases, reference: str) -> pd.DataFrame:
     """
     rows: dict[str, dict[str, object]] = {}
     for tuner, rank in mean_ranks(cases).items():
-        own = cases.where(cases.ran(tuner))
-        timed = own.get("status", tuner)[own.measure == "epochs"]
+        entered = cases.where(cases.ran(tuner))
+        race_statuses = entered.get("status", tuner)[entered.measure == "epochs"]
         rows[tuner] = {
             "family": cases.families[tuner],
             "kind": cases.kinds[tuner],
             "rank": rank,
-            "optimizers": tuple(dict.fromkeys(own.optimizer)),
-            "converged": known_mean((timed == "converged").astype(float)),
-            "passes": np.median(own.get("total_passes", tuner)),
+            "optimizers": tuple(dict.fromkeys(entered.optimizer)),
+            "converged": known_mean((race_statuses == CONVERGED).astype(float)),
+            "passes": np.median(entered.get("total_passes", tuner)),
             "p": np.nan,
         }
-        if tuner != reference and own.ran(reference).any():
+        if tuner != reference and entered.ran(reference).any():
             rows[tuner] |= _against(cases, tuner, reference)
     board = pd.DataFrame.from_dict(rows, orient="index")
     tested = board["p"].notna()
@@ -58,22 +64,26 @@ def leaderboard(cases: Cases, reference: str) -> pd.DataFrame:
 
 
 def _against(cases: Cases, tuner: str, reference: str) -> dict[str, object]:
+    """The cells of a tuner's row that compare it with the reference."""
     units = cases.problem if len(cases.problems) > 1 else cases.seed
-    both = tuner, reference
-    converged = np.all([cases.get("status", name) == "converged" for name in both], axis=0)
+    statuses = [cases.get("status", name) for name in (tuner, reference)]
+    both_converged = np.all([status == CONVERGED for status in statuses], axis=0)
     by_loss = cases.measure == "loss"
-    logs = {
-        "epochs": np.where(converged, cases.log_ratios("epochs", *both, 1), np.nan),
-        "loss": np.where(by_loss, cases.quality_ratios("objective", *both), np.nan),
-        "gap": np.where(by_loss & ~converged, cases.quality_ratios("final_gap", *both), np.nan),
-        "passes": cases.log_ratios("total_passes", *both, 1),
-        "seconds": cases.log_ratios("total_seconds", *both, 1e-9),
+    epochs = cases.log_ratios("epochs", tuner, reference, floor=1)
+    losses = cases.quality_ratios("objective", tuner, reference)
+    gaps = cases.quality_ratios("final_gap", tuner, reference)
+    log_ratios = {
+        "epochs_ratio": np.where(both_converged, epochs, np.nan),
+        "loss_ratio": np.where(by_loss, losses, np.nan),
+        "gap_ratio": np.where(by_loss & ~both_converged, gaps, np.nan),
+        "passes_ratio": cases.log_ratios("total_passes", tuner, reference, floor=1),
+        "seconds_ratio": cases.log_ratios("total_seconds", tuner, reference, floor=1e-9),
     }
-    outcomes = cases.outcomes(*both)
+    outcomes = cases.outcomes(tuner, reference)
     net_wins = means_by(units, outcomes)
     return {
-        "record": tally(cases.outcomes(*both, equal_passes=False)),
+        "record": tally(cases.outcomes(tuner, reference, equal_passes=False)),
         "equal_record": tally(outcomes),
-        **{f"{name}_ratio": ratio_interval(means_by(units, each)) for name, each in logs.items()},
+        **{name: ratio_interval(means_by(units, logs)) for name, logs in log_ratios.items()},
         "p": wilcoxon(net_wins),
     }

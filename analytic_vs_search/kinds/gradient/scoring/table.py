@@ -31,6 +31,21 @@ if TYPE_CHECKING:
 
 TARGET_SHARE = 0.99
 _EDGE_SHARE = 0.02
+_MEDIANS = (
+    "epochs",
+    "fresh_epochs",
+    "final_loss",
+    "test_loss",
+    "final_gap",
+    "objective",
+    "trials",
+    "tuning_passes",
+    "total_passes",
+    "tuning_seconds",
+    "total_seconds",
+)
+_LAST_MEDIANS = ("test_accuracy", "l2")
+"""Among the columns of the scores, these come after the number of seeds."""
 Case = dict[PlannedRun, GradientRun]
 """The runs that trained on one problem, with one optimizer and one seed."""
 
@@ -92,7 +107,7 @@ def at_equal_passes(run: GradientRun, tried_apart: bool, allowance: int) -> dict
         within = max(int(np.searchsorted(run.curve[:, PASSES], allowance, "right")), 1)
         points = run.curve[:within]
         # With early stopping, a run keeps its best epoch so far.
-        point = points[points[:, LOSS].argmin() if run.measures.validated else -1]
+        point = points[points[:, LOSS].argmin()] if run.measures.validated else points[-1]
         status = OUT_OF_BUDGET
         gap = point[GAP]
         equal_test_loss = run.measures.equal_test_loss
@@ -138,20 +153,25 @@ def across_seeds(table: pd.DataFrame) -> pd.DataFrame:
     many epochs, so it cannot pass for one that reached it in the last epoch."""
     runs = trained(table)
     runs = runs.assign(
-        converged=runs["status"] == "converged",
-        diverged=runs["status"] == "diverged",
+        converged=runs["status"] == CONVERGED,
+        diverged=runs["status"] == DIVERGED,
         epochs=runs["epochs_to_target"].astype(float).fillna(np.inf),
         fresh_epochs=runs["fresh_epochs"].astype(float).fillna(np.inf),
         at_edge=runs["at_edge"].notna(),
     )
-    medians = ["epochs", "fresh_epochs", "final_loss", "test_loss", "final_gap", "objective"]
-    medians += ["trials", "tuning_passes", "total_passes", "tuning_seconds", "total_seconds"]
-    medians += ["test_accuracy", "l2"]
-    how = {"kind": "first", "measure": "first", "converged": "mean", "diverged": "mean"}
-    how |= dict.fromkeys(medians, "median") | {"at_edge": "sum"}
-    groups = runs.astype(dict.fromkeys(medians, float)).groupby(
-        ["problem", "optimizer", "tuner"], sort=False
+    runs = runs.astype(dict.fromkeys([*_MEDIANS, *_LAST_MEDIANS], float))
+    groups = runs.groupby(["problem", "optimizer", "tuner"], sort=False)
+    aggregations = {
+        "kind": "first",
+        "measure": "first",
+        "converged": "mean",
+        "diverged": "mean",
+        **dict.fromkeys(_MEDIANS, "median"),
+        "at_edge": "sum",
+    }
+    scores = groups.agg(aggregations).assign(
+        seeds=groups.size(),
+        **{name: groups[name].median() for name in _LAST_MEDIANS},
+        mean_test_loss=groups["test_loss"].mean(),
     )
-    scores = groups.agg(how).assign(seeds=groups.size())
-    scores = scores.assign(**{name: scores.pop(name) for name in medians[-2:]})
-    return scores.assign(mean_test_loss=groups["test_loss"].mean()).reset_index()
+    return scores.reset_index()
