@@ -27,12 +27,15 @@ def leaderboard_table(board: pd.DataFrame, reference: str) -> TextTable:
         return [interval(value, show) for value in column(f"{name}_ratio")]
 
     def records(name: str) -> list[str]:
-        return ["reference" if t == reference else record_text(r) for t, r in column(name).items()]
+        return [
+            "reference" if tuner == reference else record_text(record)
+            for tuner, record in column(name).items()
+        ]
 
-    every = len({name for names in board["optimizers"] for name in names})
+    all_optimizers = {name for names in board["optimizers"] for name in names}
     columns = {
         "tuner": (
-            tuner if len(names) == every else f"{tuner} ({', '.join(names)})"
+            tuner if len(names) == len(all_optimizers) else f"{tuner} ({', '.join(names)})"
             for tuner, names in board["optimizers"].items()
         ),
         "kind": board["kind"],
@@ -47,7 +50,7 @@ def leaderboard_table(board: pd.DataFrame, reference: str) -> TextTable:
         "seconds": ratios("seconds", ratio),
         "p": (NONE if isnan(p) else f"{p:.2g}" for p in board["p"]),
     }
-    return text_table(columns, 2)
+    return text_table(columns, left=2)
 
 
 def how_to_win(findings: Findings) -> str:
@@ -75,16 +78,16 @@ def _epochs(value: float) -> str:
 def scores_table(scores: pd.DataFrame) -> TextTable:
     def of_seeds(counts: pd.Series) -> list[str]:
         return [
-            f"{round(n)}/{seeds}" if n else NONE
-            for n, seeds in zip(counts, scores["seeds"], strict=True)
+            f"{round(count)}/{seeds}" if count else NONE
+            for count, seeds in zip(counts, scores["seeds"], strict=True)
         ]
 
-    known = scores["final_gap"].notna().any()
+    has_optimum = scores["final_gap"].notna().any()
     columns = {
         "optimizer": scores["optimizer"],
         "tuner": scores["tuner"],
         "kind": scores["kind"],
-        "converged": (percent(share) if known else NONE for share in scores["converged"]),
+        "converged": (percent(share) if has_optimum else NONE for share in scores["converged"]),
         "diverged": of_seeds(scores["diverged"] * scores["seeds"]),
         "epochs to target": map(_epochs, scores["epochs"]),
         "from a new start": (NONE if isinf(e) else number(e) for e in scores["fresh_epochs"]),
@@ -98,14 +101,17 @@ def scores_table(scores: pd.DataFrame) -> TextTable:
         "tuning seconds": map(rough, scores["tuning_seconds"]),
         "at range edge": of_seeds(scores["at_edge"]),
     }
-    return text_table(columns, 3)
+    return text_table(columns, left=3)
 
 
 def break_even_table(findings: Findings) -> TextTable:
-    table, budget = findings.break_even, findings.plan.options.trials
+    table = findings.break_even
+    budget = findings.plan.options.trials
     tuners = findings.plan.tuners
     columns = {
-        "to match": (f"{n} (per-step)" if tuners[n].per_step else n for n in table["baseline"]),
+        "to match": (
+            f"{name} (per-step)" if tuners[name].per_step else name for name in table["baseline"]
+        ),
         "search": table["search"],
         "matches in": map(percent, table["matched"]),
         "trials": (f"not within {budget}" if isinf(n) else number(n) for n in table["trials"]),
@@ -114,4 +120,4 @@ def break_even_table(findings: Findings) -> TextTable:
         "repays in": map(percent, table["repaid"]),
         "after retrainings": ("never" if isinf(n) else rough(n) for n in table["retrainings"]),
     }
-    return text_table(columns, 2)
+    return text_table(columns, left=2)

@@ -9,11 +9,12 @@ from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report import text
 from analytic_vs_search.report.chart import figure_name
 from analytic_vs_search.report.documents import Page, fill, versions_of
-from analytic_vs_search.report.tables import TextTable
+from analytic_vs_search.report.tables import TextTable, text_table
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
 if TYPE_CHECKING:
     from analytic_vs_search.kinds.gradient.kind import Trained
+    from analytic_vs_search.paper.reproduction import Cell
 
 _LIBRARIES = ("optuna", "numpy", "numba", "scipy", "scikit-learn", "pandas")
 _TEMPLATES = "analytic_vs_search.kinds.gradient.report"
@@ -22,10 +23,11 @@ _TEMPLATES = "analytic_vs_search.kinds.gradient.report"
 def gradient_documents(findings: Findings, page: Page) -> dict[str, str]:
     plan = findings.plan
     libraries = (*_LIBRARIES, "rustuna") if "tpe-rust" in plan.tuners else _LIBRARIES
+    paper_context = _paper_context() if plan.options.paper else {}
     context = {
         **page._asdict(),
         **_edges(findings),
-        **(_paper_context() if plan.options.paper else {}),
+        **paper_context,
         "findings": findings,
         "overview": overview,
         "details": details,
@@ -43,29 +45,43 @@ def _edges(findings: Findings) -> dict[str, object]:
     return {
         "searched": len(searched),
         "at_edge": int(searched["at_edge"].notna().sum()),
-        "edges": ", ".join(f"{name} in {n:,}" for name, n in edges.items()),
+        "edges": ", ".join(f"{name} in {runs:,}" for name, runs in edges.items()),
     }
 
 
 def _settings(plan: Plan["Trained"]) -> list[str]:
-    options, problems = plan.options, plan.problems.values()
-    names = ["seeds", "trials", *(name for problem in problems for name in problem.shown_options())]
+    """The options that shaped the results, each as its name and value."""
+    options = plan.options
+    names = ["seeds", "trials"]
+    for problem in plan.problems.values():
+        names += problem.shown_options()
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
     if "model" in values:
-        models = dict.fromkeys(problem.model_name for problem in problems if problem.model_name)
-        values |= {
-            "model": tuple(models) or (options.model if isinstance(options.model, str) else "none")
-        }
-        values |= {"batch-size": options.batch_size or "all rows"}
-    names = ["learning_rate", "alpha", "beta", *(["l2"] if options.l2 == "auto" else [])]
-    ranges = {name: getattr(options.space, name) for name in names}
-    values |= {f"{name} range": f"{low:g} to {high:g}" for name, (low, high) in ranges.items()}
+        values["model"] = _models(plan)
+        values["batch-size"] = options.batch_size or "all rows"
+    searched = ["learning_rate", "alpha", "beta"]
+    if options.l2 == "auto":
+        searched.append("l2")
+    for name in searched:
+        low, high = getattr(options.space, name)
+        values[f"{name} range"] = f"{low:g} to {high:g}"
     if any(name.startswith("tpe") for name in plan.tuners):
-        values |= {f"TPE {name}": value for name, value in TPE_SETTINGS.items()}
-    return [
-        f"{name} {','.join(map(str, value)) if isinstance(value, tuple) else str(value).lower()}"
-        for name, value in values.items()
-    ]
+        for name, value in TPE_SETTINGS.items():
+            values[f"TPE {name}"] = value
+    return [f"{name} {_setting_text(value)}" for name, value in values.items()]
+
+
+def _models(plan: Plan["Trained"]) -> tuple[str, ...] | str:
+    names = [problem.model_name for problem in plan.problems.values() if problem.model_name]
+    if names:
+        return tuple(dict.fromkeys(names))
+    return plan.options.model if isinstance(plan.options.model, str) else "none"
+
+
+def _setting_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(str, value))
+    return str(value).lower()
 
 
 def _paper_context() -> dict[str, object]:
@@ -73,29 +89,38 @@ def _paper_context() -> dict[str, object]:
     from analytic_vs_search.paper import reproduction as paper
 
     cells = paper.table_2()
-    header = ["hyperparameters", "optimizer", "function", "result"]
-    header += ["paper's epoch", "our epoch", "paper's loss", "our loss"]
-    rows = [
-        [*c[:3], c.mark, str(c.printed_epoch), str(c.epoch), str(c.printed_loss), f"{c.loss:.2g}"]
-        for c in cells
-    ]
     marks = [cell.mark for cell in cells]
-
-    def holds(share: float) -> str:
-        return {1.0: "holds", 0.0: "fails"}.get(share, "holds in part")
-
-    checks = {
-        title: TextTable(
-            ["claim", "where", "result", "share of states"],
-            [[c.claim, c.where, holds(c.share), text.percent(c.share)] for c in found],
-            3,
-        )
-        for title, found in principles.principles().items()
-    }
+    claims = {}
+    for title, checks in principles.principles().items():
+        rows = [
+            [check.claim, check.where, _whether_holds(check.share), text.percent(check.share)]
+            for check in checks
+        ]
+        claims[title] = TextTable(["claim", "where", "result", "share of states"], rows, left=3)
     return {
-        "table_2": TextTable(header, rows, 4),
+        "table_2": _table_2(cells),
         "marks": {mark: marks.count(mark) for mark in ("reproduced", "close", "not reproduced")},
         "errata": paper.errata_figures(),
-        "principles": checks,
+        "principles": claims,
         "samples": principles.SAMPLES,
     }
+
+
+def _table_2(cells: list["Cell"]) -> TextTable:
+    columns = {
+        "hyperparameters": [cell.tuner for cell in cells],
+        "optimizer": [cell.optimizer for cell in cells],
+        "function": [cell.function for cell in cells],
+        "result": [cell.mark for cell in cells],
+        "paper's epoch": [str(cell.printed_epoch) for cell in cells],
+        "our epoch": [str(cell.epoch) for cell in cells],
+        "paper's loss": [str(cell.printed_loss) for cell in cells],
+        "our loss": [f"{cell.loss:.2g}" for cell in cells],
+    }
+    return text_table(columns, left=4)
+
+
+def _whether_holds(share: float) -> str:
+    if share == 1:
+        return "holds"
+    return "fails" if share == 0 else "holds in part"

@@ -35,9 +35,11 @@ ByTuner = dict[str, list[GradientRun]]
 
 
 def planned_figures(plan: Plan[Kind]) -> list[str]:
-    kinds = ["cost", "curves", "mean-error"] if plan.options.paper else ["cost", "curves"]
-    each = [figure_name("curves", problem) for problem in list(plan.problems)[:MAX_PROBLEMS]]
-    return [figure_name(kind) for kind in kinds] + each
+    names = [figure_name("cost"), CURVES]
+    if plan.options.paper:
+        names.append(figure_name("mean-error"))
+    problems = list(plan.problems)[:MAX_PROBLEMS]
+    return names + [figure_name("curves", problem) for problem in problems]
 
 
 def charts(findings: Findings) -> Iterator[Chart]:
@@ -59,7 +61,8 @@ def charts(findings: Findings) -> Iterator[Chart]:
 
 def _shown(findings: Findings, most: int) -> dict[str, Look]:
     """The tuners that the verdict is about, then the usual yardsticks, then the best ranked."""
-    verdict, board = findings.advice.verdict, findings.board
+    verdict = findings.advice.verdict
+    board = findings.board
     wanted = [findings.reference, verdict.tuner, verdict.other, *_PREFERRED, *board.index]
     names = [str(name) for name in dict.fromkeys(wanted) if name in board.index]
     return looks(names[:most], findings.reference)
@@ -70,32 +73,33 @@ def _best_curves(findings: Findings) -> list[Panel]:
     shown = _shown(findings, _MOST_BEST_CURVES)
     panels = []
     for problem, contest in list(findings.advice.contests.items())[:MAX_PROBLEMS]:
-        by_optimizer = _records_of(findings, problem, shown)
-        picks = (
-            pair for pair in contest.picks.values() if pair.tuner in by_optimizer[pair.optimizer]
-        )
-        records = {pair.tuner: by_optimizer[pair.optimizer][pair.tuner] for pair in picks}
-        if records:
-            panels.append(_panel(findings, problem, records, shown, EPOCH))
+        by_optimizer = _runs_of(findings, problem, shown)
+        by_tuner = {}
+        for tuner, pair in contest.picks.items():
+            if tuner in by_optimizer[pair.optimizer]:
+                by_tuner[tuner] = by_optimizer[pair.optimizer][tuner]
+        if by_tuner:
+            panels.append(_panel(findings, problem, by_tuner, shown, EPOCH))
     return panels
 
 
 def _curves(findings: Findings, problem: str, shown: dict[str, Look]) -> list[Panel]:
     """A panel for each optimizer."""
-    by_optimizer = _records_of(findings, problem, shown)
+    by_optimizer = _runs_of(findings, problem, shown)
     return [
-        _panel(findings, optimizer, records, shown, PASSES)
-        for optimizer, records in by_optimizer.items()
+        _panel(findings, optimizer, by_tuner, shown, PASSES)
+        for optimizer, by_tuner in by_optimizer.items()
     ]
 
 
-def _records_of(findings: Findings, problem: str, shown: dict[str, Look]) -> dict[str, ByTuner]:
+def _runs_of(findings: Findings, problem: str, shown: dict[str, Look]) -> dict[str, ByTuner]:
     """By optimizer, the first seeds' runs that have a curve."""
     grouped: dict[str, ByTuner] = defaultdict(lambda: defaultdict(list))
-    for run in findings.plan.runs:
-        wanted = run.problem == problem and run.tuner in shown and run.seed < MAX_SEEDS
-        if wanted and (record := GradientRun.read(findings.records[run.key])):
-            grouped[run.optimizer][run.tuner].append(record)
+    for planned in findings.plan.runs:
+        if planned.problem != problem or planned.tuner not in shown or planned.seed >= MAX_SEEDS:
+            continue
+        if run := GradientRun.read(findings.records[planned.key]):
+            grouped[planned.optimizer][planned.tuner].append(run)
     return grouped
 
 
@@ -104,32 +108,39 @@ def _panel(
 ) -> Panel:
     """`along` is the column of the curves that goes on the x axis."""
     first = next(iter(by_tuner.values()))[0]
-    limits = findings.plan.options.tolerance, _HIGHEST_GAP
-    label = "share of excess loss left"
-    if not first.has_optimum:
-        start = max(record.initial_loss for records in by_tuner.values() for record in records)
-        limits = _LOWEST, start + 2 * abs(start)
+    if first.has_optimum:
+        low = findings.plan.options.tolerance
+        high = _HIGHEST_GAP
+        label = "share of excess loss left"
+    else:
+        start = max(run.initial_loss for runs in by_tuner.values() for run in runs)
+        low = _LOWEST
+        high = start + 2 * abs(start)
         label = "validation loss" if first.measures.validated else "training loss"
-    lines = [_median_curve(shown[n], by_tuner[n], along, *limits) for n in shown if n in by_tuner]
+    lines = [
+        _median_curve(look, by_tuner[tuner], along, low, high)
+        for tuner, look in shown.items()
+        if tuner in by_tuner
+    ]
     is_positive = min(min(line.y) for line in lines) > 0
     x_label = "epochs + 1" if along == EPOCH else "passes + 1"
     return Panel(title, x_label, label, lines, log_y=is_positive)
 
 
 def _median_curve(
-    look: Look, records: list[GradientRun], column: int, low: float, high: float
+    look: Look, runs: list[GradientRun], along: int, low: float, high: float
 ) -> Series:
-    known = records[0].has_optimum
-    end = max(record.curve[-1, column] for record in records)
+    """The median of the runs' curves, kept between `low` and `high`. It ends on reaching `low`."""
+    shows_gap = runs[0].has_optimum
+    column = GAP if shows_gap else LOSS
+    end = max(run.curve[-1, along] for run in runs)
     grid = np.unique(np.geomspace(1, end + 1, _GRID_POINTS).round())
     lines = []
-    for record in records:
-        values = np.clip(
-            np.nan_to_num(record.curve[:, GAP if known else LOSS], nan=high), low, high
-        )
-        steps = np.log(record.curve[:, column] + 1)
-        lines.append(np.interp(np.log(grid), steps, np.log(values) if known else values))
-    middle = np.median(np.exp(lines) if known else lines, axis=0)
+    for run in runs:
+        values = np.clip(np.nan_to_num(run.curve[:, column], nan=high), low, high)
+        steps = np.log(run.curve[:, along] + 1)
+        lines.append(np.interp(np.log(grid), steps, np.log(values) if shows_gap else values))
+    middle = np.median(np.exp(lines) if shows_gap else lines, axis=0)
     arrived = np.flatnonzero(middle <= low * 1.000001)
     stop = arrived[0] + 1 if arrived.size else None
     return series(look, grid[:stop], middle[:stop])
@@ -137,7 +148,8 @@ def _median_curve(
 
 def _mean_error() -> Chart:
     shown = looks(("gd", "momentum", "adagrad", "rmsprop"))
-    state, rates = State(v_w=0.2, v_b=0.2, u_w=0.5, u_b=0.5), np.linspace(0, 1.5, 61)
+    state = State(v_w=0.2, v_b=0.2, u_w=0.5, u_b=0.5)
+    rates = np.linspace(0, 1.5, 61)
     panels = []
     for function in ("f1", "f2", "f3"):
         lines = [
@@ -145,7 +157,15 @@ def _mean_error() -> Chart:
             for name, look in shown.items()
         ]
         untrained = mean_error(function, "gd", 0.0)
-        axes = "learning rate η", "mean error", lines, False, False
-        panels.append(Panel(function.upper(), *axes, (-0.03 * untrained, 1.5 * untrained)))
+        panel = Panel(
+            title=function.upper(),
+            x_label="learning rate η",
+            y_label="mean error",
+            series=lines,
+            log_x=False,
+            log_y=False,
+            y_range=(-0.03 * untrained, 1.5 * untrained),
+        )
+        panels.append(panel)
     title = "Mean error after one step from uniform starts (α = β = 0.5, v = 0.2, u = 0.5)"
     return Chart(figure_name("mean-error"), title, panels)

@@ -53,10 +53,14 @@ class Findings(ReportPart["Trained"]):
     @cached_property
     def boards(self) -> dict[str, pd.DataFrame]:
         """A leaderboard per problem, with its seeds as the units."""
-        cases, problems = self.cases, self.runs["problem"].unique().tolist()
+        cases = self.cases
+        problems = self.runs["problem"].unique().tolist()
         if len(problems) == 1:
             return {problems[0]: self.board}
-        return {p: leaderboard(cases.where(cases.problem == p), self.reference) for p in problems}
+        return {
+            problem: leaderboard(cases.where(cases.problem == problem), self.reference)
+            for problem in problems
+        }
 
     @cached_property
     def break_even(self) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from analytic_vs_search.report.quality import (
     shortcoming_of,
 )
 from analytic_vs_search.report.text import count, listing, number
-from analytic_vs_search.scoring.contests import DIVERGED, FAULTS, STALLED, Pair
+from analytic_vs_search.scoring.contests import DIVERGED, FAULTS, STALLED, Contest, Pair
 from analytic_vs_search.scoring.scales import TEST_LOSS
 from analytic_vs_search.statuses import FAILED
 
@@ -54,13 +54,13 @@ def shortcomings(findings: Findings) -> Iterator[str]:
         problem = findings.plan.problems[name]
         if pair.scale.measure != TEST_LOSS:
             continue
-        if found := shortcoming_of(pair, problem.has_fixed_test_rows, problem.other_models):
-            problems_with[found].append(name)
-    for found, names in problems_with.items():
+        if shortcoming := shortcoming_of(pair, problem.has_fixed_test_rows, problem.other_models):
+            problems_with[shortcoming].append(name)
+    for shortcoming, names in problems_with.items():
         if len(findings.advice.contests) == 1:
-            yield found.sentences()
+            yield shortcoming.sentences()
         else:
-            yield found.sentences(f"On {listing(names)}, the advised model")
+            yield shortcoming.sentences(f"On {listing(names)}, the advised model")
 
 
 def causes(findings: Findings) -> Iterator[str]:
@@ -73,27 +73,43 @@ def causes(findings: Findings) -> Iterator[str]:
     }
     cause: Cause
     for cause in dict.fromkeys(diagnosis.cause for diagnosis in advice.diagnoses):
-        found = sorted(advice.found(cause), key=lambda d: d.advised.level - d.loser.level)
-        first, *others = (diagnosis.loser.problem for diagnosis in found)
-        text = evidence[cause](findings, found[0])
-        yield f"On {first}, {text}" if len(advice.contests) > 1 else text[0].upper() + text[1:]
+        diagnoses = sorted(advice.found(cause), key=lambda d: d.advised.level - d.loser.level)
+        first, *others = (diagnosis.loser.problem for diagnosis in diagnoses)
+        text = evidence[cause](findings, diagnoses[0])
+        if len(advice.contests) > 1:
+            yield f"On {first}, {text}"
+        else:
+            yield text[0].upper() + text[1:]
         if others:
             yield f"The same holds on {listing(others, _MOST_NAMED)}."
 
 
 def _range_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
-    (_, search, advised), options = diagnosis, findings.plan.options
+    options = findings.plan.options
+    search = diagnosis.loser
     loser = findings.wording.introduce_pair(search)
     opening = f"the searches' range seems to exclude the good learning rates: {loser}"
     if search.fault in (DIVERGED, STALLED):
         return f"{opening} {FAULTS[search.fault]}, even in its best trial."
-    what = "validation loss" if search.mean("validation_rows") > 0 else "training loss"
-    what = "epochs to converge" if search.runs["measure"][0] == "epochs" else what
-    theirs, ours = (number(minimised(pair, options.tolerance)) for pair in (search, advised))
-    ends, seeds = at_an_end(search, options.space.learning_rate), len(search.values)
-    sign = f"its rate lies near an end of the range on {ends} of {count(seeds, 'seed')}"
-    sign = sign if 2 * ends > seeds else "the better rate lies outside the range"
-    return f"{opening} lost on the {what} that it minimised ({theirs} against {ours}), and {sign}."
+    search_result = number(minimised(search, options.tolerance))
+    advised_result = number(minimised(diagnosis.advised, options.tolerance))
+    seeds = len(search.values)
+    seeds_at_an_end = at_an_end(search, options.space.learning_rate)
+    if 2 * seeds_at_an_end > seeds:
+        share = f"{seeds_at_an_end} of {count(seeds, 'seed')}"
+        clue = f"its rate lies near an end of the range on {share}"
+    else:
+        clue = "the better rate lies outside the range"
+    return (
+        f"{opening} lost on the {_name_of_minimised(search)} that it minimised "
+        f"({search_result} against {advised_result}), and {clue}."
+    )
+
+
+def _name_of_minimised(search: Pair) -> str:
+    if search.runs["measure"][0] == "epochs":
+        return "epochs to converge"
+    return "validation loss" if search.mean("validation_rows") > 0 else "training loss"
 
 
 def _validation_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
@@ -117,21 +133,18 @@ def _overfitting_evidence(findings: Findings, diagnosis: Diagnosis) -> str:
 
 
 def _against(diagnosis: Diagnosis, column: str) -> str:
-    return " against ".join(number(pair.mean(column)) for pair in diagnosis[1:])
+    loser = number(diagnosis.loser.mean(column))
+    advised = number(diagnosis.advised.mean(column))
+    return f"{loser} against {advised}"
 
 
 def _exceptions(findings: Findings) -> Iterator[str]:
-    advice, tuner = findings.advice, str(findings.advice.verdict.tuner)
+    """Sentences about the problems on which the advised tuner is not to be used."""
+    advice = findings.advice
+    tuner = str(advice.verdict.tuner)
     instead = [pair for pair in advice.choices.values() if pair.tuner != tuner]
     for pair in instead[:_MOST_NAMED]:
-        own = advice.contests[pair.problem].picks.get(tuner)
-        if own is None or own.fault:
-            reason = f"since {tuner} {FAULTS[own.fault] if own else 'does not apply'}"
-        else:
-            values = f"{number(pair.value)} against {number(own.value)}"
-            reason = f"for a {pair.scale.measure} of {values}"
-            if pair.scale.measure == TO_CONVERGE:
-                reason = f"for {values} {TO_CONVERGE}"
+        reason = _why_instead(pair, tuner, advice.contests[pair.problem])
         yield f"On {pair.problem}, use {findings.wording.introduce_pair(pair)} instead, {reason}."
     if rest := [pair.problem for pair in instead[_MOST_NAMED:]]:
         yield f"Another tuner also does better on {listing(rest, len(rest))}."
@@ -143,14 +156,28 @@ def _exceptions(findings: Findings) -> Iterator[str]:
         yield f"On {listing(problems)}, even the best tuner {FAULTS[fault]}, so none is advised."
 
 
+def _why_instead(choice: Pair, advised_tuner: str, contest: Contest) -> str:
+    advised = contest.picks.get(advised_tuner)
+    if advised is None:
+        return f"since {advised_tuner} does not apply"
+    if advised.fault:
+        return f"since {advised_tuner} {FAULTS[advised.fault]}"
+    values = f"{number(choice.value)} against {number(advised.value)}"
+    if choice.scale.measure == TO_CONVERGE:
+        return f"for {values} {TO_CONVERGE}"
+    return f"for a {choice.scale.measure} of {values}"
+
+
 def _nothing_usable(findings: Findings) -> str:
-    runs, contests = findings.runs, findings.advice.verdict.contests
+    runs = findings.runs
+    contests = findings.advice.verdict.contests
     if runs.empty:
         return "No run was trained: each tuner failed or does not apply."
     fault = mode(pair.fault for contest in contests for pair in contest.picks.values())
     if fault == DIVERGED:
         diverged = int((runs["status"] == DIVERGED).sum())
-        return f"{diverged:,} of {count(len(runs), 'run')} diverged, {_NOBODY}. {_cure(findings)}"
+        cure = _cure_for_divergence(findings)
+        return f"{diverged:,} of {count(len(runs), 'run')} diverged, {_NOBODY}. {cure}"
     if fault == FAILED:
         return f"Too many runs failed, {_NOBODY}. Their messages are below."
     if fault == STALLED:
@@ -169,9 +196,8 @@ def _cure_for_useless(findings: Findings, best: Pair) -> str:
     plan = findings.plan
     problem = plan.problems[best.problem]
     training_loss = best.mean("final_loss")
-    if best.scale.measure != TEST_LOSS or training_loss > _UNDERTRAINED * best.mean(
-        "constant_loss"
-    ):
+    is_undertrained = training_loss > _UNDERTRAINED * best.mean("constant_loss")
+    if best.scale.measure != TEST_LOSS or is_undertrained:
         return "Training did not get that far, so try a larger --max-epochs."
     may_add_penalty = plan.options.l2 != "auto" and plan.uses("l2")
     if may_add_penalty and training_loss < _OVERFITTED * best.value:
@@ -179,7 +205,7 @@ def _cure_for_useless(findings: Findings, best: Pair) -> str:
     return better_data(problem.other_models)
 
 
-def _cure(findings: Findings) -> str:
+def _cure_for_divergence(findings: Findings) -> str:
     plan = findings.plan
     lower = f"lower the learning_rate range ({_range(findings)}) under [space] in a study file"
     if not plan.options.standardize and plan.uses("standardize"):

@@ -6,6 +6,7 @@ from math import inf, isinf, nan
 
 import numpy as np
 
+from analytic_vs_search.kinds.gradient.record import OUT_OF_BUDGET
 from analytic_vs_search.kinds.gradient.report.findings import Findings
 from analytic_vs_search.kinds.gradient.report.wording import name_of
 from analytic_vs_search.report.differences import ratio_text
@@ -48,13 +49,14 @@ def later_tables(findings: Findings) -> list[TextTable]:
     if len(contests) == 1:
         wording = findings.wording
         pairs = [wording.verdict.picks(tuner)[0] for tuner in wording.differences.order()]
-        scores = text_table({"tuner": wording.differences.order(), **_scores_of(pairs)}, 1)
+        scores = text_table({"tuner": wording.differences.order(), **_scores_of(pairs)}, left=1)
         return [scores] if len(scores.header) > 1 else []
     shown = _on_first_screen(findings)
     tables = [_by_problem(findings), _optimizers(findings)]
     if len(findings.advice.verdict.contests) > 1 and not _summed_up_first(findings):
         tables.append(_summed_up(findings))
-    return tables + list(_side_by_side(findings, [name for name in contests if name not in shown]))
+    not_shown = [name for name in contests if name not in shown]
+    return [*tables, *_side_by_side(findings, not_shown)]
 
 
 def first_legend(findings: Findings, tables: list[TextTable]) -> str:
@@ -76,7 +78,7 @@ def first_legend(findings: Findings, tables: list[TextTable]) -> str:
 
 
 def penalty_of(pair: Pair) -> float:
-    """The median over the seeds, or NaN unless the tuners chose it."""
+    """The median `l2` over the seeds, or NaN unless the tuners chose it."""
     return float(np.median(pair.runs["l2"]))
 
 
@@ -85,7 +87,7 @@ def _scores_of(pairs: list[Pair]) -> dict[str, list[str]]:
 
 
 def _on_first_screen(findings: Findings) -> list[str]:
-    """The problems whose own figures it shows."""
+    """The problems whose own figures the first screen shows."""
     names = list(findings.advice.contests)
     if len(names) <= _MOST_SHOWN:
         return names
@@ -136,7 +138,8 @@ def _side_by_side(findings: Findings, names: list[str]) -> Iterator[TextTable]:
 def _block(findings: Findings, names: list[str], caption: str) -> TextTable:
     contests = [findings.advice.contests[name] for name in names]
     tuners = [t for t in findings.plan.tuners if any(t in contest.picks for contest in contests)]
-    header, groups = ["tuner"], [""]
+    header = ["tuner"]
+    groups = [""]
     rows = [[tuner] for tuner in tuners]
     for name, contest in zip(names, contests, strict=True):
         titles = ["epochs", "final loss", "tuning cost"]
@@ -187,14 +190,14 @@ def _commonest_optimizer(pairs: list[Pair]) -> str:
 
 
 def _final_loss_ratio(pairs: list[Pair], verdict: Verdict) -> float:
-    """Over the advised tuner's, on the problems where both gave a model."""
+    """The pairs' final loss over the advised tuner's, on the problems where both gave a model."""
     advised = {pair.problem: pair for pair in verdict.picks(verdict.tuner) if pair.level < inf}
     shared = [pair for pair in pairs if pair.problem in advised and pair.level < inf]
-    ours = np.array([pair.mean("final_loss") for pair in shared])
-    theirs = np.array([advised[pair.problem].mean("final_loss") for pair in shared])
-    if not shared or min(*ours, *theirs) <= 0:
+    losses = np.array([pair.mean("final_loss") for pair in shared])
+    advised_losses = np.array([advised[pair.problem].mean("final_loss") for pair in shared])
+    if not shared or min(*losses, *advised_losses) <= 0:
         return nan
-    return float(np.exp(np.mean(np.log(ours) - np.log(theirs))))
+    return float(np.exp(np.mean(np.log(losses) - np.log(advised_losses))))
 
 
 def _epochs(pairs: list[Pair]) -> str:
@@ -202,7 +205,8 @@ def _epochs(pairs: list[Pair]) -> str:
     if not trained:
         return NONE
     has_missed = any(
-        pair.runs["measure"][0] == "epochs" and "budget" in pair.runs["status"] for pair in trained
+        pair.runs["measure"][0] == "epochs" and OUT_OF_BUDGET in pair.runs["status"]
+        for pair in trained
     )
     mean = float(np.mean([pair.mean("epochs") for pair in trained]))
     return _mean_count(mean) + (_MISSED if has_missed else "")

@@ -136,7 +136,9 @@ def _exceptions(advice: Advice) -> Iterator[dict[str, str]]:
         return
     hemmed_in = {diagnosis.loser.problem for diagnosis in advice.found("search-range")}
     for problem, contest in advice.contests.items():
-        flaws = {p.optimizer: flaw(p, contest) for p in contest.pairs if p.tuner == tuner}
+        flaws = {
+            pair.optimizer: flaw(pair, contest) for pair in contest.pairs if pair.tuner == tuner
+        }
         for optimizer in dict.fromkeys(pair.optimizer for pair in contest.pairs):
             reason = flaws.get(optimizer, NOT_APPLICABLE)
             if not reason and problem in hemmed_in:
@@ -147,6 +149,7 @@ def _exceptions(advice: Advice) -> Iterator[dict[str, str]]:
 
 def _choice(pair: Pair) -> dict[str, object]:
     choice: dict[str, object] = {"tuner": pair.tuner, "optimizer": pair.optimizer}
-    if isfinite(l2 := penalty_of(pair)):
+    l2 = penalty_of(pair)
+    if isfinite(l2):
         choice["l2"] = l2
     return choice

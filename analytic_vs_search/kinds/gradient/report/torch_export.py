@@ -1,7 +1,7 @@
 """Constants of ours as calls of torch.optim."""
 
+from collections.abc import Mapping
 from math import sqrt
-from typing import Any
 
 from analytic_vs_search.training.optimizers import EPSILON, torch_call
 from analytic_vs_search.training.schedule import warm_up_steps
@@ -9,7 +9,7 @@ from analytic_vs_search.training.schedule import warm_up_steps
 
 def torch_equivalent(
     optimizer: str, constants: dict[str, float], slope: float, decay_steps: int | None, l2: float
-) -> dict[str, Any] | None:
+) -> dict[str, object] | None:
     """What takes the same steps from the true gradient, which is `slope` times ours.
 
     `exact` speaks of `class` and `arguments` alone, since a program may read no more than those.
@@ -17,17 +17,21 @@ def torch_equivalent(
     if optimizer == "momentum" and decay_steps is not None:
         return None  # torch applies a changing rate to the whole velocity, we to the new gradient.
     name, arguments = torch_call(optimizer, constants)
-    arguments |= {
-        "adagrad": {"eps": 0.0, "initial_accumulator_value": EPSILON * slope**2},
-        "rmsprop": {"eps": sqrt(EPSILON) * slope},
-        "adam": {"eps": EPSILON * slope},
-    }.get(optimizer, {"lr": arguments["lr"] / slope})
+    if optimizer == "adagrad":
+        arguments["eps"] = 0.0
+        arguments["initial_accumulator_value"] = EPSILON * slope**2
+    elif optimizer == "rmsprop":
+        arguments["eps"] = sqrt(EPSILON) * slope
+    elif optimizer == "adam":
+        arguments["eps"] = EPSILON * slope
+    else:
+        arguments["lr"] /= slope
     scheduler = None if decay_steps is None else _linear(1.0, 0.0, decay_steps)
     # torch adds RMSProp's ε outside the root, which differs only for very small gradients.
     return _export(name, arguments, scheduler, l2, same_update=optimizer != "rmsprop")
 
 
-def torch_as_trained(optimizer: str, constants: dict[str, float], steps: int) -> dict[str, Any]:
+def torch_as_trained(optimizer: str, constants: dict[str, float], steps: int) -> dict[str, object]:
     """The export for a PyTorch problem: the optimizer that trained it, with its warm-up and
     decay."""
     warm = warm_up_steps(steps)
@@ -36,17 +40,18 @@ def torch_as_trained(optimizer: str, constants: dict[str, float], steps: int) ->
         "arguments": {"milestones": [warm]},
         "schedulers": [_linear(1 / warm, 1.0, warm - 1), _linear(1.0, 0.0, steps - warm)],
     }
-    return _export(*torch_call(optimizer, constants), scheduler, 0.0, same_update=True)
+    name, arguments = torch_call(optimizer, constants)
+    return _export(name, arguments, scheduler, l2=0.0, same_update=True)
 
 
-def _linear(start: float, end: float, steps: int) -> dict[str, Any]:
+def _linear(start: float, end: float, steps: int) -> dict[str, object]:
     arguments = {"start_factor": start, "end_factor": end, "total_iters": steps}
     return {"class": "torch.optim.lr_scheduler.LinearLR", "arguments": arguments}
 
 
 def _export(
-    name: str, arguments: dict[str, Any], scheduler: object, l2: float, same_update: bool
-) -> dict[str, Any]:
+    name: str, arguments: Mapping[str, object], scheduler: object, l2: float, same_update: bool
+) -> dict[str, object]:
     return {
         "class": f"torch.optim.{name}",
         "arguments": arguments,

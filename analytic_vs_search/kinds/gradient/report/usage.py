@@ -13,7 +13,8 @@ def usage(findings: Findings, origin: Origin, folder: Path) -> tuple[str, str] |
     problems = findings.plan.problems
     problem = min(findings.advice.recommended, key=lambda name: problems[name].is_exact)
     what = problems[problem].gives
-    optimizer, tuner = findings.advice.recommended[problem], findings.advice.verdict.tuner
+    optimizer = findings.advice.recommended[problem]
+    tuner = findings.advice.verdict.tuner
     line = f"model = results.model(problem={problem!r}, optimizer={optimizer!r}, tuner={tuner!r})"
     if not origin.is_plain:
         return f"With the `results` that your study returned, this gives {what}:", line

@@ -72,8 +72,8 @@ def _with_optimizers(picks: list[Pair]) -> str:
     if len(uses) == 1:
         return f"with the optimizer {commonest}"
     if len(picks) <= MOST_NAMED:
-        each = [f"{pair.optimizer} on {pair.problem}" for pair in picks]
-        return f"with the optimizer {listing(each)}"
+        phrases = [f"{pair.optimizer} on {pair.problem}" for pair in picks]
+        return f"with the optimizer {listing(phrases)}"
     if 2 * times > len(picks):
         return f"mostly with the optimizer {commonest}"
     return "with the optimizer that the report names for each problem"
