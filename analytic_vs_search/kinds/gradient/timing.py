@@ -11,7 +11,8 @@ from analytic_vs_search.problems.supervised import Supervised
 from analytic_vs_search.training.protocol import Budget
 
 PROPOSAL_SECONDS = 1e-3
-_TIMED_CELLS, _TIMED_SIDE = 4_000_000, 300
+_TIMED_CELLS = 4_000_000
+_TIMED_SIDE = 300
 _PATIENCES = 6
 """How many times its patience a run with early stopping usually lasts."""
 
@@ -19,7 +20,8 @@ _PATIENCES = 6
 def preparation_seconds(table: Supervised) -> float:
     """The time that it takes to prepare one seed's rows. Nearly all of it goes into factorising the
     training rows."""
-    rows, columns = table.dataset.target.size, table.dataset.width
+    rows = table.dataset.target.size
+    columns = table.dataset.width
     square = np.random.default_rng(0).random((_TIMED_SIDE, _TIMED_SIDE))
     least = min(rows, columns)
     work = rows * columns * least + 4 * least**3
@@ -28,13 +30,17 @@ def preparation_seconds(table: Supervised) -> float:
 
 def trial_seconds(table: Supervised, budget: Budget) -> float:
     """NumPy's time for an epoch's products, on as many rows as it takes to measure them."""
-    split, model = table.split, table.model
+    split = table.split
+    model = table.model
     rows = ceil(table.dataset.target.size * (1 - split.test_size) * (1 - split.validation_size))
     widths = [table.dataset.width, *model.hidden, table.dataset.outputs]
     if model.kind == "linear" and not (split.validation_size or model.batch_size):
         rows = min(rows, widths[0])  # Least squares trains on a triangular factor.
-    timed = min(rows, ceil(_TIMED_CELLS / sum(widths)))
-    layers = [(np.ones((timed, a)), np.zeros((a, b))) for a, b in pairwise(widths)]
+    timed_rows = min(rows, ceil(_TIMED_CELLS / sum(widths)))
+    layers = [
+        (np.ones((timed_rows, fan_in)), np.zeros((fan_in, fan_out)))
+        for fan_in, fan_out in pairwise(widths)
+    ]
 
     def epoch() -> None:
         for inputs, weights in layers:
@@ -44,7 +50,7 @@ def trial_seconds(table: Supervised, budget: Budget) -> float:
     if split.validation_size:
         epochs = min(epochs, _PATIENCES * budget.patience)
     looks = 2 if model.batch_size else 1  # An epoch in batches ends with a look at all the rows.
-    return looks * epochs * _timed(epoch) * rows / timed + PROPOSAL_SECONDS
+    return looks * epochs * _timed(epoch) * rows / timed_rows + PROPOSAL_SECONDS
 
 
 def _timed(work: Callable[[], object]) -> float:
