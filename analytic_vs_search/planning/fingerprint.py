@@ -5,12 +5,13 @@ import hashlib
 import os
 import pickle
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from analytic_vs_search.planning.source_files import (
     LIBRARIES,
@@ -20,6 +21,9 @@ from analytic_vs_search.planning.source_files import (
     files_of,
     is_users,
 )
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 _CACHED_FUNCTION = type(lru_cache(len))
 _OURS = __name__.partition(".")[0]
@@ -40,17 +44,19 @@ def identify(content: object) -> Identity:
     with those functions' source files. What cannot be digested gets a random one, so its results
     are never reused."""
     digest = hashlib.sha256()
-    walker, files = _Walker(SimpleNamespace(write=digest.update)), {}
+    walker = _Walker(digest.update)
+    files: dict[str, SourceFile] = {}
     try:
         walker.dump(content)
         files = files_of(walker.modules | walker.imported)
-        if files:
-            digest.update(
-                os.urandom(16) if edited_since_import(files) else digest_of(files).encode()
-            )
+        if edited_since_import(files):
+            digest.update(os.urandom(16))
+        elif files:
+            digest.update(digest_of(files).encode())
     except Exception:
         digest.update(os.urandom(16))
-    return Identity(digest.hexdigest(), walker.versions, walker.modules & set(sys.modules), files)
+    loaded_modules = walker.modules & set(sys.modules)
+    return Identity(digest.hexdigest(), walker.versions, loaded_modules, files)
 
 
 def version_of_package(name: str) -> str:
@@ -66,63 +72,70 @@ def version_of_package(name: str) -> str:
 class _Walker(pickle.Pickler):
     """Pickles code by what it does rather than by its name. The result is never loaded."""
 
-    def __init__(self, file: Any) -> None:
-        super().__init__(file, protocol=4)
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        super().__init__(SimpleNamespace(write=write), protocol=4)
         self.modules: set[str] = set()
         self.imported: set[str] = set()
         self.versions: dict[str, str] = {}
         self._seen: dict[int, tuple[int, object]] = {}
 
-    def persistent_id(self, item: Any) -> Any:
+    def persistent_id(self, item: object) -> object:
+        """What is pickled in the item's place, or None to pickle the item itself."""
         if type(item) is str:  # Pickle would otherwise note which equal strings are one object.
             return int.from_bytes(b"s" + item.encode(errors="surrogatepass"))
         if isinstance(item, set | frozenset):
             return ["set", sorted(item, key=repr)]
         if isinstance(item, CodeType):
-            # Runs stored by versions up to 0.3.0 ignored constraints, so they are not reused.
-            feasible = ["only feasible trials"] if "set_constraint" in item.co_names else []
-            return [item.co_code, item.co_consts, item.co_names, item.co_varnames, *feasible]
+            return _code_content(item)
         if isinstance(item, property):
             return [item.fget, item.fset]
         if isinstance(item, staticmethod | classmethod | _CACHED_FUNCTION):
             return [item.__wrapped__]
-        if (torch := sys.modules.get("torch")) and isinstance(item, torch.Tensor):
+        torch = sys.modules.get("torch")
+        if torch and isinstance(item, torch.Tensor):
             return _tensor_content(item)
-        if not isinstance(item, FunctionType | ModuleType | type):
-            compiled = type(item).__module__.startswith("numba") and hasattr(item, "py_func")
-            return [item.py_func] if compiled else None
-        if id(item) in self._seen:
-            return ["seen", self._seen[id(item)][0]]
-        self._seen[id(item)] = len(self._seen), item
-        return self._definition(item)
+        if isinstance(item, FunctionType | ModuleType | type):
+            return self._definition(item)
+        if type(item).__module__.startswith("numba") and hasattr(item, "py_func"):
+            return [item.py_func]
+        return None
 
-    def _definition(self, item: FunctionType | ModuleType | type) -> list[Any]:
-        module = (item.__name__ if isinstance(item, ModuleType) else item.__module__) or "__main__"
+    def _definition(self, item: FunctionType | ModuleType | type) -> list[object]:
+        if id(item) in self._seen:
+            number, _ = self._seen[id(item)]
+            return ["seen", number]
+        self._seen[id(item)] = (len(self._seen), item)  # Held, so that its id is not reused.
+        module = _module_of(item)
         if not is_users(module):
-            local = isinstance(item, FunctionType) and "<locals>" in item.__code__.co_qualname
-            made_to_order = [_closure(item), getattr(item, "__defaults__", None)] if local else None
-            return [module, getattr(item, "__qualname__", ""), self._version(module), made_to_order]
+            return self._installed_definition(item, module)
         self.modules.add(module)
         if isinstance(item, FunctionType):
-            names, imports = _names_used(item.__code__)
-            used = {name: item.__globals__[name] for name in names if name in item.__globals__}
-            self.imported.update(filter(is_users, imports))
-            installed = [self._version(name) for name in imports if not is_users(name)]
-            defaults = item.__defaults__, item.__kwdefaults__
-            return [item.__code__, defaults, _closure(item), used, vars(item), installed]
-        # Which submodules a package has loaded so far says nothing about it.
-        members = {
-            key: value
-            for key, value in vars(item).items()
-            if key != "_abc_impl"
-            and (not key.startswith("__") or isinstance(value, FunctionType))
-            and not (isinstance(value, ModuleType) and value.__name__ == f"{module}.{key}")
-        }
+            return self._users_function(item)
+        return self._users_namespace(item, module)
+
+    def _installed_definition(self, item: object, module: str) -> list[object]:
+        """Its name and version. A function that another one made also has what it was made from."""
+        made_from = None
+        if isinstance(item, FunctionType) and "<locals>" in item.__code__.co_qualname:
+            made_from = [_closure(item), item.__defaults__]
+        return [module, getattr(item, "__qualname__", ""), self._version(module), made_from]
+
+    def _users_function(self, function: FunctionType) -> list[object]:
+        names, imports = _names_used(function.__code__)
+        namespace = function.__globals__
+        used = {name: namespace[name] for name in names if name in namespace}
+        self.imported.update(filter(is_users, imports))
+        versions = [self._version(name) for name in imports if not is_users(name)]
+        defaults = (function.__defaults__, function.__kwdefaults__)
+        return [function.__code__, defaults, _closure(function), used, vars(function), versions]
+
+    def _users_namespace(self, item: ModuleType | type, module: str) -> list[object]:
+        members = {key: value for key, value in vars(item).items() if _counts(key, value, module)}
         if isinstance(item, ModuleType):
             self.modules.update(name for name in sys.modules if name.startswith(f"{module}."))
         fields = vars(item).get("__pydantic_fields__", {})
-        defaults_of_fields = {name: (f.default, f.default_factory) for name, f in fields.items()}
-        return [getattr(item, "__bases__", ()), members, defaults_of_fields]
+        defaults = {name: (field.default, field.default_factory) for name, field in fields.items()}
+        return [getattr(item, "__bases__", ()), members, defaults]
 
     def _version(self, module: str) -> str | None:
         top = module.partition(".")[0]
@@ -133,15 +146,41 @@ class _Walker(pickle.Pickler):
         return self.versions[top]
 
 
-def _tensor_content(tensor: Any) -> list[Any]:
+def _module_of(item: FunctionType | ModuleType | type) -> str:
+    name = item.__name__ if isinstance(item, ModuleType) else item.__module__
+    return name or "__main__"
+
+
+def _counts(key: str, value: object, module: str) -> bool:
+    """Whether a member of a class or a module enters its digest."""
+    if key == "_abc_impl":
+        return False
+    if key.startswith("__") and not isinstance(value, FunctionType):
+        return False
+    # Which submodules a package has loaded so far says nothing about it.
+    is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{module}.{key}"
+    return not is_submodule
+
+
+def _code_content(code: CodeType) -> list[object]:
+    content: list[object] = [code.co_code, code.co_consts, code.co_names, code.co_varnames]
+    # Runs stored by versions up to 0.3.0 ignored constraints, so they are not reused.
+    if "set_constraint" in code.co_names:
+        content.append("only feasible trials")
+    return content
+
+
+def _tensor_content(tensor: "Tensor") -> list[object]:
     import torch
 
     flat = tensor.detach().to_dense().cpu().contiguous().view(-1)
-    content = hashlib.sha256(flat.view(torch.uint8).numpy() if flat.numel() else b"")
+    content = hashlib.sha256()
+    if flat.numel():
+        content.update(flat.view(torch.uint8).numpy().data)
     return [str(tensor.dtype), list(tensor.shape), tensor.requires_grad, content.digest()]
 
 
-def _closure(function: Any) -> list[Any]:
+def _closure(function: FunctionType) -> list[object]:
     values = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # A variable that has no value yet.
@@ -151,7 +190,9 @@ def _closure(function: Any) -> list[Any]:
 
 def _names_used(code: CodeType) -> tuple[list[str], list[str]]:
     """The global names that code reads, and the modules that it imports by their full names."""
-    names, imports, constants = [], [], [None, None]
+    names: list[str] = []
+    imports: list[str] = []
+    constants: list[object] = [None, None]
     for instruction in dis.get_instructions(code):
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             names.append(instruction.argval)
@@ -162,5 +203,6 @@ def _names_used(code: CodeType) -> tuple[list[str], list[str]]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             inner_names, inner_imports = _names_used(constant)
-            names, imports = names + inner_names, imports + inner_imports
+            names += inner_names
+            imports += inner_imports
     return names, imports

@@ -20,11 +20,14 @@ from analytic_vs_search.tables.spec import Names, Numeric, Reading, TableSpec, s
 DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
 DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
 _SWITCHES = ("figures", "standardize")
+"""The options that are on unless a `--no-` flag turns them off."""
+_LOWEST_COUNTS = {"num_leaves": 2, "min_child_samples": 1}
+_IN_MEMORY_DATABASE = re.compile(r"sqlite[^:]*:/{2,3}(\?.*)?|sqlite.*(:memory:|mode=memory).*")
 
 Count = Annotated[int, Numeric, Field(ge=1, le=10**9)]
 Real = Annotated[float, Numeric, Field(allow_inf_nan=False)]
 Range = tuple[Real, Real]
-Items = Annotated[tuple[Any, ...], BeforeValidator(split_commas)]
+Items = Annotated[tuple[object, ...], BeforeValidator(split_commas)]
 
 
 class SearchSpace(BaseModel):
@@ -52,8 +55,8 @@ class SearchSpace(BaseModel):
                 raise ValueError(f"{name} must be at least 0 and below 1")
             if name in ("colsample_bytree", "subsample") and (low <= 0 or high > 1):
                 raise ValueError(f"{name} must be above 0 and at most 1")
-            if low < (least := {"num_leaves": 2, "min_child_samples": 1}.get(name, low)):
-                raise ValueError(f"{name} must be at least {least}")
+            if name in _LOWEST_COUNTS and low < _LOWEST_COUNTS[name]:
+                raise ValueError(f"{name} must be at least {_LOWEST_COUNTS[name]}")
         return self
 
 
@@ -127,67 +130,90 @@ class Options(Reading):
         return implied
 
 
-def normalise_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+def normalise_keys(given: Mapping[str, object]) -> dict[str, object]:
     """Keys as flags spell them (`max-epochs`, `no-figures`) become field names."""
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for spelling, value in given.items():
         key = str(spelling).replace("-", "_")
-        if key.removeprefix("no_") in _SWITCHES and key not in _SWITCHES and value in (True, False):
-            key, value = key.removeprefix("no_"), not value
+        is_negated = key.startswith("no_") and key.removeprefix("no_") in _SWITCHES
+        if is_negated and value in (True, False):
+            key = key.removeprefix("no_")
+            value = not value
         if key in values:
             raise InputError(f"The option {key} is given twice. Remove one.")
         values[key] = value
     return values
 
 
-def parse_options(given: Mapping[str, Any], models: Mapping[str, tuple[str, ...]]) -> Options:
+def parse_options(given: Mapping[str, object], models: Mapping[str, tuple[str, ...]]) -> Options:
     """Check a study's options. `models` has the default problems of each name for `--model`."""
     values = {key: value for key, value in normalise_keys(given).items() if value is not None}
     _check_keys(values, Options, "option")
-    if isinstance(values.get("space"), Mapping):
-        values["space"] = normalise_keys(values["space"])
-        _check_keys(values["space"], SearchSpace, "key in space")
+    space = values.get("space")
+    if isinstance(space, Mapping):
+        ranges = normalise_keys(space)
+        _check_keys(ranges, SearchSpace, "key in space")
+        values["space"] = ranges
+    values["data"] = _tables(values)
+    _set_model_defaults(values, models)
+    _set_objective_default(values)
+    try:
+        options = Options.model_validate(values)
+    except ValidationError as error:
+        raise _explain(error) from None
+    _check_combination(options)
+    return options
+
+
+def _tables(values: Mapping[str, object]) -> list[dict[str, object]]:
+    """The entries of `data`, each filled in with the table options that the study gives to all."""
     shared = {key: values[key] for key in Reading.model_fields if key in values}
-    values["data"] = [shared | table for table in table_entries(values.get("data", []))]
-    if shared and not values["data"]:
+    tables = [shared | table for table in table_entries(values.get("data", []))]
+    if shared and not tables:
         raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
+    return tables
+
+
+def _set_model_defaults(values: dict[str, object], models: Mapping[str, tuple[str, ...]]) -> None:
     model = values.get("model", Options.model_fields["model"].default)
     if isinstance(model, str) and ":" not in model and model not in models:
         raise unknown("--model", model, models)
     if model == "mlp":
         values.setdefault("max_epochs", 200)
-    chooses_penalty = isinstance(values.get("l2"), str) and values["l2"] == "auto"
-    if chooses_penalty and values.setdefault("objective", "validation") == "training":
-        raise InputError(
-            "--l2 auto needs validation rows, since the training loss is always lowest without a "
-            "penalty. Leave out --objective training."
-        )
     if not values["data"]:
-        values.setdefault("problems", models.get(model, ()) if isinstance(model, str) else ())
-    try:
-        options = Options(**values)
-    except ValidationError as error:
-        raise _explain(error) from None
+        usual_problems = models.get(model, ()) if isinstance(model, str) else ()
+        values.setdefault("problems", usual_problems)
+
+
+def _set_objective_default(values: dict[str, object]) -> None:
+    l2 = values.get("l2")
+    if isinstance(l2, str) and l2 == "auto":
+        values.setdefault("objective", "validation")
+        if values["objective"] == "training":
+            raise InputError(
+                "--l2 auto needs validation rows, since the training loss is always lowest without "
+                "a penalty. Leave out --objective training."
+            )
+
+
+def _check_combination(options: Options) -> None:
+    """Refuse what the type of no single field rules out."""
     if not options.problems and not options.data:
         raise InputError("--problems is empty. Name a problem from --list, or give --data.")
-    if re.fullmatch(
-        r"sqlite[^:]*:/{2,3}(\?.*)?|sqlite.*(:memory:|mode=memory).*", options.storage or ""
-    ):
+    if _IN_MEMORY_DATABASE.fullmatch(options.storage or ""):
         raise InputError(
             "That --storage is in memory, and would be lost. Name a file: sqlite:///optuna.db"
         )
     for key in ("hidden", "activation"):
-        if key in values and options.model != "mlp":
+        if key in options.model_fields_set and options.model != "mlp":
             raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
-    return options
 
 
-def table_entries(data: Any) -> list[dict[str, Any]]:
+def table_entries(data: object) -> list[dict[str, object]]:
     """`data` as a list of mappings, each with its table under `source`."""
-    paths = isinstance(data, tuple) and all(isinstance(item, str | Path | dict) for item in data)
     entries = []
-    for item in data if isinstance(data, list) or paths else [data]:
-        entry = normalise_keys(item) if isinstance(item, Mapping) else {"source": item}
+    for table in _as_list(data):
+        entry = normalise_keys(table) if isinstance(table, Mapping) else {"source": table}
         if "path" in entry:
             entry["source"] = entry.pop("path")
         _check_keys(entry, TableSpec, "key in data")
@@ -197,15 +223,25 @@ def table_entries(data: Any) -> list[dict[str, Any]]:
     return entries
 
 
-def _check_keys(values: Mapping[str, Any], model: type[BaseModel], kind: str) -> None:
+def _as_list(data: object) -> list[object]:
+    """A tuple of paths or dicts is several tables. Any other tuple is one, as in `(X, y)`."""
+    if isinstance(data, list):
+        return data
+    if isinstance(data, tuple) and all(isinstance(item, str | Path | dict) for item in data):
+        return list(data)
+    return [data]
+
+
+def _check_keys(values: Mapping[str, object], model: type[BaseModel], noun: str) -> None:
     for key in values:
         if key not in model.model_fields:
-            raise unknown(kind, key, model.model_fields)
+            raise unknown(noun, key, model.model_fields)
 
 
 def flag(key: str, switch: bool = False) -> str:
     """An option's flag. A `switch` is the flag that turns a boolean option from its default."""
-    return ("--no-" if switch and key in _SWITCHES else "--") + key.replace("_", "-")
+    prefix = "--no-" if switch and key in _SWITCHES else "--"
+    return prefix + key.replace("_", "-")
 
 
 def _explain(error: ValidationError) -> InputError:
@@ -215,8 +251,12 @@ def _explain(error: ValidationError) -> InputError:
         return InputError(f"Bad --l2 {first['input']!r:.60}: it must be auto, or from 0 to 1e15.")
     name = ".".join(path) if path[0] == "space" else flag(path[-1])
     if first["type"] == "literal_error":
-        return unknown(name, first["input"], first["ctx"]["expected"].split("'")[1::2])
-    rule = first["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    rule = "it needs at least one entry" if first["type"] == "too_short" else rule
-    value = "" if path == ["space"] or path == ["storage"] else f" {first['input']!r:.60}"
-    return InputError(f"Bad {name}{value}: {rule}.")
+        quoted_choices = first["ctx"]["expected"].split("'")[1::2]
+        return unknown(name, first["input"], quoted_choices)
+    if first["type"] == "too_short":
+        rule = "it needs at least one entry"
+    else:
+        rule = first["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if path in (["space"], ["storage"]):  # The one is long, and the other may hold a password.
+        return InputError(f"Bad {name}: {rule}.")
+    return InputError(f"Bad {name} {first['input']!r:.60}: {rule}.")

@@ -2,14 +2,14 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from analytic_vs_search.errors import InputError, require_extra
-from analytic_vs_search.planning.fingerprint import identify, version_of_package
+from analytic_vs_search.planning.fingerprint import Identity, identify, version_of_package
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
@@ -60,8 +60,8 @@ class Plan(Generic[KindOfProblem]):
     def parts(self) -> list["Plan[KindOfProblem]"]:
         """A plan for each set of problems that are judged together."""
         parts = []
-        for own in _judged_together(list(self.problems.values())):
-            problems = {problem.name: problem for problem in own}
+        for group in _judged_together(list(self.problems.values())):
+            problems = {problem.name: problem for problem in group}
             runs = [run for run in self.runs if run.problem in problems]
             tuners = {run.tuner: self.tuners[run.tuner] for run in runs}
             parts.append(replace(self, problems=problems, runs=runs, tuners=tuners))
@@ -70,6 +70,14 @@ class Plan(Generic[KindOfProblem]):
     def uses(self, option: str) -> bool:
         """Whether the option has an effect on any problem."""
         return any(option in problem.effective_options for problem in self.problems.values())
+
+
+class _Cell(NamedTuple):
+    """What is run once for each seed."""
+
+    problem: Kind
+    optimizer: str
+    tuner: Tuner
 
 
 def count_runs(options: Options) -> int:
@@ -88,43 +96,80 @@ def make_plan(
     _check_limits(options, named)
     if options.scheduler:
         require_extra("distributed", "dask", "--scheduler")
-    loaded = load_problems(options, folder, kinds)
-    _check_distinct("problem", [problem.name for problem in loaded])
-    cells, idle = [], list[str]()
-    for own in _judged_together(loaded):
-        own[0].check_together(own)
-        tuners = _tuners_of(own, named)
-        idle += idle_tuners(own, tuners, is_whole=len(own) == len(loaded))
-        cells += [(p, *cell) for p in own for cell in product(p.optimizers(), tuners)]
-    tuners = list(dict.fromkeys(tuner for _, _, tuner in cells))
+    problems = load_problems(options, folder, kinds)
+    _check_distinct("problem", [problem.name for problem in problems])
+    cells, idle_warnings = _cells(problems, named)
+    tuners = list(dict.fromkeys(cell.tuner for cell in cells))
     _check_distinct("tuner", [tuner.name for tuner in tuners])
 
-    packages = {name for p, _, t in cells for name in (*t.packages(), *p.packages(t))}
-    versions = {name: version_of_package(name) for name in packages}
-    problems = {problem.name: identify(problem.source.content()) for problem in loaded}
-    methods = {tuner.name: identify(tuner.content()) for tuner in tuners}
+    versions = _package_versions(cells)
+    problem_identities = {problem.name: identify(problem.source.content()) for problem in problems}
+    tuner_identities = {tuner.name: identify(tuner.content()) for tuner in tuners}
     runs = []
-    for problem, optimizer, tuner in cells:
-        version, settings = problem.key_parts(tuner, optimizer)
-        parts = (version, problems[problem.name].digest, methods[tuner.name].digest, optimizer)
-        text = ", ".join([*map(repr, parts), settings])
-        for seed in range(options.seeds):
-            key = hashlib.sha256(f"({text}, {seed})".encode()).hexdigest()[:32]
-            runs.append(PlannedRun(problem.name, optimizer, tuner.name, seed, key))
-    identities = [*problems.values(), *methods.values()]
+    for cell in cells:
+        problem_digest = problem_identities[cell.problem.name].digest
+        tuner_digest = tuner_identities[cell.tuner.name].digest
+        runs += _runs_of(cell, problem_digest, tuner_digest, options.seeds)
+    identities = [*problem_identities.values(), *tuner_identities.values()]
     for identity in identities:
         versions |= identity.versions
-    code = UsersCode(
-        {name for identity in identities for name in identity.modules},
-        {name: file for identity in identities for name, file in identity.files.items()},
-    )
-    warnings = [text for p in loaded for text in p.warnings] + [
-        *unused(options, loaded, tuners),
-        *idle,
+    warnings = [
+        *(warning for problem in problems for warning in problem.warnings),
+        *unused(options, problems, tuners),
+        *idle_warnings,
         *too_few_trials(options, tuners),
     ]
-    by_name = {p.name: p for p, _, _ in cells}, {t.name: t for t in tuners}
-    return Plan(options, *by_name, runs, versions, code, warnings)
+    return Plan(
+        options=options,
+        problems={cell.problem.name: cell.problem for cell in cells},
+        tuners={tuner.name: tuner for tuner in tuners},
+        runs=runs,
+        versions=versions,
+        code=_users_code(identities),
+        warnings=warnings,
+    )
+
+
+def _cells(problems: list[Kind], named: list[Tuner]) -> tuple[list[_Cell], list[str]]:
+    """The study's cells, and a warning for each tuner that applies to no problem of a group."""
+    cells = []
+    idle_warnings: list[str] = []
+    for group in _judged_together(problems):
+        group[0].check_together(group)
+        tuners = _tuners_of(group, named)
+        idle_warnings += idle_tuners(group, tuners, is_whole=len(group) == len(problems))
+        for problem in group:
+            for optimizer, tuner in product(problem.optimizers(), tuners):
+                cells.append(_Cell(problem, optimizer, tuner))
+    return cells, idle_warnings
+
+
+def _package_versions(cells: Iterable[_Cell]) -> dict[str, str]:
+    packages: set[str] = set()
+    for cell in cells:
+        packages.update(cell.tuner.packages())
+        packages.update(cell.problem.packages(cell.tuner))
+    return {name: version_of_package(name) for name in packages}
+
+
+def _runs_of(cell: _Cell, problem_digest: str, tuner_digest: str, seeds: int) -> list[PlannedRun]:
+    version, settings = cell.problem.key_parts(cell.tuner, cell.optimizer)
+    # Stored runs are found by the digest of this very text.
+    text = f"{version!r}, {problem_digest!r}, {tuner_digest!r}, {cell.optimizer!r}, {settings}"
+    runs = []
+    for seed in range(seeds):
+        key = hashlib.sha256(f"({text}, {seed})".encode()).hexdigest()[:32]
+        runs.append(PlannedRun(cell.problem.name, cell.optimizer, cell.tuner.name, seed, key))
+    return runs
+
+
+def _users_code(identities: Iterable[Identity]) -> UsersCode:
+    modules: set[str] = set()
+    files: dict[str, SourceFile] = {}
+    for identity in identities:
+        modules |= identity.modules
+        files |= identity.files
+    return UsersCode(modules, files)
 
 
 def _judged_together(problems: Sequence[KindOfProblem]) -> list[list[KindOfProblem]]:
@@ -141,19 +186,21 @@ def _tuners_of(problems: list[Kind], named: list[Tuner]) -> list[Tuner]:
     return sorted(wanted, key=lambda tuner: order.index(tuner) if tuner in order else len(order))
 
 
-def _check_distinct(kind: str, names: list[str]) -> None:
+def _check_distinct(noun: str, names: list[str]) -> None:
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise InputError(
-            f"The {kind} {name!r} is named {count} times. Remove or rename the others."
+            f"The {noun} {name!r} is named {count} times. Remove or rename the others."
         )
 
 
 def _check_limits(options: Options, tuners: list[Tuner]) -> None:
-    cells = count_runs(options) // len(tuners)
-    trials = cells * sum(options.trials if tuner.family == "search" else 1 for tuner in tuners)
-    if trials > MAX_TRIALS or cells * len(tuners) > MAX_RUNS:
+    runs = count_runs(options)
+    runs_per_tuner = runs // len(tuners)
+    budgets = [options.trials if tuner.family == "search" else 1 for tuner in tuners]
+    trials = runs_per_tuner * sum(budgets)
+    if trials > MAX_TRIALS or runs > MAX_RUNS:
         raise InputError(
-            f"This study plans {trials:,} trials in {cells * len(tuners):,} runs, past the limit "
+            f"This study plans {trials:,} trials in {runs:,} runs, past the limit "
             f"of {MAX_TRIALS:,} trials and {MAX_RUNS:,} runs. Lower --trials or --seeds."
         )

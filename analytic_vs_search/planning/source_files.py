@@ -24,6 +24,7 @@ LIBRARIES = frozenset(
 """Installed packages that nobody edits in place, and that are slow to read."""
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _first_read: dict[str, tuple[object, bytes]] = {}
+"""By path, the spec of a file's loaded module, or None, and the text that it was loaded from."""
 
 
 class SourceFile(NamedTuple):
@@ -42,23 +43,25 @@ def is_users(module_name: str) -> bool:
     if top == _OURS or top in sys.builtin_module_names:
         return False
     places = _places(top) if top != "__main__" else []
-    return not any(map(is_installed, places)) and (
-        bool(places) or top not in sys.stdlib_module_names
-    )
+    if places:
+        return not any(map(is_installed, places))
+    return top not in sys.stdlib_module_names
 
 
 def files_of(modules: Iterable[str]) -> dict[str, SourceFile]:
     """By module name, the files of these modules' packages and of the user's that they import."""
     files: dict[str, SourceFile] = {}
-    waiting, seen = [name.partition(".")[0] for name in modules], {"__main__"}
+    waiting = [name.partition(".")[0] for name in modules]
+    seen = {"__main__"}
     while waiting:
-        if (top := waiting.pop()) not in seen:
-            seen.add(top)
-            own = dict(_package_files(top))
-            files |= own
-            waiting += [
-                name for file in own.values() for name in _imports(file.text) if is_users(name)
-            ]
+        top = waiting.pop()
+        if top in seen:
+            continue
+        seen.add(top)
+        package_files = dict(_package_files(top))
+        files |= package_files
+        for file in package_files.values():
+            waiting += filter(is_users, _imports(file.text))
     return dict(sorted(files.items()))
 
 
@@ -74,12 +77,14 @@ def edited_since_import(files: dict[str, SourceFile]) -> bool:
     edited = False
     for name, file in files.items():
         spec = getattr(sys.modules.get(name), "__spec__", None)
-        loaded, text = _first_read.get(file.path, (None, file.text))
+        earlier_spec, earlier_text = _first_read.get(file.path, (None, file.text))
         # A module that was not loaded at the last look may have been since, from the text then.
-        if spec is not None and (loaded is None or loaded is spec) and text != file.text:
-            _first_read[file.path], edited = (spec, text), True
+        runs_earlier_text = spec is not None and (earlier_spec is None or earlier_spec is spec)
+        if runs_earlier_text and earlier_text != file.text:
+            _first_read[file.path] = (spec, earlier_text)
+            edited = True
         else:
-            _first_read[file.path] = spec, file.text
+            _first_read[file.path] = (spec, file.text)
     return edited
 
 
@@ -88,9 +93,11 @@ def _places(top: str) -> list[str]:
     spec = None
     with suppress(ImportError, ValueError):
         spec = find_spec(top)
-    spec = spec or (PathFinder.find_spec(top) if top else None)
+    if spec is None and top:
+        spec = PathFinder.find_spec(top)
     if spec is None:
-        return [path] if (path := getattr(sys.modules.get(top), "__file__", None)) else []
+        path = getattr(sys.modules.get(top), "__file__", None)
+        return [path] if path else []
     if spec.submodule_search_locations is not None:
         return list(spec.submodule_search_locations)
     return [spec.origin] if spec.has_location and spec.origin else []
@@ -99,32 +106,36 @@ def _places(top: str) -> list[str]:
 def _package_files(top: str) -> Iterator[tuple[str, SourceFile]]:
     for place in _places(top):
         if place.endswith(".py"):
-            yield top, SourceFile(place, Path(place).read_bytes(), False)
+            yield top, SourceFile(place, Path(place).read_bytes(), is_package=False)
         for folder, folders, names in os.walk(place):
             folders[:] = [
                 name for name in folders if name.isidentifier() and name != "site-packages"
             ]
             package = ".".join([top, *Path(folder).relative_to(place).parts])
             for path in (Path(folder, name) for name in names if name.endswith(".py")):
-                whole = path.stem == "__init__"
-                name = package if whole else f"{package}.{path.stem}"
+                is_package = path.stem == "__init__"
+                name = package if is_package else f"{package}.{path.stem}"
                 with suppress(OSError):  # Such as an editor's dangling lock link.
-                    yield name, SourceFile(str(path), path.read_bytes(), whole)
+                    yield name, SourceFile(str(path), path.read_bytes(), is_package)
 
 
 def _imports(text: bytes) -> set[str]:
-    """Top-level names. A relative import stays inside its package, which is taken whole."""
+    """The top-level modules that a file imports. A relative import stays inside its package,
+    which is taken whole."""
     names: list[str] = []
     with suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                names.append(node.module or "")
-            elif (
-                isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant)
-            ):
-                called = getattr(node.func, "attr", getattr(node.func, "id", ""))
-                if called in ("import_module", "__import__"):
-                    names.append(str(node.args[0].value))
+            names += _imported_by(node)
     return {name.partition(".")[0] for name in names} - {""}
+
+
+def _imported_by(node: ast.AST) -> list[str]:
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if isinstance(node, ast.ImportFrom) and not node.level:
+        return [node.module or ""]
+    if isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
+        called = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        if called in ("import_module", "__import__"):
+            return [str(node.args[0].value)]
+    return []

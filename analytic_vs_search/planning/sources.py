@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from analytic_vs_search.errors import InputError, unknown
 from analytic_vs_search.planning.kind import Kind
@@ -13,6 +12,8 @@ from analytic_vs_search.planning.plugins import import_reference
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX
 from analytic_vs_search.problems.functions import FUNCTIONS
 from analytic_vs_search.tables.spec import TableSpec
+
+_COMPRESSION_SUFFIX = re.compile(r"(\.tar)?\.(gz|bz2|xz)$|(?<=\.csv)\.zip$")
 
 
 def models_of(kinds: Sequence[type[Kind]]) -> dict[str, tuple[str, ...]]:
@@ -42,30 +43,33 @@ def load_problems(options: Options, folder: Path | None, kinds: Sequence[type[Ki
         options = options.model_copy(update={"model": model})
     # Every name is checked before the first table is loaded.
     items = [_resolve(item, folder) for item in options.problems]
-    takers = [_kind_of(item, options, kinds) for item in items]
-    problems = [kind(item, options) for kind, item in zip(takers, items, strict=True)]
+    item_kinds = [_kind_of(item, options, kinds) for item in items]
+    problems = [kind(item, options) for kind, item in zip(item_kinds, items, strict=True)]
     for spec in options.data:
         name = spec.name or table_name(spec)
         if spec.name is None and name in (problem.name for problem in problems):
             name = f"{name} ({len(problems) + 1})"
         named = spec.model_copy(update={"name": name})
-        problems.append(_kind_of(named, options, kinds)(named, options))
+        kind = _kind_of(named, options, kinds)
+        problems.append(kind(named, options))
     return problems
 
 
 def table_name(spec: TableSpec) -> str:
     if not isinstance(spec.source, str | os.PathLike):
         return "data"
-    stem = Path(re.sub(r"(\.tar)?\.(gz|bz2|xz)$|(?<=\.csv)\.zip$", "", Path(spec.source).name)).stem
+    file_name = _COMPRESSION_SUFFIX.sub("", Path(spec.source).name)
+    stem = Path(file_name).stem
     return stem.encode(errors="replace").decode() or "data"
 
 
-def _resolve(item: Any, folder: Path | None) -> Any:
-    is_reference = isinstance(item, str) and ":" in item and not item.startswith(OPENML_PREFIX)
-    return import_reference(item, folder) if is_reference else item
+def _resolve(item: object, folder: Path | None) -> object:
+    if isinstance(item, str) and ":" in item and not item.startswith(OPENML_PREFIX):
+        return import_reference(item, folder)
+    return item
 
 
-def _kind_of(item: Any, options: Options, kinds: Sequence[type[Kind]]) -> type[Kind]:
+def _kind_of(item: object, options: Options, kinds: Sequence[type[Kind]]) -> type[Kind]:
     for kind in kinds:
         if kind.takes(item, options):
             return kind

@@ -8,26 +8,54 @@ from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
-_ALWAYS_USED = {"name", "problems", "data", "tuners", "seeds", "trials", "space", "figures"}
-_ALWAYS_USED |= {"jobs", "scheduler", "storage", "out"}
+_ALWAYS_USED = {
+    "name",
+    "problems",
+    "data",
+    "tuners",
+    "seeds",
+    "trials",
+    "space",
+    "figures",
+    "jobs",
+    "scheduler",
+    "storage",
+    "out",
+}
 
 
 def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) -> Iterator[str]:
-    """A sentence for each reason."""
-    given = options.model_fields_set | {f"space.{n}" for n in options.space.model_fields_set}
-    given -= options.implied
-    searches, by_reason = any(tuner.family == "search" for tuner in tuners), defaultdict(list)
+    """Sentences on the given options that have no effect, one for each reason."""
+    ranges = {f"space.{name}" for name in options.space.model_fields_set}
+    given = (options.model_fields_set | ranges) - options.implied
+    has_search = any(tuner.family == "search" for tuner in tuners)
+    by_reason = defaultdict(list)
     for name in sorted(given):
-        if not searches and (name == "trials" or "." in name):
+        if not has_search and (name == "trials" or name in ranges):
             by_reason["no tuner is a search"].append(name)
-        elif name not in _ALWAYS_USED and not any(name in p.effective_options for p in problems):
-            # The reasons of the problems that could have used it say the most.
-            own = [p.idle_options()[name] for p in problems if name in p.options_used]
-            own = own or [p.ignores_because for p in problems]
-            by_reason[", and ".join(dict.fromkeys(filter(None, own)))].append(name)
+        elif not _is_used(name, problems):
+            by_reason[_why_unused(name, problems)].append(name)
     for reason, names in by_reason.items():
-        flags = ", ".join(name if "." in name else flag(name, switch=True) for name in names)
-        yield f"{flags} {'has' if len(names) == 1 else 'have'} no effect here, because {reason}."
+        flags = ", ".join(name if name in ranges else flag(name, switch=True) for name in names)
+        verb = "has" if len(names) == 1 else "have"
+        yield f"{flags} {verb} no effect here, because {reason}."
+
+
+def _is_used(option: str, problems: Sequence[Kind]) -> bool:
+    if option in _ALWAYS_USED:
+        return True
+    return any(option in problem.effective_options for problem in problems)
+
+
+def _why_unused(option: str, problems: Sequence[Kind]) -> str:
+    # The reasons of the problems that could have used it say the most.
+    could_use = [problem for problem in problems if option in problem.options_used]
+    if could_use:
+        reasons = [problem.idle_options()[option] for problem in could_use]
+    else:
+        reasons = [problem.ignores_because for problem in problems]
+    distinct = dict.fromkeys(reason for reason in reasons if reason)
+    return ", and ".join(distinct)
 
 
 def too_few_trials(options: Options, tuners: Sequence[Tuner]) -> Iterator[str]:
@@ -45,5 +73,6 @@ def idle_tuners(problems: Sequence[Kind], tuners: Sequence[Tuner], is_whole: boo
     """A sentence for each tuner that applies to none of these problems."""
     where = "" if is_whole else f" on {', '.join(problem.name for problem in problems)}"
     for tuner in tuners:
-        if all(reasons := [problem.why_not(tuner) for problem in problems]):
+        reasons = [problem.why_not(tuner) for problem in problems]
+        if all(reasons):
             yield f"{tuner.name} does not run{where}, because {reasons[0]}."

@@ -9,13 +9,25 @@ MODEL_VERSIONS = {"logistic": 3}
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
-    "analytic-plus": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
-    | {"torch": 5, "objective": 3},
-    "analytic-search": dict.fromkeys(("linear", "mlp", "logistic", "plug-in"), 2)
-    | {"torch": 5, "objective": 3},
+    "analytic-plus": {
+        "linear": 2,
+        "mlp": 2,
+        "logistic": 2,
+        "plug-in": 2,
+        "torch": 5,
+        "objective": 3,
+    },
+    "analytic-search": {
+        "linear": 2,
+        "mlp": 2,
+        "logistic": 2,
+        "plug-in": 2,
+        "torch": 5,
+        "objective": 3,
+    },
     "analytic-tpe": {"objective": 3},
     "analytic": {"torch": 3},
-    "armijo": dict.fromkeys(("function", "linear", "mlp", "logistic", "plug-in"), 2),
+    "armijo": {"function": 2, "linear": 2, "mlp": 2, "logistic": 2, "plug-in": 2},
     "lr-finder": {"torch": 2},
     "schedule-free": {"torch": 2},
 }
@@ -34,7 +46,10 @@ def version_of(
 ) -> object:
     if free_penalty and kind in FREE_PENALTY_VERSIONS:
         return version_of(tuner, kind, in_batches), FREE_PENALTY_VERSIONS[kind]
+    model_version = MODEL_VERSIONS.get(kind, 1)
     if in_batches and tuner in BATCH_VERSIONS:
-        return BATCH_VERSIONS[tuner], MODEL_VERSIONS.get(kind, 1), "batches"
-    pair = TUNER_VERSIONS.get(tuner, {}).get(kind, 1), MODEL_VERSIONS.get(kind, 1)
-    return 1 if pair == (1, 1) else pair  # Format 1 had a single version, which was 1.
+        return BATCH_VERSIONS[tuner], model_version, "batches"
+    tuner_version = TUNER_VERSIONS.get(tuner, {}).get(kind, 1)
+    if tuner_version == 1 and model_version == 1:
+        return 1  # Format 1 had a single version, which was 1.
+    return tuner_version, model_version
