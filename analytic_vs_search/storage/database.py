@@ -1,6 +1,6 @@
 """Publishing runs to an Optuna database, which may hold other people's studies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
@@ -39,64 +39,73 @@ class Database:
 
     def publish(self, plan: Plan[Kind], records: Records, advance: Callable[[], None]) -> None:
         with self._errors(OutputError, "Check the database."):
-            for study in publications(plan, records):
-                if not study.failed:
+            for publication in publications(plan, records):
+                if not publication.failed:
                     with exclusively(self._engine):
-                        self._publish(study)
+                        self._publish(publication)
                 advance()
 
-    def _publish(self, new: Publication) -> None:
-        """Nothing is ever deleted: a name that is taken gets the key appended, and a study that
-        was cut short is completed."""
-        digest = new.key.rpartition(" ")[2]
-        for name in (new.name, f"{new.name}@{digest[:8]}", f"{new.name}@{digest}"):
+    def _publish(self, publication: Publication) -> None:
+        """Write whatever the study lacks, so that one that was cut short is completed."""
+        study, present_attributes, present_trials = self._study_for(publication)
+        for name, value in {KEY_ATTRIBUTE: publication.key, **publication.attributes}.items():
+            if name not in present_attributes:
+                study.set_user_attr(name, value)
+        if not present_trials:
+            study.set_metric_names(publication.metrics)
+        missing = islice(publication.trials, present_trials, None)
+        study.add_trials(map(_frozen, missing))
+
+    def _study_for(self, publication: Publication) -> tuple[optuna.Study, dict[str, object], int]:
+        """The study to write to, with its attributes and its number of trials so far. Nothing is
+        ever deleted: a name that is taken gets the key appended."""
+        plain_name = publication.name
+        digest = publication.key.rpartition(" ")[2]
+        for name in (plain_name, f"{plain_name}@{digest[:8]}", f"{plain_name}@{digest}"):
             try:
                 study = optuna.create_study(
-                    storage=self._storage, study_name=name, directions=new.directions
+                    storage=self._storage, study_name=name, directions=publication.directions
                 )
-                attributes, count = {}, 0
-                break
+                return study, {}, 0
             except optuna.exceptions.DuplicatedStudyError:
                 study = optuna.load_study(study_name=name, storage=self._storage)
             attributes = study.user_attrs
-            count = self._storage.get_n_trials(self._storage.get_study_id_from_name(name))
+            trial_count = self._storage.get_n_trials(self._storage.get_study_id_from_name(name))
+            has_our_key = attributes.get(KEY_ATTRIBUTE) == publication.key
+            is_empty = not attributes and not trial_count
             # An empty study is someone else's, unless its name holds our key.
-            if attributes.get(KEY_ATTRIBUTE) == new.key or (
-                name != new.name and not (attributes or count)
-            ):
-                break
-        else:
-            raise ValueError(f"other studies have every name that {new.name} could take")
-        for attribute, value in {KEY_ATTRIBUTE: new.key, **new.attributes}.items():
-            if attribute not in attributes:
-                study.set_user_attr(attribute, value)
-        if not count:
-            study.set_metric_names(new.metrics)
-        study.add_trials(map(_frozen, islice(new.trials, count, None)))
+            if has_our_key or (is_empty and name != plain_name):
+                return study, attributes, trial_count
+        raise ValueError(f"other studies have every name that {plain_name} could take")
 
     @contextmanager
-    def _errors(self, kind: type[Exception], cure: str) -> Iterator[None]:
+    def _errors(self, error_type: type[Exception], cure: str) -> Iterator[None]:
         try:
             with quiet_optuna():
                 yield
         except Exception as error:  # Each driver has its own, and some quote the URL.
             reason = hide_passwords(describe(error.__cause__ or error), self._url)
-            raise kind(f"Could not use the --storage database ({reason}). {cure}") from None
+            raise error_type(f"Could not use the --storage database ({reason}). {cure}") from None
 
 
-def _frozen(entry: dict[str, Any]) -> FrozenTrial:
+def _frozen(entry: Mapping[str, Any]) -> FrozenTrial:
+    """A trial, from the plain form that a journal stores."""
     ranges = {name: json_to_distribution(text) for name, text in entry["distributions"].items()}
     trial = optuna.trial.create_trial(
         state=TrialState(entry["state"]),
         value=entry["value"],
         values=entry.get("values"),
-        params={name: ranges[name].to_external_repr(x) for name, x in entry["params"].items()},
+        params={
+            name: ranges[name].to_external_repr(value) for name, value in entry["params"].items()
+        },
         distributions=ranges,
         user_attrs=entry["user_attrs"],
         intermediate_values=entry.get("intermediate_values"),
     )
-    trial.datetime_start, trial.datetime_complete = (
-        datetime.fromisoformat(entry[end]).astimezone().replace(tzinfo=None)
-        for end in ("datetime_start", "datetime_complete")
-    )
+    trial.datetime_start = _local_time(entry["datetime_start"])
+    trial.datetime_complete = _local_time(entry["datetime_complete"])
     return trial
+
+
+def _local_time(stamp: str) -> datetime:
+    return datetime.fromisoformat(stamp).astimezone().replace(tzinfo=None)

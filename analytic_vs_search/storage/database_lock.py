@@ -11,12 +11,13 @@ from sqlalchemy import Engine, text
 from analytic_vs_search.storage.folder import GENERATOR
 
 _NUMBER = zlib.crc32(GENERATOR.encode())
-_MYSQL = f"SELECT GET_LOCK('{GENERATOR}', 1000000)", f"SELECT RELEASE_LOCK('{GENERATOR}')"
+_MYSQL = (f"SELECT GET_LOCK('{GENERATOR}', 1000000)", f"SELECT RELEASE_LOCK('{GENERATOR}')")
 _STATEMENTS = {
     "postgresql": (f"SELECT pg_advisory_lock({_NUMBER})", f"SELECT pg_advisory_unlock({_NUMBER})"),
     "mysql": _MYSQL,
     "mariadb": _MYSQL,
 }
+"""By dialect, the statements that take and release the lock."""
 
 
 @contextmanager
@@ -25,15 +26,16 @@ def exclusively(engine: Engine) -> Iterator[None]:
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         if engine.dialect.name == "sqlite":
             # Locking the database itself would shut out Optuna's own connection too.
-            path = connection.execute(text("PRAGMA database_list")).all()[0][2]
-            with _file_lock(f"{path}-publishing"):
+            databases = connection.execute(text("PRAGMA database_list")).all()
+            with _file_lock(f"{databases[0].file}-publishing"):
                 yield
-        elif statements := _STATEMENTS.get(engine.dialect.name):
-            connection.execute(text(statements[0]))
+        elif engine.dialect.name in _STATEMENTS:
+            take, release = _STATEMENTS[engine.dialect.name]
+            connection.execute(text(take))
             try:
                 yield
             finally:
-                connection.execute(text(statements[1]))
+                connection.execute(text(release))
         else:
             yield
 

@@ -36,7 +36,7 @@ def figure_mark(name: str, digest: str) -> str:
 
 
 class Folder:
-    """Nothing is touched until every check has passed."""
+    """A folder to write the named files to. Nothing is touched until every check has passed."""
 
     def __init__(self, path: Path, names: Iterable[str]) -> None:
         self.path = path
@@ -54,7 +54,8 @@ class Folder:
         self, name: str, guard: AbstractContextManager[object] | None = None
     ) -> Iterator[BinaryIO]:
         """A file that appears whole or not at all. The `guard` is held while it is put in place."""
-        target, partial = self.path / name, self.path / _PARTIAL
+        target = self.path / name
+        partial = self.path / _PARTIAL
         try:
             with partial.open("wb") as file:
                 yield file
@@ -90,19 +91,26 @@ class Folder:
 
     def _check(self, names: list[str]) -> None:
         for name in names:
-            if (version := self._format_of(name) or 0) > FORMAT_VERSION:
+            version = self._format_of(name)
+            if version is not None and version > FORMAT_VERSION:
                 raise InputError(
                     f"{self.path} has format {version}, and this release reads up to format "
                     f"{FORMAT_VERSION}. Upgrade {GENERATOR}, or choose another --out."
                 )
         for name in names:
-            parent = (self.path / name).parent
-            in_the_way = parent != self.path and os.path.lexists(parent) and not parent.is_dir()
-            if in_the_way or self._is_foreign(name):
+            if obstacle := self._obstacle(name):
                 raise InputError(
-                    f"{parent if in_the_way else self.path / name} was not written by {GENERATOR}, "
-                    "and would be overwritten. Move it, or choose another --out."
+                    f"{obstacle} was not written by {GENERATOR}, and would be overwritten. Move "
+                    "it, or choose another --out."
                 )
+
+    def _obstacle(self, name: str) -> Path | None:
+        """A file of the user's that lies where this file, or its subfolder, belongs."""
+        target = self.path / name
+        parent = target.parent
+        if parent != self.path and os.path.lexists(parent) and not parent.is_dir():
+            return parent
+        return target if self._is_foreign(name) else None
 
     def _is_foreign(self, name: str) -> bool:
         return os.path.lexists(self.path / name) and self._format_of(name) is None
@@ -119,17 +127,21 @@ class Folder:
             return stored_format(head)
         if name in _CSV_HEADS:
             return FORMAT_VERSION if head.startswith(_CSV_HEADS[name]) else None
-        mark = _MARK.search(head if name.endswith(".png") else head[:80])
-        if mark and name.endswith(".png") and mark[0] + f" {name}".encode() not in head:
+        is_figure = name.endswith(".png")
+        mark = _MARK.search(head if is_figure else head[:80])
+        if mark is None:
             return None
-        return int(mark[1]) if mark else None
+        if is_figure and mark[0] + f" {name}".encode() not in head:
+            return None
+        return int(mark[1])
 
 
 class OutputFolder(Folder):
-    """A study's. It holds the folder's lock while it is open."""
+    """A study's folder, with its store. It holds the folder's lock while it is open."""
 
     def __init__(self, path: Path, names: Iterable[str]) -> None:
-        self.path, self._identity = path, os.path.realpath(path)
+        self.path = path
+        self._identity = os.path.realpath(path)
         if self._identity in _open_here:
             raise self._in_use()
         super().__init__(path, [STORE, JOURNAL, *names])

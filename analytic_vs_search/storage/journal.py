@@ -9,7 +9,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,8 +22,13 @@ from analytic_vs_search.storage.published import KEY_ATTRIBUTE, Publication, pub
 from analytic_vs_search.storage.record import Records
 
 # Operation codes, as every Optuna journal on disk has them.
-_CREATE_STUDY, _DELETE_STUDY, _SET_USER_ATTRIBUTE, _SET_SYSTEM_ATTRIBUTE, _CREATE_TRIAL = range(5)
-_NOTE = re.compile(r"dashboard:(?:(\d+):)?note_str:(\d+)")
+_CREATE_STUDY = 0
+_DELETE_STUDY = 1
+_SET_USER_ATTRIBUTE = 2
+_SET_SYSTEM_ATTRIBUTE = 3
+_CREATE_TRIAL = 4
+
+_NOTE = re.compile(r"dashboard:(?:(?P<trial_id>\d+):)?note_str:(?P<piece>\d+)")
 _STALE_LOCK_SECONDS = 3
 _OUR_TRIAL = re.compile(
     rb'\{"op_code":4,"worker_id":"analytic-vs-search format \d+","study_id":(\d+),'
@@ -44,57 +49,66 @@ class _Study:
 
     def notes(self) -> dict[int | None, str]:
         """The dashboard's notes by trial number; the study's own is under None."""
-        pieces: dict[int | None, dict[int, str]] = {}
+        pieces_by_trial: dict[int | None, dict[int, str]] = {}
         for key, text in self.system.items():
-            if (found := _NOTE.fullmatch(key)) and text:
-                trial_id = int(found[1] or -1)
+            match = _NOTE.fullmatch(key)
+            if match and text:
+                trial_id = int(match["trial_id"] or -1)
                 number = self.trial_ids.index(trial_id) if trial_id in self.trial_ids else None
-                pieces.setdefault(number, {})[int(found[2])] = text
-        return {number: "".join(p[i] for i in sorted(p)) for number, p in pieces.items()}
+                pieces = pieces_by_trial.setdefault(number, {})
+                pieces[int(match["piece"])] = text
+        return {
+            number: "".join(pieces[place] for place in sorted(pieces))
+            for number, pieces in pieces_by_trial.items()
+        }
 
 
 class _ChangedMeanwhile(Exception):
-    pass
+    """Another program appended to the journal while its replacement was being written."""
 
 
 class _Unchanged(Exception):
-    pass
+    """The replacement would be the same as the journal."""
 
 
 def publish_journal(folder: OutputFolder, plan: Plan[Kind], records: Records) -> None:
-    path = folder.path / JOURNAL
     while True:
-        size = _size(path)
         try:
-            with folder.writing(JOURNAL, _unless_appended_to(path, size)) as file:
-                journal = _Journal(file)
-                journal.keep(_lines(path))
-                kept = file.tell()
-                journal.update(publications(plan, records))
-                if 0 < size == kept == file.tell():
-                    raise _Unchanged
+            _replace_journal(folder, plan, records)
         except _ChangedMeanwhile:
             continue
-        except _Unchanged:
-            pass
         return
+
+
+def _replace_journal(folder: OutputFolder, plan: Plan[Kind], records: Records) -> None:
+    path = folder.path / JOURNAL
+    old_size = _size(path)
+    guard = _unless_appended_to(path, old_size)
+    with suppress(_Unchanged), folder.writing(JOURNAL, guard) as file:
+        journal = _Journal(file)
+        journal.keep(_lines(path))
+        kept_size = file.tell()
+        journal.update(publications(plan, records))
+        if 0 < old_size == kept_size == file.tell():
+            raise _Unchanged
 
 
 @contextmanager
 def _unless_appended_to(path: Path, size: int) -> Iterator[None]:
     """Hold the lock that the dashboard takes to save a note, so that none can slip in between this
     check and the replacement."""
+    lock_path = f"{path}.lock"
     if not path.exists():
         with suppress(OSError):  # A lock that outlived its journal would never expire.
-            Path(f"{path}.lock").unlink()
+            Path(lock_path).unlink()
         yield
         return
     from optuna.storages.journal import JournalFileOpenLock
 
     lock = JournalFileOpenLock(str(path.absolute()), grace_period=_STALE_LOCK_SECONDS)
-    if os.path.islink(f"{path}.lock") and not os.path.exists(f"{path}.lock"):
+    if os.path.islink(lock_path) and not os.path.exists(lock_path):
         time.sleep(_STALE_LOCK_SECONDS)  # Optuna cannot age a link made from a relative path.
-        if os.path.islink(f"{path}.lock"):
+        if os.path.islink(lock_path):
             lock.release()
     lock.acquire()
     try:
@@ -122,13 +136,14 @@ class _Journal:
         self._file = file
         self._by_name: dict[str, _Study] = {}
         self._by_id: dict[int, _Study] = {}
-        self._study_count = self._trial_count = 0
+        self._study_count = 0
+        self._trial_count = 0
 
     def keep(self, lines: Iterable[bytes]) -> None:
+        """Copy the lines of the old journal."""
         for line in lines:
-            if (ours := _OUR_TRIAL.match(line)) and line.endswith(
-                b"}\n"
-            ):  # Most lines need no parsing.
+            ours = _OUR_TRIAL.match(line)
+            if ours and line.endswith(b"}\n"):  # Most lines need no parsing.
                 self._file.write(line)
                 self._replay({"op_code": _CREATE_TRIAL, "study_id": int(ours[1])})
                 continue
@@ -140,18 +155,21 @@ class _Journal:
             self._replay(entry)
 
     def update(self, studies: Iterable[Publication]) -> None:
-        planned, count_before = set(), self._study_count
+        """Add or replace these studies, and delete any other of ours that has no notes."""
+        planned = set()
+        count_before = self._study_count
         for new in studies:
             planned.add(new.name)
             old = self._by_name.get(new.name)
             if old is None:
                 self._add(new, {})
             elif old.is_ours:
-                same, notes = old.system[KEY_ATTRIBUTE] == new.key, old.notes()
+                is_same = old.system[KEY_ATTRIBUTE] == new.key
                 # An overview is written again after any new study, to stay at the top of the list.
-                if not same or (new.is_overview and self._study_count > count_before):
+                is_buried = new.is_overview and self._study_count > count_before
+                if not is_same or is_buried:
                     self._write(_DELETE_STUDY, study_id=old.id)
-                    self._add(new, notes, same_trials=same or not new.is_overview)
+                    self._add(new, old.notes(), same_trials=is_same or not new.is_overview)
         for study in list(self._by_name.values()):
             if study.name not in planned and study.is_ours and not study.notes():
                 self._write(_DELETE_STUDY, study_id=study.id)
@@ -159,40 +177,57 @@ class _Journal:
     def _add(
         self, new: Publication, notes: dict[int | None, str], same_trials: bool = True
     ) -> None:
+        """Write a study with the notes of the one that it replaces. `same_trials` says that a
+        trial's number still means the same trial."""
         self._write(_CREATE_STUDY, study_name=new.name, directions=list(map(int, new.directions)))
         study = self._by_name[new.name]
         for name, value in new.attributes.items():
             self._write(_SET_USER_ATTRIBUTE, study_id=study.id, user_attr={name: value})
         for entry in new.trials:
             self._write(_CREATE_TRIAL, study_id=study.id, **entry)
-        system: dict[str, Any] = {KEY_ATTRIBUTE: new.key, "study:metric_names": new.metrics}
-        kept = len(study.trial_ids) if same_trials else 0
-        for number in sorted(n for n in notes if n is not None and n >= kept):
-            moved = f"On former trial {number}: {notes.pop(number)}"
-            notes[None] = f"{notes.get(None, '')}\n\n{moved}".lstrip()
-        for owner, text in notes.items():
-            prefix = "dashboard:" if owner is None else f"dashboard:{study.trial_ids[owner]}:"
-            system |= {f"{prefix}note_ver": 1, f"{prefix}note_str:0": text}
+        system = {
+            KEY_ATTRIBUTE: new.key,
+            "study:metric_names": new.metrics,
+            **_note_attributes(notes, study.trial_ids if same_trials else []),
+        }
         for name, value in system.items():
             self._write(_SET_SYSTEM_ATTRIBUTE, study_id=study.id, system_attr={name: value})
 
-    def _write(self, operation: int, **fields: Any) -> None:
+    def _write(self, operation: int, **fields: object) -> None:
         entry = {"op_code": operation, "worker_id": MARK, **fields}
         self._file.write(_encode(entry).encode() + b"\n")
         self._replay(entry)
 
-    def _replay(self, entry: dict[str, Any]) -> None:
-        operation, study = entry["op_code"], self._by_id.get(entry.get("study_id", -1))
+    def _replay(self, entry: Mapping[str, Any]) -> None:
+        operation = entry["op_code"]
+        study = self._by_id.get(entry.get("study_id", -1))
         if operation == _CREATE_STUDY and entry["study_name"] not in self._by_name:
             study = _Study(entry["study_name"], self._study_count)
-            self._by_name[study.name] = self._by_id[study.id] = study
+            self._by_name[study.name] = study
+            self._by_id[study.id] = study
             self._study_count += 1
         elif study is None:
             return
         elif operation == _DELETE_STUDY:
-            del self._by_name[study.name], self._by_id[study.id]
+            del self._by_name[study.name]
+            del self._by_id[study.id]
         elif operation == _SET_SYSTEM_ATTRIBUTE:
             study.system |= entry["system_attr"]
         elif operation == _CREATE_TRIAL:
             study.trial_ids.append(self._trial_count)
             self._trial_count += 1
+
+
+def _note_attributes(notes: dict[int | None, str], trial_ids: list[int]) -> dict[str, object]:
+    """Notes as the dashboard stores them. One whose trial is gone joins the study's own."""
+    notes = dict(notes)
+    orphans = [number for number in notes if number is not None and number >= len(trial_ids)]
+    for orphan in sorted(orphans):
+        moved = f"On former trial {orphan}: {notes.pop(orphan)}"
+        notes[None] = f"{notes.get(None, '')}\n\n{moved}".lstrip()
+    attributes: dict[str, object] = {}
+    for number, text in notes.items():
+        prefix = "dashboard:" if number is None else f"dashboard:{trial_ids[number]}:"
+        attributes[f"{prefix}note_ver"] = 1
+        attributes[f"{prefix}note_str:0"] = text
+    return attributes
