@@ -4,13 +4,13 @@ import logging
 import pickle
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker
 
 from analytic_vs_search.errors import OUT_OF_MEMORY, InputError, OutputError, describe
 from analytic_vs_search.planning.kind import Kind
@@ -25,18 +25,14 @@ from analytic_vs_search.storage.record import Record, failure
 _CONNECT_SECONDS = 10
 _NOISY_LOGGERS = ("distributed", "distributed.client", "distributed.comm", "asyncio", "tornado")
 _TASKS_PER_WORKER = 4
+_Result = TypeVar("_Result")
 
 
 @contextmanager
 def connect(address: str, plan: Plan[Kind], runs: int) -> Iterator["Cluster"]:
-    # When it loses its scheduler, Dask logs tracebacks of its own threads.
-    loggers = [logging.getLogger(name) for name in _NOISY_LOGGERS]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.CRITICAL + 1)
+    with _silent_loggers():
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({describe(error)}). Start one, or "
@@ -46,10 +42,28 @@ def connect(address: str, plan: Plan[Kind], runs: int) -> Iterator["Cluster"]:
             yield Cluster(client, plan, runs)
         finally:
             with suppress(Exception, CancelledError):
-                client.close(timeout=2)
+                client.close(timeout=2)  # type: ignore[no-untyped-call]
+
+
+@contextmanager
+def _silent_loggers() -> Iterator[None]:
+    """When it loses its scheduler, Dask logs tracebacks of its own threads."""
+    loggers = [logging.getLogger(name) for name in _NOISY_LOGGERS]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+class _News(NamedTuple):
+    """A worker's report of one finished trial."""
+
+    topic: str
+    text: str
 
 
 class Cluster:
@@ -59,14 +73,15 @@ class Cluster:
 
     def __init__(self, client: Client, plan: Plan[Kind], runs: int) -> None:
         self._client = client
-        self._running: dict[Any, list[Job]] = {}
-        self._done: SimpleQueue[Any] = SimpleQueue()
+        self._running: dict[Future[list[Record]], list[Job]] = {}
+        self._done: SimpleQueue[Future[list[Record]] | _News] = SimpleQueue()
         """Finished futures, and news of running ones."""
         self._by_topic: dict[str, Job] = {}
         self._name = uuid.uuid4().hex
-        self._table: tuple[str, Any] | None = None
+        self._table: tuple[str, Future[bytes]] | None = None
+        """The name and the data of the last source that was sent."""
         with self._errors():
-            self.size = max(len(client.nthreads()), 1)
+            self.size = max(len(client.nthreads()), 1)  # type: ignore[no-untyped-call]
         self._batch_size = max(runs // (_TASKS_PER_WORKER * self.size), 1)
         context = remote.Context(
             remote.OUR_CODE | plan.versions, plan.code.files, remote.this_process()
@@ -76,12 +91,13 @@ class Cluster:
     def __len__(self) -> int:
         return sum(map(len, self._running.values()))
 
-    def share_instance(self, source: Source, seed: int) -> Any:
+    def share_instance(self, source: Source, seed: int) -> object:
         if self._table is None or self._table[0] != source.name:
-            self._table = source.name, self._send(pickle.dumps(source))
-        return self._call(remote.prepare, self._context, self._table[1], seed)
+            self._table = (source.name, self._send(pickle.dumps(source)))
+        _, sent_source = self._table
+        return self._call(remote.prepare, self._context, sent_source, seed)
 
-    def share(self, pickled: Pickled) -> Any:
+    def share(self, pickled: Pickled[Source]) -> object:
         return self._call(Pickled, self._send(pickled.data))
 
     def submit(self, jobs: list[Job]) -> None:
@@ -100,14 +116,20 @@ class Cluster:
                     return
                 continue
             wait = False
-            if not isinstance(item, tuple):
+            if isinstance(item, _News):
+                yield from self._progress(item)
+            else:
                 yield from self._results(self._running.pop(item), item)
-            # News can arrive after the result.
-            elif (job := self._by_topic.get(item[0])) and job.task.done is not None:
-                remote.add_news(job.task.done, item[1])
-                yield job, Progress(list(job.task.done))
 
-    def _results(self, jobs: list[Job], future: Any) -> Iterator[tuple[Job, Record]]:
+    def _progress(self, news: _News) -> Iterator[tuple[Job, Progress]]:
+        job = self._by_topic.get(news.topic)  # News can arrive after the result.
+        if job is not None and job.task.done is not None:
+            remote.add_news(job.task.done, news.text)
+            yield job, Progress(list(job.task.done))
+
+    def _results(
+        self, jobs: list[Job], future: "Future[list[Record]]"
+    ) -> Iterator[tuple[Job, Record]]:
         for job in jobs:
             self._by_topic.pop(self._topic(job), None)
         with self._errors():
@@ -129,10 +151,10 @@ class Cluster:
         for job in jobs:
             if job.task.done is not None:
                 self._listen(job)
-        cells = pickle.dumps([(job.problem.runner, job.task, self._topic(job)) for job in jobs])
-        future = self._call(remote.execute_batch, self._context, jobs[0].subject, cells)
+        batch = pickle.dumps([(job.problem.runner, job.task, self._topic(job)) for job in jobs])
+        future = self._call(remote.execute_batch, self._context, jobs[0].subject, batch)
         self._running[future] = jobs
-        future.add_done_callback(self._done.put)
+        future.add_done_callback(self._done.put)  # type: ignore[no-untyped-call]
 
     def _topic(self, job: Job) -> str:
         return f"{self._name}-{job.run.key}"
@@ -140,17 +162,22 @@ class Cluster:
     def _listen(self, job: Job) -> None:
         topic = self._topic(job)
         self._by_topic[topic] = job
-        with self._errors():
-            self._client.subscribe_topic(topic, lambda event: self._done.put((topic, event[1])))
 
-    def _send(self, data: bytes) -> Any:
+        def on_event(event: tuple[float, str]) -> None:
+            _, text = event
+            self._done.put(_News(topic, text))
+
+        with self._errors():
+            self._client.subscribe_topic(topic, on_event)  # type: ignore[no-untyped-call]
+
+    def _send(self, data: bytes) -> "Future[bytes]":
         """Send data as a task, and not scattered: the scheduler keeps it, so it outlives any
         worker."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._call(bytes, data)
 
-    def _call(self, function: Any, *arguments: Any) -> Any:
+    def _call(self, function: Callable[..., _Result], *arguments: object) -> "Future[_Result]":
         with self._errors():
             return self._client.submit(function, *arguments, pure=False)
 

@@ -1,7 +1,7 @@
 """One run, safe from its exceptions. Workers import this, so it stays clear of pandas."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,19 +39,25 @@ Runner = Callable[[Any, RunTask], Record]
 """Carries out a run, given the instance that a problem's source makes for the task's seed."""
 
 
+class InstanceMaker(Protocol):
+    """The part of a problem's source that a run needs."""
+
+    def instance(self, seed: int) -> object: ...
+
+
 class Ready(NamedTuple):
     """A source whose instance has been made already."""
 
-    made: Any
+    made: object
 
-    def instance(self, seed: int) -> Any:
+    def instance(self, seed: int) -> object:
         return self.made
 
 
 class PackedTask(NamedTuple):
     """A `RunTask` on its way to a worker. The tuner may hold a user's code, so it is pickled."""
 
-    tuner: Pickled
+    tuner: Pickled[Tuner]
     optimizer: str
     seed: int
     settings: Settings
@@ -59,20 +65,24 @@ class PackedTask(NamedTuple):
     keep: Keep = _keep_nothing
 
     def open(self) -> RunTask:
-        return RunTask(self.tuner.open(), *self[1:])
+        tuner = self.tuner.open()
+        return RunTask(tuner, self.optimizer, self.seed, self.settings, self.done, self.keep)
 
 
-def execute(source: Any, run: Runner, task: RunTask | PackedTask) -> Record:
-    """An exception, which can come from a user's code, becomes a failed record."""
+def execute(
+    source: InstanceMaker | Pickled[InstanceMaker], run: Runner, task: RunTask | PackedTask
+) -> Record:
+    """Carry out a run. An exception, which can come from a user's code, becomes a failed
+    record."""
     try:
         with np.errstate(all="ignore"):  # Overflow is how a trial diverges.
-            instance = _opened(source).instance(task.seed)
-            return run(instance, task.open() if isinstance(task, PackedTask) else task)
+            if isinstance(source, Pickled):
+                source = source.open()
+            instance = source.instance(task.seed)
+            if isinstance(task, PackedTask):
+                task = task.open()
+            return run(instance, task)
     except OutputError:
         raise
     except (Exception, SystemExit) as error:
         return failure(why_failed(error))
-
-
-def _opened(item: Any) -> Any:
-    return item.open() if isinstance(item, Pickled) else item

@@ -21,11 +21,16 @@ class Forecast:
     def __init__(
         self, plan: Plan[Kind], pending: Sequence[PlannedRun], tell: Callable[[Seconds], None]
     ) -> None:
-        self._plan, self._pending, self._tell = plan, pending, tell
-        self._began, self._watched = time.monotonic(), list[float]()
+        self._plan = plan
+        self._pending = pending
+        self._tell = tell
+        self._began = time.monotonic()
+        self._watched: list[float] = []
+        """The seconds of the trials that were timed."""
         waiting = {run.problem for run in pending}
-        known = {name: plan.problems[name].trial_seconds() for name in waiting}
-        self._trial = {name: seconds for name, seconds in known.items() if seconds is not None}
+        estimates = {name: plan.problems[name].trial_seconds() for name in waiting}
+        self._trial = {name: seconds for name, seconds in estimates.items() if seconds is not None}
+        """The seconds of one trial, for each problem that can estimate them."""
         self._is_told = waiting <= self._trial.keys()
         if self._is_told:
             tell(self._seconds(0.0))
@@ -33,18 +38,21 @@ class Forecast:
     def watch(self, run: PlannedRun, result: Record | Progress) -> None:
         if self._is_told:
             return
-        if run.problem not in self._trial and (
-            seconds := _latest_trial(self._plan.problems[run.problem], result)
-        ):
-            self._watched.append(seconds)
+        if run.problem not in self._trial:
+            seconds = _latest_trial(self._plan.problems[run.problem], result)
+            if seconds:
+                self._watched.append(seconds)
         if self._watched and time.monotonic() - self._began > _WATCHED_SECONDS:
             self._is_told = True
             self._tell(self._seconds(median(self._watched)))
 
-    def _seconds(self, watched: float) -> Seconds:
-        problems, tuners = self._plan.problems, self._plan.tuners
-        trials = {run: problems[run.problem].trials_of(tuners[run.tuner]) for run in self._pending}
-        return {run: own * self._trial.get(run.problem, watched) for run, own in trials.items()}
+    def _seconds(self, watched_trial: float) -> Seconds:
+        """`watched_trial` is the seconds of a trial wherever there is no estimate."""
+        seconds = {}
+        for run in self._pending:
+            trials = self._plan.problems[run.problem].trials_of(self._plan.tuners[run.tuner])
+            seconds[run] = trials * self._trial.get(run.problem, watched_trial)
+        return seconds
 
 
 def _latest_trial(problem: Kind, result: Record | Progress) -> float:

@@ -6,13 +6,14 @@ import tempfile
 import weakref
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from analytic_vs_search.errors import OutputError
+from analytic_vs_search.running.execute import InstanceMaker
 from analytic_vs_search.running.pickling import Pickled
 
 _INLINE_BYTES = 200_000
-_held: dict[str, Any] = {}
+_held: dict[str, InstanceMaker | Pickled[InstanceMaker]] = {}
+"""The last subject that this worker read, by its path."""
 
 
 class PayloadFile:
@@ -30,8 +31,8 @@ class PayloadFile:
                 "disk space, or use --jobs 1."
             ) from None
 
-    def fetch(self) -> Any:
-        """A worker keeps the last one that it read."""
+    def fetch(self) -> InstanceMaker | Pickled[InstanceMaker]:
+        """The subject in the file, which is read only if it was not the last one."""
         if self.path not in _held:
             _held.clear()
             with Path(self.path).open("rb") as file:
@@ -40,8 +41,9 @@ class PayloadFile:
 
 
 def as_payload(item: object, folder: str) -> object:
-    small = isinstance(item, Pickled) and len(item.data) < _INLINE_BYTES
-    return item if small else PayloadFile(item, folder)
+    if isinstance(item, Pickled) and len(item.data) < _INLINE_BYTES:
+        return item
+    return PayloadFile(item, folder)
 
 
 def _remove(path: str) -> None:

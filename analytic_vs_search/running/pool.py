@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future
 from concurrent.futures import wait as wait_for
-from typing import Any
+from typing import TypeVar
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -26,13 +26,15 @@ from analytic_vs_search.storage.record import Record, failure
 _QUEUED_PER_WORKER = 4
 _ATTEMPTS_ALONE = 2
 _POLL_SECONDS = 0.1
+_Result = TypeVar("_Result")
 
 
 class Pool:
     """`Workers` that are started when they first get work."""
 
     def __init__(self, size: int) -> None:
-        self.size, self.capacity = size, _QUEUED_PER_WORKER * size
+        self.size = size
+        self.capacity = _QUEUED_PER_WORKER * size
         self._folder = tempfile.TemporaryDirectory(prefix="analytic-vs-search-")
         self._executor: ProcessPoolExecutor | None = None
         self._waiting: list[Job] = []
@@ -50,10 +52,10 @@ class Pool:
         for work in works[: self.size]:
             self._call(work)
 
-    def share_instance(self, source: Source, seed: int) -> Any:
+    def share_instance(self, source: Source, seed: int) -> object:
         return as_payload(Ready(source.instance(seed)), self._folder.name)
 
-    def share(self, pickled: Pickled) -> Any:
+    def share(self, pickled: Pickled[Source]) -> object:
         return as_payload(pickled, self._folder.name)
 
     def submit(self, jobs: list[Job]) -> None:
@@ -72,8 +74,10 @@ class Pool:
         for future in done:
             yield self._running.pop(future), future.result()
 
-    def map(self, function: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
-        """Start other work at once. What a dead worker leaves undone is done here."""
+    def map(
+        self, function: Callable[..., _Result], *columns: Iterable[object]
+    ) -> Iterator[_Result]:
+        """Like `map`, but the workers start at once. What a dead one leaves undone is done here."""
         calls = list(zip(*columns, strict=True))
         futures = [self._call(function, *arguments) for arguments in calls]
         return (
@@ -94,37 +98,48 @@ class Pool:
         return ProgressFile(self._folder.name, job.run.key)
 
     def _news(self, job: Job) -> Iterator[tuple[Job, Progress]]:
-        if job.task.done is not None and (trials := self._progress_file(job).take()):
+        if job.task.done is None:
+            return
+        trials = self._progress_file(job).take()
+        if trials:
             job.task.done[:] = trials  # If its worker dies, the next one starts from here.
             yield job, Progress(trials)
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def _call(self, function: Callable[..., _Result], *arguments: object) -> Future[_Result]:
         if self._executor is None:
-            setup = os.getpid(), self._folder.name
             self._executor = ProcessPoolExecutor(
-                self.size, initializer=start_worker, initargs=setup, env=ONE_THREAD
+                self.size,
+                initializer=start_worker,
+                initargs=(os.getpid(), self._folder.name),
+                env=ONE_THREAD,
             )
+        future: Future[_Result]
         try:
             with interrupts_held():
-                return self._executor.submit(function, *arguments)
+                future = self._executor.submit(function, *arguments)
         except BrokenProcessPool as error:
-            broken: Future[Any] = Future()
-            broken.set_exception(error)
-            return broken
+            future = Future()
+            future.set_exception(error)
+        return future
 
     def _recover(self) -> Iterator[tuple[Job, Record | Progress]]:
         """A dead worker takes every running job with it. Repeat them one at a time, so that a job
         which itself kills its worker fails alone."""
-        running, self._running = self._running, {}
+        running = self._running
+        self._running = {}
         wait_for(running)
         self._stop()
         for future, job in running.items():
-            yield from self._alone(job) if future.exception() else [(job, future.result())]
+            if future.exception():
+                yield from self._alone(job)
+            else:
+                yield job, future.result()
 
     def _alone(self, job: Job) -> Iterator[tuple[Job, Record | Progress]]:
         yield from self._news(job)
         for _ in range(_ATTEMPTS_ALONE):
-            future, finished = self._start(job), False
+            future = self._start(job)
+            finished = False
             while not finished:
                 finished = bool(wait_for([future], _POLL_SECONDS).done)
                 yield from self._news(job)

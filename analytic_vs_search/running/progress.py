@@ -2,12 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Protocol
 
-Advance = Callable[..., None]
-"""Moves the bar on by the amount given, or by one."""
+
+class Advance(Protocol):
+    def __call__(self, amount: int = 1) -> None:
+        """Move the bar on."""
 
 
 @contextmanager
@@ -36,7 +38,9 @@ class _NotebookBar:
     """Plain HTML, because Rich's live display needs ipywidgets in a notebook."""
 
     def __init__(self, label: str, total: int) -> None:
-        self._label, self._total, self._done = label, total, 0
+        self._label = label
+        self._total = total
+        self._done = 0
         self._shown_at = time.monotonic()
         display = sys.modules["IPython"].display.display
         self._handle = display(self._bundle(), raw=True, display_id=True)
@@ -47,7 +51,7 @@ class _NotebookBar:
             self._shown_at = time.monotonic()
             self._handle.update(self._bundle(), raw=True)
 
-    def _bundle(self) -> dict[str, Any]:
+    def _bundle(self) -> dict[str, str]:
         count = f"{self._done:,}/{self._total:,}"
         bar = f'<progress value="{self._done}" max="{self._total}"></progress>'
         return {"text/plain": f"{self._label} {count}", "text/html": f"{self._label} {bar} {count}"}

@@ -24,6 +24,6 @@ class ProgressFile:
             taken = self._path.replace(self._path.with_suffix(".taken"))
         except OSError:
             return None
-        trials = json.loads(taken.read_text())
+        trials: list[StoredTrial] = json.loads(taken.read_text())
         taken.unlink()
         return trials

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from distributed import get_worker
 from distributed.utils import sync
@@ -17,8 +17,9 @@ from threadpoolctl import ThreadpoolController
 from analytic_vs_search import __version__
 from analytic_vs_search.planning.fingerprint import version_of_package
 from analytic_vs_search.planning.source_files import SourceFile, digest_of, files_of
-from analytic_vs_search.running.execute import Ready, execute
-from analytic_vs_search.running.pickling import serve
+from analytic_vs_search.running.execute import InstanceMaker, Ready, execute
+from analytic_vs_search.running.pickling import Pickled, serve
+from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tuners.log import StoredTrial
 
 _one_at_a_time = threading.Lock()
@@ -43,17 +44,22 @@ def this_process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
 
-def execute_batch(context: bytes, subject: Any, cells: bytes) -> list[Any]:
+def execute_batch(
+    context: bytes, subject: InstanceMaker | Pickled[InstanceMaker], batch: bytes
+) -> list[Record]:
+    """`batch` is a pickled list with each run's runner, its task, and the topic for its news."""
     with _alone(context):
         records = []
-        for run, task, topic in pickle.loads(cells):
+        for runner, task, topic in pickle.loads(batch):
             if task.done is not None:
                 _catch_up(task.done, topic)
-            records.append(execute(subject, run, task._replace(keep=partial(_send_news, topic))))
+            reporting_task = task._replace(keep=partial(_send_news, topic))
+            records.append(execute(subject, runner, reporting_task))
         return records
 
 
 def add_news(trials: list[StoredTrial], news: str) -> None:
+    """Put the trial that a worker reported in its place among the `trials`."""
     number, trial = json.loads(news)
     if number <= len(trials):  # The scheduler forgets the oldest of very many.
         trials[number:] = [trial]
@@ -75,7 +81,7 @@ def _catch_up(done: list[StoredTrial], topic: str) -> None:
         add_news(done, news)
 
 
-def prepare(context: bytes, table: bytes, seed: int) -> Any:
+def prepare(context: bytes, table: bytes, seed: int) -> Ready:
     with _alone(context):
         return Ready(pickle.loads(table).instance(seed))
 
@@ -86,9 +92,10 @@ def _alone(pickled: bytes) -> Iterator[None]:
     context: Context = pickle.loads(pickled)
     with _one_at_a_time:
         for name, wanted in context.versions.items():
-            if (found := OUR_CODE.get(name) or _version(name)) != wanted:
+            installed = OUR_CODE.get(name) or _version(name)
+            if installed != wanted:
                 raise WorkerDiffers(
-                    f"A Dask worker has {name} {found}, but this study has {wanted}."
+                    f"A Dask worker has {name} {installed}, but this study has {wanted}."
                 )
         if context.client != this_process():
             serve(context.files)

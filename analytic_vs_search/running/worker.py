@@ -8,7 +8,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from analytic_vs_search.running.execute import InstanceMaker, PackedTask, Runner
+    from analytic_vs_search.running.payload_file import PayloadFile
+    from analytic_vs_search.running.pickling import Pickled
+    from analytic_vs_search.storage.record import Record
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -43,13 +49,16 @@ def start_worker(parent: int, folder: str) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def execute_in_worker(subject: Any, *arguments: Any) -> Any:
+def execute_in_worker(
+    subject: "PayloadFile | Pickled[InstanceMaker]", runner: "Runner", task: "PackedTask"
+) -> "Record":
     from analytic_vs_search.errors import OUT_OF_MEMORY
     from analytic_vs_search.running.execute import execute
     from analytic_vs_search.running.payload_file import PayloadFile
     from analytic_vs_search.storage.record import failure
 
     try:
-        return execute(subject.fetch() if isinstance(subject, PayloadFile) else subject, *arguments)
+        source = subject.fetch() if isinstance(subject, PayloadFile) else subject
+        return execute(source, runner, task)
     except MemoryError:
         return failure(OUT_OF_MEMORY)
