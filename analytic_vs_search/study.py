@@ -30,11 +30,37 @@ _GROUPS = {
     "your own table": ("data", *Reading.model_fields),
     "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
     "training": (
-        *("max_epochs", "budget", "tolerance", "batch_size", "schedule"),
-        *("objective", "validation_size", "folds", "patience"),
+        "max_epochs",
+        "budget",
+        "tolerance",
+        "batch_size",
+        "schedule",
+        "objective",
+        "validation_size",
+        "folds",
+        "patience",
     ),
     "running and output": ("jobs", "scheduler", "storage", "out", "name", "figures", "paper"),
 }
+_AUDIT_FLAGS = {
+    "--audit": ("SOURCE", "judge it: a storage URL, a journal or a table of trials"),
+    "--direction": ("minimize|maximize", "that of a table's search"),
+    "--value": ("COLUMN", "the column of a table's values"),
+    "--parameters": ("A,B", "the columns of its parameters"),
+}
+"""Each flag's metavar and help."""
+_AUDIT_OPTIONS = {"audit", "name", "direction", "value", "parameters", "out", "figures"}
+_METAVARS = {
+    "l2": "X|auto",
+    "model": "MODEL",
+    "data": "FILE",
+    "out": "DIR",
+    "date_order": "dmy|mdy|ymd",
+    "target": "COLUMN",
+    "group": "COLUMN",
+    "time": "COLUMN",
+}
+"""For the options whose metavar does not follow from their default."""
 _KEPT = "Finished runs are stored: the same command resumes."
 
 
@@ -57,69 +83,70 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--list", action="store_true", help="list problems, models and tuners")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     finished = parser.add_argument_group("a search that you already ran (with --name and --out)")
-    finished.add_argument(
-        "--audit", metavar="SOURCE", help="judge it: a storage URL, a journal or a table of trials"
-    )
-    finished.add_argument(
-        "--direction", metavar="minimize|maximize", help="that of a table's search"
-    )
-    finished.add_argument("--value", metavar="COLUMN", help="the column of a table's values")
-    finished.add_argument("--parameters", metavar="A,B", help="the columns of its parameters")
+    for audit_flag, (metavar, description) in _AUDIT_FLAGS.items():
+        finished.add_argument(audit_flag, metavar=metavar, help=description)
     for title, names in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name in names:
-            field = Options.model_fields[name]
-            default, described = field.default, field.description
+            default = Options.model_fields[name].default
             if isinstance(default, bool):
-                switch = flag(name, switch=True)
                 group.add_argument(
-                    switch, dest=name, action="store_const", const=not default, help=described
+                    flag(name, switch=True),
+                    dest=name,
+                    action="store_const",
+                    const=not default,
+                    help=_help(name),
                 )
-                continue
-            if default not in (None, ()):
-                shown = ", ".join(map(str, default)) if isinstance(default, tuple) else default
-                described = f"{described} (default: {shown})"
-            group.add_argument(
-                flag(name),
-                action="append" if name == "data" else "store",
-                metavar=_metavar(name, field.annotation, default),
-                help=described,
-            )
+            else:
+                action = "append" if name == "data" else "store"
+                group.add_argument(
+                    flag(name), action=action, metavar=_metavar(name), help=_help(name)
+                )
     return parser
 
 
-def _metavar(name: str, annotation: Any, default: Any) -> str:
-    if name == "l2":
-        return "X|auto"
-    if name == "model":
-        return "MODEL"
-    if isinstance(default, str):
-        return "|".join(get_args(annotation))
-    if isinstance(default, tuple):
-        return "FILE" if name == "data" else "A,B"
-    if default is None:
-        return {
-            "out": "DIR",
-            "date_order": "dmy|mdy|ymd",
-            **dict.fromkeys(("target", "group", "time"), "COLUMN"),
-        }.get(name, name.split("_")[-1].upper())
-    return "N" if isinstance(default, int) else "X"
+def _flags() -> list[str]:
+    """Every flag that the parser takes, in the order of --help."""
+    option_flags = [flag(name, switch=True) for names in _GROUPS.values() for name in names]
+    return ["-h", "--help", "--list", "--version", *_AUDIT_FLAGS, *option_flags]
+
+
+def _help(name: str) -> str | None:
+    field = Options.model_fields[name]
+    default = field.default
+    if isinstance(default, bool) or default in (None, ()):
+        return field.description
+    shown = ", ".join(map(str, default)) if isinstance(default, tuple) else default
+    return f"{field.description} (default: {shown})"
+
+
+def _metavar(name: str) -> str:
+    if name in _METAVARS:
+        return _METAVARS[name]
+    field = Options.model_fields[name]
+    if isinstance(field.default, str):
+        return "|".join(get_args(field.annotation))
+    if isinstance(field.default, tuple):
+        return "A,B"
+    if field.default is None:
+        return name.split("_")[-1].upper()
+    return "N" if isinstance(field.default, int) else "X"
 
 
 def _parse(arguments: Sequence[str]) -> dict[str, Any]:
-    parser = _parser()
-    flags = [name for action in parser._actions for name in action.option_strings]
+    flags = _flags()
     words: list[str] = []
     for word in arguments:
+        name = word.partition("=")[0]
         # argparse would take a value such as -1e-3 or -200,-999 for a flag.
-        negative = word.startswith("-") and not word.startswith("--") and word not in flags
-        if negative and words and words[-1] in flags:
+        is_negative = word.startswith("-") and not word.startswith("--") and word not in flags
+        if is_negative and words and words[-1] in flags:
             words[-1] += f"={word}"
-        elif word.startswith("--") and word != "--" and word.partition("=")[0] not in flags:
-            raise unknown("option", word.partition("=")[0], flags)
+        elif word.startswith("--") and word != "--" and name not in flags:
+            raise unknown("option", name, flags)
         else:
             words.append(word)
-    return vars(parser.parse_args(words))
+    return vars(_parser().parse_args(words))
 
 
 def _list() -> None:
@@ -130,9 +157,12 @@ def _list() -> None:
     from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
     from analytic_vs_search.tuners.registry import TUNERS
 
-    problems = FUNCTIONS | {name: entry.description for name, entry in DATASETS.items()}
     sections = {
-        "Problems": problems | {"openml:<name or id>": "a data set from OpenML (downloaded)"},
+        "Problems": {
+            **FUNCTIONS,
+            **{name: dataset.description for name, dataset in DATASETS.items()},
+            "openml:<name or id>": "a data set from OpenML (downloaded)",
+        },
         "Models": {
             name: f"on {', '.join(usual)}, unless you name problems or a table"
             for name, usual in models_of(KINDS).items()
@@ -144,7 +174,9 @@ def _list() -> None:
         },
     }
     for title, entries in sections.items():
-        print(title, *(f"  {name:<22}{text}" for name, text in entries.items()), sep="\n")
+        print(title)
+        for name, text in entries.items():
+            print(f"  {name:<22}{text}")
 
 
 def _run(options: dict[str, Any]) -> int:
@@ -154,8 +186,9 @@ def _run(options: dict[str, Any]) -> int:
         raise InputError(
             "--direction belongs to --audit. An Objective has a direction= of its own."
         )
-    for key in options.keys() & {"value", "parameters"}:
-        raise InputError(f"--{key} belongs to --audit. A study takes --target and --features.")
+    for key in ("value", "parameters"):
+        if key in options:
+            raise InputError(f"--{key} belongs to --audit. A study takes --target and --features.")
     study = Study(options.pop("file", None), **options)
     out = study.folder
     results = study.run(progress=True, out=out, on_notes=partial(print, end="\n\n", flush=True))
@@ -164,7 +197,8 @@ def _run(options: dict[str, Any]) -> int:
     print(f"Runs:      {len(table) - results.reused:,} new, {results.reused:,} reused")
     print(f"Report:    {out / 'report.md'}\nResults:   {out / 'results.csv'}")
     print(f"Browse the trials with:\n{_dashboard_command(out / 'optuna.journal')}")
-    return int((table["status"] == "failed").any())
+    has_failures = (table["status"] == "failed").any()
+    return 1 if has_failures else 0
 
 
 def _audit(options: dict[str, Any]) -> int:
@@ -173,14 +207,22 @@ def _audit(options: dict[str, Any]) -> int:
     from analytic_vs_search.audits import Audit
     from analytic_vs_search.report.text import slug
 
-    reading = ("audit", "name", "direction", "value", "parameters")
-    for key in options.keys() - {*reading, "out", "figures"}:
-        what = "a study file" if key == "file" else flag(key, switch=True)
+    needless = [key for key in options if key not in _AUDIT_OPTIONS]
+    if needless:
+        what = "a study file" if needless[0] == "file" else flag(needless[0], switch=True)
         raise InputError(f"--audit trains nothing, so it has no use for {what}. Leave that out.")
-    found = Audit(audit_history(load_history(*map(options.get, reading))))
-    print(found.summary(), end="\n\n")
-    out = options.get("out") or Path("reports", f"audit-{slug(found.name)}")
-    print(f"Report:    {found.write(out, figure=options.get('figures', True))}")
+    history = load_history(
+        options["audit"],
+        options.get("name"),
+        options.get("direction"),
+        options.get("value"),
+        options.get("parameters"),
+    )
+    audit = Audit(audit_history(history))
+    print(audit.summary(), end="\n\n")
+    out = options.get("out") or Path("reports", f"audit-{slug(audit.name)}")
+    report = audit.write(out, figure=options.get("figures", True))
+    print(f"Report:    {report}")
     return 0
 
 
