@@ -2,7 +2,7 @@
 
 import warnings
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from analytic_vs_search.api import Study as Study
@@ -44,7 +44,7 @@ def __dir__() -> list[str]:
     return sorted({*__all__, "__version__", "formulas"})
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "formulas":
         return import_module(f"{__name__}.{name}")
     if name not in _HOMES:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from analytic_vs_search.errors import explained_memory_errors
 from analytic_vs_search.kinds.registry import KINDS
@@ -25,8 +25,12 @@ from analytic_vs_search.running.run import carry_out, follow_up, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
 from analytic_vs_search.storage.store import Store
 
+if TYPE_CHECKING:
+    from analytic_vs_search.storage.database import Database
+
 Names = str | Sequence[str]
 Location = str | os.PathLike[str]
+_NEW_JOURNAL = "Note: the journal was written anew. Restart any dashboard that is open."
 
 
 class Study:
@@ -64,7 +68,7 @@ class Study:
         hidden: The widths of an MLP's layers. By default one of 16.
         activation: An MLP's `tanh`, `relu` or `sigmoid`.
         l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
-        optimizers: Any of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
+        optimizers: object of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
             default, and for PyTorch `adamw`.
         tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
             `StepRule` or `Search`. Objectives, `lightgbm` and your own search have default tuners
@@ -107,8 +111,8 @@ class Study:
         /,
         *,
         name: str | None = None,
-        problems: Any = None,
-        data: Any = None,
+        problems: object = None,
+        data: object = None,
         target: str | int | None = None,
         features: Names | None = None,
         drop: Names | None = None,
@@ -123,12 +127,12 @@ class Study:
         sheet: str | None = None,
         group: str | None = None,
         time: str | None = None,
-        model: Any = None,
+        model: object = None,
         hidden: int | str | Sequence[int] | None = None,
         activation: str | None = None,
         l2: float | str | None = None,
         optimizers: Names | None = None,
-        tuners: Any = None,
+        tuners: object = None,
         seeds: int | None = None,
         trials: int | None = None,
         max_epochs: int | None = None,
@@ -151,18 +155,23 @@ class Study:
         figures: bool | None = None,
         paper: bool | None = None,
         folds: int | None = None,
-        **other_spellings: Any,
+        **other_spellings: object,
     ) -> None:
-        named = {key: value for key, value in dict(locals()).items() if key in Options.model_fields}
-        given = {k: v for k, v in (named | other_spellings).items() if v is not None}
+        arguments = dict(locals())
+        named = {key: value for key, value in arguments.items() if key in Options.model_fields}
+        given = {
+            key: value for key, value in (named | other_spellings).items() if value is not None
+        }
         self._file = None if file is None else Path(file)
         self._given = normalise_keys(given)
-        merged, self._note = (
-            read_study_file(self._file, self._given) if self._file else (self._given, "")
-        )
+        if self._file:
+            merged, self._note = read_study_file(self._file, self._given)
+        else:
+            merged = self._given
+            self._note = ""
         self._options = options_for(merged, KINDS)
-        only_table = table_name(self._options.data[0]) if self._options.data else "default"
-        self._title = self._options.name or only_table
+        usual_title = table_name(self._options.data[0]) if self._options.data else "default"
+        self._title = self._options.name or usual_title
 
     def __repr__(self) -> str:
         return python_call(self._file, self._given)
@@ -170,8 +179,8 @@ class Study:
     @property
     def folder(self) -> Path:
         """Where the command line writes this study: `out`, or else reports/<name>."""
-        simple = self._title.replace("-", "").replace("_", "").isalnum()
-        usual = Path("reports", self._title if simple else slug(self._title))
+        is_simple = self._title.replace("-", "").replace("_", "").isalnum()
+        usual = Path("reports", self._title if is_simple else slug(self._title))
         return (self._options.out or usual).expanduser()
 
     def run(
@@ -196,38 +205,53 @@ class Study:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
             pool = local_pool(self._options, stack, KINDS if will_train else ())
             plan = make_plan(self._options, KINDS, self._file.parent if self._file else None)
-            report = StudyReport(plan, records := Store(), origin)
-            folder = database = None
-            url = plan.options.storage or ""
-            if url:  # SQLAlchemy is slow to import.
-                from analytic_vs_search.storage.database import Database
-            # A SQLite file may lie in the output folder; other URLs are checked before it exists.
-            if url and not url.startswith("sqlite"):
-                database = stack.enter_context(closing(Database(url)))
-            if out is not None:
-                folder = stack.enter_context(OutputFolder(out.expanduser(), report.planned_files()))
-            if url.startswith("sqlite"):
-                database = stack.enter_context(closing(Database(url)))
-            if on_notes and (notes := "\n".join(filter(None, [self._note, table_notes(plan)]))):
-                on_notes(notes)
+            records = Store()
+            report = StudyReport(plan, records, origin)
+            folder, database = _open_outputs(report, out, stack)
+            if on_notes:
+                notes = [note for note in (self._note, table_notes(plan)) if note]
+                if notes:
+                    on_notes("\n".join(notes))
+            warn = on_notes or logging.getLogger(__package__).warning
 
             def foresee(seconds: Seconds, workers: int) -> None:
                 if note := long_study_note(plan, origin, seconds, workers):
-                    (on_notes or logging.getLogger(__package__).warning)(note)
+                    warn(note)
 
             store = folder.store if folder else None
             reused = carry_out(plan, records, store, pool, progress, foresee)
             follow_up(plan, records, store)
             if folder:
-                rebuilt = reused and not (folder.path / JOURNAL).exists()
+                lost_journal = reused > 0 and not (folder.path / JOURNAL).exists()
                 report.write(folder, pool.map if pool else map)
-                if rebuilt and on_notes:
-                    on_notes(
-                        "Note: the journal was written anew. Restart any dashboard that is open."
-                    )
+                if lost_journal and on_notes:
+                    on_notes(_NEW_JOURNAL)
             if database:
-                with progress_bar(
-                    "Publishing", len(plan.runs) + len(plan.problems), progress
-                ) as advance:
+                studies = len(plan.runs) + len(plan.problems)
+                with progress_bar("Publishing", studies, progress) as advance:
                     database.publish(plan, records, advance)
         return Results(report, reused)
+
+
+def _open_outputs(
+    report: StudyReport, out: Path | None, stack: ExitStack
+) -> tuple[OutputFolder | None, "Database | None"]:
+    """The output folder and the `storage` database, each if the study has one."""
+    url = report.plan.options.storage or ""
+    # A SQLite file may lie in the output folder; other URLs are checked before it exists.
+    is_file = url.startswith("sqlite")
+    folder = None
+    database = None
+    if url and not is_file:
+        database = _open_database(url, stack)
+    if out is not None:
+        folder = stack.enter_context(OutputFolder(out.expanduser(), report.planned_files()))
+    if is_file:
+        database = _open_database(url, stack)
+    return folder, database
+
+
+def _open_database(url: str, stack: ExitStack) -> "Database":
+    from analytic_vs_search.storage.database import Database  # SQLAlchemy is slow to import.
+
+    return stack.enter_context(closing(Database(url)))

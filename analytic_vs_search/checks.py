@@ -1,7 +1,5 @@
 """Checks for a problem or a tuner, to run before trusting a study of it."""
 
-from typing import Any
-
 import numpy as np
 
 from analytic_vs_search.kinds.gradient.record import GradientRun
@@ -17,13 +15,13 @@ from analytic_vs_search.running.execute import RunTask, execute
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.training.optimizers import OPTIMIZERS
 from analytic_vs_search.training.protocol import Budget
-from analytic_vs_search.tuners.base import Settings
+from analytic_vs_search.tuners.base import Settings, Tuner
 from analytic_vs_search.tuners.registry import TUNERS
 
 _SETTINGS = Settings(Budget(max_epochs=30), 12, dict(SearchSpace()))
 
 
-def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None:
+def check_problem(problem: Problem | TorchProblem | str, **options: object) -> None:
     """Raise AssertionError unless the problem is deterministic, its gradient agrees with finite
     differences, and its curvature and optimum are consistent with them.
 
@@ -31,7 +29,7 @@ def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None
 
     Args:
         problem: A `Problem`, a `TorchProblem` or a built-in name.
-        **options: Any of `Study`'s, such as `model="mlp"`.
+        **options: object of `Study`'s, such as `model="mlp"`.
 
     Example:
         >>> from analytic_vs_search import Problem, check_problem
@@ -44,20 +42,27 @@ def check_problem(problem: Problem | TorchProblem | str, **options: Any) -> None
     loaded.check()
 
 
-def check_tuner(tuner: Any) -> None:
+def check_tuner(tuner: object) -> None:
     """Raise AssertionError unless the tuner runs with each optimizer it claims, repeats its
     results for a seed, and keeps to the trial budget and the search space.
 
     Args:
-        tuner: Anything that `Study` takes as a tuner.
+        tuner: objectthing that `Study` takes as a tuner.
 
     Example:
         >>> from analytic_vs_search import Constants, check_tuner
         >>> check_tuner(Constants(lambda probe: 0.1, "a tenth"))
     """
     resolved = resolve_tuner(tuner)
+    bowl = _bowl()
+    statuses = {_check_runs(resolved, optimizer, bowl) for optimizer in OPTIMIZERS}
+    built_in = resolved.name in TUNERS  # Some of those need rows or PyTorch, which the bowl lacks.
+    require(built_in or statuses != {"not-applicable"}, "it applies to no optimizer")
+
+
+def _bowl() -> Problem:
     curvatures = np.array([0.2, 1.0, 3.0])
-    bowl = Problem(
+    return Problem(
         "bowl",
         lambda w: curvatures @ w**2 / 2,
         lambda w: curvatures * w,
@@ -66,25 +71,25 @@ def check_tuner(tuner: Any) -> None:
         optimum=0.0,
         quadratic=True,
     )
-    statuses = set()
-    for optimizer in OPTIMIZERS:
-        first, second = (
-            execute(CustomSource(bowl), run_compiled, RunTask(resolved, optimizer, 0, _SETTINGS))
-            for _ in range(2)
-        )
-        statuses.add(first.status)
-        require(first.status != "failed", f"with {optimizer}: {first.message}")
-        require(
-            _without_seconds(first) == _without_seconds(second),
-            f"with {optimizer}, two runs with the same seed differ",
-        )
-        require(len(first.trials) <= _SETTINGS.trials, "it exceeds the trial budget")
-        run = GradientRun.read(first)
-        for name, (low, high) in run.space.items() if run else ():
+
+
+def _check_runs(tuner: Tuner, optimizer: str, problem: Problem) -> str:
+    """Run the tuner twice with one optimizer, check the runs, and return their status."""
+    task = RunTask(tuner, optimizer, 0, _SETTINGS)
+    first = execute(CustomSource(problem), run_compiled, task)
+    second = execute(CustomSource(problem), run_compiled, task)
+    require(first.status != "failed", f"with {optimizer}: {first.message}")
+    require(
+        _without_seconds(first) == _without_seconds(second),
+        f"with {optimizer}, two runs with the same seed differ",
+    )
+    require(len(first.trials) <= _SETTINGS.trials, "it exceeds the trial budget")
+    run = GradientRun.read(first)
+    if run:
+        for name, (low, high) in run.space.items():
             inside = (low <= first.trials[name]) & (first.trials[name] <= high)
             require(inside.all(), f"with {optimizer}, it leaves the range of {name}")
-    built_in = resolved.name in TUNERS  # Some of those need rows or PyTorch, which the bowl lacks.
-    require(built_in or statuses != {"not-applicable"}, "it applies to no optimizer")
+    return first.status
 
 
 def _without_seconds(record: Record) -> bytes:

@@ -29,7 +29,8 @@ class Results:
     """
 
     def __init__(self, report: StudyReport, reused: int) -> None:
-        self._report, self.reused = report, reused
+        self._report = report
+        self.reused = reused
 
     def __repr__(self) -> str:
         return self.summary()
@@ -76,24 +77,27 @@ class Results:
             tuner: By default, the one recommended for the problem, or the only one.
             seed: Which of the study's seeds, and so which training rows.
         """
-        report = self._report
-        problem = _named(
-            "problem", problem, [*report.plan.problems], "The study has several problems."
-        )
-        part = next(part for part in report.parts if problem in part.plan.problems)
-        plan, contest = part.plan, part.contests.get(problem)
+        problems = list(self._report.plan.problems)
+        problem = _named("problem", problem, problems, "The study has several problems.")
+        part = next(part for part in self._report.parts if problem in part.plan.problems)
+        plan = part.plan
         if tuner is None and (advised := part.choices().get(problem)):
             tuner = advised.tuner
         tuner = _named("tuner", tuner, list(plan.tuners), f"No tuner is recommended for {problem}.")
-        optimizers, pick = (
-            list(plan.problems[problem].optimizers()),
-            contest and contest.picks.get(tuner),
-        )
-        optimizer = optimizer or (pick.optimizer if pick else optimizers[0])
+        optimizers = list(plan.problems[problem].optimizers())
+        if not optimizer:
+            contest = part.contests.get(problem)
+            pick = contest.picks.get(tuner) if contest else None
+            optimizer = pick.optimizer if pick else optimizers[0]
         optimizer = _named("optimizer", optimizer, optimizers, "")
         if seed not in range(plan.options.seeds):
             raise InputError(f"The study has seeds 0 to {plan.options.seeds - 1}, not {seed!r}.")
-        key = next(run.key for run in plan.runs if run[:4] == (problem, optimizer, tuner, seed))
+        key = next(
+            run.key
+            for run in plan.runs
+            if (run.problem, run.optimizer, run.tuner, run.seed)
+            == (problem, optimizer, tuner, seed)
+        )
         return plan.problems[problem].model(plan.tuners[tuner], optimizer, seed, part.records[key])
 
     def write(self, directory: str | os.PathLike[str]) -> Path:
@@ -110,9 +114,14 @@ class Results:
         return folder.path / "report.md"
 
 
-def _named(kind: str, name: str | None, known: list[str], why_needed: str) -> str:
-    if name is None and len(known) > 1:
-        raise InputError(f"{why_needed} Name one with {kind}=, from: {', '.join(known[:20])}")
-    if name is not None and name not in known:
-        raise unknown(kind, name, known)
-    return known[0] if name is None else name
+def _named(argument: str, name: str | None, known: list[str], why_needed: str) -> str:
+    """The name that was given for an argument, or else the only one that is known."""
+    if name is None:
+        if len(known) > 1:
+            raise InputError(
+                f"{why_needed} Name one with {argument}=, from: {', '.join(known[:20])}"
+            )
+        return known[0]
+    if name not in known:
+        raise unknown(argument, name, known)
+    return name
