@@ -140,7 +140,12 @@ def test_an_empty_study_file_gets_a_note(cli):
 
 
 @pytest.mark.parametrize(
-    "place", ["kinds.table.load_table", "problems.supervised.prepare", "report.figures.charts"]
+    "place",
+    [
+        "kinds.table.load_table",
+        "problems.supervised.prepare",
+        "kinds.gradient.report.figures.charts",
+    ],
 )
 def test_running_out_of_memory_gets_one_line(place, cli, monkeypatch):
     monkeypatch.setattr(f"analytic_vs_search.{place}", lambda *arguments: np.empty(2**58))
