@@ -68,7 +68,7 @@ class Study:
         hidden: The widths of an MLP's layers. By default one of 16.
         activation: An MLP's `tanh`, `relu` or `sigmoid`.
         l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
-        optimizers: object of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
+        optimizers: Any of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
             default, and for PyTorch `adamw`.
         tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
             `StepRule` or `Search`. Objectives, `lightgbm` and your own search have default tuners

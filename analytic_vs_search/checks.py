@@ -29,7 +29,7 @@ def check_problem(problem: Problem | TorchProblem | str, **options: object) -> N
 
     Args:
         problem: A `Problem`, a `TorchProblem` or a built-in name.
-        **options: object of `Study`'s, such as `model="mlp"`.
+        **options: Any of `Study`'s, such as `model="mlp"`.
 
     Example:
         >>> from analytic_vs_search import Problem, check_problem
