@@ -11,6 +11,9 @@ _PASSWORD = re.compile(
     r"(//[^:/@\s]*:)(\S+)(?=@)|((?:password|passwd|pwd)(?:=|%3D))([^&;\s]+)", re.I
 )
 
+_MOST_CHOICES = 20
+"""A message lists no more names than this."""
+
 
 class InputError(ValueError):
     """Bad input, found before any training or at an objective's first trial. The message names
@@ -36,7 +39,7 @@ OUT_OF_MEMORY = (
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Libraries each have their own way to say so."""
+    """Whether the error means that memory ran out, which each library says in its own way."""
     signs = (
         "can't allocate memory",
         "cannot allocate memory",
@@ -62,9 +65,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = {choice.casefold(): choice for choice in known}
     nearest = get_close_matches(str(name).casefold(), choices, n=1, cutoff=0.5)
     hint = f"Did you mean {choices[nearest[0]]!r}? " if nearest else ""
-    listed = list(choices.values())
-    more = ", …" if len(listed) > 20 else ""
-    return InputError(f"Unknown {kind} {name!r}. {hint}Choose from: {', '.join(listed[:20])}{more}")
+    listed = ", ".join(list(choices.values())[:_MOST_CHOICES])
+    more = ", …" if len(choices) > _MOST_CHOICES else ""
+    return InputError(f"Unknown {kind} {name!r}. {hint}Choose from: {listed}{more}")
 
 
 def require_extra(module: str, extra: str, feature: str) -> None:
@@ -99,9 +102,11 @@ def why_failed(error: BaseException) -> str:
 
 def hide_passwords(text: str, url: str = "") -> str:
     """`text` without the password of any URL in it, nor that of `url` in any other place."""
-    for found in _PASSWORD.finditer(url):
-        password = found[2] or found[4]
+    for match in _PASSWORD.finditer(url):
+        password = match[2] or match[4]
         # A driver that misreads an unescaped password quotes it in pieces.
-        for secret in (password, unquote(password), *re.split("[@:/?]", password)):
-            text = text.replace(secret, "***") if secret else text
-    return _PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", text)
+        pieces = re.split("[@:/?]", password)
+        for secret in (password, unquote(password), *pieces):
+            if secret:
+                text = text.replace(secret, "***")
+    return _PASSWORD.sub(lambda match: f"{match[1] or match[3]}***", text)

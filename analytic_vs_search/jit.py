@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 from numba.extending import overload_method, register_jitable
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 T = TypeVar("T", bound=type)
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -23,8 +23,8 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _REORDER = {"reassoc", "contract"}
 
 
-def _compile(function: F, **options: Any) -> F:
-    options |= _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+def _compile(function: F, **extra_options: object) -> F:
+    options = {**extra_options, **_OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(F, njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no writable folder for its cache.
@@ -40,7 +40,7 @@ def kernel(function: F) -> F:
 def portable(function: F, inline: bool = False) -> F:
     """Leave `function` as Python, and let compiled code call it too."""
     options = _OPTIONS | {"forceinline": inline, "no_cfunc_wrapper": True}
-    return cast(F, register_jitable(**options)(function))
+    return register_jitable(**options)(function)
 
 
 def portable_inline(function: F) -> F:
@@ -49,7 +49,8 @@ def portable_inline(function: F) -> F:
     return portable(function, inline=True)
 
 
-_METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
+_METHODS: dict[str, dict[type, Callable[..., object]]] = {}
+"""The portable methods, by name and then by class."""
 
 
 def portable_methods(cls: T) -> T:
@@ -65,13 +66,13 @@ def portable_methods(cls: T) -> T:
     return cls
 
 
-def _expose(name: str, example: Callable[..., Any]) -> None:
+def _expose(name: str, example: Callable[..., object]) -> None:
     """Numba takes one overload per method name, so that one picks the class's own method."""
     options: dict[str, Any] = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
 
     @overload_method(types.BaseNamedTuple, name, **options)
     @wraps(example)  # Numba reads the arguments from this function's signature.
-    def select(self: Any, *args: Any) -> Any:
+    def select(self: types.NamedTuple, *args: types.Type) -> Callable[..., object] | None:
         return _METHODS[name].get(self.instance_class)
 
 
