@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
 
@@ -17,8 +17,11 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 def l2_penalty(widths: Sequence[int], l2: float) -> Array:
     """`l2` for every weight and 0 for every bias."""
-    rows = ((np.append(np.full(inputs, l2), 0.0), units) for inputs, units in pairwise(widths))
-    return np.concatenate([np.tile(row, units) for row, units in rows])
+    layers = []
+    for inputs, units in pairwise(widths):
+        one_unit = np.append(np.full(inputs, l2), 0.0)
+        layers.append(np.tile(one_unit, units))
+    return np.concatenate(layers)
 
 
 def initial_weights(
@@ -30,10 +33,12 @@ def initial_weights(
     `curved` first layer has He's weights, and biases that spread its bends over the rows.
     """
     layers = []
-    for layer, (inputs, units) in enumerate(pairwise(widths), start=2):
-        bends = curved and layer == 2
-        is_wide = bends or (activation == "relu" and layer < len(widths))
-        limit = np.sqrt(6 / (inputs if is_wide else inputs + units))
+    hidden_layers = len(widths) - 2
+    for depth, (inputs, units) in enumerate(pairwise(widths)):
+        bends = curved and depth == 0
+        feeds_relu = activation == "relu" and depth < hidden_layers
+        fan = inputs if bends or feeds_relu else inputs + units
+        limit = np.sqrt(6 / fan)
         weights = rng.uniform(-limit, limit, (units, inputs))
         biases = rng.uniform(-1, 1, units) if bends else np.zeros(units)
         layers.append(np.column_stack([weights, biases]).ravel())
@@ -42,29 +47,40 @@ def initial_weights(
 
 def unpack(weights: Array, widths: Sequence[int]) -> list[tuple[Array, Array]]:
     """Each layer's matrix (units × inputs) and biases."""
-    found, end = [], 0
+    layers = []
+    start = 0
     for inputs, units in pairwise(widths):
-        start, end = end, end + (inputs + 1) * units
+        end = start + (inputs + 1) * units
         block = weights[start:end].reshape(units, inputs + 1)
-        found.append((block[:, :-1], block[:, -1]))
-    return found
+        layers.append((block[:, :-1], block[:, -1]))
+        start = end
+    return layers
 
 
 def outputs(weights: Array, widths: Sequence[int], activation: str, features: Array) -> Array:
     """A row for each row of `features`: the prediction, or a classifier's logits."""
+    values = features
     for depth, (matrix, biases) in enumerate(unpack(weights, widths)):
-        features = (ACTIVATIONS[activation](features) if depth else features) @ matrix.T + biases
-    return features
+        if depth > 0:
+            values = ACTIVATIONS[activation](values)
+        values = values @ matrix.T + biases
+    return values
 
 
 def all_logits(logits: Array) -> Array:
-    """One for each label. With two labels, the first one's is 0."""
-    return np.column_stack([np.zeros_like(logits), logits]) if logits.shape[1] == 1 else logits
+    """A logit for each label. With two labels, the first one's is 0."""
+    if logits.shape[1] == 1:
+        return np.column_stack([np.zeros_like(logits), logits])
+    return logits
 
 
-def derivative(activation: str, units: Array) -> Any:
-    """An activation's, from its values."""
+def derivative(activation: str, units: Array) -> Array | NDArray[np.bool_]:
+    """An activation's derivative, from its values."""
     if activation == "relu":
         return units > 0
-    squares = np.square(units)
-    return np.subtract(1 if activation == "tanh" else units, squares, out=squares)
+    squares: Array = np.square(units)
+    if activation == "tanh":
+        np.subtract(1, squares, out=squares)
+    else:
+        np.subtract(units, squares, out=squares)
+    return squares

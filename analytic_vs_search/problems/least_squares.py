@@ -31,7 +31,8 @@ def mean_squared_error(features: Array, target: Array) -> Quadratic:
 
 
 def _split_at_optimum(error: Quadratic, penalty: Array, rows: int) -> tuple[Quadratic, float]:
-    matrix, target = error.matrix, error.target
+    matrix = error.matrix
+    target = error.target
     if penalty.any():
         matrix = np.vstack([matrix, np.diag(np.sqrt(penalty))])
         target = np.concatenate([target, np.zeros(penalty.size)])
@@ -46,10 +47,12 @@ def _split_at_optimum(error: Quadratic, penalty: Array, rows: int) -> tuple[Quad
 
 
 def _wide_ridge(features: Array, target: Array, l2: float, penalty: Array) -> tuple[Ridge, float]:
-    rows, means = len(target), features.mean(axis=0)
+    rows = len(target)
+    means = features.mean(axis=0)
     left, singular, right = np.linalg.svd(features - means, full_matrices=False)
     shrunk = singular / (singular**2 + rows * l2) * (left.T @ (target - target.mean()))
-    solution = np.append(slopes := right.T @ shrunk, target.mean() - means @ slopes)
+    slopes = right.T @ shrunk
+    solution = np.append(slopes, target.mean() - means @ slopes)
     excess = ridge(np.column_stack([features, np.ones(rows)]) / np.sqrt(rows), penalty, solution)
     minimum = np.sum((excess.target - target / np.sqrt(rows)) ** 2) + penalty @ solution**2
     return excess, float(minimum)

@@ -3,9 +3,9 @@
 The work arrays hold a row per unit and a column per data row, so that inner loops vectorise.
 """
 
-from collections.abc import Sequence
-from math import exp, log1p
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from math import ceil, exp, log1p
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,9 +52,18 @@ class Network(NamedTuple):
     def select_batch(self, seed: int, epoch: int, batch: int, batches: int) -> None:
         _select(self, seed, epoch, batch, batches)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[Callable[..., "Network"], tuple[object, ...]]:
         """The work arrays do not travel, but are allocated where this is unpickled."""
-        return _allocate, (*self[:6], self.labels.size)
+        capacity = self.labels.size
+        return _allocate, (
+            self.features,
+            self.target,
+            self.widths,
+            self.activation,
+            self.logistic,
+            self.penalty,
+            capacity,
+        )
 
 
 def network(
@@ -66,10 +75,14 @@ def network(
     l2: float = 0.0,
     batches: int = 1,
 ) -> Network:
-    arrays = (np.require(part, np.float64, ["C", "W"]) for part in (features, target))
-    shape = np.array(widths, dtype=np.int64), ACTIVATIONS[activation], logistic
     return _allocate(
-        next(arrays), next(arrays), *shape, l2_penalty(widths, l2), -(-target.size // batches)
+        np.require(features, np.float64, ["C", "W"]),
+        np.require(target, np.float64, ["C", "W"]),
+        np.array(widths, dtype=np.int64),
+        ACTIVATIONS[activation],
+        logistic,
+        l2_penalty(widths, l2),
+        capacity=ceil(target.size / batches),
     )
 
 
@@ -84,13 +97,23 @@ def _allocate(
 ) -> Network:
     link()
     # Rows that lie a power of two apart would compete for the same places in the cache.
-    units, signals = np.zeros((2, int(widths.sum()), capacity + 8 * (capacity % 64 == 0)))
+    padding = 8 if capacity % 64 == 0 else 0
+    units, signals = np.zeros((2, int(widths.sum()), capacity + padding))
     units[: widths[0], :capacity] = features[:capacity].T
-    order, selected = np.arange(target.size, dtype=np.int64), np.array([capacity], dtype=np.int64)
-    work = order, selected, target[:capacity].copy(), units, signals
-    # Dask hands over arrays that cannot be written to, which would be compiled for anew.
-    features, target = (np.require(part, requirements="W") for part in (features, target))
-    return Network(features, target, widths.copy(), activation, logistic, penalty.copy(), *work)
+    return Network(
+        # Dask hands over arrays that cannot be written to, which would be compiled for anew.
+        features=np.require(features, requirements="W"),
+        target=np.require(target, requirements="W"),
+        widths=widths.copy(),
+        activation=activation,
+        logistic=logistic,
+        penalty=penalty.copy(),
+        order=np.arange(target.size, dtype=np.int64),
+        selected=np.array([capacity], dtype=np.int64),
+        labels=target[:capacity].copy(),
+        units=units,
+        signals=signals,
+    )
 
 
 @kernel
@@ -123,7 +146,9 @@ def _select(net: Network, seed: int, epoch: int, batch: int, batches: int) -> No
 @kernel
 def _add_layer(weights: Array, inputs: Array, outputs: Array, rows: int) -> None:
     """outputs += W·inputs, for one layer's weights without their biases."""
-    width, count, stride = inputs.shape[0], outputs.shape[0], inputs.shape[1]
+    width = inputs.shape[0]
+    count = outputs.shape[0]
+    stride = inputs.shape[1]
     if width * count >= _BLAS_WEIGHTS:
         gemm(
             False,
@@ -207,19 +232,23 @@ def _log_sum_exp(logits: Array, r: int) -> float:
     others = 0.0
     for j in range(logits.shape[0]):
         others += exp(logits[j, r] - logits[top, r]) if j != top else 0.0
-    return logits[top, r] + log1p(others)
+    largest: float = logits[top, r]
+    return largest + log1p(others)
 
 
 @kernel
 def _loss(net: Network, weights: Array) -> float:
-    rows, low, offset = net.selected[0], 0, 0
+    rows = net.selected[0]
+    low = 0
+    offset = 0
     for layer in range(net.widths.size - 1):
         middle = low + net.widths[layer]
         outputs = net.units[middle : middle + net.widths[layer + 1]]
         _set_layer(weights[offset:], net.units[low:middle], outputs, rows)
         if layer < net.widths.size - 2:
             _activate(net.activation, outputs, rows)
-        low, offset = middle, offset + (net.widths[layer] + 1) * net.widths[layer + 1]
+        low = middle
+        offset = offset + (net.widths[layer] + 1) * net.widths[layer + 1]
     total = 0.0
     for r in range(rows):
         output = net.units[low, r]
@@ -233,20 +262,25 @@ def _loss(net: Network, weights: Array) -> float:
     total /= rows
     for i in range(weights.size if net.penalty[0] else 0):  # The first weight is no bias.
         total += net.penalty[i] * weights[i] * weights[i]
-    return total
+    return float(total)
 
 
 @kernel
 def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -> None:
     """out = Jᵀ·(the output unit's signals) + the penalty's gradient at `penalised`."""
-    rows, high, offset = net.selected[0], net.units.shape[0], weights.size
+    rows = net.selected[0]
+    high = net.units.shape[0]
+    offset = weights.size
     for layer in range(net.widths.size - 2, -1, -1):
-        width, count = net.widths[layer], net.widths[layer + 1]
+        width = net.widths[layer]
+        count = net.widths[layer + 1]
         middle = high - count
-        inputs, below = net.units[middle - width : middle], net.signals[middle - width : middle]
+        inputs = net.units[middle - width : middle]
+        below = net.signals[middle - width : middle]
         signals = net.signals[middle:high]
         offset -= (width + 1) * count
-        by_blas, stride = width * count >= _BLAS_WEIGHTS, inputs.shape[1]
+        by_blas = width * count >= _BLAS_WEIGHTS
+        stride = inputs.shape[1]
         if by_blas:
             gemm(
                 False,
@@ -305,7 +339,8 @@ def _backpropagate(net: Network, weights: Array, penalised: Array, out: Array) -
 
 @kernel
 def _gradient(net: Network, weights: Array, out: Array) -> None:
-    rows, top = net.selected[0], net.units.shape[0] - net.widths[-1]
+    rows = net.selected[0]
+    top = net.units.shape[0] - net.widths[-1]
     for r in range(rows):
         if net.widths[-1] > 1:
             normaliser = _log_sum_exp(net.units[top:], r)
@@ -322,7 +357,9 @@ def _gradient(net: Network, weights: Array, out: Array) -> None:
 
 @kernel
 def _gauss_newton(net: Network, weights: Array, direction: Array, out: Array) -> None:
-    rows, low, offset = net.selected[0], 0, 0
+    rows = net.selected[0]
+    low = 0
+    offset = 0
     for layer in range(net.widths.size - 1):
         middle = low + net.widths[layer]
         high = middle + net.widths[layer + 1]
@@ -332,11 +369,14 @@ def _gauss_newton(net: Network, weights: Array, direction: Array, out: Array) ->
             _add_layer(weights[offset:], net.signals[low:middle], tangents, rows)
         if layer < net.widths.size - 2:
             _times_derivative(net.activation, net.units[middle:high], tangents, rows)
-        low, offset = middle, offset + (net.widths[layer] + 1) * net.widths[layer + 1]
-    logits, tangents = net.units[low:], net.signals[low:]
+        low = middle
+        offset = offset + (net.widths[layer] + 1) * net.widths[layer + 1]
+    logits = net.units[low:]
+    tangents = net.signals[low:]
     for r in range(rows):
         if logits.shape[0] > 1:
-            normaliser, mean = _log_sum_exp(logits, r), 0.0
+            normaliser = _log_sum_exp(logits, r)
+            mean = 0.0
             for j in range(logits.shape[0]):
                 mean += exp(logits[j, r] - normaliser) * tangents[j, r]
             for j in range(logits.shape[0]):

@@ -15,14 +15,19 @@ def _times(matrix: Array, vector: Array, out: Array) -> None:
     """out = matrix·vector, four rows at a time: in a small matrix, loop overhead dominates."""
     last = matrix.shape[0] - 1
     for i in range(0, last + 1, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        j = min(i + 1, last)
+        k = min(i + 2, last)
+        m = min(i + 3, last)
         a = b = c = d = 0.0
         for n in range(vector.size):
             a += matrix[np.uintp(i), n] * vector[n]
             b += matrix[np.uintp(j), n] * vector[n]
             c += matrix[np.uintp(k), n] * vector[n]
             d += matrix[np.uintp(m), n] * vector[n]
-        out[i], out[j], out[k], out[m] = a, b, c, d
+        out[i] = a
+        out[j] = b
+        out[k] = c
+        out[m] = d
 
 
 @kernel
@@ -62,10 +67,14 @@ class Quadratic(NamedTuple):
 
 
 def quadratic(matrix: Array, target: Array, factor: float = 1.0) -> Quadratic:
-    matrix, target, adjoint = (
-        np.array(part, dtype=np.float64, order="C") for part in (matrix, target, factor * matrix.T)
+    return Quadratic(
+        matrix=np.array(matrix, dtype=np.float64, order="C"),
+        target=np.array(target, dtype=np.float64, order="C"),
+        factor=factor,
+        adjoint=np.array(factor * matrix.T, dtype=np.float64, order="C"),
+        residual=np.zeros(target.size),
+        image=np.zeros(target.size),
     )
-    return Quadratic(matrix, target, factor, adjoint, np.zeros(target.size), np.zeros(target.size))
 
 
 def resolution(problem: "Quadratic | Ridge", weights: Array) -> float:
@@ -127,5 +136,13 @@ class Ridge(NamedTuple):
 
 def ridge(matrix: Array, penalty: Array, solution: Array) -> Ridge:
     matrix = np.ascontiguousarray(matrix)
-    work = np.zeros_like(solution), np.zeros(len(matrix)), np.zeros(len(matrix))
-    return Ridge(matrix, matrix @ solution, matrix.T.copy(), penalty, solution, *work)
+    return Ridge(
+        matrix=matrix,
+        target=matrix @ solution,
+        adjoint=matrix.T.copy(),
+        penalty=penalty,
+        solution=solution,
+        error=np.zeros_like(solution),
+        residual=np.zeros(len(matrix)),
+        image=np.zeros(len(matrix)),
+    )

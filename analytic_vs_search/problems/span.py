@@ -27,7 +27,8 @@ class Span(NamedTuple):
 
     @classmethod
     def of(cls, features: Array) -> Self:
-        (rows, columns), centre = features.shape, features.mean(axis=0)
+        rows, columns = features.shape
+        centre = features.mean(axis=0)
         # Judge the rank on columns of equal length, or a small feature would pass for rounding.
         lengths = np.sqrt(np.einsum("ij,ij->j", features, features))
         lengths[lengths == 0] = 1.0
@@ -43,10 +44,12 @@ class Span(NamedTuple):
         kept = right[singular > max(singular[0], 1.0) * rank_tolerance(rows, columns)]
         if len(kept) == columns:
             return cls(centre, None)
-        return cls(centre, np.linalg.qr((kept * lengths).T)[0].T)
+        orthonormal, _ = np.linalg.qr((kept * lengths).T)
+        return cls(centre, orthonormal.T)
 
     def nearest_rows(self, features: Array) -> Array:
-        """Any weights predict on these as their `shortest_weights` do on `features`."""
+        """The rows moved into the span. Any weights predict on the moved rows as their
+        `shortest_weights` do on `features`."""
         if self.basis is None:
             return features
         return self.centre + (features - self.centre) @ self.basis.T @ self.basis
