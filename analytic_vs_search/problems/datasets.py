@@ -1,58 +1,67 @@
 """scikit-learn's data sets, by name. Generated ones are the same for every seed."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.problems.downloads import download, openml_loader
+from analytic_vs_search.problems.downloads import FeaturesAndTarget, Loader, download, openml_loader
 
 OPENML_PREFIX = "openml:"
 
 
 class BuiltIn(NamedTuple):
     description: str
-    load: Callable[[Any], tuple[Any, Any]]
+    load: Loader
     """From the module `sklearn.datasets` (slow to import) to features and target."""
     offline: bool = True
     labels: bool = False
     """Whether its target only makes sense to a classifier."""
 
 
-def _linnerud(sk: Any) -> tuple[Any, Any]:
-    exercises, measurements = sk.load_linnerud(return_X_y=True)
+def _linnerud(datasets: ModuleType) -> FeaturesAndTarget:
+    exercises, measurements = datasets.load_linnerud(return_X_y=True)
     return exercises, measurements[:, 0]
 
 
-def _dependent(rows: int, columns: int, rank: int, tail: float, noise: float) -> Any:
-    shape = {"n_informative": columns, "effective_rank": rank, "tail_strength": tail}
-    return _generated("regression", rows, columns, noise=noise, **shape)
+def _dependent(rows: int, columns: int, rank: int, tail: float, noise: float) -> Loader:
+    return _generated(
+        "regression",
+        n_samples=rows,
+        n_features=columns,
+        noise=noise,
+        n_informative=columns,
+        effective_rank=rank,
+        tail_strength=tail,
+    )
 
 
-def _generated(name: str, *sizes: int, **options: Any) -> Any:
-    return lambda sk: getattr(sk, f"make_{name}")(*sizes, random_state=0, **options)
+def _generated(name: str, n_samples: int, **options: float) -> Loader:
+    return lambda datasets: getattr(datasets, f"make_{name}")(n_samples, random_state=0, **options)
 
 
-def _bundled(name: str) -> Any:
-    return lambda sk: getattr(sk, f"load_{name}")(return_X_y=True)
+def _bundled(name: str) -> Loader:
+    return lambda datasets: getattr(datasets, f"load_{name}")(return_X_y=True)
 
 
-def _lagged(sk: Any) -> tuple[Any, Any]:
-    rng, series = np.random.default_rng(0), np.zeros(624)
+def _lagged(datasets: ModuleType) -> FeaturesAndTarget:
+    rng = np.random.default_rng(0)
+    series = np.zeros(624)
     for now in range(12, series.size):
         series[now] = 0.7 * series[now - 1] + 0.25 * series[now - 12] + rng.normal()
     windows = np.lib.stride_tricks.sliding_window_view(series, 25).copy()
     return windows[:, :-1], windows[:, -1]
 
 
-def _heavy_tails(sk: Any) -> tuple[Any, Any]:
+def _heavy_tails(datasets: ModuleType) -> FeaturesAndTarget:
     rng = np.random.default_rng(0)
     features = np.exp(rng.normal(size=(800, 15)) + 0.5 * rng.normal(size=(800, 1)))
     return features, features @ rng.normal(size=15) + 2 * rng.standard_t(4, 800)
 
 
-def _rare_labels(sk: Any) -> tuple[Any, Any]:
-    rng, shares = np.random.default_rng(0), 1 / np.arange(1, 21)
+def _rare_labels(datasets: ModuleType) -> FeaturesAndTarget:
+    rng = np.random.default_rng(0)
+    shares = 1 / np.arange(1, 21)
     labels = rng.choice(20, (800, 3), p=shares / shares.sum())
     features = np.eye(20)[labels].reshape(800, -1)
     return features, features @ rng.normal(size=60) + rng.normal(size=800)
@@ -92,13 +101,13 @@ DATASETS = {
     "digits": BuiltIn("1,797 images, 64 pixels, ten labels", _bundled("digits"), labels=True),
     "california": BuiltIn(
         "20,640 districts, 8 features (downloaded)",
-        lambda sk: sk.fetch_california_housing(return_X_y=True, n_retries=1),
+        lambda datasets: datasets.fetch_california_housing(return_X_y=True, n_retries=1),
         offline=False,
     ),
 }
 
 
-def load_built_in(name: str) -> tuple[tuple[Any, Any], tuple[str, ...]]:
+def load_built_in(name: str) -> tuple[FeaturesAndTarget, tuple[str, ...]]:
     """The features and target of a data set in DATASETS, or of `openml:<name or id>`, and what its
     server warned of."""
     from sklearn import datasets

@@ -4,27 +4,37 @@ import re
 import socket
 import warnings
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 from urllib.error import HTTPError, URLError
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError, describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FeaturesAndTarget: TypeAlias = "tuple[Array | pd.DataFrame, Array | pd.Series]"
+Loader: TypeAlias = "Callable[[ModuleType], FeaturesAndTarget]"
 
 STALL_SECONDS = 30.0
 
 
-def openml_loader(reference: str) -> Callable[[Any], tuple[Any, Any]]:
+def openml_loader(reference: str) -> Loader:
     if not re.fullmatch(r"[\w.()+,-]+", reference, re.ASCII):
         raise InputError(
             f"{reference!r} is no OpenML name, which has no spaces or slashes. Give its name or "
             "id, such as openml:cpu_act or openml:197."
         )
     which = {"data_id": int(reference)} if reference.isdecimal() else {"name": reference}
-    return lambda sk: sk.fetch_openml(**which, return_X_y=True, as_frame=True, n_retries=1)
+    return lambda datasets: datasets.fetch_openml(
+        **which, return_X_y=True, as_frame=True, n_retries=1
+    )
 
 
 def download(
-    name: str, fetch: Callable[[], tuple[Any, Any]]
-) -> tuple[tuple[Any, Any], tuple[str, ...]]:
+    name: str, fetch: Callable[[], FeaturesAndTarget]
+) -> tuple[FeaturesAndTarget, tuple[str, ...]]:
     """Features and target, and the server's warnings about versions and withdrawn data."""
     # scikit-learn sets no time limit, and this is the only way to give it one.
     usual_timeout = socket.getdefaulttimeout()
@@ -42,11 +52,19 @@ def download(
         socket.setdefaulttimeout(usual_timeout)
     if target is None or target.ndim != 1:
         raise InputError(f"{name!r} has no single target. Save it and use --data with --target.")
-    texts = (
-        " ".join(str(each.message).split()) for each in caught or () if each.category is UserWarning
-    )
-    remarks = (text.rstrip(".") for text in texts if not re.search("Retrying|Invalid cache", text))
-    return (features, target), tuple(f"OpenML warns: {text}" for text in dict.fromkeys(remarks))
+    return (features, target), _remarks(caught or [])
+
+
+def _remarks(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:
+    """The warnings that are about the data and not about the connection, each once."""
+    remarks = []
+    for warning in caught:
+        if warning.category is not UserWarning:
+            continue
+        text = " ".join(str(warning.message).split())
+        if not re.search("Retrying|Invalid cache", text):
+            remarks.append(f"OpenML warns: {text.rstrip('.')}")
+    return tuple(dict.fromkeys(remarks))
 
 
 def _cure(error: Exception) -> str:
