@@ -1,16 +1,19 @@
 """How often a classifier is right, beside what it takes to judge that."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from analytic_vs_search.arrays import Array, Integers
 
 
 class Hits(NamedTuple):
-    labels: Any
-    """The true ones, as whole numbers from 0."""
-    correct: Any
-    """Whether each was predicted."""
-    margins: Any = None
+    labels: Integers
+    """The true labels, as whole numbers from 0."""
+    correct: NDArray[np.bool_]
+    """Whether each label was predicted."""
+    margins: Array | None = None
     """With two labels, numbers that rise with the chance given to the second."""
 
 
@@ -19,32 +22,34 @@ def accuracies(training: Hits, test: Hits | None) -> dict[str, float]:
     labels, correct, _ = test or training
     counts = np.bincount(labels)
     rarest = np.where(counts > 0, counts, labels.size + 1).argmin()
-    found = {"training_accuracy": float(training.correct.mean())}
-    found |= {"test_accuracy": float(correct.mean())} if test else {}
-    if test and test.margins is not None and (counts > 0).sum() == 2:
-        found["test_auc"] = _area_under_roc(labels == 1, test.margins)
-    return found | {
-        "majority_share": float(counts.max() / labels.size),
-        "rarest_recall": float(correct[labels == rarest].mean()),
-    }
+    measures = {"training_accuracy": float(training.correct.mean())}
+    if test:
+        measures["test_accuracy"] = float(correct.mean())
+        if test.margins is not None and np.count_nonzero(counts) == 2:
+            measures["test_auc"] = _area_under_roc(labels == 1, test.margins)
+    measures["majority_share"] = float(counts.max() / labels.size)
+    measures["rarest_recall"] = float(correct[labels == rarest].mean())
+    return measures
 
 
-def _area_under_roc(is_second: Any, margins: Any) -> float:
+def _area_under_roc(is_second: NDArray[np.bool_], margins: Array) -> float:
     """The chance that a row of the second label outranks one of the first, ties counting half."""
     if np.isnan(margins).any():
         return np.nan
-    firsts, seconds = np.sort(margins[~is_second]), margins[is_second]
-    below, up_to = np.searchsorted(firsts, seconds), np.searchsorted(firsts, seconds, "right")
+    firsts = np.sort(margins[~is_second])
+    seconds = margins[is_second]
+    below = np.searchsorted(firsts, seconds)
+    up_to = np.searchsorted(firsts, seconds, "right")
     return float((below + up_to).mean() / (2 * firsts.size))
 
 
-def entropy(counts: Any) -> float:
+def entropy(counts: Array | Integers) -> float:
     """The log loss of always predicting the labels' shares."""
     shares = counts[counts > 0] / counts.sum()
     return float(-shares @ np.log(shares))
 
 
-def constant_loss(known: Any, judged: Any, labels: int) -> float:
+def constant_loss(known: Array, judged: Array, labels: int) -> float:
     """The loss on the `judged` targets of the constant that suits the `known` ones best."""
     if not labels:
         return float(np.mean((judged - known.mean()) ** 2))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -29,10 +28,10 @@ def check_source(source: Function | CustomSource | Supervised) -> None:
 def _check_point(instance: Instance, point: Array, directions: Array) -> None:
     loss = instance.problem
     gradient = partial(gradient_at, loss)
-    value, slopes = loss.loss_at(point), gradient(point)
-    require(
-        np.isfinite([value, *slopes]).all(), "the loss or gradient is not finite near the start"
-    )
+    value = loss.loss_at(point)
+    slopes = gradient(point)
+    is_finite = np.isfinite([value, *slopes]).all()
+    require(is_finite, "the loss or gradient is not finite near the start")
     require(value == loss.loss_at(point), "the loss differs between two calls")
     require(np.array_equal(slopes, gradient(point)), "the gradient differs between two calls")
     if instance.optimum is not None:
@@ -45,38 +44,44 @@ def _check_point(instance: Instance, point: Array, directions: Array) -> None:
             _agrees(loss.loss_at, point, direction, claimed),
             "the gradient does not agree with finite differences of the loss",
         )
-        products.append(np.empty_like(point))
-        gradient(point)
-        loss.curvature_into(point, direction, products[-1])
+        product = np.empty_like(point)
+        gradient(point)  # A curvature product follows the gradient at the same point.
+        loss.curvature_into(point, direction, product)
+        products.append(product)
         # Off a quadratic, a Gauss–Newton matrix is allowed, and that is not this derivative.
         if instance.quadratic:
             require(
-                _agrees(gradient, point, direction, products[-1]),
+                _agrees(gradient, point, direction, product),
                 "the curvature does not agree with finite differences of the gradient",
             )
             require(
-                _close(gradient(point + direction) - slopes, products[-1]),
+                _close(gradient(point + direction) - slopes, product),
                 "the loss is declared quadratic, but its curvature changes",
             )
     form = directions @ np.transpose(products)
     require(_close(form, form.T), "the curvature is not symmetric")
 
 
-def _agrees(function: Callable[[Array], Any], point: Array, along: Array, claimed: Any) -> bool:
-    """No one step suits every scale, so any of several may agree, up to its own rounding."""
+def _agrees(
+    function: Callable[[Array], Array | float], point: Array, along: Array, claimed: Array | float
+) -> bool:
+    """Whether finite differences bear out a claimed derivative. No one step suits every scale, so
+    any of several may agree, up to its own rounding."""
     for step in (1e-3, 1e-5, 1e-7):
-        ahead, behind = function(point + step * along), function(point - step * along)
+        ahead = function(point + step * along)
+        behind = function(point - step * along)
+        derivative = (ahead - behind) / (2 * step)
         rounding = 1e-15 * np.abs(ahead).max() / step if step == 1e-3 else 0.0
-        if _close((ahead - behind) / (2 * step), claimed, rounding):
+        if _close(derivative, claimed, rounding):
             return True
     # At a stationary point, the differences must shrink with the step.
-    return not np.any(claimed) and _close((ahead - behind) / (2 * step), 0.0, 1e-9)
+    return not np.any(claimed) and _close(derivative, 0.0, 1e-9)
 
 
-def _close(a: Any, b: Any, slack: float = 0.0) -> bool:
-    return bool(np.abs(a - b).max() <= _AGREEMENT * np.abs(b).max() + slack)
+def _close(actual: Array | float, expected: Array | float, slack: float = 0.0) -> bool:
+    return bool(np.abs(actual - expected).max() <= _AGREEMENT * np.abs(expected).max() + slack)
 
 
-def require(condition: Any, fault: str) -> None:
+def require(condition: object, fault: str) -> None:
     if not condition:
         raise AssertionError(f"Check failed: {fault}.")

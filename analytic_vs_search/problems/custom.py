@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,7 +56,7 @@ class Problem:
             _finite_vector(self.optimum, f"The optimum of {self.name!r}")
 
 
-def _finite_vector(value: Any, what: str) -> Array:
+def _finite_vector(value: ArrayLike, what: str) -> Array:
     try:
         vector = np.array(value, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
@@ -73,17 +72,21 @@ class PythonLoss:
     def __init__(self, problem: Problem, optimum: float) -> None:
         self._problem = problem
         self._optimum = optimum
-        self._point = self._gradient = np.empty(0)
+        self._point: Array = np.empty(0)
+        self._gradient: Array = np.empty(0)
 
     def loss_at(self, weights: Array) -> float:
         try:
-            return np.asarray(self._problem.loss(weights.copy()), float).item() - self._optimum
+            loss: float = np.asarray(self._problem.loss(weights.copy()), float).item()
+            return loss - self._optimum
         except OverflowError:  # How plain Python arithmetic diverges.
             return np.inf
 
     def gradient_into(self, weights: Array, out: Array) -> None:
         self._point = weights.copy()
-        out[:] = self._gradient = _like(weights, self._problem.gradient(weights.copy()), "gradient")
+        gradient = _like(weights, self._problem.gradient(weights.copy()), "gradient")
+        out[:] = gradient
+        self._gradient = gradient
 
     def lacks_gradient_at(self, weights: Array) -> bool:
         """Whether a finite difference at `weights` needs two gradients instead of one."""
@@ -126,16 +129,9 @@ class CustomSource:
         return {key: value for key, value in vars(self.problem).items() if key != "name"}
 
     def instance(self, seed: int) -> Instance:
-        problem, fresh_start = self.problem, None
-        if callable(problem.start):
-            drawn = [problem.start(rng) for rng in start_generators(seed)]
-            start, fresh_start = (_finite_vector(vector, "The start") for vector in drawn)
-        else:
-            start = _finite_vector(problem.start, "The start")
-        optimum = None
-        if problem.optimum is not None:
-            given = np.array(problem.optimum, dtype=np.float64)
-            optimum = np.asarray(problem.loss(given) if given.ndim else given, float).item()
+        problem = self.problem
+        start, fresh_start = self._starts(seed)
+        optimum = self._lowest_loss()
         loss = PythonLoss(problem, optimum or 0.0)
         resolution = 4 * float(np.spacing(abs(optimum or 0.0)))
         initial = loss.loss_at(start)
@@ -153,3 +149,19 @@ class CustomSource:
             resolution=resolution,
             quadratic=problem.quadratic,
         )
+
+    def _starts(self, seed: int) -> tuple[Array, Array | None]:
+        """The seed's start, and a fresh one if starts are drawn."""
+        start = self.problem.start
+        if not callable(start):
+            return _finite_vector(start, "The start"), None
+        first, fresh = [start(rng) for rng in start_generators(seed)]
+        return _finite_vector(first, "The start"), _finite_vector(fresh, "The start")
+
+    def _lowest_loss(self) -> float | None:
+        if self.problem.optimum is None:
+            return None
+        optimum = np.array(self.problem.optimum, dtype=np.float64)
+        if optimum.ndim == 0:
+            return float(optimum)
+        return float(np.asarray(self.problem.loss(optimum), float).item())

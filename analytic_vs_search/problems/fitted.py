@@ -1,9 +1,10 @@
 """A trained model for a table, with the preparation that it was trained behind."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems import layers
@@ -22,7 +23,7 @@ class Fitted:
     encoder: Encoder
     target_centre: float
     target_scale: float
-    classes: tuple[Any, ...]
+    classes: tuple[object, ...]
 
     @classmethod
     def of(cls, source: Supervised, data: Prepared, weights: Array) -> Self:
@@ -49,42 +50,60 @@ class Fitted:
 
 
 def chances(logits: Array) -> Array:
+    """Each label's chance, from a classifier's outputs."""
     from scipy.special import softmax
 
-    return softmax(layers.all_logits(logits), axis=1)
+    probabilities: Array = softmax(layers.all_logits(logits), axis=1)
+    return probabilities
+
+
+class _Trained(Protocol):
+    """What a `TableModel` predicts with, such as a `Fitted` or boosted trees."""
+
+    @property
+    def classes(self) -> tuple[object, ...]: ...
+
+    @property
+    def shape(self) -> str:
+        """Its size, for the model's `repr`."""
+
+    def outputs(self, numbers: Array, categories: Array) -> Array: ...
 
 
 class TableModel:
     """A study's trained model. It predicts from raw rows, in the target's own units."""
 
-    def __init__(self, fitted: Any, recipe: Recipe) -> None:
-        """`fitted` is a `Fitted`, or boosted `Trees`."""
-        self._fitted, self._recipe = fitted, recipe
+    def __init__(self, fitted: _Trained, recipe: Recipe) -> None:
+        self._fitted = fitted
+        self._recipe = recipe
 
     def __repr__(self) -> str:
         target = self._recipe.names[self._recipe.target]
         return f"{type(self).__name__}(target={target!r}, {self._fitted.shape})"
 
-    def predict(self, rows: Any) -> Any:
+    def predict(self, rows: object) -> NDArray[Any]:
         """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order.
         The target may be absent."""
         return self._outputs(rows)[:, 0]
 
-    def _outputs(self, rows: Any) -> Array:
-        return self._fitted.outputs(*self._recipe.blocks(read_new_rows(self._recipe, rows)))
+    def _outputs(self, rows: object) -> Array:
+        table = read_new_rows(self._recipe, rows)
+        numbers, categories = self._recipe.blocks(table)
+        return self._fitted.outputs(numbers, categories)
 
 
 class TableClassifier(TableModel):
     """A study's trained classifier."""
 
     @property
-    def classes_(self) -> Any:
+    def classes_(self) -> NDArray[Any]:
         """The labels, in the order of `predict_proba`'s columns."""
         return np.array(self._fitted.classes)
 
-    def predict_proba(self, rows: Any) -> Array:
+    def predict_proba(self, rows: object) -> Array:
         return chances(self._outputs(rows))
 
-    def predict(self, rows: Any) -> Any:
+    def predict(self, rows: object) -> NDArray[Any]:
         """The likeliest label for each row."""
-        return self.classes_[self.predict_proba(rows).argmax(axis=1)]
+        likeliest: NDArray[np.intp] = self.predict_proba(rows).argmax(axis=1)
+        return self.classes_[likeliest]

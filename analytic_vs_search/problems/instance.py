@@ -47,7 +47,8 @@ class FreePenalty(NamedTuple):
     @property
     def observations(self) -> float:
         """How many numbers the targets of all the rows hold."""
-        return self.rows * (self.labels - 1 if self.labels else self.widths[-1])
+        per_row = self.labels - 1 if self.labels else self.widths[-1]
+        return self.rows * per_row
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,13 @@ class Instance:
         losses = {"final_loss": training_loss}
         if self.tester is not None:
             losses["test_loss"] = self.tester.loss_at(weights)
-        losses = {name: x * self.unit if isfinite(x) else inf for name, x in losses.items()}
-        return losses | self.split_facts | (self.accuracies(weights) if self.accuracies else {})
+        measures = {
+            name: loss * self.unit if isfinite(loss) else inf for name, loss in losses.items()
+        }
+        measures.update(self.split_facts)
+        if self.accuracies:
+            measures.update(self.accuracies(weights))
+        return measures
 
 
 class Source(Protocol):

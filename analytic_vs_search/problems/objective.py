@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import Direction, checked_direction
+
+if TYPE_CHECKING:
+    from optuna import Trial
 
 SEED_ATTRIBUTE = "seed"
 SCALE_ATTRIBUTE = "analytic_vs_search:scale"
@@ -42,11 +45,11 @@ class Objective:
     """
 
     name: str
-    function: Callable[[Any], Any]
+    function: Callable[["Trial"], object]
     direction: str = "minimize"
-    defaults: Mapping[str, Any] | None = None
+    defaults: Mapping[str, object] | None = None
     learning_rate: str | None = None
-    history: Any = None
+    history: object = None
     metric: str = "value"
 
     def __post_init__(self) -> None:
@@ -58,10 +61,7 @@ class Objective:
             object.__setattr__(self, "direction", checked_direction(self.direction))
         except InputError as error:
             raise self.error(str(error)) from None
-        is_named = isinstance(self.defaults, Mapping) and all(
-            isinstance(name, str) for name in self.defaults
-        )
-        if not (self.defaults is None or is_named):
+        if self.defaults is not None and not _maps_names(self.defaults):
             raise self.error('defaults must map names to values, as in {"dropout": 0.1}.')
         if not isinstance(self.learning_rate, str | None):
             raise self.error('learning_rate must be the name of a parameter, such as "lr".')
@@ -75,11 +75,15 @@ class Objective:
         return InputError(f"Objective {self.name!r}: {message}")
 
 
+def _maps_names(defaults: object) -> bool:
+    return isinstance(defaults, Mapping) and all(isinstance(name, str) for name in defaults)
+
+
 class PastSearch(NamedTuple):
     """What a study needs of an objective's history."""
 
-    parameters: dict[str, Any]
-    """The best trial's."""
+    parameters: dict[str, object]
+    """The best trial's parameters."""
     trials: int
     seconds: float
     records: list[tuple[int, float]]
@@ -92,9 +96,9 @@ class ObjectiveSource:
     """What workers get of an `Objective`: its arguments, with `past` for its history."""
 
     name: str
-    function: Callable[[Any], Any]
+    function: Callable[["Trial"], Any]
     direction: Direction
-    defaults: dict[str, Any] | None
+    defaults: dict[str, object] | None
     learning_rate: str | None
     past: PastSearch | None
     metric: str = "value"
@@ -107,7 +111,8 @@ class ObjectiveSource:
         return 2 if self.past else 3
 
     def content(self) -> object:
-        """The rest enters the keys of only those tuners that use it."""
+        """What every run's key holds. Other arguments enter only the keys of tuners that use
+        them."""
         return self.function, self.direction
 
     def instance(self, seed: int) -> "ObjectiveSource":

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -56,13 +57,15 @@ class Supervised:
         """The loss of the best constant prediction, on the test rows if there are any, and the
         batches in an epoch."""
         train, validation, test = split_rows(self.dataset, self.split, seed)
-        known, judged = (
-            self.dataset.target[rows] for rows in (train, test if test.size else train)
-        )
-        loss = constant_loss(known, judged, len(self.dataset.classes))
-        batches = self._batches(known.size)
-        facts = {"constant_loss": loss, "batches": batches, "validated": validation.size > 0}
-        return facts | {"within_span": True, "least_scales": True}
+        known = self.dataset.target[train]
+        judged = self.dataset.target[test] if test.size else known
+        return {
+            "constant_loss": constant_loss(known, judged, len(self.dataset.classes)),
+            "batches": self._batches(known.size),
+            "validated": validation.size > 0,
+            "within_span": True,
+            "least_scales": True,
+        }
 
     def is_as_released(self, seed: int, within_span: bool) -> bool:
         """Whether a run that was stored without the fact `least_scales`, and maybe without
@@ -100,31 +103,42 @@ class Supervised:
             facts["longest_row"] = float(lengths.max())
         if self.model.l2 == "auto":
             instance = replace(instance, free_penalty=self._free_penalty(data))
-        instance = replace(instance, unit=data.target_scale**2, batches=batches)
-        return replace(instance, facts=facts, split_facts=self.split_facts(seed))
+        return replace(
+            instance,
+            unit=data.target_scale**2,
+            batches=batches,
+            facts=facts,
+            split_facts=self.split_facts(seed),
+        )
 
     def _free_penalty(self, data: Prepared) -> FreePenalty:
-        widths, target, labels = self.widths(data), data.train.target, len(self.dataset.classes)
+        widths = self.widths(data)
+        target = data.train.target
+        labels = len(self.dataset.classes)
         loss = entropy(np.bincount(target.astype(int))) if labels else float(target.var())
         mask = layers.l2_penalty(widths, 1.0)
         return FreePenalty(mask, widths, self.model.activation, labels, target.size, loss)
 
     def _batches(self, rows: int) -> int:
-        return -(-rows // (self.model.batch_size or rows))
+        return ceil(rows / (self.model.batch_size or rows))
 
     def _least_squares(self, data: Prepared, batches: int, seed: int) -> Instance:
         # The losses load the compiler, which rebuilding a report does not need.
         from analytic_vs_search.problems.least_squares import least_squares, mean_squared_error
         from analytic_vs_search.problems.quadratic import resolution
 
-        (rows, columns), l2 = data.train.features.shape, self.model.fixed_l2
-        excess, optimum = least_squares(*data.train, l2)
+        features, target = data.train
+        rows, columns = features.shape
+        l2 = self.model.fixed_l2
+        excess, optimum = least_squares(features, target, l2)
         start, fresh_start = uniform_starts(seed, columns + 1)
         problem: Loss = excess
         if batches > 1:
             from analytic_vs_search.problems.network import network
 
-            problem = network(*data.train, [columns, 1], "tanh", False, l2, batches)
+            problem = network(
+                features, target, [columns, 1], "tanh", logistic=False, l2=l2, batches=batches
+            )
         return Instance(
             problem,
             excess,
@@ -135,52 +149,69 @@ class Supervised:
             resolution=resolution(excess, start),
             quadratic=True,
             slope=2.0,
-            tester=mean_squared_error(*data.test) if data.test else None,
+            tester=mean_squared_error(data.test.features, data.test.target) if data.test else None,
             penalty=layers.l2_penalty([columns, 1], l2),
             work=excess.matrix.size if batches == 1 else rows * columns,
         )
 
     def _network(self, data: Prepared, batches: int, seed: int) -> Instance:
-        from analytic_vs_search.problems.network import network
+        from analytic_vs_search.problems.network import Network, network
 
-        model, widths, logistic = self.model, self.widths(data), bool(self.dataset.classes)
-        build = partial(network, widths=widths, activation=model.activation, logistic=logistic)
-        judge = build(*data.train, l2=model.fixed_l2)
-        if model.hidden:
-            draw = partial(
-                layers.initial_weights, widths, model.activation, curved=model.l2 == "auto"
-            )
-            start, fresh_start = map(draw, start_generators(seed))
-        elif logistic:
-            # A row that the start happens to get right has no gradient, so its luck would stay.
-            start, fresh_start = np.zeros((2, judge.penalty.size))
-        else:
-            start, fresh_start = uniform_starts(seed, judge.penalty.size)
-        sets = data.train, data.test
+        model = self.model
+        widths = self.widths(data)
+        logistic = bool(self.dataset.classes)
+
+        def loss_on(rows: Rows, l2: float = 0.0, batches: int = 1) -> Network:
+            features, target = rows
+            return network(features, target, widths, model.activation, logistic, l2, batches)
+
+        judge = loss_on(data.train, model.fixed_l2)
+        problem = judge if batches == 1 else loss_on(data.train, model.fixed_l2, batches)
+        start, fresh_start = self._starts(widths, judge.penalty.size, seed)
+        accuracies_at = None
+        if logistic:
+            accuracies_at = partial(_accuracies, data.train, data.test, widths, model.activation)
         return Instance(
-            judge if batches == 1 else build(*data.train, l2=model.fixed_l2, batches=batches),
+            problem,
             judge,
             start,
             fresh_start,
             seed,
             quadratic=model.kind == "linear",
             slope=1.0 if logistic else 2.0,
-            validator=build(*data.validation) if data.validation else None,
-            tester=build(*data.test) if data.test else None,
+            validator=loss_on(data.validation) if data.validation else None,
+            tester=loss_on(data.test) if data.test else None,
             penalty=judge.penalty,
             work=judge.target.size * start.size,
-            accuracies=partial(_accuracies, *sets, widths, model.activation) if logistic else None,
+            accuracies=accuracies_at,
         )
+
+    def _starts(self, widths: list[int], size: int, seed: int) -> tuple[Array, Array]:
+        """The seed's start and its fresh start, for a model of `size` weights."""
+        model = self.model
+        if model.hidden:
+            curved = model.l2 == "auto"
+            start, fresh_start = (
+                layers.initial_weights(widths, model.activation, rng, curved)
+                for rng in start_generators(seed)
+            )
+            return start, fresh_start
+        if self.dataset.classes:
+            # A row that the start happens to get right has no gradient, so its luck would stay.
+            return np.zeros(size), np.zeros(size)
+        return uniform_starts(seed, size)
 
 
 def _within_span(data: Prepared) -> Prepared:
     """Held-out rows as the finished model will see them, so that no epoch need change weights."""
     span = Span.of(data.train.features)
-    validation, test = (
-        rows and rows._replace(features=span.nearest_rows(rows.features))
-        for rows in (data.validation, data.test)
-    )
-    return data._replace(validation=validation, test=test)
+
+    def moved(rows: Rows | None) -> Rows | None:
+        if rows is None:
+            return None
+        return rows._replace(features=span.nearest_rows(rows.features))
+
+    return data._replace(validation=moved(data.validation), test=moved(data.test))
 
 
 def _accuracies(
@@ -191,4 +222,4 @@ def _accuracies(
         margins = logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else None
         return Hits(rows.target.astype(np.int64), logits.argmax(axis=1) == rows.target, margins)
 
-    return accuracies(hits(train), test and hits(test))
+    return accuracies(hits(train), hits(test) if test else None)

@@ -1,10 +1,10 @@
 """A user's own PyTorch model. Defining one needs PyTorch, but importing this does not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import ceil
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -12,7 +12,13 @@ from analytic_vs_search.arrays import Integers
 from analytic_vs_search.errors import InputError, require_extra
 from analytic_vs_search.tables.splits import Split
 
-_FIRST_KEYS = ("validation", "test", "forward")
+if TYPE_CHECKING:
+    from torch import Tensor
+    from torch.nn import Module
+
+_ALWAYS_IN_KEY = ("validation", "test", "forward")
+"""Left at None, any other argument stays out of a run's key: adding one must not change the keys
+of stored runs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,14 +52,14 @@ class TorchProblem:
     """
 
     name: str
-    model: Callable[[], Any]
-    loss: Callable[[Any, Any], Any]
-    data: Any
+    model: Callable[[], "Module"]
+    loss: Callable[[Any, Any], "Tensor"]
+    data: object
     batch_size: int = 64
     epochs: int = 10
     _: KW_ONLY
-    validation: Any = None
-    test: Any = None
+    validation: object = None
+    test: object = None
     forward: Callable[[Any, Any], tuple[Any, Any]] | None = None
     pretrained: bool | None = None
     max_rate: float | None = None
@@ -76,14 +82,18 @@ class TorchProblem:
                 "loss must be a function of outputs and targets, such as nn.MSELoss()."
             )
         for name in ("forward", "collate_fn"):
-            if not (getattr(self, name) is None or callable(getattr(self, name))):
+            function = getattr(self, name)
+            if function is not None and not callable(function):
                 raise self.error(f"{name} must be a function.")
         for name in ("batch_size", "epochs"):
-            if not isinstance(value := getattr(self, name), int | np.integer) or value < 1:
-                raise self.error(f"{name} must be a whole number of at least 1, not {value!r}.")
-        for name in ("data", "validation", "test"):
-            if name == "data" or getattr(self, name) is not None:
-                self._check_rows(name, getattr(self, name))
+            count = getattr(self, name)
+            if not isinstance(count, int | np.integer) or count < 1:
+                raise self.error(f"{name} must be a whole number of at least 1, not {count!r}.")
+        self._check_rows("data", self.data)
+        if self.validation is not None:
+            self._check_rows("validation", self.validation)
+        if self.test is not None:
+            self._check_rows("test", self.test)
         try:
             check_rate_options(self.pretrained, self.max_rate)
         except InputError as error:
@@ -96,14 +106,12 @@ class TorchProblem:
     def error(self, message: str) -> InputError:
         return InputError(f"TorchProblem {self.name!r}: {message}")
 
-    def _check_rows(self, name: str, data: Any) -> None:
+    def _check_rows(self, name: str, data: object) -> None:
         if is_pair(data):
             if not all(part.dim() for part in data) or len(data[0]) != len(data[1]):
                 shapes = " and ".join(str(tuple(part.shape)) for part in data)
                 raise self.error(f"{name} has shapes {shapes}. Give one target for each row.")
-        elif isinstance(data, tuple | str) or not all(
-            hasattr(data, m) for m in ("__len__", "__getitem__")
-        ):
+        elif not _is_dataset(data):
             raise self.error(
                 f"{name} must be a pair of tensors or a Dataset with a length, not a DataLoader, a "
                 "stream or NumPy arrays."
@@ -112,18 +120,26 @@ class TorchProblem:
             raise self.error(f"{name} has no rows.")
 
 
-def check_rate_options(pretrained: Any, max_rate: Any) -> None:
+def check_rate_options(pretrained: object, max_rate: object) -> None:
     if pretrained is not None and not isinstance(pretrained, bool):
         raise InputError(f"pretrained must be True, False or None, not {pretrained!r:.60}.")
     if max_rate is not None and not (isinstance(max_rate, Real) and float(max_rate) > 0):
         raise InputError(f"max_rate must be a number above 0 or None, not {max_rate!r:.60}.")
 
 
-def is_pair(data: Any) -> bool:
-    from torch import Tensor
+def is_pair(data: object) -> TypeGuard[Sequence["Tensor"]]:
+    """Whether `data` is a tensor of inputs and a tensor of targets."""
+    import torch
 
-    pair = isinstance(data, tuple | list) and len(data) == 2
-    return pair and all(isinstance(part, Tensor) for part in data)
+    if not isinstance(data, tuple | list) or len(data) != 2:
+        return False
+    return all(isinstance(part, torch.Tensor) for part in data)
+
+
+def _is_dataset(data: object) -> bool:
+    if isinstance(data, tuple | str):
+        return False
+    return hasattr(data, "__len__") and hasattr(data, "__getitem__")
 
 
 def count_rows(data: Any) -> int:
@@ -132,6 +148,7 @@ def count_rows(data: Any) -> int:
 
 class Subset(NamedTuple):
     data: Any
+    """A pair of tensors, or anything of the user's that has a length and can be indexed."""
     rows: Integers
 
 
@@ -157,27 +174,28 @@ class TorchSource:
     def content(self) -> object:
         import torch
 
-        own = {key: value for key, value in vars(self.problem).items() if key != "name"}
-        # Left at None, an argument that was added later must not change the keys of stored runs.
-        own = {key: value for key, value in own.items() if value is not None or key in _FIRST_KEYS}
-        return own, self.split.test_size, self.split.validation_size, torch
+        arguments = {
+            key: value
+            for key, value in vars(self.problem).items()
+            if key != "name" and (value is not None or key in _ALWAYS_IN_KEY)
+        }
+        return arguments, self.split.test_size, self.split.validation_size, torch
 
     def instance(self, seed: int) -> TorchInstance:
-        problem, held = self.problem, []
+        problem = self.problem
         rows = np.random.default_rng([seed, 3]).permutation(count_rows(problem.data))
-        shares = (
-            (problem.test, self.split.test_size),
-            (problem.validation, self.split.validation_size),
-        )
-        for own, share in shares:
-            taken = ceil(share * rows.size) if own is None else 0
-            subset = Subset(problem.data, np.sort(rows[:taken]))
-            held.append(subset if own is None else Subset(own, np.arange(count_rows(own))))
-            rows = rows[taken:]
+        test, rows = self._hold_out(problem.test, self.split.test_size, rows)
+        validation, rows = self._hold_out(problem.validation, self.split.validation_size, rows)
         if rows.size < 2:
             raise problem.error(
                 "too few rows are left for training. Add data or lower --test-size."
             )
-        test, validation = held
         train = Subset(problem.data, np.sort(rows))
         return TorchInstance(problem, seed, train, validation, test if test.rows.size else None)
+
+    def _hold_out(self, given: object, share: float, rows: Integers) -> tuple[Subset, Integers]:
+        """The data that the user has given, or else a share of `rows`. Then the rows left over."""
+        if given is not None:
+            return Subset(given, np.arange(count_rows(given))), rows
+        taken = ceil(share * rows.size)
+        return Subset(self.problem.data, np.sort(rows[:taken])), rows[taken:]
