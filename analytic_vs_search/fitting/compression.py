@@ -25,7 +25,7 @@ class Compressed(NamedTuple):
     reached: Array
     """Each target's part along each of the left singular vectors."""
     variances: Array
-    """The targets'."""
+    """Each target's variance."""
 
     def penalty(self, target: int, rows: float) -> float:
         eigenvalues = self.singular**2
@@ -34,10 +34,12 @@ class Compressed(NamedTuple):
         return ridge_penalty(counts, signal, float(self.variances[target]), rows)
 
     def instance(self, target: int, l2: float) -> Instance:
-        reached, columns = self.reached[:, target], self.directions.shape[1]
+        reached = self.reached[:, target]
+        columns = self.directions.shape[1]
         shrunk = reached * self.singular / (self.singular**2 + l2)
         matrix = np.zeros((self.singular.size + 1, columns + 1))
-        matrix[:-1, :-1], matrix[-1, -1] = self.singular[:, None] * self.directions, 1.0
+        matrix[:-1, :-1] = self.singular[:, None] * self.directions
+        matrix[-1, -1] = 1.0
         penalty = layers.l2_penalty([columns, 1], l2)
         excess = ridge(matrix, penalty, np.append(shrunk @ self.directions, 0.0))
         start = np.zeros(columns + 1)
@@ -63,13 +65,23 @@ def compress(
     copied at a time."""
     roots = None if shares is None else np.sqrt(shares)[:, None]
     squares = np.square(targets if roots is None else roots * targets)
-    is_tall = features.shape[0] > features.shape[1]
-    found = _from_gram(features, targets, roots, least) if is_tall else None
-    found = found or _from_triangle(features, targets, shares, least)
-    return Compressed(*found, squares.mean(axis=0))
+    rows, columns = features.shape
+    parts = None
+    if rows > columns:
+        parts = _from_gram(features, targets, roots, least)
+    if parts is None:
+        parts = _from_triangle(features, targets, shares, least)
+    variances = squares.mean(axis=0)
+    return Compressed(parts.scaling, parts.singular, parts.directions, parts.reached, variances)
 
 
-_Parts = tuple[Scaling, Array, Array, Array]
+class _Parts(NamedTuple):
+    """The fields of `Compressed` that a factorisation gives."""
+
+    scaling: Scaling
+    singular: Array
+    directions: Array
+    reached: Array
 
 
 def _from_gram(
@@ -78,14 +90,18 @@ def _from_gram(
     """Many times quicker than a factorisation, but None where it would lose too many digits."""
     rows, columns = features.shape
     origin = np.median(features[:: max(rows // 100, 1)], axis=0).astype(np.float64)
-    others = np.column_stack([np.ones(rows), targets]) * (1.0 if roots is None else roots)
-    gram, crossed = np.zeros((columns, columns)), np.zeros((others.shape[1], columns))
-    for part in blocks(features) if columns < 300 else row_blocks(rows, columns):
+    ones_and_targets = np.column_stack([np.ones(rows), targets])
+    if roots is not None:
+        ones_and_targets = ones_and_targets * roots
+    gram = np.zeros((columns, columns))
+    crossed = np.zeros((ones_and_targets.shape[1], columns))
+    parts = blocks(features) if columns < 300 else row_blocks(rows, columns)
+    for part in parts:
         block = features[part] - origin
         if roots is not None:
             block *= roots[part]
         gram += block.T @ block
-        crossed += others[part].T @ block
+        crossed += ones_and_targets[part].T @ block
     shift = crossed[0] / rows
     covariance = gram / rows - np.outer(shift, shift)
     scaling = Scaling.from_moments(origin + shift, np.diag(covariance), rows, least)
@@ -94,22 +110,27 @@ def _from_gram(
         return None
     singular = np.sqrt(eigenvalues)
     reached = (crossed[1:] * scaling.factor / rows @ vectors / singular).T
-    return scaling, singular, vectors.T, reached
+    return _Parts(scaling, singular, vectors.T, reached)
 
 
 def _from_triangle(
     features: Array, targets: Array, shares: Array | None, least: Array | None
 ) -> _Parts:
-    (rows, columns), scaling = features.shape, Scaling.of(features, shares, least)
-    roots = np.sqrt((np.ones(rows) if shares is None else shares) / rows)[:, None]
-    # A column of ones goes first, and takes up what rounding has left of the others' means.
-    triangle = triangular_factor(
-        roots[part]
-        * np.column_stack(
-            [np.ones_like(roots[part]), scaling.applied(features[part], float), targets[part]]
-        )
-        for part in row_blocks(rows, columns)
-    )[1:, 1:]
+    rows, columns = features.shape
+    scaling = Scaling.of(features, shares, least)
+    if shares is None:
+        shares = np.ones(rows)
+    roots: Array = np.sqrt(shares / rows)[:, None]
+
+    def block(part: slice) -> Array:
+        # A column of ones goes first, and takes up what rounding has left of the others' means.
+        ones = np.ones_like(roots[part])
+        standardised = scaling.applied(features[part], float)
+        stacked: Array = np.column_stack([ones, standardised, targets[part]])
+        return roots[part] * stacked
+
+    triangle = triangular_factor(map(block, row_blocks(rows, columns)))[1:, 1:]
     left, singular, directions = np.linalg.svd(triangle[:, :columns], full_matrices=False)
     kept = singular > singular.max(initial=1.0) * rank_tolerance(rows, columns)
-    return scaling, singular[kept], directions[kept], left[:, kept].T @ triangle[:, columns:]
+    reached = left[:, kept].T @ triangle[:, columns:]
+    return _Parts(scaling, singular[kept], directions[kept], reached)

@@ -1,13 +1,14 @@
 """Standardised features, without a standardised copy of them."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import DTypeLike
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.fitting import sparse_products
+from analytic_vs_search.fitting.matrices import FloatType, Matrix, SparseMatrix, is_sparse
 from analytic_vs_search.fitting.sparse_products import Csr
 
 _BLOCK_CELLS = 100_000
@@ -21,28 +22,33 @@ class Scaling(NamedTuple):
     """One over the scale. A constant column says nothing, and gets 0."""
 
     @classmethod
-    def of(cls, columns: Any, shares: Array | None, least: Array | None = None) -> Self:
+    def of(cls, columns: Matrix, shares: Array | None, least: Array | None = None) -> Self:
         """`shares` are the rows' weights, with a mean of 1. A column's scale is its standard
         deviation, or its `least` scale if that is more."""
         rows = columns.shape[0]
-        moments = _sparse_moments if sparse.issparse(columns) else _dense_moments
-        centre, variance = moments(columns, np.full(rows, 1 / rows) * _or_one(shares))
+        weights = np.full(rows, 1 / rows)
+        if shares is not None:
+            weights = weights * shares
+        moments = _sparse_moments if is_sparse(columns) else _dense_moments
+        centre, variance = moments(columns, weights)
         return cls.from_moments(centre, variance, rows, least)
 
     @classmethod
     def from_moments(cls, centre: Array, variance: Array, rows: int, least: Array | None) -> Self:
         varies = variance > (rows * _ROUNDING * centre) ** 2
-        variance = variance if least is None else np.maximum(variance, least**2)
-        return cls(centre, varies / np.sqrt(np.where(varies, variance, 1.0)))
+        if least is not None:
+            variance = np.maximum(variance, least**2)
+        scale = np.sqrt(np.where(varies, variance, 1.0))
+        return cls(centre, np.where(varies, 1 / scale, 0.0))
 
-    def applied(self, columns: Array, dtype: Any) -> Array:
+    def applied(self, columns: Array, dtype: DTypeLike) -> Array:
         """A standardised copy of dense columns."""
         out = np.empty(columns.shape, dtype)
         for part in blocks(columns):
             out[part] = (columns[part] - self.centre) * self.factor
         return out
 
-    def loses_digits(self, dtype: Any) -> bool:
+    def loses_digits(self, dtype: FloatType) -> bool:
         """Whether subtracting the centre after a product, not before, would cost a quarter of the
         digits."""
         return bool(np.abs(self.centre * self.factor).max() > np.finfo(dtype).eps ** -0.25)
@@ -51,7 +57,7 @@ class Scaling(NamedTuple):
 class Design(NamedTuple):
     """A dense or CSR matrix that multiplies as if it were standardised."""
 
-    matrix: Any
+    matrix: Matrix
     scaling: Scaling | None = None
     """None if the matrix is standardised already."""
 
@@ -60,7 +66,7 @@ class Design(NamedTuple):
         """How many cells are stored."""
         return int(self.matrix.size)
 
-    def rows(self, chosen: Any) -> "Design":
+    def rows(self, chosen: Integers) -> "Design":
         return self._replace(matrix=self.matrix[chosen])
 
     def affine(self, slopes: Array, biases: Array) -> Array:
@@ -76,11 +82,13 @@ class Design(NamedTuple):
 
     def there_and_back(self, slopes: Array, bias: Array, weights: Array) -> tuple[Array, Array]:
         """One unit's outputs, and what is `gathered` from them with the rows' weights."""
-        if not sparse.issparse(self.matrix):
+        if not is_sparse(self.matrix):
             outputs = self.affine(slopes, bias)
             return outputs, self.gathered(weights * outputs)
-        (slopes, bias), (rows, columns) = self._for_raw_rows(slopes, bias), self.matrix.shape
-        outputs, sums = np.empty((rows, 1)), np.zeros((1, columns))
+        slopes, bias = self._for_raw_rows(slopes, bias)
+        rows, columns = self.matrix.shape
+        outputs = np.empty((rows, 1))
+        sums = np.zeros((1, columns))
         by_row = np.broadcast_to(weights, outputs.shape)[:, 0]
         sparse_products.there_and_back(
             Csr.of(self.matrix), slopes.ravel(), bias[0], by_row, outputs.ravel(), sums[0]
@@ -97,7 +105,8 @@ class Design(NamedTuple):
         if self.scaling is None:
             return sums
         totals = signals.sum(axis=0, dtype=np.float64)
-        return (sums - np.outer(totals, self.scaling.centre)) * self.scaling.factor
+        centred: Array = sums - np.outer(totals, self.scaling.centre)
+        return centred * self.scaling.factor
 
 
 def blocks(matrix: Array) -> Iterator[slice]:
@@ -105,24 +114,20 @@ def blocks(matrix: Array) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, len(matrix), size))
 
 
-def _times(matrix: Any, slopes: Array) -> Array:
-    if len(slopes) > 1 or not sparse.issparse(matrix):
+def _times(matrix: Matrix, slopes: Array) -> Array:
+    if len(slopes) > 1 or not is_sparse(matrix):
         return np.asarray(matrix @ slopes.astype(matrix.dtype, copy=False).T)
     out = np.empty((matrix.shape[0], 1))
     sparse_products.times(Csr.of(matrix), slopes.ravel(), out.ravel())
     return out
 
 
-def _sums_of_rows(matrix: Any, signals: Array) -> Array:
-    if signals.shape[1] > 1 or not sparse.issparse(matrix):
+def _sums_of_rows(matrix: Matrix, signals: Array) -> Array:
+    if signals.shape[1] > 1 or not is_sparse(matrix):
         return np.asarray(signals.T.astype(matrix.dtype, copy=False) @ matrix)
     out = np.zeros((1, matrix.shape[1]))
     sparse_products.add_rows(Csr.of(matrix), signals.ravel(), out[0])
     return out
-
-
-def _or_one(shares: Array | None) -> Any:
-    return 1.0 if shares is None else shares
 
 
 def _dense_moments(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -137,11 +142,12 @@ def _dense_moments(columns: Array, weights: Array) -> tuple[Array, Array]:
     return origin + first, second - first**2
 
 
-def _sparse_moments(columns: Any, weights: Array) -> tuple[Array, Array]:
+def _sparse_moments(columns: SparseMatrix, weights: Array) -> tuple[Array, Array]:
     centre, squares = np.zeros((2, columns.shape[1]))
     sparse_products.add_moments(Csr.of(columns), weights, centre, squares)
     variance = squares - centre**2
     # That difference cancels in a column that is nearly full, and is then worth its own look.
     for place in np.flatnonzero(variance < 1e-4 * centre**2):
-        variance[place] = weights @ (columns[:, [place]].toarray()[:, 0] - centre[place]) ** 2
+        column = columns[:, [place]].toarray()[:, 0]
+        variance[place] = weights @ (column - centre[place]) ** 2
     return centre, variance

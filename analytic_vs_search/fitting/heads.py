@@ -26,7 +26,8 @@ class SquaredError:
 
     def __init__(self, outputs: Array, target: Array, weights: Array) -> None:
         errors = outputs - target
-        self._weights, self._gradient = weights, weights * errors
+        self._weights = weights
+        self._gradient = weights * errors
         self.loss = float(np.vdot(self._gradient, errors))
 
     def gradient(self) -> Array:
@@ -38,9 +39,11 @@ class SquaredError:
 
 class BinaryLogLoss:
     def __init__(self, outputs: Array, target: Array, weights: Array) -> None:
-        self._signs, self._weights = 1.0 - 2.0 * target, weights
+        self._signs = 1.0 - 2.0 * target
+        self._weights = weights
         margins = outputs * self._signs
-        self._is_wrong, self._odds = margins > 0, np.exp(-np.abs(margins))
+        self._is_wrong = margins > 0
+        self._odds: Array = np.exp(-np.abs(margins))
         self.loss = float((weights * (np.maximum(margins, 0.0) + np.log1p(self._odds))).sum())
 
     def gradient(self) -> Array:
@@ -56,8 +59,9 @@ class LogLoss:
         # A column for each label: NumPy is slow to reduce many short rows.
         logits = np.array(outputs, dtype=np.float64, order="F")
         logits -= logits.max(axis=1, keepdims=True)
-        self._true, self._weights = (np.arange(len(target)), target[:, 0].astype(np.intp)), weights
-        self._chances = np.exp(logits)
+        self._true = (np.arange(len(target)), target[:, 0].astype(np.intp))
+        self._weights = weights
+        self._chances: Array = np.exp(logits)
         totals = self._chances.sum(axis=1, keepdims=True)
         self._chances /= totals
         self.loss = float((weights * (np.log(totals) - logits[self._true][:, None])).sum())
@@ -69,8 +73,13 @@ class LogLoss:
 
     def curvature_product(self, tangents: Array) -> Array:
         moved = self._chances * np.asfortranarray(tangents)
-        return (moved - self._chances * moved.sum(axis=1, keepdims=True)) * self._weights
+        totals: Array = moved.sum(axis=1, keepdims=True)
+        return (moved - self._chances * totals) * self._weights
 
 
 def head_for(labels: int) -> type[Head]:
-    return SquaredError if labels == 0 else BinaryLogLoss if labels == 2 else LogLoss
+    if labels == 0:
+        return SquaredError
+    if labels == 2:
+        return BinaryLogLoss
+    return LogLoss

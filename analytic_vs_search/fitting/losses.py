@@ -53,8 +53,10 @@ class ArrayLoss:
         self.penalty = layers.l2_penalty(widths, l2)
         self.batch_losses: list[float] = []
         """The batches' losses in this epoch, without the penalty."""
-        self._all = self._examples = examples
-        self._layout, self._activation = widths, activation
+        self._all = examples
+        self._examples = examples
+        self._layout = widths
+        self._activation = activation
         self._dtype = examples.design.matrix.dtype
         self._order = np.arange(len(examples.target), dtype=np.int64)
         self._weights = np.full(self.penalty.size, np.nan)
@@ -69,34 +71,37 @@ class ArrayLoss:
             self._outputs = self._forward(weights) if outputs is None else outputs
             self._weights = weights if in_batches else weights.copy()
             examples = self._examples
-            self._head = head_for(examples.labels)(
-                self._outputs, examples.target, examples.weights()
-            )
+            head_class = head_for(examples.labels)
+            self._head = head_class(self._outputs, examples.target, examples.weights())
         if in_batches:
             self.batch_losses.append(self._head.loss)
         self._pull = self.penalty * weights if self.penalty[0] else None
-        return self._head.loss + (0.0 if self._pull is None else float(self._pull @ weights))
+        penalty = 0.0 if self._pull is None else float(self._pull @ weights)
+        return self._head.loss + penalty
 
     def loss_in(self, scale: Array, weights: Array) -> float:
         """The mean loss over the targets, without the penalty, as if they were multiplied by
         `scale`."""
-        _, target, _, labels = examples = self._all
+        examples = self._all
         self.loss_at(weights)
-        head = head_for(labels)(scale * self._outputs, scale * target, examples.weights())
-        return head.loss / target.shape[1]
+        head_class = head_for(examples.labels)
+        head = head_class(scale * self._outputs, scale * examples.target, examples.weights())
+        targets: int = examples.target.shape[1]
+        return head.loss / targets
 
     def gradient_into(self, weights: Array, out: Array) -> None:
         self._backward(self._head.gradient(), out)
         if self._pull is not None:
-            combine(out, 1.0, out, 2.0 if self._all.labels else 1.0, self._pull)
+            combine(out, 1.0, out, self._penalty_factor, self._pull)
 
     def curvature_into(self, weights: Array, direction: Array, out: Array) -> None:
         examples = self._examples
-        pull = (2.0 if examples.labels else 1.0) * self.penalty * direction
+        pull = self._penalty_factor * self.penalty * direction
         is_line = len(self._layout) == 2 and examples is self._all
         if is_line and not examples.labels:
-            (move,) = layers.unpack(direction, self._layout)
-            tangents, out[:-1] = examples.design.there_and_back(*move, examples.weights())
+            slopes, bias = layers.unpack(direction, self._layout)[0]
+            tangents, gathered = examples.design.there_and_back(slopes, bias, examples.weights())
+            out[:-1] = gathered
             out[-1] = self._head.curvature_product(tangents).sum()
             out += pull
         else:
@@ -114,15 +119,24 @@ class ArrayLoss:
         chosen = self._order[batch * rows // batches : (batch + 1) * rows // batches]
         self._examples = self._all.rows(chosen)
 
+    @property
+    def _penalty_factor(self) -> float:
+        """A squared error comes with half its derivatives, and then so does the penalty."""
+        return 2.0 if self._all.labels else 1.0
+
     def _along_the_line(self, weights: Array) -> Array | None:
-        """A step along the direction that was just measured needs no new product, and nor does a
-        linear model's start."""
+        """The outputs, if they are known without a new product: after a step along the direction
+        that was just measured, or at a linear model's start."""
         if len(self._layout) == 2 and self._line is None and not weights.any():
             return np.zeros((len(self._examples.target), self._layout[1]))
-        if (line := self._line) is None or not (length := line.direction @ line.direction):
+        line = self._line
+        if line is None:
+            return None
+        squared_length = line.direction @ line.direction
+        if not squared_length:
             return None
         move = weights - line.origin
-        step = move @ line.direction / length
+        step = move @ line.direction / squared_length
         move -= step * line.direction
         if not move @ move <= _ON_THE_LINE * (weights @ weights):
             return None
@@ -130,30 +144,41 @@ class ArrayLoss:
 
     def _forward(self, weights: Array) -> Array:
         self._layers = self._unpacked(weights)
-        outputs, self._units = self._examples.design.affine(*self._layers[0]), []
+        slopes, biases = self._layers[0]
+        outputs = self._examples.design.affine(slopes, biases)
+        self._units = []
         for matrix, biases in self._layers[1:]:
-            self._units.append(_activated(self._activation, outputs))
-            outputs = self._units[-1] @ matrix.T
+            units = _activated(self._activation, outputs)
+            self._units.append(units)
+            outputs = units @ matrix.T
             outputs += biases
         return outputs.astype(np.float64, copy=False)
 
     def _tangents(self, direction: Array) -> Array:
-        first, *moves = self._unpacked(direction)
-        tangents = self._examples.design.affine(*first)
-        for units, (matrix, _), move in zip(self._units, self._layers[1:], moves, strict=True):
+        """How fast the outputs change as the weights move along `direction`."""
+        moves = self._unpacked(direction)
+        matrix_move, bias_move = moves[0]
+        tangents = self._examples.design.affine(matrix_move, bias_move)
+        later_layers = zip(self._units, self._layers[1:], moves[1:], strict=True)
+        for units, (matrix, _), (matrix_move, bias_move) in later_layers:
             tangents *= layers.derivative(self._activation, units)
-            tangents = tangents @ matrix.T + units @ move[0].T + move[1]
+            tangents = tangents @ matrix.T + units @ matrix_move.T + bias_move
         return tangents
 
     def _backward(self, signals: Array, out: Array) -> None:
-        first, *others = layers.unpack(out, self._layout)
+        gradients = layers.unpack(out, self._layout)
         signals = signals.astype(self._dtype, copy=False)
-        for depth in reversed(range(len(others))):
-            units, (matrix, _) = self._units[depth], self._layers[depth + 1]
-            others[depth][0][:], others[depth][1][:] = signals.T @ units, signals.sum(axis=0)
+        for depth in reversed(range(1, len(gradients))):
+            inputs = self._units[depth - 1]
+            matrix, _ = self._layers[depth]
+            matrix_gradient, bias_gradient = gradients[depth]
+            matrix_gradient[:] = signals.T @ inputs
+            bias_gradient[:] = signals.sum(axis=0)
             signals = signals * matrix if len(matrix) == 1 else signals @ matrix
-            signals *= layers.derivative(self._activation, units)
-        first[0][:], first[1][:] = self._examples.design.gathered(signals), signals.sum(axis=0)
+            signals *= layers.derivative(self._activation, inputs)
+        matrix_gradient, bias_gradient = gradients[0]
+        matrix_gradient[:] = self._examples.design.gathered(signals)
+        bias_gradient[:] = signals.sum(axis=0)
 
     def _unpacked(self, weights: Array) -> list[tuple[Array, Array]]:
         is_deep = len(self._layout) > 2
@@ -165,7 +190,9 @@ class EpochMean:
     """Judges an epoch by its batches' losses, which saves a pass over the rows."""
 
     def __init__(self, batched: ArrayLoss, whole: ArrayLoss) -> None:
-        self.penalty, self._batched, self._whole = whole.penalty, batched, whole
+        self.penalty = whole.penalty
+        self._batched = batched
+        self._whole = whole
 
     def loss_at(self, weights: Array) -> float:
         if not self._batched.batch_losses:

@@ -1,11 +1,11 @@
 """An estimator's formula for the penalty."""
 
 import numpy as np
-from scipy import sparse
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.fitting.compression import compress
 from analytic_vs_search.fitting.losses import Examples
+from analytic_vs_search.fitting.matrices import is_sparse
 from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.training.penalty.evidence import (
     Covariance,
@@ -24,28 +24,38 @@ _MOST_DENSE_COLUMNS = 1000
 def formula_for(train: Examples, free: FreePenalty) -> Formula:
     matrix = train.design.matrix
     if len(free.widths) == 2 and not free.labels:
-        counts, (signal,) = _by_products(train, free, train.target)
+        counts, (signal,) = _by_products(train, free, [train.target])
         return Settled(ridge_penalty(counts, signal, free.constant_loss, free.rows))
-    if sparse.issparse(matrix) or min(matrix.shape) > _MOST_DENSE_COLUMNS:
-        counts = _by_products(train, free).counts
+    if is_sparse(matrix) or min(matrix.shape) > _MOST_DENSE_COLUMNS:
+        counts = _by_products(train, free, []).counts
     else:
-        # As least scales, the design's own make `compress` see the columns as training does.
-        factor = train.design.scaling.factor if train.design.scaling else np.ones(matrix.shape[1])
-        scales = 1 / np.where(factor > 0, factor, 1.0)
-        eigenvalues = (
-            compress(matrix, np.empty((len(matrix), 0)), train.shares, scales).singular ** 2
-        )
-        counts = Masses(eigenvalues, np.ones_like(eigenvalues))
+        counts = _by_factorisation(train)
     chosen = train.rows(sampled_rows(len(train.target)))
     shares = chosen.weights() * np.ones((len(chosen.target), 1))
     return MacKay(free, SampledRows(chosen.design.affine, shares, chosen.target, counts))
 
 
-def _by_products(train: Examples, free: FreePenalty, *targets: Array) -> Covariance:
-    design, weights, no_bias = train.design, train.weights(), np.zeros(1)
+def _by_factorisation(train: Examples) -> Masses:
+    """The eigenvalues of the dense features' covariance."""
+    matrix, scaling = train.design
+    # As least scales, the design's own make `compress` see the columns as training does.
+    factor = scaling.factor if scaling else np.ones(matrix.shape[1])
+    scales = 1 / np.where(factor > 0, factor, 1.0)
+    no_targets = np.empty((len(matrix), 0))
+    eigenvalues = compress(matrix, no_targets, train.shares, scales).singular ** 2
+    return Masses(eigenvalues, np.ones_like(eigenvalues))
+
+
+def _by_products(train: Examples, free: FreePenalty, targets: list[Array]) -> Covariance:
+    """The features' covariance, measured by multiplying vectors by it."""
+    design = train.design
+    weights = train.weights()
+    no_bias = np.zeros(1)
 
     def crossed(column: Array) -> Array:
-        return design.gathered(weights * (column - (weights * column).sum()))[0]
+        centred = column - (weights * column).sum()
+        covariances: Array = design.gathered(weights * centred)[0]
+        return covariances
 
     def times(direction: Array) -> Array:
         return crossed(design.affine(direction[None], no_bias))

@@ -1,15 +1,16 @@
 """The rows that an estimator is given, and what each of them counts for."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.fitting.matrices import Matrix
 
 
 class WeightedRows(NamedTuple):
-    features: Any
-    """A dense or a CSR matrix."""
+    features: Matrix
     target: Array
     """A column for each target, or one of the labels' numbers."""
     labels: int = 0
@@ -18,7 +19,7 @@ class WeightedRows(NamedTuple):
     least_scales: Array | None = None
     """The features' least scales. With None, each is divided by its standard deviation."""
 
-    def take(self, chosen: Any) -> "WeightedRows":
+    def take(self, chosen: Integers | NDArray[np.bool_]) -> "WeightedRows":
         weights = None if self.sample_weights is None else self.sample_weights[chosen]
         return self._replace(
             features=self.features[chosen], target=self.target[chosen], sample_weights=weights

@@ -1,11 +1,12 @@
 """Products of a CSR matrix and a vector. They beat SciPy's, since their sums may be reordered and
 unsigned indices need no check for a negative one."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.fitting.matrices import SparseMatrix
 from analytic_vs_search.jit import kernel
 
 
@@ -15,7 +16,7 @@ class Csr(NamedTuple):
     starts: Integers
 
     @classmethod
-    def of(cls, matrix: Any) -> Self:
+    def of(cls, matrix: SparseMatrix) -> Self:
         return cls(matrix.data, matrix.indices, matrix.indptr)
 
 
@@ -60,6 +61,7 @@ def there_and_back(
 def add_moments(matrix: Csr, weights: Array, first: Array, second: Array) -> None:
     for row in range(weights.size):
         for place in range(np.uintp(matrix.starts[row]), np.uintp(matrix.starts[row + 1])):
-            column, weighted = np.uintp(matrix.columns[place]), weights[row] * matrix.values[place]
+            column = np.uintp(matrix.columns[place])
+            weighted = weights[row] * matrix.values[place]
             first[column] += weighted
             second[column] += weighted * matrix.values[place]
