@@ -5,9 +5,10 @@ read from those rows alone (MacKay, "Bayesian Interpolation", 1992).
 """
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.training.lanczos import Product, project
@@ -42,15 +43,18 @@ def measure_covariance(
     `crossed` holds each target's covariance with the features."""
     if columns <= most_products:
         values, vectors = np.linalg.eigh([times(unit) for unit in np.eye(columns)])
-        signals = [_nonzero(values, (each @ vectors) ** 2) for each in crossed]
+        signals = [_nonzero(values, (with_target @ vectors) ** 2) for with_target in crossed]
         return Covariance(_nonzero(values, np.ones(columns)), signals)
     steps = max(most_products // (2 if crossed else 1), 1)
-    counts = _quadrature(times, np.random.default_rng(0).choice([-1.0, 1.0], columns), steps)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], columns)
+    counts = _quadrature(times, signs, steps)
     # A wide table's rank is known, and an error in it would decide the penalty alone.
-    rank, found = rows - 1, counts.sizes.sum()
-    if found > rank - 3 * sqrt(2 * rank) and found > 0 and columns > rank:
-        counts = counts._replace(sizes=counts.sizes * rank / found)
-    return Covariance(counts, [_quadrature(times, each, steps) for each in crossed])
+    rank = rows - 1
+    measured_rank = counts.sizes.sum()
+    if measured_rank > rank - 3 * sqrt(2 * rank) and measured_rank > 0 and columns > rank:
+        counts = counts._replace(sizes=counts.sizes * rank / measured_rank)
+    signals = [_quadrature(times, with_target, steps) for with_target in crossed]
+    return Covariance(counts, signals)
 
 
 def ridge_penalty(counts: Masses, signal: Masses, variance: float, rows: float) -> float:
@@ -64,25 +68,29 @@ def ridge_penalty(counts: Masses, signal: Masses, variance: float, rows: float) 
     if not (counts.eigenvalues.size and variance > 0):
         return 0.0
     candidates = counts.eigenvalues.max() * _CANDIDATES
-    column, explained = candidates[:, None], signal.sizes / signal.eigenvalues
+    column = candidates[:, None]
+    explained = signal.sizes / signal.eigenvalues
     unexplained = max(variance - explained.sum(), _ROUNDING * variance)
     forgone = column / (signal.eigenvalues + column)
-    least_loss, errors = (unexplained + forgone**power @ explained for power in (1, 2))
+    least_loss = unexplained + forgone @ explained
+    errors = unexplained + forgone**2 @ explained
     spare_rows = rows - 1 - (counts.eigenvalues / (counts.eigenvalues + column)) @ counts.sizes
     is_plausible = _is_plausible(errors, spare_rows, rows)
-    surprise = (rows - 1) * np.log(least_loss) + np.log1p(
-        counts.eigenvalues / column
-    ) @ counts.sizes
+    misfit = (rows - 1) * np.log(least_loss)
+    complexity = np.log1p(counts.eigenvalues / column) @ counts.sizes
+    surprise = misfit + complexity
     return float(candidates[is_plausible][surprise[is_plausible].argmin()])
 
 
-def _is_plausible(errors: Array, spare_rows: Array, rows: float) -> Any:
-    """Cross-validation has nothing to say of a fit that leaves few rows to spare."""
+def _is_plausible(errors: Array, spare_rows: Array, rows: float) -> NDArray[np.bool_]:
+    """Which penalties cross-validation does not rule out. It has nothing to say of a fit that
+    leaves few rows to spare."""
     is_judged = spare_rows > rows / 4
     validated = np.full_like(errors, np.inf)
     validated[is_judged] = np.log(errors[is_judged] / spare_rows[is_judged] ** 2)
     best = validated.argmin()
-    return ~is_judged | (validated <= validated[best] + _CLEARLY / max(spare_rows[best], 1.0))
+    limit: float = validated[best] + _CLEARLY / max(spare_rows[best], 1.0)
+    return ~is_judged | (validated <= limit)
 
 
 def _quadrature(times: Product, vector: Array, steps: int) -> Masses:
@@ -90,7 +98,8 @@ def _quadrature(times: Product, vector: Array, steps: int) -> Masses:
     total = float(vector @ vector)
     if total == 0:
         return Masses(np.empty(0), np.empty(0))
-    values, vectors = np.linalg.eigh(project(times, vector, steps)[0])
+    projected, _ = project(times, vector, steps)
+    values, vectors = np.linalg.eigh(projected)
     return _nonzero(values, total * vectors[0] ** 2)
 
 

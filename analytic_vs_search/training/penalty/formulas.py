@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.training.penalty.kronecker import (
     CLOSE_ROWS,
@@ -22,11 +22,12 @@ from analytic_vs_search.training.penalty.noise import nearest_rows, noise_share,
 
 USUAL_L2 = 1e-4
 """For tuners that neither search the penalty nor have a formula for it."""
-_RANGE = 1e-10, 1e3
+_LEAST_L2 = 1e-10
+_MOST_L2 = 1e3
 _SETTLED = 0.02
 """A smaller change would do nothing but keep a run from ending."""
 _MUCH_UNLEARNT = 0.25
-"""A share of a constant's loss."""
+"""A pattern counts as missed if it makes up this share of the best constant prediction's loss."""
 
 
 class PenaltyConstants(NamedTuple):
@@ -79,25 +80,33 @@ class Settled(NamedTuple):
 
 
 class MacKay:
-    """For logistic regression and MLPs."""
+    """A penalty that follows the training, for logistic regression and MLPs."""
 
-    renews, misses_a_pattern = True, False
+    renews = True
+    misses_a_pattern = False
 
     def __init__(self, free: FreePenalty, sample: SampledRows) -> None:
-        self._free, self._sample = free, sample
-        self._constants, self._nearest = FOR_LOGISTIC, None
+        self._free = free
+        self._sample = sample
+        self._constants = FOR_LOGISTIC
+        self._nearest: Integers | None = None
         if len(free.widths) > 2:
             self._constants = FOR_LABELS if free.labels else FOR_NUMBERS
             self._nearest = nearest_rows(sample.first_layer, free.widths[0], CLOSE_ROWS)
-        target = sample.target == np.arange(free.labels) if free.labels else sample.target
-        noise = self._noise_share(target - np.average(target, axis=0, weights=sample.shares[:, 0]))
-        self.first = max(self._constants.first * noise / free.rows, _RANGE[0])
+        target = sample.target
+        if free.labels:
+            target = target == np.arange(free.labels)
+        best_constant = np.average(target, axis=0, weights=sample.shares[:, 0])
+        noise = self._noise_share(target - best_constant)
+        self.first = max(self._constants.first * noise / free.rows, _LEAST_L2)
 
     def renewed(self, l2: float, loss: float, weights: Array, epochs: int) -> float:
-        free, constants = self._free, self._constants
+        free = self._free
+        constants = self._constants
         bends, outputs = curvatures(self._sample, free, weights)
-        count, size = determined(bends, l2, free.observations), free.mask * weights @ weights
-        if not (size > 0 and count > 0 and free.constant_loss > 0):
+        count = determined(bends, l2, free.observations)
+        squared_length = (free.mask * weights) @ weights
+        if not (squared_length > 0 and count > 0 and free.constant_loss > 0):
             return l2
         errors, expected = residuals(outputs, self._sample.target, free.labels)
         if free.labels:
@@ -108,17 +117,18 @@ class MacKay:
             noise_over_rows *= self._unevenness(errors**2)
         noise = self._noise_share(errors)
         self.misses_a_pattern = (1 - noise) * loss > _MUCH_UNLEARNT * free.constant_loss
-        wanted = constants.gain * noise * noise_over_rows * count / size
+        wanted = constants.gain * noise * noise_over_rows * count / squared_length
         if abs(wanted - l2) < _SETTLED * l2:
             return l2
-        most = constants.most_change**epochs
-        allowed = np.clip(wanted, l2 / most, l2 * most)
-        return float(np.clip(allowed, *_RANGE))
+        most_change = constants.most_change**epochs
+        allowed = np.clip(wanted, l2 / most_change, l2 * most_change)
+        return float(np.clip(allowed, _LEAST_L2, _MOST_L2))
 
     def _unevenness(self, variances: Array | float) -> float:
         """How many times noisier the rows' weights make a mean of errors with these variances."""
         shares = self._sample.shares / self._sample.shares.mean()
-        return max(float(np.sum(shares**2 * variances) / (np.sum(shares * variances) or 1.0)), 1.0)
+        total = np.sum(shares * variances) or 1.0
+        return max(float(np.sum(shares**2 * variances) / total), 1.0)
 
     def _noise_share(self, errors: Array) -> float:
         """What a line cannot fit is noise to it, whatever its pattern."""
@@ -129,15 +139,16 @@ class MacKay:
     def _overlap(self, errors: Array, expected: Array, count: float) -> float:
         """About 1 where the labels overlap, and less where the classifier errs less than it
         expects to. MacKay's Gaussian picture would keep such a classifier timid."""
-        constants, shares = self._constants, self._sample.shares
+        constants = self._constants
+        shares = self._sample.shares
         expected = shares[:, 0] * expected
-        if not (squares := np.mean(expected**2)) > 0:
+        mean_square = np.mean(expected**2)
+        if not mean_square > 0:
             return 1.0
         dispersion = np.sum(shares * errors**2) / expected.sum()
         overlap = min(constants.optimism * dispersion**constants.dispersion_power, 1.0)
         # Only the rows near a boundary determine weights, and with many labels they are too few.
-        near = self._free.rows * expected.mean() ** 2 / squares
-        memory = (
-            self._unevenness(1.0) * count / self._free.observations / constants.memorising
-        ) ** 2
-        return float(min(overlap * near / (near + count) + memory, 1.0))
+        near_rows = self._free.rows * expected.mean() ** 2 / mean_square
+        weights_per_observation = self._unevenness(1.0) * count / self._free.observations
+        memory = (weights_per_observation / constants.memorising) ** 2
+        return float(min(overlap * near_rows / (near_rows + count) + memory, 1.0))

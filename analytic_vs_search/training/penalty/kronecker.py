@@ -6,7 +6,7 @@ Barber, 2017). Its eigenvalues are then the products of theirs.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.instance import FreePenalty
 from analytic_vs_search.training.penalty.evidence import Masses
+from analytic_vs_search.training.penalty.noise import label_chances
 
-_SAMPLE_ROWS, CLOSE_ROWS = 2000, 256
-"""The errors are rough and need many rows. Curvatures and neighbours need only the first few."""
+_SAMPLE_ROWS = 2000
+"""The errors are rough, and need many rows."""
+CLOSE_ROWS = 256
+"""Curvatures and neighbours need only the first few of the sampled rows."""
 _NEWTON_STEPS = 30
 
 
@@ -39,29 +42,37 @@ def sampled_rows(rows: int) -> Integers:
 def curvatures(sample: SampledRows, free: FreePenalty, weights: Array) -> tuple[Masses, Array]:
     """The eigenvalues of half the Gauss–Newton matrix, which makes them comparable with `l2`, and
     the model's outputs."""
-    first, *others = layers.unpack(weights, free.widths)
-    outputs, units = sample.first_layer(*first), []
-    for matrix, biases in others:
-        units.append(layers.ACTIVATIONS[free.activation](outputs))
-        outputs = units[-1] @ matrix.T + biases
-    close = slice(CLOSE_ROWS if others else None)
-    shares, units = sample.shares[close] / sample.shares[close].sum(), [own[close] for own in units]
+    (first_matrix, first_biases), *later_layers = layers.unpack(weights, free.widths)
+    outputs = sample.first_layer(first_matrix, first_biases)
+    hidden_units = []
+    for matrix, biases in later_layers:
+        units = layers.ACTIVATIONS[free.activation](outputs)
+        hidden_units.append(units)
+        outputs = units @ matrix.T + biases
+
+    close = slice(CLOSE_ROWS if later_layers else None)
+    shares = sample.shares[close] / sample.shares[close].sum()
     bend, by_row = _output_curvature(outputs[close], shares, free.labels)
-    found = []
-    for inputs, (matrix, _) in zip(units[::-1], others[::-1], strict=True):
+    spectra = []
+    for units, (matrix, _) in zip(reversed(hidden_units), reversed(later_layers), strict=True):
+        inputs = units[close]
         with_bias = np.column_stack([inputs, np.ones(len(inputs))])
-        found.append(_products(second_moments(np.sqrt(shares) * with_bias), bend))
+        spectra.append(_products(second_moments(np.sqrt(shares) * with_bias), bend))
         slopes = layers.derivative(free.activation, inputs) * np.sqrt(by_row)
         bend = (matrix.T @ bend @ matrix) * (slopes.T @ slopes)
-    found.append(_products(sample.covariance, bend))
-    if others:  # A hidden unit's bias shapes the function as its weights do.
-        found.append(_products(Masses(np.ones(1), np.ones(1)), bend))
-    return Masses(*map(np.concatenate, zip(*found, strict=True))), outputs
+    spectra.append(_products(sample.covariance, bend))
+    if later_layers:  # A hidden unit's bias shapes the function as its weights do.
+        spectra.append(_products(Masses(np.ones(1), np.ones(1)), bend))
+
+    eigenvalues = np.concatenate([spectrum.eigenvalues for spectrum in spectra])
+    sizes = np.concatenate([spectrum.sizes for spectrum in spectra])
+    return Masses(eigenvalues, sizes), outputs
 
 
 def second_moments(rows: Array) -> Masses:
     """The eigenvalues of Σ row·rowᵀ, from the smaller of the two matrices that have them."""
-    values: Any = np.linalg.eigvalsh(rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T)
+    smaller = rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T
+    values = np.linalg.eigvalsh(smaller)
     return Masses(values, np.ones_like(values))
 
 
@@ -81,18 +92,18 @@ def determined(bends: Masses, l2: float, observations: float) -> float:
 
 def _products(inputs: Masses, bend: Array) -> Masses:
     values = np.outer(inputs.eigenvalues, np.linalg.eigvalsh(bend)).ravel()
-    return Masses(values[values > 0], np.repeat(inputs.sizes, len(bend))[values > 0])
+    sizes = np.repeat(inputs.sizes, len(bend))
+    return Masses(values[values > 0], sizes[values > 0])
 
 
 def _output_curvature(outputs: Array, shares: Array, labels: int) -> tuple[Array, Array]:
     """Half the loss's curvature by the outputs, and each row's share of it."""
     if not labels:
         return np.eye(outputs.shape[1]), shares
-    logits = layers.all_logits(outputs)
-    chances = np.exp(logits - logits.max(axis=1, keepdims=True))
-    chances /= chances.sum(axis=1, keepdims=True)
+    chances = label_chances(outputs)
     by_label = shares * chances * (1 - chances)
     bend = -(shares * chances).T @ chances
     np.fill_diagonal(bend, by_label.sum(axis=0))
     kept = slice(-outputs.shape[1], None)
-    return bend[kept, kept] / 2, by_label.sum(axis=1, keepdims=True) / (by_label.sum() or 1.0)
+    by_row = by_label.sum(axis=1, keepdims=True) / (by_label.sum() or 1.0)
+    return bend[kept, kept] / 2, by_row

@@ -22,13 +22,24 @@ def measure_formula(
     free: FreePenalty, features: Array, target: Array, probe: Probe, most_passes: int
 ) -> tuple[Formula, int]:
     """The formula, and the passes spent on it. `probe` views the loss without a penalty, at 0."""
-    columns = free.widths[0]
     if len(free.widths) > 2:
-        rows = features[sampled_rows(len(features))]
-        covariance = second_moments((rows - rows.mean(axis=0)) / sqrt(len(rows)))
-        # By the count of multiplications, for the covariance and for the nearest rows.
-        work = min(rows.shape) + CLOSE_ROWS * min(MOST_DIMENSIONS / columns, 1)
-        return _mackay(free, features, target, covariance), ceil(work / (4 * free.widths[1]))
+        return _for_network(free, features, target)
+    return _for_linear_model(free, features, target, probe, most_passes)
+
+
+def _for_network(free: FreePenalty, features: Array, target: Array) -> tuple[Formula, int]:
+    rows = features[sampled_rows(len(features))]
+    covariance = second_moments((rows - rows.mean(axis=0)) / sqrt(len(rows)))
+    # By the count of multiplications, for the covariance and for the nearest rows.
+    work = min(rows.shape) + CLOSE_ROWS * min(MOST_DIMENSIONS / free.widths[0], 1)
+    passes = ceil(work / (4 * free.widths[1]))
+    return _mackay(free, features, target, covariance), passes
+
+
+def _for_linear_model(
+    free: FreePenalty, features: Array, target: Array, probe: Probe, most_passes: int
+) -> tuple[Formula, int]:
+    columns = free.widths[0]
 
     def bend(direction: Array) -> Array:
         """At 0, every output's curvature is a multiple of the features' second moments."""
@@ -36,10 +47,12 @@ def measure_formula(
         padded[: columns + 1] = direction
         return probe.curvature(padded)[: columns + 1]
 
-    *means, factor = bend(np.eye(1, columns + 1, columns)[0])
-    centre = np.array(means) / factor
+    along_bias = bend(np.append(np.zeros(columns), 1.0))
+    factor: float = along_bias[-1]
+    centre = along_bias[:-1] / factor
 
     def times(direction: Array) -> Array:
+        """The features' covariance times a vector."""
         return bend(np.append(direction, -centre @ direction))[:-1] / factor
 
     if free.labels:
@@ -53,7 +66,8 @@ def measure_formula(
 
 def _mackay(free: FreePenalty, features: Array, target: Array, covariance: Masses) -> MacKay:
     chosen = sampled_rows(len(features))
-    rows, shares = features[chosen], np.ones((chosen.size, 1))
+    rows = features[chosen]
+    shares = np.ones((chosen.size, 1))
 
     def first_layer(matrix: Array, biases: Array) -> Array:
         return rows @ matrix.T + biases

@@ -24,24 +24,36 @@ def nearest_rows(
     lengths = np.einsum("ij,ij->i", places, places)
     distances = lengths[:count, None] + lengths - 2 * places[:count] @ places.T
     distances[distances <= _ROUNDING**2 * (lengths[:count, None] + lengths)] = np.inf
-    return distances.argmin(axis=1)
+    nearest: Integers = distances.argmin(axis=1)
+    return nearest
+
+
+def label_chances(outputs: Array) -> Array:
+    """The probability that a classifier gives each label, from its outputs."""
+    logits = layers.all_logits(outputs)
+    chances: Array = np.exp(logits - logits.max(axis=1, keepdims=True))
+    chances /= chances.sum(axis=1, keepdims=True)
+    return chances
 
 
 def residuals(outputs: Array, target: Array, labels: int) -> tuple[Array, Array]:
     """Each row's errors, and the sum of their squares that a classifier expects."""
     if not labels:
         return outputs - target, np.ones(len(target))
-    logits = layers.all_logits(outputs)
-    chances = np.exp(logits - logits.max(axis=1, keepdims=True))
-    chances /= chances.sum(axis=1, keepdims=True)
-    return chances - (target == np.arange(labels)), (chances * (1 - chances)).sum(axis=1)
+    chances = label_chances(outputs)
+    one_hot = target == np.arange(labels)
+    expected = (chances * (1 - chances)).sum(axis=1)
+    return chances - one_hot, expected
 
 
 def noise_share(errors: Array, shares: Array, nearest: Integers) -> float:
     """1, less the correlation between neighbours' errors, which is a pattern that the model has yet
     to learn. Two standard errors of that correlation are put down to chance."""
-    own, theirs, weights = errors[: nearest.size], errors[nearest], shares[: nearest.size]
-    apart, together = (float(np.sum(weights * (own + sign * theirs) ** 2)) for sign in (-1, 1))
+    row_errors = errors[: nearest.size]
+    neighbour_errors = errors[nearest]
+    weights = shares[: nearest.size]
+    apart = float(np.sum(weights * (row_errors - neighbour_errors) ** 2))
+    together = float(np.sum(weights * (row_errors + neighbour_errors) ** 2))
     rows = weights.sum() ** 2 / np.sum(weights**2)
     apart *= exp(4 / sqrt(rows))  # Fisher's z is half the logarithm of together / apart.
     return 2 * apart / (apart + together) if apart < together else 1.0
