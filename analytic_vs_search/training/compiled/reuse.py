@@ -1,6 +1,6 @@
 """Gradients that follow from what a step has paid for already, and are not charged again."""
 
-from typing import Any
+from typing import Protocol
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.jit import portable
@@ -10,15 +10,24 @@ from analytic_vs_search.vectors import combine, copy, dot
 
 _MAX_DERIVED_STEPS = 100
 _MAX_FALL = 1e-16
-"""Of the squared gradient. Rounding errors from when it was large would swamp a smaller one."""
+"""How far the squared gradient may fall. Below that, earlier rounding errors would swamp it."""
 
 
-def no_drift() -> Any:
-    return numbers(steps=0, largest=0.0)
+class GradientDrift(Protocol):
+    """What has happened since the gradient was last computed from the data."""
+
+    steps: int
+    largest: float
+    """The largest squared gradient."""
+
+
+def no_drift() -> GradientDrift:
+    drift: GradientDrift = numbers(steps=0, largest=0.0)
+    return drift
 
 
 @portable
-def note_anchor(run: Run, v: Vectors, anchor: Array, drift: Any) -> Array:
+def note_anchor(run: Run, v: Vectors, anchor: Array, drift: GradientDrift) -> Array:
     """Where the gradient was last computed. A quadratic's curvature is the same everywhere, and a
     finite difference from there needs no new gradient."""
     if drift.steps == 0:
@@ -28,7 +37,7 @@ def note_anchor(run: Run, v: Vectors, anchor: Array, drift: Any) -> Array:
 
 
 @portable
-def follow_gradient(run: Run, v: Vectors, step: float, bent: Array, drift: Any) -> None:
+def follow_gradient(run: Run, v: Vectors, step: float, bent: Array, drift: GradientDrift) -> None:
     """On a quadratic, a move of −step·p changes the gradient by −step·Hp. Now and then it is left
     to be computed afresh, so that rounding errors do not pile up."""
     combine(v.gradient, 1.0, v.gradient, -step, bent)

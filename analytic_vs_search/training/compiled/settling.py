@@ -6,7 +6,7 @@ few epochs. Jitter shows as an epoch's move that turns back on the one before, a
 """
 
 from math import inf, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,18 +18,26 @@ LEAST_EPOCHS = 10
 """A shorter run has too few epochs to compare, and needs its rate to fall within each."""
 _FIRST_SHARE = 2.0
 """A multiple of the horizon rule's rate. Being too high costs little when it is noticed."""
-_TURN, _CUT = -0.25, 0.35
+_TURN = -0.25
 """Pure jitter has a cosine of −0.5, and a random walk one of 0. Below this one the rate is cut."""
+_CUT = 0.35
+
+
+class _SettlingState(Protocol):
+    share: float
+    """The multiple of the horizon rule's rate that is in use."""
+    rate: float
 
 
 @portable_methods
 class Settling(NamedTuple):
     epoch_start: Array
     epoch_move: Array
-    state: Any
+    state: _SettlingState
 
     def settled_rate(self, run: Run, weights: Array, rate: float, least_share: float) -> float:
-        state, begins_epoch = self.state, run.step % run.batches == 0
+        state = self.state
+        begins_epoch = run.step % run.batches == 0
         if begins_epoch:
             turn = _turn(weights, self.epoch_start, self.epoch_move)
             if turn < _TURN and run.step > 2 * run.batches:
@@ -54,5 +62,6 @@ def _turn(weights: Array, epoch_start: Array, epoch_move: Array) -> float:
         product += moved * epoch_move[i]
         new += moved * moved
         old += epoch_move[i] * epoch_move[i]
-        epoch_start[i], epoch_move[i] = weights[i], moved
+        epoch_start[i] = weights[i]
+        epoch_move[i] = moved
     return product / sqrt(new * old) if 0.0 < new * old < inf else 0.0

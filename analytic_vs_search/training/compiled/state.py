@@ -92,6 +92,7 @@ class Rule(Protocol):
 
 
 def numbers(**initial: float) -> Any:
-    """A rule's own scalars, which compiled and plain code alike read and set as attributes."""
-    kinds = np.dtype([(name, type(value)) for name, value in initial.items()], align=True)
-    return np.array([tuple(initial.values())], (np.record, kinds))[0]
+    """A rule's own scalars, which compiled and plain code alike read and set as attributes. The
+    result is a NumPy record, whose fields a rule can declare in a Protocol."""
+    layout = np.dtype([(name, type(value)) for name, value in initial.items()], align=True)
+    return np.array([tuple(initial.values())], (np.record, layout))[0]

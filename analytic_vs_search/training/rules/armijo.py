@@ -32,7 +32,9 @@ class Armijo(NamedTuple):
         grown = min(run.learning_rate * 2.0 ** (1.0 / run.batches), _LONGEST_RATE)
         run.learning_rate = 1.0 if run.step == 0 else grown
         promise = _SUFFICIENT_DECREASE * run.slope * dot(v.gradient, v.gradient)
-        decay, run.decay, reached = run.decay, 1.0, loss
+        decay = run.decay
+        run.decay = 1.0
+        reached = loss
         for _ in range(4 * MAX_HALVINGS):
             if run.calls >= run.max_calls:
                 return

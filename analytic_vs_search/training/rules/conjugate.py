@@ -6,7 +6,7 @@ quadratic this is conjugate gradients. A step costs one pass on a quadratic, and
 """
 
 from math import isfinite
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from analytic_vs_search.training.compiled.line_search import (
 )
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.reuse import (
+    GradientDrift,
     follow_gradient,
     keep_check,
     no_drift,
@@ -41,10 +42,12 @@ class Conjugate(NamedTuple):
     """y, up to a factor."""
     trial_weights: Array | None
     anchor: Array
-    drift: Any
+    drift: GradientDrift
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-        adam, q, y = run.optimizer == ADAM, self.carried, self.change
+        adam = run.optimizer == ADAM
+        q = self.carried
+        y = self.change
         run.alpha = 0.0
         propose(run, v)
         if adam:

@@ -4,7 +4,7 @@ It has its authors' defaults, and is judged on the polynomial-decay average that
 """
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,11 +19,18 @@ _FIRST_DISTANCE = 1e-6
 _AVERAGING_POWER = 8.0
 
 
+class _Totals(Protocol):
+    distance: float
+    """max‖w − w₀‖"""
+    squared_gradients: float
+    """Σ‖g‖²"""
+
+
 @portable_methods
 class Dog(NamedTuple):
     first_weights: Array
     travelled: Array
-    totals: Any
+    totals: _Totals
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         totals = self.totals

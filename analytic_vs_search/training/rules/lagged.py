@@ -5,7 +5,7 @@ optimizer's scale. Where they disagree, the least of the recent short ones is us
 (Frassoldati, Zanni and Zanghirati 2008). A step costs about one pass, and little arithmetic.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from analytic_vs_search.training.compiled.line_search import (
 )
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.reuse import (
+    GradientDrift,
     follow_gradient,
     keep_check,
     no_drift,
@@ -34,6 +35,13 @@ _AGREEMENT = 0.8
 _CEILING_PULL = 0.02
 
 
+class _LastStep(Protocol):
+    next_rate: float
+    """The rate that its curvature suggests, or 0 if it suggests none."""
+    ceiling: float
+    """The highest loss that it was allowed to lead to."""
+
+
 @portable_methods
 class Lagged(NamedTuple):
     bent_direction: Array
@@ -42,13 +50,15 @@ class Lagged(NamedTuple):
     trial_weights: Array | None
     anchor: Array
     short_rates: Array
-    last: Any
-    drift: Any
+    last: _LastStep
+    drift: GradientDrift
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-        last, bent = self.last, self.bent_direction
+        last = self.last
+        bent = self.bent_direction
         propose(run, v)
-        descent, curvature = dot(v.gradient, v.direction), 0.0
+        descent = dot(v.gradient, v.direction)
+        curvature = 0.0
         last.ceiling = next_ceiling(
             run, last.ceiling, loss, 0.0 if run.quadratic else _CEILING_PULL
         )
@@ -76,20 +86,22 @@ class Lagged(NamedTuple):
         multiply(self.scaled_bend, v.scale, bent)
         squared_bend = dot(bent, self.scaled_bend)
         if curvature > 0.0 and squared_bend > 0.0:
-            long, short = descent / curvature, curvature / squared_bend
+            long = descent / curvature
+            short = curvature / squared_bend
             self.short_rates[run.step % _SHORT_RATES_KEPT] = short
             last.next_rate = long if short >= _AGREEMENT * long else _least(self.short_rates)
 
 
 def start(run: Run, v: Vectors) -> Lagged:
     bent, scaled, anchor = np.zeros((3, v.weights.size))
-    short_rates, last = np.full(_SHORT_RATES_KEPT, np.inf), numbers(next_rate=0.0, ceiling=0.0)
+    short_rates = np.full(_SHORT_RATES_KEPT, np.inf)
+    last = numbers(next_rate=0.0, ceiling=0.0)
     return Lagged(bent, scaled, room_for_checks(run, v), anchor, short_rates, last, no_drift())
 
 
 @kernel
 def _least(values: Array) -> float:
-    least = values[0]
+    least: float = values[0]
     for value in values:
         least = min(least, value)
     return least

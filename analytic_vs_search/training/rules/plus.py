@@ -18,5 +18,6 @@ def start(run: Run, v: Vectors) -> Rule:
         return batch.start(run, v)
     if run.optimizer in (MOMENTUM, ADAM):
         return conjugate.start(run, v)
-    small = v.weights.size <= ritz.MAX_SIZE
-    return ritz.start(run, v) if run.quadratic and small else lagged.start(run, v)
+    if run.quadratic and v.weights.size <= ritz.MAX_SIZE:
+        return ritz.start(run, v)
+    return lagged.start(run, v)

@@ -2,7 +2,7 @@
 (Mishchenko and Defazio 2024), with its authors' default settings."""
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,17 +15,25 @@ from analytic_vs_search.vectors import combine, dot
 _FIRST_DISTANCE = 1e-6
 
 
+class _DistanceEstimate(Protocol):
+    distance: float
+    """d"""
+    numerator: float
+    """The fading sum of g·(w₀ − w), weighted by d and the rate."""
+
+
 @portable_methods
 class Prodigy(NamedTuple):
     first_weights: Array
     way_back: Array
     """w₀ − w"""
     gradient_sum: Array
-    estimate: Any
+    estimate: _DistanceEstimate
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         estimate = self.estimate
-        distance, fading = estimate.distance, sqrt(run.beta)
+        distance = estimate.distance
+        fading = sqrt(run.beta)
         rate = distance * run.decay
         combine(self.way_back, 1.0, self.first_weights, -1.0, v.weights)
         gain = distance * rate * dot(v.gradient, self.way_back)

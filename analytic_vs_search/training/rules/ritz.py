@@ -6,7 +6,7 @@ of eigenvectors of the scaled curvature (as in Fletcher's limited-memory steepes
 """
 
 from math import copysign, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from analytic_vs_search.training.compiled.line_search import (
 )
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.reuse import (
+    GradientDrift,
     follow_gradient,
     no_drift,
     note_anchor,
@@ -35,6 +36,13 @@ _INDEPENDENT = 1e-12
 """A direction with less than this share of new curvature is one already known, plus rounding."""
 
 
+class _Known(Protocol):
+    rows: int
+    """How many rows of the basis are filled."""
+    ceiling: float
+    """The highest loss that a step may lead to."""
+
+
 @portable_methods
 class Ritz(NamedTuple):
     basis: Array
@@ -45,27 +53,38 @@ class Ritz(NamedTuple):
     bent_direction: Array
     """Hp"""
     anchor: Array
-    known: Any
-    drift: Any
+    known: _Known
+    drift: GradientDrift
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
-        basis, images, known, bent = self.basis, self.images, self.known, self.bent_direction
+        basis = self.basis
+        images = self.images
+        known = self.known
+        bent = self.bent_direction
         propose(run, v)
         copy(self.new_direction, v.direction)
-        old = remove_known(basis, images, known.rows, self.new_direction, bent)
+        old_curvature = remove_known(basis, images, known.rows, self.new_direction, bent)
         point = note_anchor(run, v, self.anchor, self.drift)
-        new = curvature_along(problem, run, point, self.new_direction, self.new_image)
+        new_curvature = curvature_along(problem, run, point, self.new_direction, self.new_image)
         combine(bent, 1.0, bent, 1.0, self.new_image)
-        if new > _INDEPENDENT * (old + new) and new > 0.0 and known.rows < basis.shape[0]:
-            combine(basis[known.rows], new**-0.5, self.new_direction, 0.0, self.new_direction)
-            combine(images[known.rows], new**-0.5, self.new_image, 0.0, self.new_image)
+        if (
+            new_curvature > _INDEPENDENT * (old_curvature + new_curvature)
+            and new_curvature > 0.0
+            and known.rows < basis.shape[0]
+        ):
+            combine(
+                basis[known.rows], new_curvature**-0.5, self.new_direction, 0.0, self.new_direction
+            )
+            combine(images[known.rows], new_curvature**-0.5, self.new_image, 0.0, self.new_image)
             known.rows += 1
         rotate_to_ritz(basis, images, known.rows, v.scale)
         rate = dominant_rate(basis, known.rows, v.scale, v.gradient)
         # Such steps may raise the loss on the way, but never above the ceiling.
         known.ceiling = next_ceiling(run, known.ceiling, loss, 0.0)
         descent = dot(v.gradient, v.direction)
-        run.learning_rate = safe_rate(run, rate, descent, old + new, known.ceiling - loss)
+        run.learning_rate = safe_rate(
+            run, rate, descent, old_curvature + new_curvature, known.ceiling - loss
+        )
         move(run, v)
         follow_gradient(run, v, run.learning_rate * run.decay, bent, self.drift)
 
@@ -120,8 +139,10 @@ def rotate_to_ritz(basis: Array, images: Array, count: int, scale: Array) -> Non
                 sine = cosine * tangent
                 for rows in (basis, images):
                     for k in range(scale.size):
-                        a, b = rows[i, k], rows[j, k]
-                        rows[i, k], rows[j, k] = cosine * a - sine * b, sine * a + cosine * b
+                        a = rows[i, k]
+                        b = rows[j, k]
+                        rows[i, k] = cosine * a - sine * b
+                        rows[j, k] = sine * a + cosine * b
         if not rotated:
             return
 
@@ -137,5 +158,6 @@ def dominant_rate(basis: Array, count: int, scale: Array, gradient: Array) -> fl
             component += basis[i, k] * gradient[k]
         share = abs(component) / inverse_eigenvalue
         if share > largest:
-            rate, largest = inverse_eigenvalue, share
+            rate = inverse_eigenvalue
+            largest = share
     return rate
