@@ -15,11 +15,14 @@ class Probe:
     def __init__(
         self, loss: Loss, weights: Array, optimizer: str, seed: int, max_epochs: int, offset: float
     ) -> None:
-        self.optimizer, self.seed, self.max_epochs = optimizer, seed, max_epochs
+        self.optimizer = optimizer
+        self.seed = seed
+        self.max_epochs = max_epochs
         self.weights = weights.copy()
         self.calls = 0
+        self._loss = loss
         # A judge leaves the optimum out of its loss, and no tuner may learn it.
-        self._loss, self._offset = loss, offset
+        self._offset = offset
 
     def loss_at(self, weights: ArrayLike) -> float:
         self.calls += 1
@@ -34,7 +37,8 @@ class Probe:
         self.calls += 1
         out = np.empty_like(self.weights)
         if isinstance(self._loss, PythonLoss):
-            self.calls += self._loss.lacks_gradient_at(self.weights)
+            if self._loss.lacks_gradient_at(self.weights):
+                self.calls += 1
         else:  # Built-in problems read the last forward pass.
             self._loss.loss_at(self.weights)
         self._loss.curvature_into(self.weights, self._vector(direction), out)

@@ -2,10 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.training.probe import Probe
+
+if TYPE_CHECKING:
+    import torch
+
+    from analytic_vs_search.training.compiled.own_rule import Step
 
 RUNNING, CONVERGED, BUDGET, DIVERGED = range(4)
 STATUS_NAMES = ("pruned", "converged", "budget", "diverged")
@@ -62,7 +67,7 @@ class Choice:
     rule: str = "constant"
     scale: float = 1.0
     """Multiplies the rate of a rule that takes a scale."""
-    own_rule: Callable[[Any], Mapping[str, float]] | None = None
+    own_rule: Callable[["Step"], Mapping[str, float]] | None = None
     """For the rule `own`: from a `Step` to that step's hyperparameters."""
 
 
@@ -87,7 +92,7 @@ class Result(NamedTuple):
     """Thinned rows of (epoch, passes, loss, gap)."""
     measures: Mapping[str, float]
     """`final_loss`, and whichever of `test_loss`, accuracies and the like the problem has."""
-    weights: Any = None
+    weights: "Array | torch.nn.Module | None" = None
 
 
 class Trainer(Protocol):

@@ -3,7 +3,9 @@
 _WARM_UP = 0.05
 _LAST_MEASURED = 0.7
 """Later in the decay, the rate hardly matters."""
-_GAP_GROWTH, _USUAL_GAP, _MOST_MEASUREMENTS = 0.6, 16, 60
+_GAP_GROWTH = 0.6
+_USUAL_GAP = 16
+_MOST_MEASUREMENTS = 60
 """Measurements thin out from every step to every 16th, or rarer still in a long run."""
 _PRETRAINED_GAP_GROWTH = 2.0
 """A pretrained network's shape changes less in its first steps."""
@@ -33,7 +35,8 @@ def is_worth_measuring(step: int, total: int) -> bool:
 def measurements_in(total: int) -> int:
     step = measurements = 0
     while is_worth_measuring(step, total):
-        step, measurements = step + measuring_gap(step, total), measurements + 1
+        step = step + measuring_gap(step, total)
+        measurements = measurements + 1
     return measurements
 
 

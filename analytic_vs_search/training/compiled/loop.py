@@ -37,7 +37,7 @@ def advance(
         if run.status != RUNNING or run.epoch >= until:
             return
         for batch in range(run.batches):
-            before = run.calls
+            calls_before = run.calls
             if run.batches > 1:
                 problem.select_batch(run.seed, run.epoch, batch, run.batches)
             if judged_apart:
@@ -49,8 +49,8 @@ def advance(
                 problem.gradient_into(v.weights, v.gradient)
             run.has_gradient = run.has_loss = False
             rule.take_step(problem, run, v, loss)
-            if run.step == 0 or run.calls - before < run.cheapest_step:
-                run.cheapest_step = run.calls - before
+            if run.step == 0 or run.calls - calls_before < run.cheapest_step:
+                run.cheapest_step = run.calls - calls_before
             run.step += 1
             if run.calls + run.cheapest_step > run.max_calls:
                 break
@@ -61,15 +61,17 @@ def advance(
 def _judge_epoch(validator: Loss, run: Run, v: Vectors, curve: Array, loss: float) -> None:
     """Decide whether the run goes on. This is the scorer's look, the same for every tuner, and it
     is not charged."""
-    run.judged_epoch, shown = run.epoch, loss
+    run.judged_epoch = run.epoch
+    curve_loss = loss
     if run.epoch == 0:
         run.initial_loss = loss
     if run.patience == 0:
         run.objective = loss
     else:
-        shown = validator.loss_at(v.reported)
-        if run.epoch == 0 or shown < run.objective:
-            run.objective, run.best_epoch = shown, run.epoch
+        curve_loss = validator.loss_at(v.reported)
+        if run.epoch == 0 or curve_loss < run.objective:
+            run.objective = curve_loss
+            run.best_epoch = run.epoch
             copy(v.best, v.reported)
 
     size = abs(run.initial_loss) if run.initial_loss != 0.0 else 1.0
@@ -86,6 +88,6 @@ def _judge_epoch(validator: Loss, run: Run, v: Vectors, curve: Array, loss: floa
     if run.epoch >= run.next_curve_epoch or run.status != RUNNING:
         curve[run.curve_points, 0] = run.epoch
         curve[run.curve_points, 1] = run.calls / run.batches
-        curve[run.curve_points, 2] = shown
+        curve[run.curve_points, 2] = curve_loss
         run.curve_points += 1
         run.next_curve_epoch = max(run.epoch + 1, int(run.epoch * run.curve_growth))

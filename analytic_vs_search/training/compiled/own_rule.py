@@ -18,13 +18,18 @@ class Step(Probe):
 
     def __init__(self, rule: "OwnRule", problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         super().__init__(problem, v.weights, rule.optimizer, run.seed, run.max_epochs, rule.offset)
-        self.index, self.epoch, self.memory = run.step, run.epoch, rule.memory
-        self.loss, self.gradient = loss + rule.offset, v.gradient.copy()
+        self.index = run.step
+        self.epoch = run.epoch
+        self.memory = rule.memory
+        self.loss = loss + rule.offset
+        self.gradient = v.gradient.copy()
         self.carry = v.moment * (run.alpha if run.optimizer == MOMENTUM else 0.0)
         self.direction = np.empty_like(v.weights)
         # On copies, since the rule may yet change α and β.
-        copies = {"scale": v.scale.copy(), "squares": v.squares.copy()}
-        propose(run, v._replace(direction=self.direction, **copies))
+        copies = v._replace(
+            direction=self.direction, scale=v.scale.copy(), squares=v.squares.copy()
+        )
+        propose(run, copies)
 
 
 @dataclass
@@ -33,6 +38,7 @@ class OwnRule:
     optimizer: str
     offset: float
     memory: dict[str, Any] = field(default_factory=dict)
+    """Whatever the user's rule keeps from step to step."""
 
     def take_step(self, problem: Loss, run: Run, v: Vectors, loss: float) -> None:
         step = Step(self, problem, run, v, loss)
