@@ -26,7 +26,9 @@ class Settings(NamedTuple):
     space: Space
 
     def space_of(self, optimizer: str, with_penalty: bool = False) -> Space:
-        names = [*ALL_OPTIMIZERS[optimizer].defaults, *(["l2"] if with_penalty else [])]
+        names = list(ALL_OPTIMIZERS[optimizer].defaults)
+        if with_penalty:
+            names.append("l2")
         return {name: self.space[name] for name in names}
 
 
@@ -58,7 +60,9 @@ class Tuner:
 
     def content(self) -> object:
         """Everything of the tuner's that determines its results, for the store's key."""
-        return (self.name, optuna.__version__) if self.family == "search" else self.name
+        if self.family == "search":
+            return self.name, optuna.__version__
+        return self.name
 
     def packages(self) -> list[str]:
         """The installed packages whose versions its results depend on."""

@@ -27,7 +27,7 @@ class _Custom(Tuner):
 
     def __init__(
         self,
-        function: Any,
+        function: Callable[..., object] | BaseSampler,
         name: str | None = None,
         optimizers: Sequence[str] = tuple(ALL_OPTIMIZERS),
     ) -> None:
@@ -44,9 +44,9 @@ class _Custom(Tuner):
         return type(self).__name__, self.function, optimizers
 
     def applies(self, trainer: Trainer) -> bool:
-        return trainer.optimizer in self.optimizers and (
-            self.family == "search" or trainer.supports("own")
-        )
+        if trainer.optimizer not in self.optimizers:
+            return False
+        return self.family == "search" or trainer.supports("own")
 
 
 class Constants(_Custom):
@@ -72,7 +72,8 @@ class Constants(_Custom):
     def tune(self, task: Task, log: TrialLog) -> None:
         trainer = task.trainer
         probe = trainer.probe()
-        answer, penalty = self.function(probe), {}
+        answer = self.function(probe)
+        penalty = {}
         if isinstance(answer, Mapping) and "l2" in answer:
             penalty = {"l2": _checked_penalty(answer["l2"], trainer)}
             answer = {name: value for name, value in answer.items() if name != "l2"}
@@ -101,14 +102,14 @@ class StepRule(_Custom):
     """
 
     description = "your own rule for each step"
-    function: Callable[[Any], Answer]
+    function: Callable[[Any], Answer]  # It takes the engine's `Step`, which tuners may not import.
     per_step = True
 
     def tune(self, task: Task, log: TrialLog) -> None:
         log.train(self.choice(task.trainer, {}, 1.0))
 
     def choice(self, trainer: Trainer, constants: Mapping[str, float], scale: float) -> Choice:
-        def choose(step: Any) -> dict[str, float]:
+        def choose(step: Probe) -> dict[str, float]:
             return _hyperparameters(self.function(step), trainer.optimizer)
 
         return Choice(rule="own", own_rule=choose)
@@ -134,6 +135,7 @@ class Search(_Custom):
 
     description = "a search with your own sampler"
     family = "search"
+    function: Callable[..., BaseSampler] | BaseSampler
 
     def content(self) -> object:
         return super().content(), optuna.__version__
@@ -147,7 +149,8 @@ class Search(_Custom):
             return copy.deepcopy(source)
         if "seed" in inspect.signature(source).parameters:
             return source(seed=seed)
-        return source() if isinstance(source, type) else source(seed)
+        takes_no_seed = isinstance(source, type)
+        return source() if takes_no_seed else source(seed)
 
 
 def as_search(tuner: Search) -> OptunaSearch:
@@ -170,6 +173,5 @@ def _hyperparameters(answer: Answer, optimizer: str) -> dict[str, float]:
     for name, value in values.items():
         if not isfinite(value):
             raise ValueError(f"the tuner returned {name} = {value}")
-    return {
-        name: float(values[name]) for name in ALL_OPTIMIZERS[optimizer].defaults if name in values
-    }
+    names = ALL_OPTIMIZERS[optimizer].defaults
+    return {name: float(values[name]) for name in names if name in values}

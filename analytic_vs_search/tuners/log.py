@@ -5,6 +5,7 @@ from math import log10, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.training.optimizers import HYPERPARAMETERS
 from analytic_vs_search.training.protocol import (
@@ -46,7 +47,7 @@ class TrialLog:
         self.penalties: list[float] = []
         """Each trial's penalty, where tuners choose it."""
         self._trainer = trainer
-        self._rows: list[tuple[Any, ...]] = []
+        self._rows: list[tuple[float, ...]] = []
         self._best_score = np.inf
         self._charged = 0
         self._clock = trainer.clock()
@@ -66,7 +67,8 @@ class TrialLog:
     def record(self, choice: Choice, outcome: Outcome, began: float) -> float:
         """Record the trainer's current run, which began at `began`, and return its score."""
         trainer = self._trainer
-        value, now = score(outcome, trainer), trainer.clock()
+        value = score(outcome, trainer)
+        now = trainer.clock()
         if outcome.status != "pruned" and (self.best is None or value < self._best_score):
             result = trainer.result()
             curve = result.curve + np.array([0, self._charged, 0, 0])
@@ -88,10 +90,11 @@ class TrialLog:
         )
         if outcome.l2 is not None:
             self.penalties.append(outcome.l2)
-        self._charged, self._clock = 0, trainer.clock()
+        self._charged = 0
+        self._clock = trainer.clock()
         return value
 
-    def trials(self) -> Any:
+    def trials(self) -> NDArray[np.void]:
         return np.array(self._rows, dtype=TRIAL)
 
 
@@ -102,16 +105,14 @@ def score(outcome: Outcome, trainer: Trainer) -> float:
     it by. Otherwise: the loss. Diverged runs come last, the sooner the worse.
     """
     budget = trainer.budget
+    diverged = outcome.status == "diverged"
     haste = 1 - outcome.epochs / budget.max_epochs
     if not trainer.traits.has_optimum:
         initial = outcome.initial_loss
         limit = initial + FINAL_BLOW_UP * (abs(initial) or 1.0)
-        loss = (
-            limit * (2 + haste) if outcome.status == "diverged" else min(outcome.objective, limit)
-        )
+        loss = limit * (2 + haste) if diverged else min(outcome.objective, limit)
         return loss * trainer.traits.unit
     if outcome.status == "converged":
         return float(outcome.epochs)
-    diverged = outcome.status == "diverged"
     decades = log10(BLOW_UP) + 1 + haste if diverged else log10(outcome.gap)
     return budget.max_epochs + 1 + decades - log10(budget.tolerance)

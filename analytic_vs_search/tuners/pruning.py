@@ -9,8 +9,10 @@ from analytic_vs_search.tuners.log import TrialLog, score
 
 _CHECKS = (0.25, 0.5)
 """The shares of the epoch budget at which the pruner is asked."""
-_REDUCTION, _RUNGS = 3, 3
-"""Hyperband keeps a third of the trials at each rung. Optuna advises four brackets or more."""
+_REDUCTION = 3
+"""Hyperband keeps a third of the trials at each rung."""
+_RUNGS = 3
+"""These make four brackets, the fewest that Optuna advises."""
 
 
 def make_pruner(trainer: Trainer) -> optuna.pruners.BasePruner:
@@ -23,9 +25,12 @@ def train_with_pruning(
     trial: optuna.Trial, choice: Choice, trainer: Trainer, trial_log: TrialLog
 ) -> float:
     """Train until Optuna's pruner objects, or until the best trial so far had converged."""
-    began, best, max_epochs = trainer.clock(), trial_log.best, trainer.budget.max_epochs
-    converged = best is not None and best.outcome.status == "converged"
-    limit = max(best.outcome.epochs - 1, 0) if best and converged else max_epochs
+    began = trainer.clock()
+    best = trial_log.best
+    max_epochs = trainer.budget.max_epochs
+    limit = max_epochs
+    if best is not None and best.outcome.status == "converged":
+        limit = max(best.outcome.epochs - 1, 0)
     trainer.begin(choice)
     for epoch in sorted({ceil(share * max_epochs) for share in _CHECKS}):
         if epoch >= limit:
@@ -51,11 +56,15 @@ def train_by_rungs(
     trial: optuna.Trial, choice: Choice, trainer: Trainer, trial_log: TrialLog
 ) -> float:
     """Ask Hyperband at each of its rungs, the only epochs at which it can object."""
-    began, max_epochs = trainer.clock(), trainer.budget.max_epochs
+    began = trainer.clock()
+    max_epochs = trainer.budget.max_epochs
     trainer.begin(choice)
     epoch = _first_rung(max_epochs)
     # A trial that is nearly done is worth finishing: only finished trials can win.
-    while 2 * epoch <= max_epochs and (outcome := trainer.proceed(epoch)).status == "pruned":
+    while 2 * epoch <= max_epochs:
+        outcome = trainer.proceed(epoch)
+        if outcome.status != "pruned":
+            break
         trial.report(score(outcome, trainer), epoch)
         if trial.should_prune():
             trial_log.record(choice, outcome, began)
@@ -65,7 +74,8 @@ def train_by_rungs(
 
 
 def _first_rung(max_epochs: int) -> int:
-    return max(1, max_epochs // _REDUCTION**_RUNGS)
+    total_reduction: int = _REDUCTION**_RUNGS
+    return max(1, max_epochs // total_reduction)
 
 
 def _projected_score(outcome: Outcome, trainer: Trainer) -> float:
@@ -76,4 +86,5 @@ def _projected_score(outcome: Outcome, trainer: Trainer) -> float:
     epochs = outcome.epochs * log(budget.tolerance) / log(outcome.gap)
     if epochs <= budget.max_epochs:
         return max(epochs, outcome.epochs + 1)
-    return score(outcome._replace(gap=outcome.gap ** (budget.max_epochs / outcome.epochs)), trainer)
+    final_gap = outcome.gap ** (budget.max_epochs / outcome.epochs)
+    return score(outcome._replace(gap=final_gap), trainer)

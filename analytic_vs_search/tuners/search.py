@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from math import asinh, log
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import numpy as np
 import optuna
@@ -18,7 +18,24 @@ from analytic_vs_search.tuners.base import Space, Task, Tuner, is_logarithmic
 from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.single import has_fixed_constants
 
-TPE_SETTINGS: dict[str, Any] = {
+if TYPE_CHECKING:
+    import rustuna
+
+
+class _TpeSettings(TypedDict):
+    n_startup_trials: int
+    n_ei_candidates: int
+    multivariate: bool
+    constant_liar: bool
+
+
+class _SuggestsFloats(Protocol):
+    """A trial of Optuna's or of Rustuna's."""
+
+    def suggest_float(self, name: str, low: float, high: float, *, log: bool) -> float: ...
+
+
+TPE_SETTINGS: _TpeSettings = {
     "n_startup_trials": 10,
     "n_ei_candidates": 24,
     "multivariate": True,
@@ -33,18 +50,17 @@ _LEAST_LOSS = 1e-8
 
 def distributions(space: Space) -> dict[str, optuna.distributions.BaseDistribution]:
     return {
-        name: optuna.distributions.FloatDistribution(*ends, log=is_logarithmic(name))
-        for name, ends in space.items()
+        name: optuna.distributions.FloatDistribution(low, high, log=is_logarithmic(name))
+        for name, (low, high) in space.items()
     }
 
 
-def _suggest(trial: Any, space: Space) -> Choice:
-    return Choice(
-        {
-            name: trial.suggest_float(name, *ends, log=is_logarithmic(name))
-            for name, ends in space.items()
-        }
-    )
+def _suggest(trial: _SuggestsFloats, space: Space) -> Choice:
+    values = {
+        name: trial.suggest_float(name, low, high, log=is_logarithmic(name))
+        for name, (low, high) in space.items()
+    }
+    return Choice(values)
 
 
 @contextmanager
@@ -74,11 +90,14 @@ def gp_sampler(seed: int) -> BaseSampler:
     return optuna.samplers.GPSampler(seed=seed)
 
 
-def rust_sampler(seed: int) -> Any:
+def rust_sampler(seed: int) -> "rustuna.samplers.TPESampler":
     import rustuna
 
-    shared = {name: TPE_SETTINGS[name] for name in ("n_startup_trials", "multivariate")}
-    return rustuna.samplers.TPESampler(seed=seed, **shared)
+    return rustuna.samplers.TPESampler(
+        seed=seed,
+        n_startup_trials=TPE_SETTINGS["n_startup_trials"],
+        multivariate=TPE_SETTINGS["multivariate"],
+    )
 
 
 def rust_sampler_for_optuna(seed: int) -> BaseSampler:
@@ -94,14 +113,16 @@ def train_in_full(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: Tr
 def train_for_gp(trial: optuna.Trial, choice: Choice, trainer: Trainer, log: TrialLog) -> float:
     began = trainer.clock()
     trainer.begin(choice)
-    log.record(choice, outcome := trainer.proceed(), began)
+    outcome = trainer.proceed()
+    log.record(choice, outcome, began)
     return _smooth_score(outcome, trainer)
 
 
 def _smooth_score(outcome: Outcome, trainer: Trainer) -> float:
     """The score on a log scale, and no worse than not training at all. TPE uses only ranks, but
     one diverged trial would flatten everything else for a Gaussian process."""
-    budget, diverged = trainer.budget, outcome.status == "diverged"
+    budget = trainer.budget
+    diverged = outcome.status == "diverged"
     if not trainer.traits.has_optimum:
         initial = outcome.initial_loss
         loss = initial if diverged else min(outcome.objective, initial)
@@ -131,35 +152,48 @@ class OptunaSearch(Tuner):
         def objective(trial: optuna.Trial) -> float:
             return self.train(trial, _suggest(trial, task.space), task.trainer, log)
 
+        seed = task.trainer.traits.seed
+        make_pruner = self.make_pruner or _no_pruner
         with quiet_optuna():
-            make_pruner = self.make_pruner or (lambda trainer: optuna.pruners.NopPruner())
             study = optuna.create_study(
-                sampler=self.make_sampler(task.trainer.traits.seed),
+                sampler=self.make_sampler(seed),
                 pruner=make_pruner(task.trainer),
                 # Hyperband deals trials to its brackets by the name, which is otherwise random.
-                study_name=f"seed {task.trainer.traits.seed}",
+                study_name=f"seed {seed}",
             )
             if self.warm:
-                from analytic_vs_search.tuners.constants import fixed_constants
-
-                values, passes = fixed_constants(task.trainer)
-                log.charge(passes)
-                study.enqueue_trial(
-                    {name: float(np.clip(values[name], *task.space[name])) for name in values}
-                )
+                study.enqueue_trial(_warm_start(task, log))
             study.optimize(objective, n_trials=task.trials)
+
+
+def _no_pruner(trainer: Trainer) -> optuna.pruners.BasePruner:
+    return optuna.pruners.NopPruner()
+
+
+def _warm_start(task: Task, log: TrialLog) -> dict[str, float]:
+    """The constants of analytic-fixed, moved into the space. Finding them is charged."""
+    from analytic_vs_search.tuners.constants import fixed_constants  # It loads the compiler.
+
+    values, passes = fixed_constants(task.trainer)
+    log.charge(passes)
+    clipped = {}
+    for name, value in values.items():
+        low, high = task.space[name]
+        clipped[name] = float(np.clip(value, low, high))
+    return clipped
 
 
 class RandomSearch(OptunaSearch):
     """Optuna's sampler, asked directly: a study around it would take longer than a small trial."""
 
     def tune(self, task: Task, log: TrialLog) -> None:
-        draw: Any = self.make_sampler(task.trainer.traits.seed).sample_independent
+        sampler = self.make_sampler(task.trainer.traits.seed)
+        # A random sampler reads neither the study nor the trial, so both can be None.
+        draw: Callable[..., float] = sampler.sample_independent
         ranges = distributions(task.space)
         for _ in range(task.trials):
-            log.train(
-                Choice({name: float(draw(None, None, name, ranges[name])) for name in ranges})
-            )
+            values = {name: float(draw(None, None, name, ranges[name])) for name in ranges}
+            log.train(Choice(values))
 
 
 class RustSearch(OptunaSearch):
@@ -175,4 +209,5 @@ class RustSearch(OptunaSearch):
         study = rustuna.create_study(sampler=rust_sampler(task.trainer.traits.seed))
         for _ in range(task.trials):
             trial = study.ask()
-            study.tell(trial.number, log.train(_suggest(trial, task.space)))
+            score = log.train(_suggest(trial, task.space))
+            study.tell(trial.number, score)

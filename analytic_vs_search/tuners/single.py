@@ -8,8 +8,10 @@ from analytic_vs_search.training.protocol import Choice, Trainer
 from analytic_vs_search.tuners.base import Task, Tuner
 from analytic_vs_search.tuners.log import TrialLog
 
-STRIDE, MOST_RUNS = 2.5, 5
-"""The factor between neighbouring scales, and how many `analytic-search` may try."""
+STRIDE = 2.5
+"""The factor between neighbouring scales."""
+MOST_RUNS = 5
+"""How many scales `analytic-search` may try."""
 
 
 def walk(score_at: Callable[[float], float]) -> None:

@@ -30,12 +30,15 @@ def measure(trainer: Trainer, most_products: float = np.inf) -> Spectrum:
     gradient = probe.gradient_at(probe.weights)
     hessian = np.array([probe.curvature(unit) for unit in np.eye(size)])
     eigenvalues, eigenvectors = np.linalg.eigh(hessian)
-    return _spectrum(eigenvalues, eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2, probe.calls)
+    # The mean over starts: U(0, 1) has a variance of 1/12 about the probe's point.
+    squared_gradients = eigenvalues**2 / 12 + (gradient @ eigenvectors) ** 2
+    return _spectrum(eigenvalues, squared_gradients, probe.calls)
 
 
 def lanczos(trainer: Trainer, steps: int) -> Spectrum:
     """Gauss quadrature of the spectrum, as the gradient at one random start weights it."""
-    point = np.random.default_rng([trainer.traits.seed, 2]).random(trainer.probe().weights.size)
+    size = trainer.probe().weights.size
+    point = np.random.default_rng([trainer.traits.seed, 2]).random(size)
     probe = trainer.probe(point)
     projected, residual = project(probe.curvature, probe.gradient_at(point), steps)
     if not projected.size:
