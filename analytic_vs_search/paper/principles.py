@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from analytic_vs_search.paper.table_1 import (
 
 SAMPLES = 2000
 _NUDGE = 1.001
+_RANGES = {
+    "w": (0, 1),
+    "b": (0, 1),
+    "v_w": (-1, 1),
+    "v_b": (-1, 1),
+    "u_w": (0, 4),
+    "u_b": (0, 4),
+    "x": (-2, 2),
+}
 
 
 class Check(NamedTuple):
@@ -26,67 +35,74 @@ class Check(NamedTuple):
     """The share of the random states there in which the claim holds."""
 
 
-_Test = Callable[[State, float], Any]
+_Test = Callable[[State, float], bool]
+"""A question about a state and a learning rate."""
+
+
+class _Claim(NamedTuple):
+    text: str
+    where: str
+    applies: _Test
+    holds: _Test
 
 
 def principles() -> dict[str, list[Check]]:
     """Each principle, in our words, with its checks."""
     rng = np.random.default_rng(0)
-    low = {"w": 0, "b": 0, "v_w": -1, "v_b": -1, "u_w": 0, "u_b": 0, "x": -2}
-    high = {"w": 1, "b": 1, "v_w": 1, "v_b": 1, "u_w": 4, "u_b": 4, "x": 2}
-    samples = [
-        (State(**{name: rng.uniform(low[name], high[name]) for name in low}), rng.uniform(0, 1))
-        for _ in range(SAMPLES)
-    ]
+    samples = [_draw(rng) for _ in range(SAMPLES)]
     return {
-        title: [
-            Check(claim, where, float(np.mean([test(*s) for s in samples if applies(*s)])))
-            for claim, where, applies, test in checks()
-        ]
-        for title, checks in _PRINCIPLES.items()
+        title: [_check(claim, samples) for claim in claims()]
+        for title, claims in _PRINCIPLES.items()
     }
 
 
-_Checks = Iterator[tuple[str, str, _Test, _Test]]
+def _draw(rng: np.random.Generator) -> tuple[State, float]:
+    """A random state and learning rate."""
+    values = {name: rng.uniform(low, high) for name, (low, high) in _RANGES.items()}
+    return State(**values), rng.uniform(0, 1)
+
+
+def _check(claim: _Claim, samples: list[tuple[State, float]]) -> Check:
+    results = [claim.holds(state, rate) for state, rate in samples if claim.applies(state, rate)]
+    return Check(claim.text, claim.where, float(np.mean(results)))
+
+
+def _both_ways(
+    text: str, sides: tuple[str, str], condition: _Test, holds: _Test
+) -> Iterator[_Claim]:
+    """A claim where the condition is met, and the same claim where it is not."""
+    yield _Claim(text, sides[0], condition, holds)
+    yield _Claim(text, sides[1], lambda state, rate: not condition(state, rate), holds)
 
 
 def _always(state: State, rate: float) -> bool:
     return True
 
 
-def _eta(function: str, optimizer: str, state: State) -> Any:
-    return optimal_learning_rate(function, optimizer, state)
+def _has_positive_x(state: State, rate: float) -> bool:
+    return state.x > 0
 
 
-def _alpha(state: State, rate: float, function: str = "f3") -> Any:
-    return optimal_alpha(function, state, rate)
+def _defined(value: float | None) -> float:
+    """A formula is undefined only at single points, which no random state hits."""
+    assert value is not None
+    return value
 
 
-def _beta(state: State, rate: float, function: str = "f1") -> Any:
-    return optimal_beta(function, state, rate, as_printed=True)
+def _eta(function: str, optimizer: str, state: State) -> float:
+    return _defined(optimal_learning_rate(function, optimizer, state))
+
+
+def _alpha(function: str, state: State, rate: float) -> float:
+    return _defined(optimal_alpha(function, state, rate))
+
+
+def _beta(function: str, state: State, rate: float) -> float:
+    return _defined(optimal_beta(function, state, rate, as_printed=True))
 
 
 def _larger_x(state: State) -> State:
     return replace(state, x=state.x + 1e-3)
-
-
-def _both_ways(claim: str, sides: tuple[str, str], condition: _Test, test: _Test) -> _Checks:
-    yield claim, sides[0], condition, test
-    yield claim, sides[1], lambda *sample: not condition(*sample), test
-
-
-def _inputs() -> _Checks:
-    def falls_with_x(optimizer: str, state: State, rate: float) -> Any:
-        return _eta("f3", optimizer, _larger_x(state)) < _eta("f3", optimizer, state)
-
-    def falls_with_count(optimizer: str, state: State, rate: float) -> Any:
-        return _eta("f2", optimizer, _with_f1_error(state)) < _eta("f1", optimizer, state)
-
-    for optimizer in ("gd", "momentum", "adagrad", "rmsprop"):
-        claim, test = f"η* falls as x grows (F3, {optimizer})", partial(falls_with_x, optimizer)
-        yield from _both_ways(claim, ("x > 0", "x < 0"), lambda state, _: state.x > 0, test)
-        claim = f"η* is smaller with two inputs than one (F2 against F1, {optimizer})"
-        yield claim, "all states", _always, partial(falls_with_count, optimizer)
 
 
 def _with_f1_error(state: State) -> State:
@@ -94,83 +110,113 @@ def _with_f1_error(state: State) -> State:
     return replace(state, b=-0.5, v_b=0.0)
 
 
-def _velocity() -> _Checks:
-    def falls(state: State, rate: float) -> Any:
+def _inputs() -> Iterator[_Claim]:
+    def falls_with_x(optimizer: str, state: State, rate: float) -> bool:
+        return _eta("f3", optimizer, _larger_x(state)) < _eta("f3", optimizer, state)
+
+    def falls_with_count(optimizer: str, state: State, rate: float) -> bool:
+        return _eta("f2", optimizer, _with_f1_error(state)) < _eta("f1", optimizer, state)
+
+    for optimizer in ("gd", "momentum", "adagrad", "rmsprop"):
+        yield from _both_ways(
+            f"η* falls as x grows (F3, {optimizer})",
+            ("x > 0", "x < 0"),
+            _has_positive_x,
+            partial(falls_with_x, optimizer),
+        )
+        yield _Claim(
+            f"η* is smaller with two inputs than one (F2 against F1, {optimizer})",
+            "all states",
+            _always,
+            partial(falls_with_count, optimizer),
+        )
+
+
+def _velocity() -> Iterator[_Claim]:
+    def is_positive(state: State, rate: float) -> bool:
+        return _alpha("f3", state, rate) > 0
+
+    def falls_with_speed(state: State, rate: float) -> bool:
         faster = replace(state, v_w=state.v_w * _NUDGE, v_b=state.v_b * _NUDGE)
-        return _alpha(faster, rate) < _alpha(state, rate)
+        return _alpha("f3", faster, rate) < _alpha("f3", state, rate)
 
-    sides = ("α* > 0", "α* < 0")
-    yield from _both_ways(
-        "α* falls as the speed grows (F3)", sides, lambda *s: _alpha(*s) > 0, falls
-    )
+    signs = ("α* > 0", "α* < 0")
+    yield from _both_ways("α* falls as the speed grows (F3)", signs, is_positive, falls_with_speed)
 
 
-def _error_and_rate() -> _Checks:
-    def rises_with_error(state: State, rate: float) -> Any:
-        further = replace(state, w=0.5 + (state.w - 0.5) * _NUDGE)
-        return _alpha(further, rate, "f1") > _alpha(state, rate, "f1")
+def _error_and_rate() -> Iterator[_Claim]:
+    def is_positive(state: State, rate: float) -> bool:
+        return _alpha("f1", state, rate) > 0
 
-    def uphill(state: State, rate: float) -> bool:
+    def points_uphill(state: State, rate: float) -> bool:
         return (state.w - 0.5) * state.v_w > 0
 
-    yield from _both_ways(
-        "α* rises with the error (F1)",
-        ("α* > 0", "α* < 0"),
-        lambda state, rate: _alpha(state, rate, "f1") > 0,
-        rises_with_error,
-    )
-    sides = ("the velocity points uphill", "it points downhill")
-    yield from _both_ways(
-        "α* rises with η (F1)",
-        sides,
-        uphill,
-        lambda state, rate: _alpha(state, rate * _NUDGE, "f1") > _alpha(state, rate, "f1"),
-    )
+    def rises_with_error(state: State, rate: float) -> bool:
+        further = replace(state, w=0.5 + (state.w - 0.5) * _NUDGE)
+        return _alpha("f1", further, rate) > _alpha("f1", state, rate)
+
+    def rises_with_rate(state: State, rate: float) -> bool:
+        return _alpha("f1", state, rate * _NUDGE) > _alpha("f1", state, rate)
+
+    def rises_with_count(state: State, rate: float) -> bool:
+        return _alpha("f2", _with_f1_error(state), rate) > _alpha("f1", state, rate)
+
+    def rises_with_x(state: State, rate: float) -> bool:
+        return _alpha("f3", _larger_x(state), rate) > _alpha("f3", state, rate)
+
+    signs = ("α* > 0", "α* < 0")
+    slopes = ("the velocity points uphill", "it points downhill")
+    yield from _both_ways("α* rises with the error (F1)", signs, is_positive, rises_with_error)
+    yield from _both_ways("α* rises with η (F1)", slopes, points_uphill, rises_with_rate)
     yield from _both_ways(
         "α* is larger with two inputs than one (F2 against F1)",
-        sides,
-        uphill,
-        lambda state, rate: _alpha(_with_f1_error(state), rate, "f2") > _alpha(state, rate, "f1"),
+        slopes,
+        points_uphill,
+        rises_with_count,
     )
-    yield (
-        "α* rises with x (F3)",
-        "x > 0",
-        lambda state, _: state.x > 0,
-        lambda state, rate: _alpha(_larger_x(state), rate) > _alpha(state, rate),
-    )
+    yield _Claim("α* rises with x (F3)", "x > 0", _has_positive_x, rises_with_x)
 
 
-def _accumulators() -> _Checks:
-    def product_exceeds_sum(optimizer: str, state: State, rate: float) -> Any:
+def _accumulators() -> Iterator[_Claim]:
+    def product_exceeds_sum(optimizer: str, state: State, rate: float) -> bool:
         root_w, root_b = table_1.accumulator_roots("f2", optimizer, state, 0.5)
         return root_w * root_b > root_w + root_b
 
-    def follows(optimizer: str, limit: float, state: State, rate: float) -> Any:
-        return (_eta("f2", optimizer, state) > limit) == product_exceeds_sum(optimizer, state, rate)
+    def follows(optimizer: str, limit: float, state: State, rate: float) -> bool:
+        is_large = _eta("f2", optimizer, state) > limit
+        return is_large == product_exceeds_sum(optimizer, state, rate)
 
     for optimizer in ("adagrad", "rmsprop"):
-        for than, limit in (("gd's 1/4", 0.25), ("1/2", 0.5)):
+        for in_words, limit in (("gd's 1/4", 0.25), ("1/2", 0.5)):
             yield from _both_ways(
-                f"η* is above {than} just when the product exceeds the sum (F2, {optimizer})",
+                f"η* is above {in_words} just when the product exceeds the sum (F2, {optimizer})",
                 ("product > sum", "product < sum"),
                 partial(product_exceeds_sum, optimizer),
                 partial(follows, optimizer, limit),
             )
 
 
-def _beta_rises() -> _Checks:
-    tests: dict[str, _Test] = {
-        "β* rises with η (F1)": lambda s, rate: _beta(s, rate * _NUDGE) > _beta(s, rate),
-        "β* is larger with two inputs than one (F2 against F1)": (
-            lambda s, rate: _beta(_with_f1_error(s), rate, "f2") > _beta(s, rate)
-        ),
-    }
-    for claim, test in tests.items():
-        sides = ("u > g²", "u < g²")
-        yield from _both_ways(claim, sides, lambda s, _: s.u_w > (2 * s.w - 1) ** 2, test)
+def _beta_rises() -> Iterator[_Claim]:
+    def exceeds_squared_gradient(state: State, rate: float) -> bool:
+        return state.u_w > (2 * state.w - 1) ** 2
+
+    def rises_with_rate(state: State, rate: float) -> bool:
+        return _beta("f1", state, rate * _NUDGE) > _beta("f1", state, rate)
+
+    def rises_with_count(state: State, rate: float) -> bool:
+        return _beta("f2", _with_f1_error(state), rate) > _beta("f1", state, rate)
+
+    sides = ("u > g²", "u < g²")
+    yield from _both_ways("β* rises with η (F1)", sides, exceeds_squared_gradient, rises_with_rate)
+    yield from _both_ways(
+        "β* is larger with two inputs than one (F2 against F1)",
+        sides,
+        exceeds_squared_gradient,
+        rises_with_count,
+    )
 
 
-_PRINCIPLES: dict[str, Callable[[], _Checks]] = {
+_PRINCIPLES: dict[str, Callable[[], Iterator[_Claim]]] = {
     "Larger inputs, and more of them, call for a smaller η*": _inputs,
     "A larger velocity calls for a smaller α*": _velocity,
     "A larger error, η or input, or more inputs, call for a larger α*": _error_and_rate,

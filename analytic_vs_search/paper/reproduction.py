@@ -44,10 +44,10 @@ class Cell(NamedTuple):
 
 def table_2() -> list[Cell]:
     return [
-        check_cell(tuner, optimizer, function, *printed)
+        check_cell(tuner, optimizer, function, epoch, loss)
         for tuner, rows in TABLE_2.items()
         for optimizer, row in rows.items()
-        for function, printed in zip(("f1", "f2", "f3"), row, strict=True)
+        for function, (epoch, loss) in zip(("f1", "f2", "f3"), row, strict=True)
     ]
 
 
@@ -61,21 +61,33 @@ def check_cell(tuner: str, optimizer: str, function: str, epoch: int, loss: str)
     trainer.begin(Choice(rule="paper" if tuner == "analytic" else "constant"))
     stops = float(loss) <= STOP_LOSS
     outcome = trainer.proceed(None if stops else epoch - 1)
+    last_epoch = outcome.epochs + 1
     if stops:
-        same, off = outcome.epochs + 1 == epoch, abs(outcome.epochs + 1 - epoch) / epoch
+        is_same = last_epoch == epoch
+        relative_error = abs(last_epoch - epoch) / epoch
     else:
-        decimals = len(loss.partition("e")[0].partition(".")[2])
-        same = float(f"{outcome.objective:.{decimals}e}") == float(loss)
-        off = abs(outcome.objective / float(loss) - 1)
-    mark = "reproduced" if same else "close" if off <= CLOSE else "not reproduced"
-    return Cell(
-        tuner, optimizer, function, epoch, loss, outcome.epochs + 1, outcome.objective, mark
-    )
+        is_same = _rounds_to(outcome.objective, loss)
+        relative_error = abs(outcome.objective / float(loss) - 1)
+    mark = _mark(is_same, relative_error)
+    return Cell(tuner, optimizer, function, epoch, loss, last_epoch, outcome.objective, mark)
+
+
+def _rounds_to(value: float, printed: str) -> bool:
+    mantissa = printed.partition("e")[0]
+    decimals = len(mantissa.partition(".")[2])
+    return float(f"{value:.{decimals}e}") == float(printed)
+
+
+def _mark(is_same: bool, relative_error: float) -> str:
+    if is_same:
+        return "reproduced"
+    return "close" if relative_error <= CLOSE else "not reproduced"
 
 
 def errata_figures() -> dict[str, float]:
     """The numbers that the errata quote."""
-    rate, state = 0.3, State(u_w=0.01, u_b=0.01)
+    rate = 0.3
+    state = State(u_w=0.01, u_b=0.01)
     square = table_1.mean_error("f3", "gd", 0.0)
     closed_forms = {
         "f1": (1 - 2 * rate) ** 2 / 12,
@@ -91,6 +103,8 @@ def errata_figures() -> dict[str, float]:
     }
     for name, as_printed in (("printed", True), ("corrected", False)):
         beta = optimal_beta("f3", state, rate, as_printed=as_printed)
+        assert beta is not None
         error = table_1.error_after_step("f3", "rmsprop", state, rate, 0.0, beta)
-        figures |= {f"{name}_beta": beta or np.nan, f"{name}_loss": float(error**2)}
+        figures[f"{name}_beta"] = beta or np.nan
+        figures[f"{name}_loss"] = float(error**2)
     return figures

@@ -74,7 +74,10 @@ def optimal_learning_rate(
     root_w, root_b = accumulator_roots(function, optimizer, state, beta)
     if root_w == 0 or (a_b and root_b == 0):
         return None
-    rate = 1 / (factor * (a_w**2 / root_w + (a_b**2 / root_b if a_b else 0.0)))
+    reach = a_w**2 / root_w
+    if a_b:
+        reach += a_b**2 / root_b
+    rate = 1 / (factor * reach)
     if optimizer != "momentum":
         return float(rate)
     return _quotient(rate * (error + alpha * (a_w * state.v_w + a_b * state.v_b)), error)
@@ -164,9 +167,12 @@ def mean_error(
     panels = 64
     points = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel()
     weights = np.tile(weights / 2 / panels, panels)
-    starts: Any = np.meshgrid(points, points)
+    # The formulas broadcast, so one state can hold the whole grid of starts.
+    starts: list[Any] = list(np.meshgrid(points, points))
     everywhere = replace(state or State(), w=starts[0], b=starts[1])
-    errors = error_after_step(function, optimizer, everywhere, learning_rate, alpha, beta)
+    errors = np.asarray(
+        error_after_step(function, optimizer, everywhere, learning_rate, alpha, beta)
+    )
     return float(weights @ errors**2 @ weights)
 
 
@@ -181,28 +187,37 @@ def _form(function: str, state: State) -> tuple[float, tuple[float, float], floa
     return state.w * state.x + state.b - state.y, (state.x, 1.0), 1.0
 
 
-def accumulator_roots(function: str, optimizer: str, state: State, beta: Any) -> tuple[Any, Any]:
+def accumulator_roots(
+    function: str, optimizer: str, state: State, beta: float
+) -> tuple[float, float]:
+    """What this step's gradients for w and b are divided by."""
     if optimizer not in _OPTIMIZERS:
         raise unknown("optimizer", optimizer, _OPTIMIZERS)
     if optimizer in ("gd", "momentum"):
         return 1.0, 1.0
-    error, slopes, factor = _form(function, state)
-    old, new = (1.0, 1.0) if optimizer == "adagrad" else (beta, 1 - beta)
-    root_w, root_b = (
-        np.sqrt(old * u + new * (factor * slope * error) ** 2 + state.epsilon)
-        for u, slope in zip((state.u_w, state.u_b), slopes, strict=True)
-    )
-    return root_w, root_b
+    error, (a_w, a_b), factor = _form(function, state)
+    old_share = 1.0 if optimizer == "adagrad" else beta
+    new_share = 1.0 if optimizer == "adagrad" else 1 - beta
+
+    def root(squares: float, slope: float) -> float:
+        gradient = factor * slope * error
+        value: float = np.sqrt(old_share * squares + new_share * gradient**2 + state.epsilon)
+        return value
+
+    return root(state.u_w, a_w), root(state.u_b, a_b)
 
 
 def error_after_step(
-    function: str, optimizer: str, state: State, learning_rate: float, alpha: float, beta: Any
-) -> Any:
+    function: str, optimizer: str, state: State, learning_rate: float, alpha: float, beta: float
+) -> float:
+    """δ after one step of the optimizer."""
     error, slopes, factor = _form(function, state)
     roots = accumulator_roots(function, optimizer, state, beta)
     reach = sum(slope**2 / root for slope, root in zip(slopes, roots, strict=True) if slope)
-    carry = alpha * (slopes[0] * state.v_w + slopes[1] * state.v_b)
-    return error * (1 - learning_rate * factor * reach) + (carry if optimizer == "momentum" else 0)
+    carry = 0.0
+    if optimizer == "momentum":
+        carry = alpha * (slopes[0] * state.v_w + slopes[1] * state.v_b)
+    return error * (1 - learning_rate * factor * reach) + carry
 
 
 def _solve_beta(function: str, state: State, learning_rate: float) -> float | None:
@@ -225,5 +240,7 @@ def _solve_beta(function: str, state: State, learning_rate: float) -> float | No
 
 
 def _quotient(numerator: float, denominator: float) -> float | None:
-    value = float(numerator) / float(denominator) if denominator else float("nan")
+    if not denominator:
+        return None
+    value = float(numerator) / float(denominator)
     return value if isfinite(value) else None
