@@ -11,7 +11,7 @@ Each steps by `carry − η·p`. The carry is αv for momentum and 0 otherwise; 
 """
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from analytic_vs_search.errors import unknown
 
@@ -37,7 +37,6 @@ ALL_OPTIMIZERS = OPTIMIZERS | {"adamw": OPTIMIZERS["adam"]}
 OWN_OPTIMIZER = "own"
 """The optimizer's name in the results of a problem that trains in its own way."""
 HYPERPARAMETERS = ("learning_rate", "alpha", "beta")
-TorchArguments = dict[str, float | tuple[float, float]]
 
 
 def check_optimizers(names: Iterable[str]) -> None:
@@ -46,10 +45,10 @@ def check_optimizers(names: Iterable[str]) -> None:
             raise unknown("optimizer", name, ALL_OPTIMIZERS)
 
 
-def torch_call(optimizer: str, values: Mapping[str, float]) -> tuple[str, TorchArguments]:
+def torch_call(optimizer: str, values: Mapping[str, float]) -> tuple[str, dict[str, Any]]:
     """The name of the optimizer's class in torch.optim, and the values as its arguments."""
     rate, alpha, beta = (values.get(name, 0.0) for name in HYPERPARAMETERS)
-    calls: dict[str, tuple[str, TorchArguments]] = {
+    calls: dict[str, tuple[str, dict[str, Any]]] = {
         "gd": ("SGD", {"lr": rate}),
         "momentum": ("SGD", {"lr": rate, "momentum": alpha}),
         "adagrad": ("Adagrad", {"lr": rate}),
