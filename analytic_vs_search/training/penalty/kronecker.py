@@ -6,7 +6,7 @@ Barber, 2017). Its eigenvalues are then the products of theirs.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def curvatures(sample: SampledRows, free: FreePenalty, weights: Array) -> tuple[
 def second_moments(rows: Array) -> Masses:
     """The eigenvalues of Σ row·rowᵀ, from the smaller of the two matrices that have them."""
     smaller = rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T
-    values = np.linalg.eigvalsh(smaller)
+    values = cast(Array, np.linalg.eigvalsh(smaller))  # NumPy's stubs lose the precision.
     return Masses(values, np.ones_like(values))
 
 
