@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from analytic_vs_search.kinds.trials.grid import search_grid
@@ -40,19 +41,22 @@ class ObjectiveProbe(NamedTuple):
 @dataclass(frozen=True)
 class Strategy:
     choose: Callable[[ResumableTrials, int], Chosen | None]
-    """From a resumable and the budget of trials. None if no trial was complete."""
+    """It takes a run's trials and their budget, and gives None if no trial was complete."""
     uses_defaults: bool = False
     uses_formula: bool = False
 
     def settings(self, source: ObjectiveSource) -> object:
         """What its results depend on, besides the function."""
         defaults = source.defaults if self.uses_defaults or self.uses_formula else None
-        return defaults, source.learning_rate if self.uses_formula else None
+        learning_rate = source.learning_rate if self.uses_formula else None
+        return defaults, learning_rate
 
 
 def strategy_for(tuner: Tuner) -> Strategy | None:
     """None for a tuner that only knows how to train by gradient."""
-    match as_search(tuner) if isinstance(tuner, Search) else tuner:
+    if isinstance(tuner, Search):
+        tuner = as_search(tuner)
+    match tuner:
         case OptunaSearch() as search:
             return _sampled(search)
         case Grid():
@@ -61,9 +65,10 @@ def strategy_for(tuner: Tuner) -> Strategy | None:
             return Strategy(_scales, uses_defaults=True, uses_formula=True)
         case RuleTuner(rule="constant" | "plus"):
             scale = 1.0 if tuner.per_step else None
-            return Strategy(lambda run, _: Chosen(_defaults(run.source), scale), True, bool(scale))
-        case Constants() as own:
-            return Strategy(lambda run, _: _own(own, run), uses_defaults=True)
+            choose = partial(_at_defaults, scale)
+            return Strategy(choose, uses_defaults=True, uses_formula=scale is not None)
+        case Constants():
+            return Strategy(partial(_from_function, tuner), uses_defaults=True)
         case FinishedSearch():
             return Strategy(_past)
     return None
@@ -75,23 +80,35 @@ def _defaults(source: ObjectiveSource) -> Given:
     return Given(values, "defaults", otherwise=otherwise, as_given=tuple(values), is_input=True)
 
 
-def _own(tuner: Constants, resumable: ResumableTrials) -> Chosen:
+def _at_defaults(scale: float | None, resumable: ResumableTrials, trials: int) -> Chosen:
+    return Chosen(_defaults(resumable.source), scale)
+
+
+def _from_function(tuner: Constants, resumable: ResumableTrials, trials: int) -> Chosen:
     source = resumable.source
-    function: Any = tuner.function
+    function: Callable[..., object] = tuner.function  # Its probe differs by the kind of problem.
     answer = function(ObjectiveProbe(source.name, resumable.seed, dict(source.defaults or {})))
     if not isinstance(answer, Mapping) and source.learning_rate:
         answer = {source.learning_rate: answer}
     if not isinstance(answer, Mapping):
         raise ValueError(f"return a dict of the objective's parameters, not {answer!r:.60}")
-    usual = _defaults(source)
-    values = {**usual.values, **answer}
-    return Chosen(Given(values, tuner.name, tuple(answer), usual.otherwise, usual.as_given))
+    defaults = _defaults(source)
+    given = Given(
+        {**defaults.values, **answer},
+        tuner.name,
+        expected=tuple(answer),
+        otherwise=defaults.otherwise,
+        as_given=defaults.as_given,
+    )
+    return Chosen(given)
 
 
 def _past(resumable: ResumableTrials, trials: int) -> Chosen | None:
     past = resumable.source.past
+    if past is None:
+        return None
     origin = "the best trial of history"
-    return past and Chosen(Given(past.parameters, origin, tuple(past.parameters), is_input=True))
+    return Chosen(Given(past.parameters, origin, expected=tuple(past.parameters), is_input=True))
 
 
 def _scales(resumable: ResumableTrials, trials: int) -> Chosen | None:
@@ -120,4 +137,6 @@ def _sampled(search: OptunaSearch) -> Strategy:
 
 def _best(resumable: ResumableTrials) -> Chosen | None:
     best = resumable.best()
-    return Chosen(given_by(best, resumable.source.defaults), best.scale) if best else None
+    if best is None:
+        return None
+    return Chosen(given_by(best, resumable.source.defaults), best.scale)
