@@ -4,7 +4,6 @@ import ast
 import warnings
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,36 +20,46 @@ _WIDE_RANGE = 10.0
 
 
 def as_text(column: pd.Series) -> pd.Series:
-    def spelt(cell: Any) -> str:
+    """The cells as text, with every spelling of a gap made a missing value."""
+
+    def spelt(cell: object) -> str:
         return str(cell.tolist() if isinstance(cell, np.ndarray) else cell)
 
-    text = column.astype(object).map(spelt, "ignore").astype(TEXT).str.strip()
+    text = column.astype(object).map(spelt, na_action="ignore").astype(TEXT).str.strip()
     return text.mask(text.str.lower().isin(_GAPS))
 
 
 def decimal_mark(columns: Iterable[pd.Series], semicolons: bool) -> str:
+    """The mark that fits all numeric columns. If both do, semicolons suggest a comma."""
     marks = {".", ","}
     for cells in columns:
         readings = read_numbers(cells.dropna())
-        marks &= (readings.marks() or marks) if readings.numeric.all() else marks
-    return "," if marks == {","} or (semicolons and "," in marks) else "."
+        if readings.numeric.all() and readings.marks():
+            marks &= readings.marks()
+    if marks == {","} or (semicolons and "," in marks):
+        return ","
+    return "."
 
 
 def read(cells: pd.Series, mark: str) -> pd.Series:
     """Numbers, with the table's decimal mark, unless only the other one fits this column."""
     readings = read_numbers(cells.dropna())
     marks = readings.marks()
-    return readings.under(marks.pop() if len(marks) == 1 else mark).reindex(cells.index)
+    if len(marks) == 1:
+        mark = marks.pop()
+    return readings.under(mark).reindex(cells.index)
 
 
 def numbers_in(cells: pd.Series, mark: str, name: str) -> Array:
+    """The numbers of the column `name`, which may have gaps but no other text."""
     numbers = read(cells, mark)
-    if (wrong := cells[cells.notna() & numbers.isna() & (cells != "None")]).size:
+    wrong = cells[cells.notna() & numbers.isna() & (cells != "None")]
+    if wrong.size:
         raise InputError(
             f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no number. "
             "Correct it."
         )
-    return numbers.to_numpy(np.float64)
+    return np.asarray(numbers.to_numpy(np.float64))
 
 
 def lists_in(cells: pd.Series) -> list[list[float]]:
@@ -63,33 +72,51 @@ def times_in(cells: pd.Series) -> pd.Series:
     return pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True)
 
 
-def choices_in(cells: pd.Series, mark: str) -> list[Any]:
+def choices_in(cells: pd.Series, mark: str) -> list[object]:
     """A parameter's values: numbers where they are, and else what Python would read in the text."""
     numbers = read(cells, mark)
     is_whole = bool((numbers.dropna() % 1 == 0).all())
-    return [
-        None if pd.isna(text) else _choice(text) if np.isnan(x) else int(x) if is_whole else x
-        for text, x in zip(cells, numbers.tolist(), strict=True)
-    ]
+    values: list[object] = []
+    for text, number in zip(cells, numbers.tolist(), strict=True):
+        if pd.isna(text):
+            values.append(None)
+        elif np.isnan(number):
+            values.append(_choice(text))
+        else:
+            values.append(int(number) if is_whole else number)
+    return values
 
 
-def parameter_from(name: str, values: list[Any]) -> Parameter:
+def parameter_from(name: str, values: list[object]) -> Parameter:
     """A parameter whose range is taken to be that of its values."""
     known = [value for value in values if value is not None]
-    are_numbers = all(isinstance(own, Real) and not isinstance(own, bool) for own in known)
-    if not (known and are_numbers and np.isfinite(numbers := np.array(known, float)).all()):
-        return Parameter(name, values, False)
-    is_whole, ends = bool((numbers % 1 == 0).all()), (numbers.min(), numbers.max())
-    return Parameter(name, values, True, _looks_logarithmic(numbers), is_whole, ends)
+    are_numbers = all(isinstance(value, Real) and not isinstance(value, bool) for value in known)
+    if not known or not are_numbers:
+        return Parameter(name, values, is_numeric=False)
+    numbers = np.array(known, float)
+    if not np.isfinite(numbers).all():
+        return Parameter(name, values, is_numeric=False)
+    return Parameter(
+        name,
+        values,
+        is_numeric=True,
+        is_logarithmic=_looks_logarithmic(numbers),
+        is_whole=bool((numbers % 1 == 0).all()),
+        ends=(numbers.min(), numbers.max()),
+    )
 
 
-def _choice(text: str) -> Any:
+def _choice(text: str) -> object:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
+    if text == "None":
+        return NONE_CHOICE
+    if not text.startswith(("(", "[", "{")):
+        return text
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(text) if text[0] in "([{" else {"None": NONE_CHOICE}[text]
-    except (KeyError, SyntaxError, TypeError, ValueError, RecursionError, MemoryError):
+            return ast.literal_eval(text)
+    except (SyntaxError, TypeError, ValueError, RecursionError, MemoryError):
         return text
 
 
@@ -100,6 +127,7 @@ def _looks_logarithmic(numbers: Array) -> bool:
 
     def unevenness(scaled: Array) -> float:
         first = np.sort(pd.unique(scaled)[:10] - scaled.min()) / np.ptp(scaled)
-        return float(np.abs(first - (np.arange(first.size) + 0.5) / first.size).mean())
+        even = (np.arange(first.size) + 0.5) / first.size
+        return float(np.abs(first - even).mean())
 
     return unevenness(np.log(numbers)) < unevenness(numbers)

@@ -32,20 +32,19 @@ def value_column(columns: Columns, wanted: str | None) -> str:
     if wanted is not None:
         scored = f"mean_test_{wanted}"  # A scikit-learn scorer by its own name.
         return scored if scored in columns else names[find_column(names, wanted, "value column")]
-    if found := matching(columns, "value|mean_test_score"):
-        return found[0]
+    if usual := matching(columns, "value|mean_test_score"):
+        return usual[0]
     is_optunas = any(fold(name).startswith("params_") for name in names)
-    found = matching(columns, "values?_.+" if is_optunas else "mean_test_.+")
-    if len(found) > 1 and is_optunas:
-        raise several_objectives(len(found))
-    if len(found) == 1:
-        return found[0]
-    numeric = [name for name in names if name and _is_numeric(columns[name])]
-    found = found or [name for name in numeric if _OUTCOMES.search(fold(name))] or numeric
-    raise InputError(
-        "Name the column that holds each trial's value, with --value or value=."
-        + (f" It could be {' or '.join(map(repr, found[:6]))}." if found else "")
-    )
+    candidates = matching(columns, "values?_.+" if is_optunas else "mean_test_.+")
+    if len(candidates) > 1 and is_optunas:
+        raise several_objectives(len(candidates))
+    if len(candidates) == 1:
+        return candidates[0]
+    message = "Name the column that holds each trial's value, with --value or value=."
+    candidates = candidates or _possible_values(columns)
+    if candidates:
+        message += f" It could be {' or '.join(map(repr, candidates[:6]))}."
+    raise InputError(message)
 
 
 def parameter_columns(
@@ -53,24 +52,29 @@ def parameter_columns(
 ) -> tuple[dict[str, str], bool]:
     """Each parameter's column, and whether they had to be guessed."""
     names = [name for name in columns if name != value]
-    prefix = next((p for p in _PREFIXES if any(fold(n).startswith(p) for n in names)), "")
+    prefix = _prefix_in(names)
     marked = {name[len(prefix) :]: name for name in names if fold(name).startswith(prefix)}
     if wanted is not None:
         bare = {column: name for name, column in marked.items()}
-        chosen = [marked.get(own) or names[find_column(names, own, "column")] for own in wanted]
+        chosen = [marked.get(name) or names[find_column(names, name, "column")] for name in wanted]
         return {bare.get(column, column): column for column in chosen}, False
     if prefix:
         return marked, False
     records = matching(columns, f"{_NUMBERS}|{_STARTS}|{_STATES}")
-    found = {n: n for n in names if n not in records and _may_be_parameter(n, columns[n])}
-    if not found:
+    guessed = {
+        name: name
+        for name in names
+        if name not in records and _may_be_parameter(name, columns[name])
+    }
+    if not guessed:
         raise InputError("No column looks like a parameter. Name them with --parameters.")
-    return found, True
+    return guessed, True
 
 
 def order_columns(columns: Columns) -> tuple[list[str], list[str]]:
-    """Those that may number the trials, the likeliest first, and those that may date them."""
-    numbers = sorted(matching(columns, _NUMBERS), key=lambda n: (fold(n) != "number", _is_index(n)))
+    """The columns that may number the trials, the likeliest first, and those that may date them."""
+    numbers = matching(columns, _NUMBERS)
+    numbers.sort(key=lambda name: (fold(name) != "number", _is_index(name)))
     return numbers, matching(columns, _STARTS)
 
 
@@ -81,14 +85,30 @@ def state_column(columns: Columns) -> str | None:
 def direction_by_name(metric: str) -> str | None:
     """The direction that such a measure usually has."""
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", metric))
-    lower, higher = bool(_LOWER.search(words)), bool(_HIGHER.search(words))
-    if lower == higher or re.search(r"(?<![a-z])neg|1 ?-|minus", words):
+    says_lower = bool(_LOWER.search(words))
+    says_higher = bool(_HIGHER.search(words))
+    if says_lower == says_higher or re.search(r"(?<![a-z])neg|1 ?-|minus", words):
         return None
-    return "minimize" if lower else "maximize"
+    return "minimize" if says_lower else "maximize"
 
 
 def matching(columns: Columns, pattern: str) -> list[str]:
     return [name for name in columns if re.fullmatch(pattern, fold(name))]
+
+
+def _possible_values(columns: Columns) -> list[str]:
+    """The numeric columns that are named like an outcome, or else all numeric ones."""
+    numeric = [name for name in columns if name and _is_numeric(columns[name])]
+    outcomes = [name for name in numeric if _OUTCOMES.search(fold(name))]
+    return outcomes or numeric
+
+
+def _prefix_in(names: list[str]) -> str:
+    """What marks the parameters among these columns, if anything does."""
+    for prefix in _PREFIXES:
+        if any(fold(name).startswith(prefix) for name in names):
+            return prefix
+    return ""
 
 
 def _is_index(name: str) -> bool:

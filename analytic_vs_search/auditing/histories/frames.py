@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,14 @@ from analytic_vs_search.auditing.histories.columns import (
     state_column,
     value_column,
 )
-from analytic_vs_search.auditing.histories.history import INFEASIBLE, History
+from analytic_vs_search.auditing.histories.history import (
+    INFEASIBLE,
+    History,
+    Maker,
+    Mask,
+    Parameter,
+    States,
+)
 from analytic_vs_search.auditing.histories.order import with_order
 from analytic_vs_search.auditing.histories.row_scores import FOLDS, HOLDOUT, row_scores
 from analytic_vs_search.auditing.histories.scikit_learn import settings_in
@@ -41,7 +47,7 @@ def from_table(
 ) -> History:
     """`value` and `parameters` name columns. Without them, the usual names are looked for."""
     named = zip(table.names, table.columns, strict=True)
-    columns = {own.strip(): cells.as_text(column) for own, column in named}
+    columns = {header.strip(): cells.as_text(column) for header, column in named}
     value = value_column(columns, value)
     is_scikit_learns = value.startswith("mean_test_")
     if is_scikit_learns and {"iter", "n_resources"} <= columns.keys():
@@ -50,16 +56,16 @@ def from_table(
             "compared. Audit the rows of one `iter`, without that column."
         )
     sources, are_guessed = parameter_columns(columns, value, parameters)
-    mark = cells.decimal_mark((columns[n] for n in (value, *sources.values())), table.semicolons)
+    value_and_parameters = [columns[header] for header in (value, *sources.values())]
+    mark = cells.decimal_mark(value_and_parameters, table.semicolons)
     values = cells.numbers_in(columns[value], mark, value)
     states = _states(columns, values, mark)
-    order = _order({own: columns[own] for own in columns if own not in sources.values()}, mark)
-    kept = np.arange(len(values)) if order is None else order
-    kept = kept[states[kept] != _UNFINISHED]
+    others = {header: columns[header] for header in columns if header not in sources.values()}
+    order = _order(others, mark)
+    rows = np.arange(len(values)) if order is None else order
+    kept = rows[states[rows] != _UNFINISHED]
     values = np.where(states == COMPLETE, values, np.nan)[kept]
-    settings = {own: cells.choices_in(columns[column], mark) for own, column in sources.items()}
-    if is_scikit_learns and "params" in columns and (exact := settings_in(columns["params"])):
-        settings = {own: [row.get(own) for row in exact] for own in settings}
+    settings = _settings(columns, sources, mark, is_scikit_learns)
     scores = _row_scores(columns, value, mark)
     history = History(
         name,
@@ -67,7 +73,7 @@ def from_table(
         states=states[kept],
         values=values,
         seconds=_seconds(columns, mark)[kept],
-        parameters=[cells.parameter_from(n, [own[i] for i in kept]) for n, own in settings.items()],
+        parameters=_parameters(settings, kept),
         unfinished=len(states) - len(kept),
         knows_ranges=False,
         scores=row_scores([scores[row] for row in kept], values),
@@ -78,80 +84,122 @@ def from_table(
     return with_order(history, is_recorded=order is not None and not is_scikit_learns)
 
 
-def _maker(is_scikit_learns: bool, columns: list[str]) -> Any:
-    is_optunas = all(fold(name).startswith("params_") for name in columns)
-    return "scikit-learn" if is_scikit_learns else "optuna" if is_optunas else "other"
+def _settings(
+    columns: Columns, sources: dict[str, str], mark: str, is_scikit_learns: bool
+) -> dict[str, list[object]]:
+    """Each parameter's value in every row. `sources` names each parameter's column."""
+    if is_scikit_learns and "params" in columns:
+        exact = settings_in(columns["params"])
+        if exact:
+            return {name: [row.get(name) for row in exact] for name in sources}
+    return {name: cells.choices_in(columns[header], mark) for name, header in sources.items()}
+
+
+def _parameters(settings: dict[str, list[object]], rows: Integers) -> list[Parameter]:
+    return [
+        cells.parameter_from(name, [values[row] for row in rows])
+        for name, values in settings.items()
+    ]
+
+
+def _maker(is_scikit_learns: bool, headers: list[str]) -> Maker:
+    if is_scikit_learns:
+        return "scikit-learn"
+    if all(fold(header).startswith("params_") for header in headers):
+        return "optuna"
+    return "other"
 
 
 def _guessed(names: list[str]) -> str:
-    shown = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    shown = ", ".join(names[:20])
+    if len(names) > 20:
+        shown += ", …"
     return f"The parameters are taken to be {shown}. If that is wrong, give --parameters."
 
 
-def _states(columns: Columns, values: Array, mark: str) -> Any:
-    states = np.where(np.isnan(values), FAILED, COMPLETE).astype(object)
+def _states(columns: Columns, values: Array, mark: str) -> States:
     if name := state_column(columns):
-        words = columns[name].fillna("").str.lower().str.replace(r"^\w+\.", "", regex=True)
-        if (wrong := columns[name][~words.isin(_STATES)]).size:
-            raise InputError(
-                f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no state of a "
-                "trial, such as COMPLETE, PRUNED or FAIL. Correct it."
-            )
-        states = np.array([_STATES[word] for word in words], object)
+        states = _states_in(columns[name], name)
+    else:
+        states = np.where(np.isnan(values), FAILED, COMPLETE).astype(object)
     for name in matching(columns, r"(system_attrs_)?constraints([:_].+)?"):
-        single = cells.read(columns[name], mark).fillna(0.0)
-        listed = cells.lists_in(columns[name].where(columns[name].str.contains(r"[\[(]", na=False)))
-        is_broken = (single > 0).to_numpy() | [any(x > 0 for x in own) for own in listed]
-        states[is_broken & (states == COMPLETE)] = INFEASIBLE
+        states[_breaks_constraint(columns[name], mark) & (states == COMPLETE)] = INFEASIBLE
     return states
+
+
+def _states_in(column: pd.Series, name: str) -> States:
+    words = column.fillna("").str.lower().str.replace(r"^\w+\.", "", regex=True)
+    wrong = column[~words.isin(_STATES)]
+    if wrong.size:
+        raise InputError(
+            f"Column {name!r}, row {wrong.index[0]}: {wrong.iloc[0]!r:.60} is no state of a "
+            "trial, such as COMPLETE, PRUNED or FAIL. Correct it."
+        )
+    return np.array([_STATES[word] for word in words], object)
+
+
+def _breaks_constraint(column: pd.Series, mark: str) -> Mask:
+    """A cell holds one violation, or a list of them."""
+    single = cells.read(column, mark).fillna(0.0)
+    is_list = column.str.contains(r"[\[(]", na=False)
+    lists = cells.lists_in(column.where(is_list))
+    breaks_listed = [any(violation > 0 for violation in violations) for violations in lists]
+    is_broken: Mask = (single > 0).to_numpy() | breaks_listed
+    return is_broken
 
 
 def _order(columns: Columns, mark: str) -> Integers | None:
     """The rows as they were run, if a column records that: the table may have been sorted."""
-    numbers, dates = order_columns(columns)
-    for name in numbers:
-        own = cells.read(columns[name], mark)
-        if fold(name) == "number" and own.dropna().duplicated().any():
+    number_columns, date_columns = order_columns(columns)
+    for name in number_columns:
+        numbers = cells.read(columns[name], mark)
+        if fold(name) == "number" and numbers.dropna().duplicated().any():
             raise InputError("The column `number` repeats itself. Keep one study in a file.")
-        is_plain_index = name in ("", "Unnamed: 0") and own.is_monotonic_increasing
-        if own.notna().all() and own.is_unique and not is_plain_index:
-            return np.argsort(own.to_numpy(), kind="stable")
-    for name in dates:
-        own = cells.read(columns[name], mark)
-        own = own if own.notna().all() else cells.times_in(columns[name])
-        if own.notna().all() and own.nunique() > len(own) / 2:
-            return np.argsort(own.to_numpy(), kind="stable")
+        is_plain_index = name in ("", "Unnamed: 0") and numbers.is_monotonic_increasing
+        if numbers.notna().all() and numbers.is_unique and not is_plain_index:
+            return np.argsort(numbers.to_numpy(), kind="stable")
+    for name in date_columns:
+        times = cells.read(columns[name], mark)
+        if not times.notna().all():
+            times = cells.times_in(columns[name])
+        if times.notna().all() and times.nunique() > len(times) / 2:
+            return np.argsort(times.to_numpy(), kind="stable")
     return None
 
 
-def _row_scores(columns: Columns, value: str, mark: str) -> list[dict[str, Any]]:
+def _row_scores(columns: Columns, value: str, mark: str) -> list[dict[str, object]]:
     """Each row's scores by fold and on held-out rows, as a trial's attributes would hold them."""
     metric = re.escape(fold(value).removeprefix("mean_test_")) if "mean_test_" in value else "score"
-    found: dict[str, Any] = {}
+    attributes: dict[str, Sequence[object]] = {}
     for name in matching(columns, rf"(user_attrs_)?split\d+_test_{metric}"):
         number = re.findall(r"\d+", name)[0]
-        found[f"split{number}_test_score"] = cells.read(columns[name], mark).tolist()
+        attributes[f"split{number}_test_score"] = cells.read(columns[name], mark).tolist()
     for name in matching(columns, f"(user_attrs_)?{FOLDS}"):
-        found[FOLDS] = cells.lists_in(columns[name])
+        attributes[FOLDS] = cells.lists_in(columns[name])
     for name in matching(columns, f"(user_attrs_)?{HOLDOUT}"):
-        found[HOLDOUT] = cells.numbers_in(columns[name], mark, name).tolist()
-    return [{n: own[row] for n, own in found.items()} for row in range(len(columns[value]))]
+        attributes[HOLDOUT] = cells.numbers_in(columns[name], mark, name).tolist()
+    rows = range(len(columns[value]))
+    return [{name: scores[row] for name, scores in attributes.items()} for row in rows]
 
 
 def _seconds(columns: Columns, mark: str) -> Array:
-    """A spreadsheet may have rewritten the times, which are then left unknown."""
-    own = {fold(name): column for name, column in columns.items()}
-    if "duration" in own and own["duration"].str.contains("day", na=False).any():
-        spans = pd.to_timedelta(own["duration"].astype(object), errors="coerce").dt.total_seconds()
-    elif {"datetime_start", "datetime_complete"} <= own.keys():
-        start, end = (cells.times_in(own[name]) for name in ("datetime_start", "datetime_complete"))
-        spans = (end - start).dt.total_seconds()
-    elif {"mean_fit_time", "mean_score_time"} <= own.keys():
-        folds = len({name.partition("_")[0] for name in matching(own, r"split\d+_test_.+")})
-        spans = cells.read(own["mean_fit_time"], mark) + cells.read(own["mean_score_time"], mark)
-        spans *= folds or np.nan
-    elif names := matching(own, _SECONDS):
-        spans = cells.read(own[names[0]], mark)
+    """Each row's duration. A spreadsheet may have rewritten the times, which are then unknown."""
+    columns = {fold(name): column for name, column in columns.items()}
+    if "duration" in columns and columns["duration"].str.contains("day", na=False).any():
+        spans = pd.to_timedelta(columns["duration"].astype(object), errors="coerce")
+        seconds = spans.dt.total_seconds()
+    elif {"datetime_start", "datetime_complete"} <= columns.keys():
+        start = cells.times_in(columns["datetime_start"])
+        end = cells.times_in(columns["datetime_complete"])
+        seconds = (end - start).dt.total_seconds()
+    elif {"mean_fit_time", "mean_score_time"} <= columns.keys():
+        folds = len({name.partition("_")[0] for name in matching(columns, r"split\d+_test_.+")})
+        fitting = cells.read(columns["mean_fit_time"], mark)
+        scoring = cells.read(columns["mean_score_time"], mark)
+        seconds = (fitting + scoring) * (folds or np.nan)
+    elif names := matching(columns, _SECONDS):
+        seconds = cells.read(columns[names[0]], mark)
     else:
-        return np.full(len(next(iter(own.values()))), np.nan)
-    return spans.to_numpy(np.float64)
+        any_column = next(iter(columns.values()))
+        return np.full(len(any_column), np.nan)
+    return np.asarray(seconds.to_numpy(np.float64))

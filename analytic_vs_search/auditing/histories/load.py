@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import optuna
 import pandas as pd
 
-from analytic_vs_search.auditing.histories import frames, scikit_learn, studies
+from analytic_vs_search.auditing.histories import frames, scikit_learn, storages, studies
 from analytic_vs_search.auditing.histories.history import History
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import checked_direction
@@ -26,15 +25,15 @@ _TELLING_COLUMNS = ("value", "params", "state", "number", "mean_test_score")
 
 
 def load_history(
-    source: Any,
+    source: object,
     name: str | None = None,
-    direction: Any = None,
+    direction: object = None,
     value: str | None = None,
     parameters: Sequence[str] | str | None = None,
 ) -> History:
     """`name` picks one of several studies. The others are for a table that does not record them."""
     wanted = None if direction is None else checked_direction(direction)
-    names = None if parameters is None else [str(own) for own in split_commas(parameters)]
+    names = None if parameters is None else [str(column) for column in split_commas(parameters)]
     history = _read(source, name, value, names)
     if wanted and history.direction not in (None, wanted):
         raise InputError(
@@ -51,10 +50,10 @@ def load_history(
     )
 
 
-def _read(source: Any, name: str | None, value: str | None, names: list[str] | None) -> History:
+def _read(source: object, name: str | None, value: str | None, names: list[str] | None) -> History:
     source = as_pandas(getattr(source, "study_", source))  # OptunaSearchCV keeps a study.
     if hasattr(source, "cv_results_"):
-        return _from_search(source, name, value, names)
+        return _from_search(source, source.cv_results_, name, value, names)
     if isinstance(source, Mapping):
         source = scikit_learn.results_table(source)
     if isinstance(source, pd.DataFrame):
@@ -66,7 +65,8 @@ def _read(source: Any, name: str | None, value: str | None, names: list[str] | N
             "A finished search is an Optuna study or its storage, a fitted scikit-learn search, or "
             f"a table of trials, not a {type(source).__name__}."
         )
-    if (history := _from_optuna(source, name)) is not None:
+    history = _from_optuna(source, name)
+    if history is not None:
         if value is not None or names is not None:
             raise InputError("A study knows its own value and parameters. Leave those options out.")
         return history
@@ -78,28 +78,35 @@ def _read(source: Any, name: str | None, value: str | None, names: list[str] | N
         raise InputError(f"{path}: {error}") from None
 
 
-def _from_optuna(source: Any, name: str | None) -> History | None:
+def _from_optuna(source: str | os.PathLike[str] | optuna.Study, name: str | None) -> History | None:
+    """None for a file that is not one of Optuna's storages."""
     if isinstance(source, optuna.Study):
         return studies.from_study(source)
     if isinstance(source, str) and "://" in source:
-        return studies.from_url(source, name)
+        return storages.from_url(source, name)
     path = Path(source).expanduser()
     head = read_bytes(path, 200)
     if head.startswith(b"SQLite format 3"):
-        return studies.from_sqlite(path, name)
+        return storages.from_sqlite(path, name)
     is_journal = head.startswith(b"{") and b'"op_code"' in head
-    return studies.from_journal(path, name) if is_journal else None
+    return storages.from_journal(path, name) if is_journal else None
 
 
 def _from_search(
-    search: Any, name: str | None, value: str | None, names: list[str] | None
+    search: object,
+    results: Mapping[str, object],
+    name: str | None,
+    value: str | None,
+    names: list[str] | None,
 ) -> History:
-    results = search.cv_results_
-    if value is None and f"mean_test_{getattr(search, 'refit', None)}" in results:
-        value = search.refit
+    """`results` are the fitted search's `cv_results_`."""
+    refit = getattr(search, "refit", None)
+    if value is None and f"mean_test_{refit}" in results:
+        value = refit
     history = _read(results, name or type(search).__name__, value, names)
-    if history.metric == "score" and isinstance(getattr(search, "scoring", None), str):
-        history = replace(history, metric=search.scoring)
+    scoring = getattr(search, "scoring", None)
+    if history.metric == "score" and isinstance(scoring, str):
+        history = replace(history, metric=scoring)
     is_grid = hasattr(search, "param_grid")  # Several grids in a list are no product of levels.
     return replace(history, order="grid", is_exhausted=True) if is_grid else history
 
@@ -107,7 +114,8 @@ def _from_search(
 def _as_table(frame: pd.DataFrame) -> RawTable:
     """A sorted frame still has its order in its index."""
     if isinstance(frame.columns, pd.MultiIndex):
-        frame = frame.set_axis(["_".join(filter(None, map(str, own))) for own in frame], axis=1)
+        headers = ["_".join(str(level) for level in levels if str(level)) for levels in frame]
+        frame = frame.set_axis(headers, axis=1)
     frame = scikit_learn.with_spelt_parameters(frame)
     if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index) and "" not in frame:
         frame = frame.rename_axis("")
@@ -116,7 +124,8 @@ def _as_table(frame: pd.DataFrame) -> RawTable:
 
 def _read_table(path: Path, value: str | None) -> RawTable:
     """The reader finds the header and the delimiter by a column that it is told to look for."""
-    for hint in _TELLING_COLUMNS if value is None else (value, *_TELLING_COLUMNS):
+    hints = _TELLING_COLUMNS if value is None else (value, *_TELLING_COLUMNS)
+    for hint in hints:
         with suppress(InputError):
             table = read_file(path, Reading.model_validate({"target": hint}))
             if fold(hint) in map(fold, table.names):

@@ -2,7 +2,6 @@
 
 import ast
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.parameters import Code, literal
 
 
-def results_table(results: Mapping[str, Any]) -> pd.DataFrame:
+def results_table(results: Mapping[str, object]) -> pd.DataFrame:
     """`cv_results_`, or any other dict of columns."""
     try:
         return pd.DataFrame(dict(results))
@@ -24,12 +23,12 @@ def results_table(results: Mapping[str, Any]) -> pd.DataFrame:
 
 def with_spelt_parameters(table: pd.DataFrame) -> pd.DataFrame:
     """The column `params` as a file would hold it."""
-    if "params" not in table or not all(isinstance(own, dict) for own in table["params"]):
+    if "params" not in table or not all(isinstance(setting, dict) for setting in table["params"]):
         return table
-    return table.assign(params=[repr(literal(own)) for own in table["params"]])
+    return table.assign(params=[repr(literal(setting)) for setting in table["params"]])
 
 
-def settings_in(cells: pd.Series) -> list[dict[str, Any]] | None:
+def settings_in(cells: pd.Series) -> list[dict[str, object]] | None:
     """The column `params`, which alone tells None from a parameter that was not set. Nothing in it
     is run: what is no literal stays text."""
     try:
@@ -39,15 +38,16 @@ def settings_in(cells: pd.Series) -> list[dict[str, Any]] | None:
     dicts = [tree for tree in trees if isinstance(tree, ast.Dict)]
     if len(dicts) < len(trees):
         return None
-    return [
-        {str(_value(k)): _value(v) for k, v in zip(own.keys, own.values, strict=True) if k}
-        for own in dicts
-    ]
+    return [_setting(tree) for tree in dicts]
 
 
-def _value(node: ast.expr) -> Any:
-    is_numpy = isinstance(node, ast.Call) and ast.unparse(node.func).startswith("np.")
-    if is_numpy and isinstance(node, ast.Call) and len(node.args) == 1:  # As in np.float64(0.1).
+def _setting(tree: ast.Dict) -> dict[str, object]:
+    pairs = zip(tree.keys, tree.values, strict=True)
+    return {str(_value(key)): _value(value) for key, value in pairs if key is not None}
+
+
+def _value(node: ast.expr) -> object:
+    if isinstance(node, ast.Call) and _is_numpy_wrapper(node):
         node = node.args[0]
     try:
         value = ast.literal_eval(node)
@@ -55,3 +55,8 @@ def _value(node: ast.expr) -> Any:
         text = ast.unparse(node)
         return Code(f"float('{text}')" if text in ("inf", "-inf", "nan") else text)
     return NONE_CHOICE if value is None else value
+
+
+def _is_numpy_wrapper(call: ast.Call) -> bool:
+    """Whether the call is like `np.float64(0.1)`."""
+    return ast.unparse(call.func).startswith("np.") and len(call.args) == 1
