@@ -4,19 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.auditing.cliffs import Cliff, find_cliffs
 from analytic_vs_search.auditing.course import FIRST_TRIALS, Course, course_of
 from analytic_vs_search.auditing.direction import Basis, with_direction
-from analytic_vs_search.auditing.histories.history import INFEASIBLE, History
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, History, Parameter
 from analytic_vs_search.auditing.importance import Effects, measure_effects
 from analytic_vs_search.auditing.noise import Denoised, denoise
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.statuses import COMPLETE, PRUNED
 
-LEAST_TRIALS, _LEAST_COMPLETE, _LEAST_WITH_SCORES = 20, 8, 4
-_SURE, _LIKELY = 2.0, 0.5
-"""Standard errors by which a later gain must fall short of the noise: for advice to stop there, and
-for the search to count as settled at all."""
+LEAST_TRIALS = 20
+_LEAST_COMPLETE = 8
+_LEAST_WITH_SCORES = 4
+_SURE = 2.0
+"""Standard errors by which a later gain must fall short of the noise, for advice to stop there."""
+_LIKELY = 0.5
+"""Standard errors by which it must do so for the search to count as settled at all."""
 _SETTLED_BY = 0.65
 """A search that gained after this share of its trials has not shown that it is done."""
 _SLIGHT = 0.05
@@ -58,7 +62,8 @@ class AuditFindings:
     @property
     def hours_after(self) -> float | None:
         """The trials' own durations, added up. None if they are unknown."""
-        seconds, enough = self.history.seconds, self.enough_trials
+        seconds = self.history.seconds
+        enough = self.enough_trials
         if self.is_improving:
             return 0.0
         if enough is None or np.isnan(seconds).mean() > 0.5:
@@ -71,7 +76,10 @@ class AuditFindings:
     def first_trials(self) -> int:
         """How many trials the gain is counted from. For a small search, that is one."""
         usual = FIRST_TRIALS if len(self.history) >= LEAST_TRIALS else 1
-        return max(usual, int(self.history.records[0]) + 1 if self.history.order == "run" else 0)
+        if self.history.order != "run":
+            return usual
+        first_complete = int(self.history.records[0]) + 1
+        return max(usual, first_complete)
 
     @property
     def gain(self) -> float:
@@ -97,14 +105,17 @@ class AuditFindings:
     def _began_late(self) -> bool:
         return self.first_trials > _SETTLED_BY * len(self.history)
 
-    def _forgone(self, caution: float) -> np.ndarray:
+    def _forgone(self, caution: float) -> Array:
+        """What stopping after each count of trials would lose, plus `caution` standard errors."""
         worth = self.course.worth
-        return np.nan_to_num(worth - worth[-1] + caution * self.course.errors, nan=np.inf)
+        forgone: Array = worth - worth[-1] + caution * self.course.errors
+        return np.nan_to_num(forgone, nan=np.inf)
 
     def _trials_needed(self, caution: float) -> int:
         """The first count at which the best so far is within the noise of the last."""
         rounding = 1e-12 * abs(self.course.worth[-1])
-        return int((self._forgone(caution) <= self.course.noise + rounding).argmax()) + 1
+        is_within_noise = self._forgone(caution) <= self.course.noise + rounding
+        return int(is_within_noise.argmax()) + 1
 
 
 def audit_history(history: History) -> AuditFindings:
@@ -116,32 +127,32 @@ def audit_history(history: History) -> AuditFindings:
     mattered, fixable = _sorted_out(history, effects, denoised)
     mattered = list(dict.fromkeys([*mattered, *(cliff.name for cliff in cliffs)]))
     fixable = [name for name in fixable if name not in mattered]
-    best, names = history.best, [parameter.name for parameter in history.parameters]
-    # A search that is pressing against an end seldom lands right on it.
-    near = {name: 0.1 if name in mattered else 0.05 for name in names}
-    edges = {each.name: each.edge_at(best, near[each.name]) for each in history.parameters}
-    shares = effects.shares * (denoised.is_explained or bool(cliffs))
+    is_explained = denoised.is_explained or bool(cliffs)
+    shares = effects.shares if is_explained else np.zeros_like(effects.shares)
     return AuditFindings(
-        history,
-        basis,
-        course_of(history, denoised),
-        denoised.has_signal,
-        importances=dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda i: -i[1])),
+        history=history,
+        direction_basis=basis,
+        course=course_of(history, denoised),
+        has_signal=denoised.has_signal,
+        importances=_ranked(history, shares),
         mattered=mattered,
         fixable=fixable,
-        at_edge={name: end for name, end in edges.items() if end and name not in fixable},
+        at_edge=_edges(history, mattered, fixable),
         cliffs=cliffs,
         accidents=int((~counted).sum()),
     )
 
 
 def _check(history: History) -> None:
-    complete, pruned, infeasible = (
-        int((history.states == state).sum()) for state in (COMPLETE, PRUNED, INFEASIBLE)
-    )
+    complete = history.count(COMPLETE)
+    pruned = history.count(PRUNED)
+    infeasible = history.count(INFEASIBLE)
     is_enough = complete + pruned + infeasible >= LEAST_TRIALS and complete >= _LEAST_COMPLETE
-    if not (is_enough or (history.scores.folds is not None and complete >= _LEAST_WITH_SCORES)):
-        others = f"{pruned} pruned" + (f", and {infeasible} infeasible" if infeasible else "")
+    is_enough_with_folds = history.scores.folds is not None and complete >= _LEAST_WITH_SCORES
+    if not (is_enough or is_enough_with_folds):
+        others = f"{pruned} pruned"
+        if infeasible:
+            others += f", and {infeasible} infeasible"
         raise InputError(
             f"There are too few trials to tell a gain from noise: {complete} complete and "
             f"{others}. An audit needs {LEAST_TRIALS}, of which {_LEAST_COMPLETE} are complete, or "
@@ -156,17 +167,44 @@ def _sorted_out(
 ) -> tuple[list[str], list[str]]:
     """The parameters that clearly mattered, the weightiest first, and those that clearly did not.
     One that is slight beside the others may still decide among the good trials."""
-    mattered, fixable = list[str](), list[str]()
+    mattered: list[str] = []
+    fixable: list[str] = []
     if not denoised.is_explained:
         return mattered, fixable
     for index in np.argsort(-effects.shares, kind="stable"):
-        parameter, share = history.parameters[index], effects.shares[index]
-        places = parameter.places()
-        tried = places[~np.isnan(places)]
-        if share >= max(_SLIGHT, 2 * effects.errors[index]) or (
-            share >= 0.5 and index not in denoised.idle and denoised.is_precise
-        ):
+        parameter = history.parameters[index]
+        share = effects.shares[index]
+        is_idle = index in denoised.idle
+        is_significant = share >= max(_SLIGHT, 2 * effects.errors[index])
+        is_dominant = share >= 0.5 and not is_idle and denoised.is_precise
+        if is_significant or is_dominant:
             mattered.append(parameter.name)
-        elif share < _SLIGHT and index in denoised.idle and tried.size >= LEAST_TRIALS:
-            fixable += [parameter.name] if np.ptp(tried) else []
+        elif share < _SLIGHT and is_idle and _was_explored(parameter):
+            fixable.append(parameter.name)
     return mattered, fixable
+
+
+def _was_explored(parameter: Parameter) -> bool:
+    """Whether enough trials had the parameter, and not all with the same value."""
+    places = parameter.places()
+    tried = places[~np.isnan(places)]
+    return tried.size >= LEAST_TRIALS and bool(np.ptp(tried))
+
+
+def _ranked(history: History, shares: Array) -> dict[str, float]:
+    """Each parameter's share, the largest first."""
+    names = [parameter.name for parameter in history.parameters]
+    named_shares = zip(names, shares.tolist(), strict=True)
+    return dict(sorted(named_shares, key=lambda pair: -pair[1]))
+
+
+def _edges(history: History, mattered: list[str], fixable: list[str]) -> dict[str, str]:
+    """`low` or `high`, for each best value that lies at an end of its range."""
+    edges = {}
+    for parameter in history.parameters:
+        # A search that is pressing against an end seldom lands right on it.
+        reach = 0.1 if parameter.name in mattered else 0.05
+        end = parameter.edge_at(history.best, reach)
+        if end and parameter.name not in fixable:
+            edges[parameter.name] = end
+    return edges
