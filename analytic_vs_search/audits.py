@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from analytic_vs_search.auditing.figure import FIGURE, chart
 from analytic_vs_search.auditing.findings import AuditFindings, audit_history
@@ -20,7 +19,7 @@ _REPORT = "audit.md"
 
 
 def audit(
-    study: Any,
+    study: object,
     name: str | None = None,
     *,
     direction: str | None = None,
@@ -50,13 +49,14 @@ def audit(
         >>> audit(study).parameters == study.best_params
         True
     """
-    found = audit_history(load_history(study, name, direction, value, parameters))
-    if found.direction_basis == "assumed":
+    history = load_history(study, name, direction, value, parameters)
+    findings = audit_history(history)
+    if findings.direction_basis == "assumed":
         warnings.warn(
             "This table does not show whether higher or lower is better. Give direction=.",
             stacklevel=2,
         )
-    return Audit(found)
+    return Audit(findings)
 
 
 class Audit:
@@ -91,12 +91,18 @@ class Audit:
     def __init__(self, found: AuditFindings) -> None:
         self._found = found
         self._section = section(found)
-        self.name, self.direction = found.history.name, found.history.direction
-        self.enough_trials, self.hours_after = found.enough_trials, found.hours_after
-        self.gain, self.noise, self.luck = found.gain, float(found.course.noise), found.luck
+        self.name = found.history.name
+        self.direction = found.history.direction
+        self.enough_trials = found.enough_trials
+        self.hours_after = found.hours_after
+        self.gain = found.gain
+        self.noise = float(found.course.noise)
+        self.luck = found.luck
         self.parameters = best_parameters(found)
-        self.importances, self.at_edge = dict(found.importances), dict(found.at_edge)
-        self.mattered, self.fixable = list(found.mattered), list(found.fixable)
+        self.importances = dict(found.importances)
+        self.at_edge = dict(found.at_edge)
+        self.mattered = list(found.mattered)
+        self.fixable = list(found.fixable)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -116,7 +122,8 @@ class Audit:
             figure: Whether to draw the figure.
         """
         picture = FIGURE if figure else None
-        folder = Folder(Path(directory).expanduser(), filter(None, [_REPORT, picture]))
+        names = [_REPORT, FIGURE] if figure else [_REPORT]
+        folder = Folder(Path(directory).expanduser(), names)
         if picture:
             with folder.writing(picture) as file:
                 file.write(draw_file(chart(self._found), figure_mark(picture, "audit")))

@@ -3,42 +3,76 @@
 import numpy as np
 
 from analytic_vs_search.auditing.findings import AuditFindings
+from analytic_vs_search.auditing.histories.history import History
 from analytic_vs_search.metrics import sign_of
-from analytic_vs_search.report.chart import Chart, Look, Panel, series
+from analytic_vs_search.report.chart import Chart, Look, Panel, Series, series
 from analytic_vs_search.statuses import COMPLETE
 
 FIGURE = "audit.png"
 _WORTH = {"values": "without luck", "folds": "on new rows", "holdout": "on held-out rows"}
+_TRIAL = Look("a trial", "#999999", ".", dots=True)
+_BEST = Look("best so far", "#0072B2", "")
+_ENOUGH = Look("enough trials", "#009E73", "", reference=True)
 
 
-def chart(found: AuditFindings) -> Chart:
-    history, course = found.history, found.course
-    sign, trials, losses = sign_of(history.direction), len(history), history.losses
-    complete = np.flatnonzero(history.states == COMPLETE)
-    dots = series(
-        Look("a trial", "#999999", ".", dots=True), complete + 1, history.values[complete]
-    )
-    if found.direction_basis == "assumed" or history.order == "sorted":
-        panel = Panel("", "row", history.metric, [dots], False, False)
+def chart(findings: AuditFindings) -> Chart:
+    history = findings.history
+    if findings.direction_basis == "assumed" or history.order == "sorted":
+        panel = Panel("", "row", history.metric, [_trial_dots(history)], log_x=False, log_y=False)
         return Chart(FIGURE, f"{history.name:.50}: each trial's value", [panel])
-    numbers, best = np.arange(1, trials + 1), losses[history.best]
-    # The worst trials would squeeze the ones that matter into a line.
-    usual = 2 * np.median(losses[complete]) - best
-    top = max(usual, course.worth[found.first_trials - 1], course.worth[-1] + course.noise)
+    low, high = _value_range(findings)
+    lines = [_worth_line(findings)]
+    if history.order == "run":
+        lines.append(_best_line(history))
+    lines.append(_trial_dots(history))
+    enough = findings.enough_trials
+    if enough is not None:
+        lines.append(series(_ENOUGH, [enough, enough], [low, high]))
+    better = "higher" if sign_of(history.direction) < 0 else "lower"
+    panel = Panel(
+        title="",
+        x_label="trials",
+        y_label=f"{history.metric:.40} ({better} is better)",
+        series=lines,
+        log_x=len(history) > 1000,
+        log_y=False,
+        y_range=(low, high),
+        steps=True,
+    )
+    return Chart(FIGURE, f"{history.name:.50}: the best value as the search went on", [panel])
+
+
+def _trial_dots(history: History) -> Series:
+    complete = np.flatnonzero(history.states == COMPLETE)
+    return series(_TRIAL, complete + 1, history.values[complete])
+
+
+def _best_line(history: History) -> Series:
+    steps = np.append(history.records, len(history) - 1)
+    lowest = np.fmin.accumulate(history.losses)[steps]
+    return series(_BEST, steps + 1, sign_of(history.direction) * lowest)
+
+
+def _worth_line(findings: AuditFindings) -> Series:
+    history = findings.history
+    course = findings.course
+    label = _WORTH[course.evidence]
+    if history.order == "grid":
+        label = f"the best of so many random points, {label}"
+    known = np.flatnonzero(~np.isnan(course.worth))
+    values = sign_of(history.direction) * course.worth[known]
+    return series(Look(label, "#D55E00", ""), known + 1, values)
+
+
+def _value_range(findings: AuditFindings) -> tuple[float, float]:
+    """It leaves out the worst trials, which would squeeze the ones that matter into a line."""
+    history = findings.history
+    course = findings.course
+    best = history.losses[history.best]
+    usual = 2 * np.median(history.losses[history.states == COMPLETE]) - best
+    top = max(usual, course.worth[findings.first_trials - 1], course.worth[-1] + course.noise)
     bottom = min(best, np.nanmin(course.worth))
     margin = 0.08 * (top - bottom) or 0.5
+    sign = sign_of(history.direction)
     low, high = sorted((sign * (bottom - margin), sign * (top + margin)))
-    known = ~np.isnan(course.worth)
-    worth = Look(_WORTH[course.evidence], "#D55E00", "")
-    if history.order == "grid":
-        worth = worth._replace(label=f"the best of so many random points, {worth.label}")
-    lines = [series(worth, numbers[known], sign * course.worth[known]), dots]
-    if history.order == "run":
-        steps = np.append(history.records, trials - 1)
-        seen = np.fmin.accumulate(losses)[steps]
-        lines.insert(1, series(Look("best so far", "#0072B2", ""), steps + 1, sign * seen))
-    if (enough := found.enough_trials) is not None:
-        lines.append(series(Look("enough trials", "#009E73", "", True), [enough] * 2, [low, high]))
-    label = f"{history.metric:.40} ({'higher' if sign < 0 else 'lower'} is better)"
-    panel = Panel("", "trials", label, lines, trials > 1000, False, (low, high), steps=True)
-    return Chart(FIGURE, f"{history.name:.50}: the best value as the search went on", [panel])
+    return low, high
