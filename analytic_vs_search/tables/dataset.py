@@ -4,12 +4,17 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from analytic_vs_search.tables.recipe import Recipe
 
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 10_000
@@ -22,7 +27,7 @@ class Dataset:
     categories: Array
     """Category columns as codes, numbered in order of first appearance."""
     target: Array
-    classes: tuple[Any, ...] = ()
+    classes: tuple[object, ...] = ()
     """A classifier's labels. The target is then each row's place among them."""
     notes: tuple[tuple[str, str], ...] = ()
     """What was done, as (column, treatment); an empty column name stands for the whole table."""
@@ -31,11 +36,14 @@ class Dataset:
     groups: Array | None = None
     """For each row, the code of the group that it must stay with."""
     times: Array | None = None
-    recipe: Any = None
-    """The `Recipe` that made the two blocks, for reading new rows."""
+    # `| Any` in place of `| None`, as in typeshed: each use is checked against `Recipe`, and code
+    # that only meets loaded tables need not test for None.
+    recipe: "Recipe | Any" = None
+    """How `numbers` and `categories` were made, for reading new rows. Every loaded table has one.
+    It is None in a data set that was made directly from arrays."""
     idle_options: Mapping[str, str] = field(default_factory=dict)
     """The reading options that this table has no use for, each with the reason."""
-    row_numbers: Any = None
+    row_numbers: "pd.Index | None" = None
     """For each row, the number that it has in the raw table."""
 
     @cached_property
@@ -50,13 +58,15 @@ class Dataset:
 
     @property
     def outputs(self) -> int:
-        """A model's: one for a number or for two labels, and else one for each label."""
+        """How many outputs a model needs: one for a number or two labels, else one a label."""
         return len(self.classes) if len(self.classes) > 2 else 1
 
     @property
     def width(self) -> int:
         """An upper bound on the number of columns after encoding."""
-        return self.numbers.shape[1] + int((self.categories.max(axis=0) + 1).sum())
+        numeric_columns: int = self.numbers.shape[1]
+        one_hot_columns = int((self.categories.max(axis=0) + 1).sum())
+        return numeric_columns + one_hot_columns
 
 
 def check_size(rows: int, columns: int, cure: str = "Use fewer rows or columns.") -> None:

@@ -1,8 +1,9 @@
 """A table's columns by name, for a pipeline that does its own preprocessing."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -31,20 +32,23 @@ class NamedColumns:
 
     @classmethod
     def of(cls, table: RawTable, spec: TableSpec, recipe: Recipe) -> Self:
-        def places(names: Any) -> list[int]:
-            return [find_column(table.names, name, "column") for name in names if name]
-
         is_text = isinstance(spec.source, str | os.PathLike)
-        others = [place for place in range(len(table.names)) if place not in places([spec.group])]
-        forms = {own.position: own.form for own in recipe.features}
+        group = _places(table, [spec.group])
+        places = _places(table, spec.features)
+        if not places:
+            places = [place for place in range(len(table.names)) if place not in group]
+        left_out = {recipe.target, *_places(table, spec.drop)}
+        forms = {feature.position: feature.form for feature in recipe.features}
         numbers: dict[str, Form | None] = {}
-        for place in places(spec.features) or others:
-            column = Column(table.names[place], table.columns[place], recipe.reading)
-            form = forms.get(place) or (None if column.plain_numbers is None else Numbers())
-            is_number = form and form.kind == "number" and not isinstance(form, TruthValues)
-            if column.name and place not in (recipe.target, *places(spec.drop)):
-                is_number = is_number and (is_text or not column.stored_as_text)
-                numbers[column.name] = form if is_number else None
+        for place in places:
+            name = table.names[place]
+            if not name or place in left_out:
+                continue
+            column = Column(name, table.columns[place], recipe.reading)
+            if column.stored_as_text and not is_text:
+                numbers[name] = None
+            else:
+                numbers[name] = _number_form(column, forms.get(place))
         return cls(numbers, recipe.reading, is_text)
 
     def frame(self, table: RawTable) -> pd.DataFrame:
@@ -61,3 +65,15 @@ class NamedColumns:
                 cells = cells.where(cells.index.isin(column.written.index) | cells.isna())
             columns[name] = cells
         return pd.DataFrame(columns)
+
+
+def _places(table: RawTable, names: Iterable[str | None]) -> list[int]:
+    return [find_column(table.names, name, "column") for name in names if name]
+
+
+def _number_form(column: Column, form: Form | None) -> Form | None:
+    """How a column's numbers are written, if it holds any. A recipe may know its `form`."""
+    if form is None:
+        return None if column.plain_numbers is None else Numbers()
+    is_number = form.kind == "number" and not isinstance(form, TruthValues)
+    return form if is_number else None

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,22 +11,26 @@ from analytic_vs_search.tables.raw import RawTable, as_pandas, from_frame, from_
 from analytic_vs_search.tables.recipe import Recipe
 
 
-def read_new_rows(recipe: Recipe, rows: Any) -> RawTable:
+def read_new_rows(recipe: Recipe, rows: object) -> RawTable:
     """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
     rows = as_pandas(rows)
     used = [feature.name for feature in recipe.features]
     if isinstance(rows, str | os.PathLike):
         # The header is found by a name, and new rows need not have the target's.
-        known = next(filter(None, used), None)
-        table = read_file(
-            Path(rows).expanduser(), recipe.reading.model_copy(update={"target": known})
-        )
+        first_name = next((name for name in used if name), None)
+        reading = recipe.reading.model_copy(update={"target": first_name})
+        table = read_file(Path(rows).expanduser(), reading)
         if recipe.reading.header_row != 0:
             return table
     elif isinstance(rows, pd.DataFrame) and not pd.api.types.is_integer_dtype(rows.columns):
         return from_frame(rows, used)
     else:
         table = from_matrix(rows)
+    return _named_by_place(table, recipe)
+
+
+def _named_by_place(table: RawTable, recipe: Recipe) -> RawTable:
+    """Give the columns the names of the study's table, with or without its target."""
     names = list(recipe.names)
     if len(table.names) != len(names):
         del names[recipe.target]

@@ -4,12 +4,13 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError, unknown
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
@@ -35,51 +36,62 @@ def fold(name: str) -> str:
 
 
 def find_column(names: Sequence[str], wanted: str, role: str) -> int:
-    for same in (str.strip, fold):
-        found = [i for i, name in enumerate(names) if same(name) == same(wanted)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(f"{len(found)} columns are named {wanted!r}. Rename all but one.")
+    """The place of the one column that has the `wanted` name, exactly or else once folded."""
+    for normalize in (str.strip, fold):
+        places = [i for i, name in enumerate(names) if normalize(name) == normalize(wanted)]
+        if len(places) == 1:
+            return places[0]
+        if places:
+            raise InputError(f"{len(places)} columns are named {wanted!r}. Rename all but one.")
     raise unknown(role, wanted, (name for name in names if name))
 
 
-def as_pandas(table: Any) -> Any:
+def as_floats(values: pd.Series) -> Array:
+    floats: Array = values.to_numpy(np.float64)
+    return floats
+
+
+def as_pandas(table: object) -> object:
     """A table or column of Polars or Arrow as one of pandas, and anything else as it is."""
-    if type(table).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+    library = type(table).__module__.partition(".")[0]
+    if library not in ("polars", "pyarrow"):
         return table
-    return (table.collect() if hasattr(table, "collect") else table).to_pandas()
+    eager = table.collect() if hasattr(table, "collect") else table
+    return methodcaller("to_pandas")(eager)
 
 
 def from_frame(frame: pd.DataFrame, wanted: Collection[str] = ()) -> RawTable:
     """A level of the index becomes a column only if it is `wanted`."""
-    asked, warnings = {fold(name) for name in wanted}, []
+    wanted_names = {fold(name) for name in wanted}
+    warnings = []
     for level in frame.index.names:
-        if level is not None and level not in frame.columns:
-            if fold(str(level)) in asked:
-                frame = frame.reset_index(level)
-            else:
-                warnings.append(
-                    f"the index {level!r} is left out; name it in --features, or reset the index, "
-                    f"to use it"
-                )
+        if level is None or level in frame.columns:
+            continue
+        if fold(str(level)) in wanted_names:
+            frame = frame.reset_index(level)
+        else:
+            warnings.append(
+                f"the index {level!r} is left out; name it in --features, or reset the index, "
+                "to use it"
+            )
     numbered = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     names = [str(name) for name in frame.columns]
     return RawTable(names, [cells for _, cells in numbered.items()], warnings=warnings)
 
 
-def from_matrix(features: Any, wanted: Collection[str] = ()) -> RawTable:
+def from_matrix(features: object, wanted: Collection[str] = ()) -> RawTable:
     if hasattr(features, "toarray"):
         raise InputError("X is sparse. Pass X.toarray().")
     try:
         frame = pd.DataFrame(as_pandas(features))
     except (TypeError, ValueError):
         raise InputError("X must be a matrix or a DataFrame.") from None
-    numbered = isinstance(frame.columns, pd.RangeIndex)
-    return from_frame(frame.add_prefix("x") if numbered else frame, wanted)
+    if isinstance(frame.columns, pd.RangeIndex):
+        frame = frame.add_prefix("x")
+    return from_frame(frame, wanted)
 
 
-def from_arrays(features: Any, target: Any, wanted: Collection[str] = ()) -> RawTable:
+def from_arrays(features: object, target: object, wanted: Collection[str] = ()) -> RawTable:
     """(X, y) as a table whose last column is y."""
     table = from_matrix(features, wanted)
     try:
@@ -89,8 +101,11 @@ def from_arrays(features: Any, target: Any, wanted: Collection[str] = ()) -> Raw
     rows = len(table.columns[0]) if table.columns else len(labels)
     if labels.shape != (rows, 1):
         raise InputError(f"X has {rows} rows but y has shape {labels.shape}. Give one y a row.")
-    indexed = all(isinstance(part, pd.DataFrame | pd.Series) for part in (features, target))
-    if indexed and not features.index.equals(labels.index):
+    if (
+        isinstance(features, pd.DataFrame | pd.Series)
+        and isinstance(target, pd.DataFrame | pd.Series)
+        and not features.index.equals(labels.index)
+    ):
         labels = _aligned(labels, features.index)
         table.notes.append("y is matched to X by their index")
     table.columns += from_frame(labels).columns
@@ -111,16 +126,25 @@ def _aligned(labels: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 def text_columns(chunks: Iterable[tuple[list[int], list[list[str]]]]) -> list[pd.Series]:
     """Columns of compact strings, from chunks of (row numbers, rows of equal length)."""
-    index: list[int] = []
-    parts = []
+    row_numbers: list[int] = []
+    columns_by_chunk = []
     for numbers, rows in chunks:
         if rows:
-            index += numbers
-            # One array for the chunk: a wide table has too many columns to build singly.
-            cells = pa.array(list(chain.from_iterable(zip(*rows, strict=True))), pa.large_string())
-            parts.append([cells[at : at + len(rows)] for at in range(0, len(cells), len(rows))])
-    if not parts:
+            row_numbers += numbers
+            columns_by_chunk.append(_arrow_columns(rows))
+    if not columns_by_chunk:
         raise InputError("There are too few rows: nothing stands below the header. Add data.")
-    labels = pd.Index(np.array(index))
-    columns = (TEXT.__from_arrow__(pa.chunked_array(own)) for own in zip(*parts, strict=True))
-    return [pd.Series(column, labels, copy=False) for column in columns]
+    index = pd.Index(np.array(row_numbers))
+    columns = []
+    for pieces in zip(*columns_by_chunk, strict=True):
+        cells = TEXT.__from_arrow__(pa.chunked_array(pieces))
+        columns.append(pd.Series(cells, index, copy=False))
+    return columns
+
+
+def _arrow_columns(rows: list[list[str]]) -> list[pa.Array]:
+    """The columns as slices of one array: a wide table has too many to build singly."""
+    by_column = chain.from_iterable(zip(*rows, strict=True))
+    cells = pa.array(list(by_column), pa.large_string())
+    height = len(rows)
+    return [cells[start : start + height] for start in range(0, len(cells), height)]

@@ -1,37 +1,36 @@
 """How a table's columns became numbers, so that new rows can be read the same way."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.column import Column, Form
-from analytic_vs_search.tables.raw import RawTable, find_column
+from analytic_vs_search.tables.raw import RawTable, as_floats, find_column
 from analytic_vs_search.tables.readers import read_new
 from analytic_vs_search.tables.spec import Reading
+
+_UNSEEN = -1
+"""The code of a level that training never saw. It sets no column."""
 
 
 class Feature(NamedTuple):
     name: str
     position: int
-    """Among the table's columns."""
+    """Its place among the table's columns."""
     form: Form
-    levels: tuple[Any, ...] | None = None
+    levels: tuple[object, ...] | None = None
     """For a category, its values in the order of their codes. None stands for a gap."""
 
     def encode(self, values: pd.Series) -> Array:
         if self.levels is None:
-            return values.to_numpy(np.float64)
-        codes = {level: code for code, level in enumerate(self.levels)}
-        # A level that training never saw sets no column.
-        return (
-            values.map(codes)
-            .fillna(-1)
-            .mask(values.isna(), codes.get(None, -1))
-            .to_numpy(np.float64)
-        )
+            return as_floats(values)
+        code_of = {level: code for code, level in enumerate(self.levels)}
+        codes = values.map(code_of).fillna(_UNSEEN)
+        codes = codes.mask(values.isna(), code_of.get(None, _UNSEEN))
+        return as_floats(codes)
 
 
 @dataclass(frozen=True)
@@ -45,25 +44,31 @@ class Recipe:
     def names_of(self, categories: bool) -> list[str]:
         """The names of the category columns, or of the numeric ones."""
         return [
-            f.name or f"column {f.position + 1}"
-            for f in self.features
-            if (f.levels is not None) == categories
+            feature.name or f"column {feature.position + 1}"
+            for feature in self.features
+            if (feature.levels is not None) == categories
         ]
 
     def blocks(self, table: RawTable) -> tuple[Array, Array]:
         """New rows as the numbers and categories of a `Dataset`."""
+        has_same_columns = tuple(table.names) == self.names
         encoded = []
         for feature in self.features:
-            by_place = tuple(table.names) == self.names
-            index = (
-                feature.position if by_place else find_column(table.names, feature.name, "column")
-            )
-            column = Column(feature.name, table.columns[index], self.reading)
+            if has_same_columns:
+                place = feature.position
+            else:
+                place = find_column(table.names, feature.name, "column")
+            column = Column(feature.name, table.columns[place], self.reading)
             encoded.append(feature.encode(read_new(column, feature.form)))
         return self.stack(encoded, len(table.columns[0]))
 
     def stack(self, encoded: list[Array], rows: int) -> tuple[Array, Array]:
-        numbers, categories = [np.empty((rows, 0))], [np.empty((rows, 0))]
+        """The features' encoded values as the numbers and categories of a `Dataset`."""
+        numbers = [np.empty((rows, 0))]
+        categories = [np.empty((rows, 0))]
         for feature, values in zip(self.features, encoded, strict=True):
-            (numbers if feature.levels is None else categories).append(values)
+            if feature.levels is None:
+                numbers.append(values)
+            else:
+                categories.append(values)
         return np.column_stack(numbers), np.column_stack(categories)

@@ -1,18 +1,18 @@
 """How one table is to be read."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 
-def split_commas(value: Any) -> Any:
+def split_commas(value: object) -> list[object]:
     """Accept a list, one value, or `a,b,c` as a flag gives it."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _plain_number(value: Any) -> Any:
+def _plain_number(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
     if str(value).lower().lstrip("+-") in ("nan", "inf", "infinity"):
@@ -58,6 +58,6 @@ class Reading(BaseModel):
 
 
 class TableSpec(Reading):
-    source: Any
+    source: object
     """A path, a DataFrame or a pair (X, y)."""
     name: str | None = None
