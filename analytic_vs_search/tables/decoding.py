@@ -62,9 +62,10 @@ def _marked_encoding(raw: bytes) -> str | None:
             return encoding
     # Without its mark, UTF-16 still shows as a zero byte in every digit and separator.
     sample = raw[:4096]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 8 > min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 8 > min(even_zeros, odd_zeros):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
 
 
@@ -73,10 +74,15 @@ def _decode_unmarked(raw: bytes, expected: str) -> tuple[str, str]:
     stray = len(text) - len(raw.decode("utf-8", errors="ignore"))
     sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
     if sound > 2 * stray:  # Such as a UTF-8 file with a line pasted in from elsewhere.
-        text = _STRAY.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
-        return text, "UTF-8 with some cp1252"
+        return _STRAY.sub(_as_cp1252, text), "UTF-8 with some cp1252"
     page = _guess_code_page(raw[:_SAMPLE_BYTES], expected)
     return raw.decode(page, errors="backslashreplace"), page
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    """The character that a byte which is no UTF-8 stands for in cp1252."""
+    byte = ord(stray[0]) & 0xFF
+    return bytes([byte]).decode("cp1252", "replace")
 
 
 def _guess_code_page(sample: bytes, expected: str) -> str:

@@ -19,13 +19,16 @@ def read_file(path: Path, reading: Reading) -> RawTable:
         if reader := binary.reader_for(read_bytes(path, _HEAD_BYTES)):
             return reader(path, reading)
         limit = archives.checked_size(path.stat().st_size)
-    raw, notes = read_bytes(path, limit + 1), []
+    raw = read_bytes(path, limit + 1)
     archives.checked_size(len(raw))
+    notes = []
     for _ in range(_MAX_NESTING):
-        if not (inner := archives.unpack(raw)):
+        inner = archives.unpack(raw)
+        if inner is None:
             break
         name, raw = inner
-        notes += [f"read from {name} in the archive"] if name else []
+        if name:
+            notes.append(f"read from {name} in the archive")
     table = _read_content(raw, reading)
     table.notes += notes
     return table
@@ -41,7 +44,8 @@ def _read_content(raw: bytes, reading: Reading) -> RawTable:
     if name := unsupported.name_of(raw[:_HEAD_BYTES]):
         raise InputError(f"This is {name}, which cannot be read. Save the table as CSV or Parquet.")
     text, guessed = decode(raw, reading.encoding, reading.target or "")
-    table = (structured.reader_for(text) or read_delimited)(text, reading)
+    read_text = structured.reader_for(text) or read_delimited
+    table = read_text(text, reading)
     table.options_read.add("encoding")
     if guessed:
         table.notes.append(f"read as {guessed} (--encoding overrides)")

@@ -14,9 +14,9 @@ Row = tuple[int, list[str]]
 """A line number and the cells on it."""
 
 SAMPLE_ROWS = 300
-_ROWS_BELOW = 20
+ROWS_BELOW = 20
 _COLUMNS_SEEN = 100
-"""From each end of a wide table."""
+"""How many columns are looked at, from each end of a wide table."""
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _VALUE = re.compile(r"[-+−(<>$€£¥'=\" ]*[.,]?\d[\d.,:/'+ eET-]*(\S{0,6}\)?)|[-+]?[iI]nf(inity)?")
 """A number, date or time, perhaps with a sign or a unit."""
@@ -33,38 +33,57 @@ class Header(NamedTuple):
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if "".join(row[1]).strip())
+    """The rows that are not blank."""
+    return ((line, cells) for line, cells in rows if "".join(cells).strip())
 
 
 def find_header(sample: list[Row], reading: Reading, spaced: bool = False) -> Header | None:
     """The row that names the target and fits the rows below it; failing that, the likeliest."""
     if reading.header_row == 0:
-        width = Counter(len(cells) for _, cells in sample).most_common(1)[0][0] if sample else 0
-        names = [str(number + 1) for number in range(width)]
-        return Header(True, _fit(width, sample), -1, names) if width > 1 else None
-    target, candidates = fold(reading.target or ""), list[Header]()
-    for position, (number, cells) in enumerate(sample):
-        if reading.header_row not in (None, number):
+        return _numbered_header(sample)
+    target = fold(reading.target or "")
+    candidates: list[Header] = []
+    for position, (line, cells) in enumerate(sample):
+        if reading.header_row not in (None, line):
             continue
         # Below a header that fits, only a row that names the target can be a better one.
-        if any(found.fit > 0.5 for found in candidates[-1:]) and not _names_target(cells, target):
+        if candidates and candidates[-1].fit > 0.5 and not _names_target(cells, target):
             continue
-        below = [
-            row
-            for row in sample[position + 1 : position + 1 + _ROWS_BELOW]
-            if not is_remark(row[1])
-        ]
+        next_rows = sample[position + 1 : position + 1 + ROWS_BELOW]
+        below = [row for row in next_rows if not is_remark(row[1])]
         names = _names(cells, below, spaced)
-        named = sum(bool(name) for name in names)
-        if named > 1 or (named and len(names) == 2 and names[1]):
-            has_target = target in map(fold, names)
-            used = max((used_width(cells) for _, cells in below[:5]), default=0)
-            fit = _fit(len(names), below) * (1.0 if 2 * named >= used else 0.5)
-            doubtful = reading.header_row is None and _could_be_data(
-                names, sample[:position], below
-            )
-            candidates.append(Header(has_target and not doubtful, fit, position, names, doubtful))
+        if not _has_enough_names(names):
+            continue
+        doubtful = reading.header_row is None and _could_be_data(names, sample[:position], below)
+        has_target = target in map(fold, names) and not doubtful
+        candidates.append(Header(has_target, _header_fit(names, below), position, names, doubtful))
     return max(candidates, key=_likeness, default=None)
+
+
+def _numbered_header(sample: list[Row]) -> Header | None:
+    """The names 1, 2, … for a table that has no header."""
+    widths = Counter(len(cells) for _, cells in sample)
+    width = widths.most_common(1)[0][0] if widths else 0
+    if width < 2:
+        return None
+    names = [str(number + 1) for number in range(width)]
+    return Header(has_target=True, fit=_fit(width, sample), position=-1, names=names)
+
+
+def _count_named(names: list[str]) -> int:
+    return len(names) - names.count("")
+
+
+def _has_enough_names(names: list[str]) -> bool:
+    """Whether there are two names, or one beside an unnamed column of row labels."""
+    return _count_named(names) > 1 or (len(names) == 2 and names[1] != "")
+
+
+def _header_fit(names: list[str], below: list[Row]) -> float:
+    """How well the rows below fit. It is halved if most of their columns would have no name."""
+    fit = _fit(len(names), below)
+    used = max((used_width(cells) for _, cells in below[:5]), default=0)
+    return fit if 2 * _count_named(names) >= used else fit / 2
 
 
 def _names_target(cells: list[str], target: str) -> bool:
@@ -72,9 +91,12 @@ def _names_target(cells: list[str], target: str) -> bool:
 
 
 def _likeness(header: Header) -> tuple[bool, bool, int, int]:
-    """A title can name the target too, but it has fewer words or does not fit the rows below."""
-    words = sum(bool(name) and not _NUMBER.fullmatch(name) for name in header.names)
-    return header.has_target, header.fit > 0.5, words * header.has_target, -header.position
+    """A key by which the likeliest header is the largest. A title can name the target too, but it
+    has fewer words or does not fit the rows below."""
+    words = 0
+    if header.has_target:
+        words = len([name for name in header.names if name and not _NUMBER.fullmatch(name)])
+    return header.has_target, header.fit > 0.5, words, -header.position
 
 
 def _names(cells: list[str], below: list[Row], spaced: bool) -> list[str]:
@@ -104,6 +126,7 @@ def _fit(width: int, rows: list[Row]) -> float:
 
 
 def is_remark(cells: list[str]) -> bool:
+    """Whether a row is a comment or a ruled line."""
     if cells[0].startswith("#") and (used_width(cells) == 1 or cells[0].split(" ")[0] == "#"):
         return True
     return "--" in cells[0] and all(map(_RULER.fullmatch, cells))
@@ -126,20 +149,25 @@ def is_subheading(cells: list[str], below: list[Row]) -> bool:
 
 
 def _could_be_data(names: list[str], above: list[Row], below: list[Row]) -> bool:
-    peers = [row for row in above[-_ROWS_BELOW:] if used_width(row[1]) == len(names)]
-    others = below or above
-    columns = _columns(names, [row for row in others if [c.strip() for c in row[1]] != names])
+    peers = [row for row in above[-ROWS_BELOW:] if used_width(row[1]) == len(names)]
+    others = [row for row in below or above if not _repeats_names(row[1], names)]
+    columns = _columns(names, others)
     valued = [(name, column) for name, column in columns if _holds_values(column)]
     if not valued:
         # Among labels, a row of data repeats those of its columns.
         repeats = sum(name in column for name, column in _columns(names, peers) + columns)
-        return repeats > (0 if peers else len(columns) / 2)
+        allowed = 0 if peers else len(columns) / 2
+        return repeats > allowed
     if any(fold(name) not in GAP_WORDS and not _VALUE.fullmatch(name) for name, _ in valued):
         return False
-    return not _count_columns([(name, column) for name, column in valued if name])
+    return not _are_numbered([(name, column) for name, column in valued if name])
 
 
-def _count_columns(columns: list[tuple[str, list[str]]]) -> bool:
+def _repeats_names(cells: list[str], names: list[str]) -> bool:
+    return [cell.strip() for cell in cells] == names
+
+
+def _are_numbered(columns: list[tuple[str, list[str]]]) -> bool:
     """Whether the names are 0, 1, 2, … or years, above cells that look different."""
     if len(columns) < 2 or not all(name.isdecimal() for name, _ in columns):
         return False
@@ -153,18 +181,14 @@ def _count_columns(columns: list[tuple[str, list[str]]]) -> bool:
 
 def _columns(cells: list[str], rows: list[Row]) -> list[tuple[str, list[str]]]:
     """Each cell with the cells of its column that are not gaps."""
-    return [
-        (
-            cell.strip(),
-            [
-                c
-                for _, row in rows
-                if i < len(row) and (c := row[i].strip()).lower() not in GAP_WORDS
-            ],
-        )
-        for i, cell in enumerate(cells)
-        if min(i, len(cells) - 1 - i) < _COLUMNS_SEEN
-    ]
+    columns = []
+    for place, cell in enumerate(cells):
+        from_edge = min(place, len(cells) - 1 - place)
+        if from_edge < _COLUMNS_SEEN:
+            column = [row[place].strip() for _, row in rows if place < len(row)]
+            present = [text for text in column if text.lower() not in GAP_WORDS]
+            columns.append((cell.strip(), present))
+    return columns
 
 
 def _holds_values(column: list[str]) -> bool:

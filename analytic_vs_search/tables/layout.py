@@ -6,6 +6,7 @@ from itertools import chain, islice
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.dataset import check_size
 from analytic_vs_search.tables.header import (
+    ROWS_BELOW,
     SAMPLE_ROWS,
     Header,
     Row,
@@ -44,12 +45,10 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
     if header.position > 0:
         table.notes.append(f"the header is on line {sample[header.position][0]}")
     below = sample[header.position + 1 :]
-    for _ in range(_MAX_SUBHEADINGS if header.position >= 0 else 0):
-        if len(below) > 1 and is_subheading(below[0][1], below[1:21]):
-            table.notes.append(
-                f"line {below.pop(0)[0]} holds units or more headings, and is left out"
-            )
-    body = chain(below, rest)
+    subheadings = _subheading_lines(below) if header.position >= 0 else []
+    for line in subheadings:
+        table.notes.append(f"line {line} holds units or more headings, and is left out")
+    body = chain(below[len(subheadings) :], rest)
     short: list[int] = []
     table.columns = text_columns(_chunks(body, header, spaced, short))
     if short:
@@ -58,11 +57,24 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
     return table
 
 
+def _subheading_lines(rows: list[Row]) -> list[int]:
+    """The line numbers of the first rows under a header, as long as they are no data."""
+    lines = []
+    for place, (line, cells) in enumerate(rows[:_MAX_SUBHEADINGS]):
+        below = rows[place + 1 : place + 1 + ROWS_BELOW]
+        if not below or not is_subheading(cells, below):
+            break
+        lines.append(line)
+    return lines
+
+
 def _chunks(
     body: Iterable[Row], header: Header, spaced: bool, short: list[int]
 ) -> Iterator[tuple[list[int], list[list[str]]]]:
     """Rows of the header's width. The lines that had to be padded are added to `short`."""
-    names, width, count = header.names, len(header.names), 0
+    names = header.names
+    width = len(names)
+    row_count = 0
     numbers: list[int] = []
     rows: list[list[str]] = []
     for number, cells in body:
@@ -84,8 +96,9 @@ def _chunks(
         numbers.append(number)
         rows.append(cells)
         if len(rows) * width >= _CHUNK_CELLS:
-            count += len(rows)
-            check_size(count, width)
+            row_count += len(rows)
+            check_size(row_count, width)
             yield numbers, rows
-            numbers, rows = [], []
+            numbers = []
+            rows = []
     yield numbers, rows

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.numerals import read_numbers
-from analytic_vs_search.tables.raw import RawTable, fold
+from analytic_vs_search.tables.raw import RawTable, as_floats, fold
 from analytic_vs_search.tables.spec import Reading
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|合计|总计|合計)\s*:?")
@@ -25,16 +25,18 @@ def drop_margins(table: RawTable, reading: Reading) -> None:
         table.notes.append(f"row {row} ({label}) is a summary and is left out")
     _drop(table, list(labelled))
     if sums := _rows_of_sums(table):
-        listed = ", ".join(map(str, sums[:10])) + ", …" * (len(sums) > 10)
+        listed = ", ".join(map(str, sums[:10]))
+        if len(sums) > 10:
+            listed += ", …"
         table.notes.append(f"rows that are sums of other rows are left out: {listed}")
         _drop(table, sums)
     # A pivot table has the same margin on its right.
     last = fold(table.names[-1])
-    if last in map(fold, labelled.values()) and last not in map(
-        fold, [*reading.named_columns, *reading.drop]
-    ):
-        table.notes.append(f"the column {table.names.pop()} is a summary and is left out")
+    named_in_options = [*reading.named_columns, *reading.drop]
+    if last in map(fold, labelled.values()) and last not in map(fold, named_in_options):
+        name = table.names.pop()
         table.columns.pop()
+        table.notes.append(f"the column {name} is a summary and is left out")
 
 
 def _drop(table: RawTable, rows: list[int]) -> None:
@@ -43,37 +45,45 @@ def _drop(table: RawTable, rows: list[int]) -> None:
 
 
 def _closing_rows(table: RawTable) -> dict[int, str]:
-    """Rows near the end that call themselves a summary, and are alone in that."""
-    found = {}
+    """Rows near the end that call themselves a summary, and are alone in that, with that label."""
+    labels = {}
     for column in table.columns[:2]:
         for row, cell in column.iloc[-3:].items():
-            last = row == column.index[-1]
-            named = _SUMMARY.fullmatch(fold(cell)) or (last and _MARGIN.fullmatch(fold(cell)))
+            is_last = row == column.index[-1]
+            named = _SUMMARY.fullmatch(fold(cell)) or (is_last and _MARGIN.fullmatch(fold(cell)))
             if named and (column == cell).sum() == 1:
-                found[row] = cell.strip()
-    return found
+                labels[row] = cell.strip()
+    return labels
 
 
 def _rows_of_sums(table: RawTable) -> list[int]:
-    """Rows that say so, or close the table without a label, and whose numbers do add up."""
-    index, labels = table.columns[0].index, table.columns[:_LABEL_COLUMNS]
+    """Rows that are labelled as sums, or close the table unlabelled, and do add up."""
+    index = table.columns[0].index
+    labels = table.columns[:_LABEL_COLUMNS]
     named = np.any([column.str.fullmatch(_SUBTOTAL).to_numpy(bool) for column in labels], axis=0)
-    named[-1:] |= any(not cell.strip() for column in labels for cell in column.iloc[-1:])
+    if any(not cell.strip() for column in labels for cell in column.iloc[-1:]):
+        named[-1] = True
     if not named.any():
         return []
     values = np.column_stack([_numbers(column) for column in table.columns[-_CHECKED_COLUMNS:]])
-    whole, found = np.nansum(values[~named], axis=0), []
+    grand_total = np.nansum(values[~named], axis=0)
     edges = [-1, *np.flatnonzero(named), len(index)]
+    rows = []
     for before, row, after in zip(edges, edges[1:], edges[2:], strict=False):
         blocks = (values[before + 1 : row], values[row + 1 : after])
-        sums = [whole, *(np.nansum(block, axis=0) for block in blocks if len(block))]
-        filled = ~np.isnan(values[row]) & (values[row] != 0)
-        needed = max(filled.sum() / 2, min(filled.sum(), 2), 1)
-        if any(np.isclose(values[row], each, rtol=1e-4)[filled].sum() >= needed for each in sums):
-            found.append(int(index[row]))
-    return found
+        subtotals = [np.nansum(block, axis=0) for block in blocks if len(block)]
+        if any(_agrees(values[row], total) for total in (grand_total, *subtotals)):
+            rows.append(int(index[row]))
+    return rows
+
+
+def _agrees(row: Array, total: Array) -> bool:
+    """Whether enough of a row's numbers, other than 0, are those of the total."""
+    filled = ~np.isnan(row) & (row != 0)
+    needed = max(filled.sum() / 2, min(filled.sum(), 2), 1)
+    return bool(np.isclose(row, total, rtol=1e-4)[filled].sum() >= needed)
 
 
 def _numbers(cells: pd.Series) -> Array:
     readings = read_numbers(cells.str.strip())
-    return max(readings, key=pd.Series.count).to_numpy(np.float64)
+    return as_floats(max(readings, key=pd.Series.count))

@@ -10,12 +10,12 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from analytic_vs_search.errors import InputError
 
 MAX_BYTES = 2**30
-_COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
     rb"BZh[1-9](1AY|\x17rE)": ("bz2", bz2.open),
     rb"\xfd7zXZ\x00": ("xz", lzma.open),
@@ -87,9 +87,7 @@ def _unzip(archive: zipfile.ZipFile) -> tuple[str, bytes]:
 def _only_table(names: list[str]) -> str:
     """The one table in an archive, ignoring a README and the entries that macOS adds."""
     paths = {name: PurePosixPath(name) for name in names}
-    visible = [
-        n for n, path in paths.items() if "__MACOSX" not in path.parts and path.name[:1] != "."
-    ]
+    visible = [name for name, path in paths.items() if not _is_hidden(path)]
     tables = [name for name in visible if not _PAPERWORK.fullmatch(paths[name].name)] or visible
     if len(tables) != 1:
         held = f"{len(tables)} files ({', '.join(tables[:5]):.200})" if tables else "no file"
@@ -97,7 +95,11 @@ def _only_table(names: list[str]) -> str:
     return tables[0]
 
 
-def _read_all(file: IO[bytes]) -> bytes:
+def _is_hidden(path: PurePosixPath) -> bool:
+    return "__MACOSX" in path.parts or path.name.startswith(".")
+
+
+def _read_all(file: IO[bytes] | io.BufferedIOBase) -> bytes:
     content = io.BytesIO()
     with file:
         while chunk := file.read(2**22):

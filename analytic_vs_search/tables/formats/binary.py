@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,6 +15,7 @@ from analytic_vs_search.tables.raw import RawTable, from_frame
 from analytic_vs_search.tables.spec import Reading
 
 Reader = Callable[[Path | bytes, Reading], RawTable]
+_File = Path | io.BytesIO
 
 
 def reader_for(head: bytes) -> Reader | None:
@@ -26,7 +26,7 @@ def reader_for(head: bytes) -> Reader | None:
 
 
 def _read(
-    name: str, load: Callable[[Any], pd.DataFrame], source: Path | bytes, reading: Reading
+    name: str, load: Callable[[_File], pd.DataFrame], source: Path | bytes, reading: Reading
 ) -> RawTable:
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -40,7 +40,7 @@ def _read(
     return from_frame(frame, reading.named_columns)
 
 
-def _parquet(source: Any) -> pd.DataFrame:
+def _parquet(source: _File) -> pd.DataFrame:
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(source) as file:
@@ -48,7 +48,7 @@ def _parquet(source: Any) -> pd.DataFrame:
         return file.read().to_pandas(self_destruct=True, split_blocks=True)
 
 
-def _feather(source: Any) -> pd.DataFrame:
+def _feather(source: _File) -> pd.DataFrame:
     import pyarrow.feather
 
     table = pyarrow.feather.read_table(source)
@@ -56,11 +56,12 @@ def _feather(source: Any) -> pd.DataFrame:
     return table.to_pandas(self_destruct=True, split_blocks=True)
 
 
-def _stata(source: Any) -> pd.DataFrame:
+def _stata(source: _File) -> pd.DataFrame:
     try:
         return pd.read_stata(source)
     except ValueError:  # Two codes share a label, which pandas refuses.
-        source = io.BytesIO(source.getvalue()) if isinstance(source, io.BytesIO) else source
+        if isinstance(source, io.BytesIO):
+            source = io.BytesIO(source.getvalue())
         return pd.read_stata(source, convert_categoricals=False)
 
 

@@ -15,28 +15,23 @@ from analytic_vs_search.tables.spec import Reading
 
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": _SPACES}
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t\n]+)')
 _GLUED = re.compile(
     r" *[-+]?[\d.]+(?:  +| (?!\d{3}\b))[-+]?[\d.]+(?: |$)| *[-+]?\d*\.\d+ +[-+]?[\d.]+"
 )
 _NUMBER = re.compile(r"\s*(?:[-+]?[\d.,]+(?:[eE][-+]?\d+)?|NA)?\s*")
-"""It matches a gap too."""
+"""A number or a gap."""
 _DECLARATION = re.compile(r'"?sep=(.)"?\n')
 
 
 def read_delimited(text: str, reading: Reading) -> RawTable:
-    delimiter = {"tab": "\t", "\\t": "\t", "whitespace": _SPACES}.get(
-        reading.delimiter or "", reading.delimiter
-    )
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
-        raise InputError(f"--delimiter takes one character, tab or whitespace, not {delimiter!r}.")
+    delimiter = _given_delimiter(reading)
     if declared := _DECLARATION.match(text):  # Excel's own convention.
-        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    delimiter = delimiter or max(
-        [d for d in _DELIMITERS if d in text or (d == _SPACES and "\t" in text)] or ",",
-        key=lambda d: _plausibility(text, d, reading),
-    )
+        delimiter = delimiter or declared[1]
+        text = text[declared.end() - 1 :]  # Its line end stays, so that lines keep their numbers.
+    delimiter = delimiter or _likeliest_delimiter(text, reading)
     if delimiter != _SPACES:
         lines = text.count("\n") + 1
         check_size(lines, text.count(delimiter) // lines)
@@ -46,8 +41,27 @@ def read_delimited(text: str, reading: Reading) -> RawTable:
     return table
 
 
+def _given_delimiter(reading: Reading) -> str | None:
+    if reading.delimiter is None:
+        return None
+    delimiter = _DELIMITER_NAMES.get(reading.delimiter, reading.delimiter)
+    if len(delimiter) != 1 or delimiter in '"\n\r':
+        raise InputError(f"--delimiter takes one character, tab or whitespace, not {delimiter!r}.")
+    return delimiter
+
+
+def _likeliest_delimiter(text: str, reading: Reading) -> str:
+    """Ties go to the earlier of `_DELIMITERS`: a comma or a space may be part of a number."""
+    present = [
+        delimiter
+        for delimiter in _DELIMITERS
+        if delimiter in text or (delimiter == _SPACES and "\t" in text)
+    ]
+    return max(present or [","], key=lambda delimiter: _plausibility(text, delimiter, reading))
+
+
 def _plausibility(text: str, delimiter: str, reading: Reading) -> tuple[bool, ...]:
-    """Ties go to the earlier delimiter: a comma or a space may be part of a number."""
+    """A key by which the delimiter that gives the best header is the largest."""
     sample: list[Row] = []
     with suppress(InputError):  # The rows before a fault still count.
         sample.extend(islice(filled(_rows(text, delimiter)), SAMPLE_ROWS))

@@ -3,8 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
@@ -27,15 +26,19 @@ def reader_for(text: str) -> Callable[[str, Reading], RawTable] | None:
         return _json
     if re.match(r"(?i)(?:[ \t]*(?:%.*)?\n)*\s*@relation\b", head):
         return _arff
-    lines = [line.strip() for line in head.split("\n")[: 50 if len(text) <= _HEAD else -1][:50]]
-    rows = [line for line in lines if line and not line.startswith("#")]
-    sparse = any(":" in row for row in rows) and all(map(_SPARSE_ROW.fullmatch, rows))
+    lines = head.split("\n")
+    if len(text) > _HEAD:
+        lines.pop()  # It may be cut short.
+    return _libsvm if _are_sparse_rows(lines[:50]) else None
+
+
+def _are_sparse_rows(lines: list[str]) -> bool:
+    trimmed = [line.strip() for line in lines]
+    rows = [line for line in trimmed if line and not line.startswith("#")]
+    if not any(":" in row for row in rows) or not all(map(_SPARSE_ROW.fullmatch, rows)):
+        return False
     # A single a:b on every line could as well be a time of day.
-    return (
-        _libsvm
-        if sparse and not all(re.fullmatch(r"\S+\s+\d\d?:[0-5]\d", row) for row in rows)
-        else None
-    )
+    return not all(re.fullmatch(r"\S+\s+\d\d?:[0-5]\d", row) for row in rows)
 
 
 def _json(text: str, reading: Reading) -> RawTable:
@@ -45,9 +48,8 @@ def _json(text: str, reading: Reading) -> RawTable:
     except ValueError as error:
         if "Extra data" not in str(error):
             raise InputError(f"The JSON is not valid ({error}). Correct it.") from None
-        content = [
-            _json_line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()
-        ]
+        lines = enumerate(text.split("\n"), start=1)
+        content = [_json_line(number, line) for number, line in lines if line.strip()]
     try:
         frame = _json_frame(content)
     except (ValueError, TypeError):
@@ -57,30 +59,42 @@ def _json(text: str, reading: Reading) -> RawTable:
     return from_frame(frame)
 
 
-def _json_line(number: int, line: str) -> Any:
+def _json_line(number: int, line: str) -> object:
     try:
         return json.loads(line)
     except json.JSONDecodeError as error:
         raise InputError(f"Line {number} is not valid JSON ({error.msg}). Correct it.") from None
 
 
-def _json_frame(content: Any) -> pd.DataFrame:
+def _json_frame(content: dict[str, object] | list[object]) -> pd.DataFrame:
     """Records, perhaps under one key, or one of the layouts that pandas writes."""
     if isinstance(content, dict):
         if {"columns", "data"} <= content.keys():
             return pd.DataFrame(content["data"], columns=content["columns"])
-        lists = [
-            v for v in content.values() if isinstance(v, list) and v and isinstance(v[0], dict)
+        record_lists = [
+            value
+            for value in content.values()
+            if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
-        if len(lists) != 1:
-            by_row = all(key.isdecimal() for key in content) and not all(
-                str(key).isdecimal() for inner in content.values() for key in inner
-            )
-            return pd.DataFrame.from_dict(content, "index" if by_row else "columns")
-        content = lists[0]
+        if len(record_lists) != 1:
+            orient = "index" if _is_keyed_by_row(content) else "columns"
+            return pd.DataFrame.from_dict(content, orient)
+        content = record_lists[0]
     if all(isinstance(row, dict) for row in content):
         return pd.json_normalize(content)
     return pd.DataFrame(content).rename(columns=lambda number: str(number + 1))
+
+
+def _is_keyed_by_row(content: dict[str, object]) -> bool:
+    """Whether the outer keys are all numbers, and the inner ones are not."""
+    if not all(key.isdecimal() for key in content):
+        return False
+    for inner in content.values():
+        if not isinstance(inner, Iterable):
+            raise TypeError("a single value is neither a row nor a column")
+        if not all(str(key).isdecimal() for key in inner):
+            return True
+    return False
 
 
 def _arff(text: str, reading: Reading) -> RawTable:
@@ -99,9 +113,8 @@ def _arff(text: str, reading: Reading) -> RawTable:
             from sklearn.externals import _arff
 
             content = _arff.load(text)
-            frame = pd.DataFrame(
-                content["data"], columns=[name for name, _ in content["attributes"]]
-            )
+            names = [name for name, _ in content["attributes"]]
+            frame = pd.DataFrame(content["data"], columns=names)
             nominal = [name for name, kind in content["attributes"] if isinstance(kind, list)]
     except MemoryError:
         raise

@@ -28,6 +28,8 @@ _SIGNATURES = {
 
 
 def name_of(head: bytes) -> str | None:
-    return next(
-        (name for signature, name in _SIGNATURES.items() if re.match(signature, head)), None
-    )
+    """What a file with these first bytes is, if it is of a format that cannot be read."""
+    for signature, name in _SIGNATURES.items():
+        if re.match(signature, head):
+            return name
+    return None

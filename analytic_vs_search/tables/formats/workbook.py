@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from analytic_vs_search.errors import InputError, describe, unknown
 from analytic_vs_search.tables.formats.archives import checked_size
@@ -14,6 +14,9 @@ from analytic_vs_search.tables.header import SAMPLE_ROWS, Row, filled, find_head
 from analytic_vs_search.tables.layout import assemble
 from analytic_vs_search.tables.raw import RawTable
 from analytic_vs_search.tables.spec import Reading
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 
 def read_workbook(raw: bytes, reading: Reading) -> RawTable:
@@ -23,11 +26,13 @@ def read_workbook(raw: bytes, reading: Reading) -> RawTable:
         try:
             archive = zipfile.ZipFile(io.BytesIO(raw))
             checked_size(sum(item.file_size for item in archive.infolist()))
-            sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
             # The streaming reader is faster, but does not know which cells are merged.
-            merged = any(b"mergeCell " in archive.read(name) for name in sheets)
+            merged = _has_merged_cells(archive)
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=not merged, data_only=True)
-            spread = {sheet.title: _unmerge(sheet) for sheet in book.worksheets if merged}
+            spans_rows = {}
+            if merged:
+                for sheet in book.worksheets:
+                    spans_rows[sheet.title] = _unmerge(sheet)
             sheet = _choose_sheet(book.worksheets, reading)
             table = assemble(_sheet_rows(sheet), reading)
         except (InputError, MemoryError):
@@ -38,13 +43,18 @@ def read_workbook(raw: bytes, reading: Reading) -> RawTable:
             ) from None
     if len(book.worksheets) > 1:
         table.notes.append(f"read from the sheet {sheet.title}")
-    if spread.get(sheet.title):
+    if spans_rows.get(sheet.title):
         table.notes.append("a merged cell's value counts for each row that it spans")
     table.names = [name.removesuffix("e0") if name[:1].isdigit() else name for name in table.names]
     return table
 
 
-def _unmerge(sheet: Any) -> bool:
+def _has_merged_cells(archive: zipfile.ZipFile) -> bool:
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return any(b"mergeCell " in archive.read(name) for name in sheets)
+
+
+def _unmerge(sheet: "Worksheet") -> bool:
     """Write each merged value into its cells, and say whether any spans rows. Text is not repeated
     sideways, where it is a title."""
     areas = list(sheet.merged_cells.ranges)
@@ -57,7 +67,7 @@ def _unmerge(sheet: Any) -> bool:
     return any(area.max_row > area.min_row for area in areas)
 
 
-def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
+def _choose_sheet(sheets: list["Worksheet"], reading: Reading) -> "Worksheet":
     by_title = {sheet.title: sheet for sheet in sheets}
     if reading.sheet is not None:
         if reading.sheet not in by_title:
@@ -68,13 +78,15 @@ def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
         for title, sheet in by_title.items()
         if sheet.sheet_state == "visible"
     }
-    fitting = [title for title, header in headers.items() if header and header.has_target]
-    if len(fitting) > 1:
-        raise InputError(f"The sheets {fitting} all have the target. Choose one with --sheet.")
-    return by_title[(fitting or [t for t, header in headers.items() if header] or [*by_title])[0]]
+    with_target = [title for title, header in headers.items() if header and header.has_target]
+    if len(with_target) > 1:
+        raise InputError(f"The sheets {with_target} all have the target. Choose one with --sheet.")
+    with_header = [title for title, header in headers.items() if header]
+    titles = with_target or with_header or list(by_title)
+    return by_title[titles[0]]
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: "Worksheet") -> Iterator[Row]:
     if hasattr(sheet, "reset_dimensions"):
         sheet.reset_dimensions()  # Many programs record a wrong size.
     width = 0
