@@ -41,7 +41,8 @@ class Form(Protocol):
 
 class Column:
     def __init__(self, name: str, cells: pd.Series, reading: Reading) -> None:
-        self.name, self.reading = name, reading
+        self.name = name
+        self.reading = reading
         if isinstance(cells.dtype, pd.CategoricalDtype):
             cells = cells.astype(object)
         self.cells = cells.infer_objects() if cells.dtype == object else cells
@@ -52,8 +53,9 @@ class Column:
     def written(self) -> pd.Series:
         """The cells that are neither blank nor in --na-values, as trimmed text."""
         cells = self.cells.dropna()
-        # pandas would try to decode a cell of raw bytes.
-        text = (cells if cells.dtype == TEXT else cells.map(str)).astype(TEXT).str.strip()
+        if cells.dtype != TEXT:
+            cells = cells.map(str)  # pandas would try to decode a cell of raw bytes.
+        text = cells.astype(TEXT).str.strip()
         declared = {word.strip().lower() for word in self.reading.na_values}
         text = text[~text.str.lower().isin(declared | {""})]
         if codes := self.gap_codes():
@@ -62,32 +64,21 @@ class Column:
 
     @cached_property
     def text(self) -> pd.Series:
-        """The same without the words for a gap."""
+        """The `written` cells that are no words for a gap."""
         return self.written[~self.written.str.lower().isin(GAP_WORDS)]
 
     @cached_property
     def plain_numbers(self) -> Array | None:
         """Every cell's value, if all are numbers as a program writes them. This is many times
         faster than the other ways to read them."""
+        if self.cells.dtype.kind in "mM":
+            return None
         if not self.stored_as_text:
-            return (
-                None
-                if self.cells.dtype.kind in "mM"
-                else self.cells.to_numpy(np.float64, na_value=np.nan)
-            )
+            numbers: Array = self.cells.to_numpy(np.float64, na_value=np.nan)
+            return numbers
         if self.cells.dtype != TEXT:
             return None
-        cells = pa.array(self.cells.array)
-        with suppress(pa.ArrowInvalid):
-            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        with suppress(pa.ArrowInvalid):
-            gaps = compute.is_in(cells, _USUAL_GAPS.cast(cells.type))
-            # Not `if_else`, which older releases of Arrow get wrong on a slice of strings.
-            kept = compute.and_(compute.invert(gaps), cells.is_valid())
-            numbers = np.full(len(cells), np.nan)
-            numbers[np.asarray(kept)] = np.asarray(cells.filter(kept).cast(pa.float64()))
-            return numbers
-        return None
+        return _parse_plain(pa.array(self.cells.array))
 
     @cached_property
     def readings(self) -> Readings:
@@ -99,7 +90,9 @@ class Column:
         if self.text.empty or numeric.mean() > 0.5:
             return True
         # Many different numbers beside one frequent word are still a measurement.
-        return self.text[numeric].nunique() > 2 * self.text[~numeric].nunique()
+        different_numbers: int = self.text[numeric].nunique()
+        different_words: int = self.text[~numeric].nunique()
+        return different_numbers > 2 * different_words
 
     def decimal_mark(self) -> str | None:
         """The decimal mark, if this column's own cells prove it."""
@@ -140,14 +133,32 @@ class Neighbours:
     """What the rest of the table says about the decimal mark."""
 
     def __init__(self, columns: list[Column], semicolons: bool = False) -> None:
-        self._columns, self.semicolons = columns, semicolons
+        self._columns = columns
+        self.semicolons = semicolons
 
     @cached_property
     def marks(self) -> set[str]:
         """The marks that some column proves."""
-        return {mark for column in self._columns if (mark := column.decimal_mark())}
+        marks = (column.decimal_mark() for column in self._columns)
+        return {mark for mark in marks if mark}
 
     @cached_property
     def may_use_commas(self) -> bool:
         others = (column for column in self._columns if column.plain_numbers is None)
         return self.semicolons or any(column.decimal_mark() == "," for column in others)
+
+
+def _parse_plain(cells: pa.Array) -> Array | None:
+    """The strings as numbers, with NaN for the usual gaps. None if one is anything else."""
+    numbers: Array
+    with suppress(pa.ArrowInvalid):
+        numbers = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return numbers
+    with suppress(pa.ArrowInvalid):
+        gaps = compute.is_in(cells, _USUAL_GAPS.cast(cells.type))
+        # Not `if_else`, which older releases of Arrow get wrong on a slice of strings.
+        kept = compute.and_(compute.invert(gaps), cells.is_valid())
+        numbers = np.full(len(cells), np.nan)
+        numbers[np.asarray(kept)] = np.asarray(cells.filter(kept).cast(pa.float64()))
+        return numbers
+    return None

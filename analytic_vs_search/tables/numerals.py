@@ -42,6 +42,7 @@ def read_numbers(cells: pd.Series) -> Readings:
 
 
 def undecorate(cells: pd.Series) -> pd.Series:
+    """The cells without currencies, and with plain digits, signs and exponents."""
     if cells.str.contains("[０-９]").any():
         cells = cells.str.translate(_FULL_WIDTH)
     for pattern, replacement in (

@@ -32,9 +32,9 @@ _LARGEST = 1e100
 def recognise(column: Column, neighbours: Neighbours, is_target: bool = False) -> Form:
     with column.named_errors():
         for reader in READERS:
-            if not (is_target and reader in _NOT_FOR_TARGETS) and (
-                form := reader(column, neighbours)
-            ):
+            if is_target and reader in _NOT_FOR_TARGETS:
+                continue
+            if form := reader(column, neighbours):
                 return form
     return labels.labels(column)
 
@@ -49,8 +49,9 @@ def read(column: Column, form: Form) -> pd.Series:
             return values
         if codes := column.gap_codes():
             values = values.mask(values.isin(codes))
-        if (wild := np.abs(values.to_numpy()) > _LARGEST).any():
-            row = values.index[wild.argmax()]
+        too_large = np.abs(values.to_numpy()) > _LARGEST
+        if too_large.any():
+            row = values.index[too_large.argmax()]
             raise InputError(
                 f"row {row}: {values[row]} is infinite or too large to square. Correct it, or make "
                 f"it a gap with --na-values={values[row]}"
@@ -59,8 +60,9 @@ def read(column: Column, form: Form) -> pd.Series:
 
 
 def read_new(column: Column, form: Form) -> pd.Series:
-    """The same for new rows. Truth values that a study had as numbers come from a file as words."""
+    """`read` for new rows. Truth values that a study had as numbers come from a file as words."""
     if form.kind == "number" and column.stored_as_text and column.plain_numbers is None:
         words = set(column.text.str.lower().unique())
-        form = labels.TruthValues() if words and words <= {"true", "false"} else form
+        if words and words <= {"true", "false"}:
+            form = labels.TruthValues()
     return read(column, form)

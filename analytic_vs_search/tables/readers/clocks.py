@@ -26,8 +26,10 @@ class Clock:
         return column.all_read(hours.mask(short & self.short_is_minutes, hours / 60), "a time")
 
     def remarks(self, column: Column) -> list[str]:
-        short = _hours(column.text)[1] if column.stored_as_text else None
-        if short is None or short.all() or not short.any():
+        if not column.stored_as_text:
+            return []
+        _, short = _hours(column.text)
+        if short.all() or not short.any():
             return []
         reading = "minutes and seconds" if self.short_is_minutes else "hours and minutes"
         return [
@@ -53,8 +55,14 @@ def times_and_durations(column: Column, neighbours: Neighbours) -> Clock | None:
 def _hours(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Each cell with its first part as hours, and whether it has only two parts."""
     parts = cells.str.extract(f"^{_CLOCK}$")
-    hour, *rest = (parts[i].astype(np.float64) for i in range(5))
-    half = parts[5].str.lower()
-    hour = hour.where(half.isna(), hour % 12 + 12 * (half == "p"))
-    minutes, seconds = rest[0].fillna(rest[2]), rest[1].fillna(rest[3])
-    return hour + minutes / 60 + seconds.fillna(0.0) / 3600, hour.notna() & seconds.isna()
+    hour, colon_minutes, colon_seconds, dot_minutes, dot_seconds = (
+        parts[group].astype(np.float64) for group in range(5)
+    )
+    half_of_day = parts[5].str.lower()
+    hour = hour.mask(half_of_day == "a", hour % 12)
+    hour = hour.mask(half_of_day == "p", hour % 12 + 12)
+    minutes = colon_minutes.fillna(dot_minutes)
+    seconds = colon_seconds.fillna(dot_seconds)
+    hours = hour + minutes / 60 + seconds.fillna(0.0) / 3600
+    short = hour.notna() & seconds.isna()
+    return hours, short

@@ -42,14 +42,16 @@ class Dates:
         return column.all_read(self.days(column), "a date")
 
     def days(self, column: Column) -> pd.Series:
-        """NaN where a cell is no date."""
-        cells, latest = _respelled(column), latest_year(column)
+        """Days since 1970, with NaN where a cell is no date."""
+        cells = _respelled(column)
+        latest = latest_year(column)
         named = cells.str.extract(_NAMED_SHORT_YEAR).dropna(subset=1)
         if len(named):
             cells = cells.copy()
             cells[named.index] = named[0] + _in_full(named[1], latest) + named[2].fillna("")
         parts = [_parse(cells[cells.str.fullmatch(_UNAMBIGUOUS)])]
-        if (numbered := cells.str.fullmatch(_THREE_NUMBERS)).any():
+        numbered = cells.str.fullmatch(_THREE_NUMBERS)
+        if numbered.any():
             parts.append(_in_order(cells[numbered], self.order, latest))
         return pd.concat(parts).reindex(cells.index)
 
@@ -72,13 +74,18 @@ def short_years_remark(days: pd.Series) -> str:
 
 def stored_dates(column: Column, neighbours: Neighbours) -> Dates | Clock | None:
     kind = column.cells.dtype.kind
-    return Dates() if kind == "M" else Clock() if kind == "m" else None
+    if kind == "M":
+        return Dates()
+    if kind == "m":
+        return Clock()
+    return None
 
 
 def compact_dates(column: Column, neighbours: Neighbours) -> Dates | None:
     """Read dates without separators, such as 20190708 or 20190708T120000. Bare digits are dates
     only if every cell is one."""
-    if (numbers := column.plain_numbers) is not None:
+    numbers = column.plain_numbers
+    if numbers is not None:
         present = numbers[~np.isnan(numbers)]
         if not present.size or present.min() < 18000101 or present.max() >= 2.1e13:
             return None
@@ -97,7 +104,8 @@ def written_dates(column: Column, neighbours: Neighbours) -> Dates | None:
         return None
     if column.reading.date_order or cells[numbered].str.match(r"\d+\.").all():
         return Dates(column.reading.date_order or "dmy")  # Dots are written day first.
-    day_first, month_first = (Dates(order).days(column) for order in ("dmy", "mdy"))
+    day_first = Dates("dmy").days(column)
+    month_first = Dates("mdy").days(column)
     if day_first.count() == month_first.count() and not day_first.equals(month_first):
         row = ((day_first != month_first) & numbered).idxmax()
         raise InputError(
@@ -124,6 +132,7 @@ def latest_year(column: Column) -> int:
 
 
 def _in_full(years: pd.Series, latest: int) -> pd.Series:
+    """The years with their century, so that none of two digits lies after `latest`."""
     full = latest - (latest - years.astype(int)) % 100
     return full.astype(TEXT).where(years.str.len() <= 2, years)
 
@@ -148,7 +157,9 @@ def _parse(cells: pd.Series) -> pd.Series:
 
 
 def _in_order(cells: pd.Series, order: str, latest: int) -> pd.Series:
-    first, _, second, third, time = (c for _, c in cells.str.extract(_THREE_NUMBERS).items())
+    """Days since 1970, of dates that are three numbers in the given order."""
+    parts = cells.str.extract(_THREE_NUMBERS)
+    first, _separator, second, third, time = (parts[group] for group in parts.columns)
     orders = {
         "dmy": (third, second, first),
         "mdy": (third, first, second),

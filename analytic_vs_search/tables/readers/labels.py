@@ -35,9 +35,8 @@ class Labels:
         return text.map({label: self._usual(label) for label in text.unique()}).astype(object)
 
     def remarks(self, column: Column) -> list[str]:
-        changed = [
-            cell for cell in _cells(column, self.gap_words).unique() if self._usual(cell) != cell
-        ]
+        written = _cells(column, self.gap_words).unique()
+        changed = [label for label in written if self._usual(label) != label]
         if not changed:
             return []
         example = f"{changed[0]!r} as {self._usual(changed[0])!r}"
@@ -63,12 +62,16 @@ class TruthValues:
 def labels(column: Column, kind: str = "text") -> Labels:
     """Any column can be read as labels."""
     present = set(column.written.str.lower().unique())
-    gap_words = GAP_WORDS - _MEANINGFUL - ({"-", "--"} if "+" in present else set())
+    gap_words = GAP_WORDS - _MEANINGFUL
+    if "+" in present:  # Beside a plus, a minus is a label.
+        gap_words -= {"-", "--"}
     variants = defaultdict(list)
     for spelling in _cells(column, gap_words).value_counts().index:
         variants[fold(spelling)].append(spelling)
-    spellings = {word: each[0] for word, each in variants.items() if _is_a_word(word, each)}
-    return Labels(kind, gap_words, spellings)
+    commonest = {
+        word: spellings[0] for word, spellings in variants.items() if _is_a_word(word, spellings)
+    }
+    return Labels(kind, gap_words, commonest)
 
 
 def truth_values(column: Column, neighbours: Neighbours) -> TruthValues | None:
@@ -82,9 +85,9 @@ def open_ended_levels(column: Column, neighbours: Neighbours) -> Labels | None:
     if len(levels) > min(_FEW_LEVELS, 0.75 * len(column.text)):
         return None
     open_ended = levels.str.fullmatch(_OPEN_ENDED)
-    return (
-        labels(column) if open_ended.any() and not levels.str.contains(r"\d[.,]\d").any() else None
-    )
+    if not open_ended.any() or levels.str.contains(r"\d[.,]\d").any():
+        return None
+    return labels(column)
 
 
 def mixed_codes(column: Column, neighbours: Neighbours) -> Labels | None:
@@ -112,12 +115,10 @@ def mixed_codes(column: Column, neighbours: Neighbours) -> Labels | None:
 def _cells(column: Column, gap_words: frozenset[str]) -> pd.Series:
     text = column.written
     text = text[~text.str.lower().isin(gap_words)].str.normalize("NFC")
+    if column.plain_numbers is None:
+        return text
     # A program writes the code 3 as 3.0 once its column has a gap, and we write 3e0 for a sheet's.
-    return (
-        text.str.replace(r"^(-?[0-9]+)\.0(?:e0)?$|^(-?[0-9]+\.[0-9]+)e0$", r"\1\2", regex=True)
-        if column.plain_numbers is not None
-        else text
-    )
+    return text.str.replace(r"^(-?[0-9]+)\.0(?:e0)?$|^(-?[0-9]+\.[0-9]+)e0$", r"\1\2", regex=True)
 
 
 def _is_a_word(folded: str, spellings: list[str]) -> bool:
@@ -126,5 +127,5 @@ def _is_a_word(folded: str, spellings: list[str]) -> bool:
         return True
     if len(set(filter(str.isalpha, folded))) < 3 or re.fullmatch(r"(?:(.)\1)+", folded):
         return False
-    usual = all(each.islower() or each.isupper() or each.istitle() for each in spellings)
+    usual = all(word.islower() or word.isupper() or word.istitle() for word in spellings)
     return usual or len(folded) > 4

@@ -36,12 +36,16 @@ class Numbers:
         return column.all_read(values.reindex(column.text.index), f"a number in {self.unit}")
 
     def remarks(self, column: Column) -> list[str]:
-        bare = int((_split(column.text)[1] == "").sum()) if self.unit else 0
+        if not self.unit:
+            return []
+        _, units = _split(column.text)
+        bare = int((units == "").sum())
         return [f"{bare:,} without a unit taken to be in {self.unit} too"] if bare else []
 
 
 class NumbersAmongCodes:
-    """The letter could be a unit or a typing error too, so such a cell is given no value."""
+    """Whole numbers, a few of which have a letter. The letter could be a unit or a typing error
+    too, so such a cell is given no value."""
 
     kind = "number"
 
@@ -94,7 +98,8 @@ def measurements(column: Column, neighbours: Neighbours) -> Numbers | None:
         return None
     readings = read_numbers(amounts[~odd])
     form = Numbers(_mark(column, readings, neighbours), unit)
-    values, bare = readings.under(form.mark), units[~odd] == ""
+    values = readings.under(form.mark)
+    bare = units[~odd] == ""
     # 0 is the same in any unit. Another bare number must at least look like the rest.
     foreign = bare & (values != 0) & ~values.between(values[~bare].min(), values[~bare].max())
     if foreign.any():
@@ -106,23 +111,24 @@ def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Amounts and units. The unit is "" for a bare number, and NaN for anything else."""
     likely = cells[cells.str.contains("^[^A-Za-z]{0,4}[0-9０-９]")]
     parts = undecorate(likely).str.extract(_WITH_UNIT)
-    units = parts[1].fillna("").where(parts[0].notna())
-    spellings = {unit: _unit(unit) for unit in units.dropna().unique()}
-    return parts[0].reindex(cells.index), units.map(spellings).astype(object).reindex(cells.index)
+    amounts = parts[0]
+    spellings = parts[1].fillna("").where(amounts.notna())
+    unit_of = {spelling: _unit(spelling) for spelling in spellings.dropna().unique()}
+    units = spellings.map(unit_of).astype(object)
+    return amounts.reindex(cells.index), units.reindex(cells.index)
 
 
 def _unit(spelling: str) -> str:
-    """Years is year and KG is kg, but M is not m."""
-    word = (
-        spelling.lower()
-        if (spelling.isupper() and len(spelling) > 1) or (spelling.istitle() and len(spelling) > 3)
-        else spelling
-    )
+    """A unit's usual spelling: Years is year and KG is kg, but M is not m."""
+    is_in_capitals = spelling.isupper() and len(spelling) > 1
+    is_capitalised_word = spelling.istitle() and len(spelling) > 3
+    word = spelling.lower() if is_in_capitals or is_capitalised_word else spelling
     return word.removesuffix("s") if len(word) > 3 and word.isalpha() else word
 
 
 def has_few_levels(cells: pd.Series) -> bool:
-    return cells.nunique() <= min(FEW_LEVELS, len(cells) / 2)
+    levels: int = cells.nunique()
+    return levels <= min(FEW_LEVELS, len(cells) / 2)
 
 
 def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
@@ -135,14 +141,18 @@ def _are_labels(cells: pd.Series, units: pd.Series, odd: int) -> bool:
         return False
     if cells.str.fullmatch(_YEAR_AND_WORD).all():
         return True
-    few = has_few_levels(cells)
-    return bool(few or (odd > 0.1 * len(cells) and cells.str.fullmatch("[0-9]+[A-Z]?").all()))
+    if has_few_levels(cells):
+        return True
+    return odd > 0.1 * len(cells) and bool(cells.str.fullmatch("[0-9]+[A-Z]?").all())
 
 
 def _mark(column: Column, readings: Readings, neighbours: Neighbours) -> str:
+    """The column's decimal mark, by --decimal, by its own cells, or else by its neighbours."""
+    if column.reading.decimal:
+        return column.reading.decimal
     marks = readings.marks()
-    if column.reading.decimal or len(marks) == 1:
-        return column.reading.decimal or marks.pop()
+    if len(marks) == 1:
+        return marks.pop()
     if not marks:  # Mixed marks: the rarer one is reported.
         return max(".,", key=lambda mark: readings.under(mark).count())
     if readings.point.equals(readings.comma):

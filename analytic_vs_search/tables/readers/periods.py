@@ -43,6 +43,11 @@ class _Period(NamedTuple):
     """As it was written, perhaps without its century."""
     month: int
 
+    def first_day(self, latest: int) -> str:
+        """As an ISO date. A year of two digits is the last such one up to `latest`."""
+        year = self.year if self.year > 99 else latest - (latest - self.year) % 100
+        return f"{year}-{self.month:02}-01"
+
 
 @dataclass(frozen=True)
 class Periods:
@@ -53,15 +58,17 @@ class Periods:
             return Dates().read(column)
         latest = latest_year(column)
         first_days = {
-            cell: f"{year if year > 99 else latest - (latest - year) % 100}-{month:02}-01"
-            for cell, (year, month) in _periods(column.text).items()
+            cell: period.first_day(latest) for cell, period in _periods(column.text).items()
         }
         cells = column.text.map(lambda cell: first_days.get(cell, cell)).astype(TEXT)
         return Dates().read(Column(column.name, cells, column.reading))
 
     def remarks(self, column: Column) -> list[str]:
         short = [cell for cell, period in _periods(column.text).items() if period.year <= 99]
-        return [short_years_remark(self.read(column)[column.text.isin(short)])] if short else []
+        if not short:
+            return []
+        days = self.read(column)
+        return [short_years_remark(days[column.text.isin(short)])]
 
 
 def months_and_quarters(column: Column, neighbours: Neighbours) -> Periods | None:
@@ -72,16 +79,22 @@ def months_and_quarters(column: Column, neighbours: Neighbours) -> Periods | Non
 
 
 def _periods(cells: pd.Series) -> dict[str, _Period]:
-    found = {}
+    """The different cells that name a month or a quarter, each with its period."""
+    periods = {}
     for cell in cells.unique():
-        if match := next(filter(None, (each.fullmatch(cell) for each in _SPELLINGS)), None):
-            parts = match.groupdict()
-            if "quarter" in parts:
-                month = 3 * int(parts["quarter"]) - 2
-            else:
-                month = _MONTHS[parts["name"].lower()] if "name" in parts else int(parts["month"])
-            found[cell] = _Period(int(parts["year"]), month)
-    return found
+        for spelling in _SPELLINGS:
+            if match := spelling.fullmatch(cell):
+                periods[cell] = _Period(int(match["year"]), _first_month(match.groupdict()))
+                break
+    return periods
+
+
+def _first_month(parts: dict[str, str]) -> int:
+    if "quarter" in parts:
+        return 3 * int(parts["quarter"]) - 2
+    if "name" in parts:
+        return _MONTHS[parts["name"].lower()]
+    return int(parts["month"])
 
 
 def _are_days(cells: pd.Series) -> bool:

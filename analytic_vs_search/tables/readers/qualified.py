@@ -45,10 +45,13 @@ class _Parts(NamedTuple):
     digits: pd.Series
     """The cells that are no gaps, without what qualifies them."""
     powers: pd.Series
+    """For each of the digits, the power of ten that multiplies it."""
     gaps: pd.Series
+    """The cells that mark a gap, as they were written."""
     flagged: pd.Series
+    """The cells with a publisher's flag, as they were written."""
     bounded: pd.Series
-    """Each of the last three holds those cells as they were written."""
+    """The cells that give a bound, such as <5."""
 
 
 @dataclass(frozen=True)
@@ -68,14 +71,15 @@ class Qualified:
     def remarks(self, column: Column) -> list[str]:
         parts = _take_apart(column.text, self.flags, self.magnitudes)
         scaled = column.text[parts.powers.index[parts.powers > 0]]
+        treatments = (
+            (parts.bounded, "taken to be the bound itself"),
+            (scaled, "read as thousands, millions or more"),
+            (parts.gaps, "taken to mark a gap"),
+            (parts.flagged, "flagged by their publisher, and used without the flag"),
+        )
         remarks = [
             f"{len(cells):,} such as {cells.iloc[0]!r} {treatment}"
-            for cells, treatment in (
-                (parts.bounded, "taken to be the bound itself"),
-                (scaled, "read as thousands, millions or more"),
-                (parts.gaps, "taken to mark a gap"),
-                (parts.flagged, "flagged by their publisher, and used without the flag"),
-            )
+            for cells, treatment in treatments
             if len(cells)
         ]
         return remarks + self.numbers.remarks(_with_cells(column, parts.digits))
@@ -87,7 +91,8 @@ def qualified_numbers(column: Column, neighbours: Neighbours) -> Qualified | Non
         return None
     flags = _has_flags(column)
     parts = _take_apart(text, flags, magnitudes=False)
-    if magnitudes := _has_magnitudes(parts.digits):
+    magnitudes = _has_magnitudes(parts.digits)
+    if magnitudes:
         parts = _take_apart(text, flags, magnitudes)
     exact = parts.digits.drop(parts.bounded.index)
     # Bounds without enough measurements beside them, such as <0.5 and >0.5, are labels.
@@ -116,7 +121,9 @@ def _take_apart(text: pd.Series, flags: bool, magnitudes: bool) -> _Parts:
     is_gap = text.str.fullmatch(f"{_GAP_MARK}|{_GAP_LETTER}")
     is_flagged = text.str.fullmatch(_FLAGGED) & flags & ~is_gap
     written = text[~is_gap]
-    digits = written = written.str.replace(_FLAGGED, r"\1", regex=True) if flags else written
+    if flags:
+        written = written.str.replace(_FLAGGED, r"\1", regex=True)
+    digits = written
     for pattern in _BOUNDS:
         digits = digits.str.replace(pattern, r"\1", regex=True)
     bounded = written[digits != written]
@@ -139,7 +146,8 @@ def _has_magnitudes(cells: pd.Series) -> bool:
     if not scaled.any():
         return False
     parts = cells[scaled].str.extract(_MAGNITUDE)
-    letters, plain = set(parts[1]), _sizes(cells[~scaled])
+    letters = set(parts[1])
+    plain = _sizes(cells[~scaled])
     if len(letters) == 1 and plain.empty:
         return False
     if cells.str.contains(CURRENCY).any():
@@ -150,7 +158,9 @@ def _has_magnitudes(cells: pd.Series) -> bool:
         return True
     sizes = pd.concat([plain, _sizes(parts[0])])
     alike = sizes.max() < 3 * sizes.min()  # As 300K and 290 are, in kelvin.
-    return not (letters <= _ALSO_UNITS or alike) and (scaled.sum() > 1 or len(cells) < 10)
+    if letters <= _ALSO_UNITS or alike:
+        return False
+    return bool(scaled.sum() > 1 or len(cells) < 10)
 
 
 def _sizes(cells: pd.Series) -> pd.Series:
