@@ -17,21 +17,27 @@ _LAYOUT = {
 
 
 def idle_options(table: RawTable, forms: Iterable[Form], reading: Reading) -> dict[str, str]:
-    """Each with its reason."""
+    """The reading options that change nothing in this table, each with the reason."""
     idle = {name: reason for name, reason in _LAYOUT.items() if name not in table.options_read}
     if not reading.time and not any(isinstance(form, Dates | Periods) for form in forms):
-        idle |= dict.fromkeys(("date_order", "latest_year"), "no feature holds dates")
+        idle["date_order"] = "no feature holds dates"
+        idle["latest_year"] = "no feature holds dates"
     columns = (Column("", cells, reading) for cells in table.columns)
     if reading.decimal and not any(column.stored_as_text for column in columns):
         idle["decimal"] = "no number is stored as text"
-    plain = reading.model_copy(update={"na_values": ()})
-    if reading.na_values and all(
-        len(Column("", cells, reading).written) == len(Column("", cells, plain).written)
-        and not _holds_a_code(Column("", cells, reading))
-        for cells in table.columns
-    ):
+    if reading.na_values and not _holds_na_values(table, reading):
         idle["na_values"] = "no cell holds such a value"
     return idle
+
+
+def _holds_na_values(table: RawTable, reading: Reading) -> bool:
+    without_na_values = reading.model_copy(update={"na_values": ()})
+    for cells in table.columns:
+        column = Column("", cells, reading)
+        loses_cells = len(column.written) != len(Column("", cells, without_na_values).written)
+        if loses_cells or _holds_a_code(column):
+            return True
+    return False
 
 
 def _holds_a_code(column: Column) -> bool:

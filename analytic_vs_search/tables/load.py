@@ -28,7 +28,7 @@ from analytic_vs_search.tables.target import TargetIsText
 def load_table(spec: TableSpec, model: str | None = "linear", encodes: bool = True) -> Dataset:
     """Without a `model`, a target of labels is read for `logistic`, and any other for `linear`.
     For `either`, so is a target of two numbers. `encodes` is as in `build_dataset`."""
-    dataset = _build(*read_table(spec), spec, model, encodes)
+    dataset = _build(spec, model, encodes)
     pyarrow.default_memory_pool().release_unused()  # It would keep the raw table's memory.
     return replace(dataset, warnings=dataset.warnings + suspicions(dataset))
 
@@ -50,14 +50,14 @@ def read_table(spec: TableSpec) -> tuple[RawTable, int]:
     return table, find_column(table.names, spec.target, "target")
 
 
-def _build(
-    table: RawTable, target: int, spec: TableSpec, model: str | None, encodes: bool
-) -> Dataset:
-    is_open = model in (None, "either")
-    if is_open and fold(table.names[target]) not in map(fold, spec.categorical):
+def _build(spec: TableSpec, model: str | None, encodes: bool) -> Dataset:
+    table, target = read_table(spec)
+    if model is not None and model != "either":
+        return build_dataset(table, target, spec, model, encodes)
+    if fold(table.names[target]) not in map(fold, spec.categorical):
         with suppress(TargetIsText):
             copy = replace(table, warnings=list(table.warnings))
             dataset = build_dataset(copy, target, spec, "linear", encodes)
             if model is None or pd.unique(dataset.target).size > 2:
                 return dataset
-    return build_dataset(table, target, spec, "logistic" if is_open else str(model), encodes)
+    return build_dataset(table, target, spec, "logistic", encodes)

@@ -2,14 +2,14 @@
 
 import shlex
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.tables.column import Column, Neighbours
+from analytic_vs_search.tables.column import Column, Form, Neighbours
 from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import TruthValues, labels
 
@@ -24,7 +24,7 @@ class Target(NamedTuple):
     rows: pd.Index
     """The rows that have a target."""
     values: Array
-    classes: tuple[Any, ...]
+    classes: tuple[object, ...]
     treatment: str
 
 
@@ -34,31 +34,25 @@ def rows_with_target(column: Column, model: str) -> pd.Index:
     if (numbers := column.plain_numbers) is not None:
         return column.cells.index[~np.isnan(numbers)]
     # For a classifier, a word such as `none` may be a label.
-    return (column.text if model == "linear" else column.written).index
+    cells = column.text if model == "linear" else column.written
+    return cells.index
 
 
 def read_target(column: Column, neighbours: Neighbours, model: str, categorical: bool) -> Target:
-    """`logistic` always classifies, `mlp` if the target is text or `categorical`, `linear`
-    never."""
-    name, classifies = column.name, model != "linear"
-    form = (
-        labels(column)
-        if categorical and classifies
-        else recognise(column, neighbours, is_target=True)
-    )
-    two_words = classifies and column.stored_as_text and column.written.str.lower().nunique() == 2
-    if two_words and column.text.nunique() < 2:  # Of just two labels, neither is a gap.
-        form = replace(labels(column), gap_words=frozenset())
-    elif isinstance(form, TruthValues):
-        form = labels(column)
+    """Read the target as numbers or as labels. The model `logistic` always classifies, `mlp` does
+    if the target is text or `categorical`, and `linear` never does."""
+    name = column.name
+    may_classify = model != "linear"
+    form = _form_of(column, neighbours, may_classify, categorical)
     values = read(column, form).dropna()
-    distinct, is_text = values.unique(), form.kind in ("text", "identifier")
+    distinct = values.unique()
+    is_text = form.kind in ("text", "identifier")
     if len(values) < 2:
         raise InputError(f"There are too few rows: {len(values)} with a {name!r}. Add data.")
     if len(distinct) == 1:
         raise InputError(f"The target {name!r} is constant. Choose another with --target.")
     remarks = "".join(f"; {remark}" for remark in form.remarks(column))
-    if not classifies and is_text:
+    if is_text and not may_classify:
         raise TargetIsText(
             f"The target {name!r} is text, such as {distinct[0]!r:.40}. To classify it, use "
             "--model logistic or --model mlp."
@@ -71,15 +65,19 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
     ordered = sorted(distinct.tolist())
     codes = values.map({label: code for code, label in enumerate(ordered)}).to_numpy(np.float64)
     classes = _as_given(ordered, column, values)
-    named = f"the labels {classes[0]} and {classes[1]}"
     if len(classes) > 2:
-        named = f"{len(classes):,} labels"
-    return Target(values.index, codes, classes, f"the target, with {named}{remarks}")
+        description = f"{len(classes):,} labels"
+    else:
+        description = f"the labels {classes[0]} and {classes[1]}"
+    return Target(values.index, codes, classes, f"the target, with {description}{remarks}")
 
 
 def looks_like_labels(name: str, target: Target, model: str) -> list[str]:
     """A warning for a target of two values that is fitted as a number."""
-    if target.classes or len(values := pd.unique(target.values)) != 2:
+    if target.classes:
+        return []
+    values = pd.unique(target.values)
+    if len(values) != 2:
         return []
     cure = f"add --categorical {shlex.quote(name)}" if model == "mlp" else "use --model logistic"
     return [
@@ -88,7 +86,23 @@ def looks_like_labels(name: str, target: Target, model: str) -> list[str]:
     ]
 
 
-def _check_labels(name: str, distinct: Any, rows: int, is_text: bool) -> None:
+def _form_of(column: Column, neighbours: Neighbours, may_classify: bool, categorical: bool) -> Form:
+    form: Form
+    if categorical and may_classify:
+        form = labels(column)
+    else:
+        form = recognise(column, neighbours, is_target=True)
+    has_two_words = (
+        may_classify and column.stored_as_text and column.written.str.lower().nunique() == 2
+    )
+    if has_two_words and column.text.nunique() < 2:  # Of just two labels, neither is a gap.
+        return replace(labels(column), gap_words=frozenset())
+    if isinstance(form, TruthValues):
+        return labels(column)
+    return form
+
+
+def _check_labels(name: str, distinct: np.ndarray, rows: int, is_text: bool) -> None:
     sparse = len(distinct) > _MANY_LABELS and len(distinct) > rows / 4
     fractions = (
         not is_text
@@ -103,14 +117,14 @@ def _check_labels(name: str, distinct: Any, rows: int, is_text: bool) -> None:
         )
 
 
-def _as_given(ordered: list[Any], column: Column, values: pd.Series) -> tuple[Any, ...]:
+def _as_given(ordered: list[str | float], column: Column, values: pd.Series) -> tuple[object, ...]:
     """The labels in the type that their user has them in, so that predictions compare equal."""
     if not column.stored_as_text:
         first = values.drop_duplicates()
         given = dict(zip(first, column.cells[first.index].tolist(), strict=True))
         return tuple(given[label] for label in ordered)
-    if column.plain_numbers is not None and len({float(label) for label in ordered}) == len(
-        ordered
-    ):
-        return tuple(int(x) if (x := float(label)).is_integer() else x for label in ordered)
+    if column.plain_numbers is not None:
+        numbers = [float(label) for label in ordered]
+        if len(set(numbers)) == len(numbers):
+            return tuple(int(number) if number.is_integer() else number for number in numbers)
     return tuple(ordered)
