@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Integers
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.splits import Split, split_rows
@@ -35,20 +35,46 @@ def fold_rows(dataset: Dataset, split: Split, count: int | None, seed: int) -> F
 
 
 def _folds(dataset: Dataset, rows: Integers, count: int, seed: int) -> list[Fold]:
-    """Under `--time`, each fold validates on the rows after those that it fits."""
-    order = dataset.groups if dataset.times is None else dataset.times
-    units = (
-        np.arange(rows.size) if order is None else np.unique(order[rows], return_inverse=True)[1]
-    )
-    size, parts = units.max() + 1, count + (dataset.times is not None)
-    if size < parts:
-        what = "rows" if order is None else "groups" if dataset.times is None else "times"
-        raise InputError(f"{size:,} training {what} are too few for {count} folds. Use fewer.")
     if dataset.times is not None:
-        part = units * parts // size
-        return [Fold(*map(np.flatnonzero, (part < k, part == k))) for k in range(1, parts)]
-    dealt = np.random.default_rng(seed).permutation(size)
-    if order is None and dataset.classes:  # Dealt label by label, so each fold gets its share.
+        return _folds_by_time(dataset.times[rows], count)
+    if dataset.groups is not None:
+        groups = _ranks(dataset.groups[rows])
+        group_count = groups.max() + 1
+        _check_enough(group_count, "groups", count, needed=count)
+        dealt = np.random.default_rng(seed).permutation(group_count)
+        return _leave_each_out(np.argsort(dealt)[groups] % count, count)
+    _check_enough(rows.size, "rows", count, needed=count)
+    dealt = np.random.default_rng(seed).permutation(rows.size)
+    if dataset.classes:  # Dealt label by label, so each fold gets its share.
         dealt = dealt[np.argsort(dataset.target[rows][dealt], kind="stable")]
-    part = np.argsort(dealt)[units] % count
-    return [Fold(*map(np.flatnonzero, (part != k, part == k))) for k in range(count)]
+    return _leave_each_out(np.argsort(dealt) % count, count)
+
+
+def _folds_by_time(times: Array, count: int) -> list[Fold]:
+    """Each fold validates on the rows after those that it fits."""
+    ranks = _ranks(times)
+    time_count = ranks.max() + 1
+    parts = count + 1
+    _check_enough(time_count, "times", count, needed=parts)
+    part_of_row = ranks * parts // time_count
+    return [
+        Fold(np.flatnonzero(part_of_row < part), np.flatnonzero(part_of_row == part))
+        for part in range(1, parts)
+    ]
+
+
+def _leave_each_out(part_of_row: Integers, count: int) -> list[Fold]:
+    return [
+        Fold(np.flatnonzero(part_of_row != part), np.flatnonzero(part_of_row == part))
+        for part in range(count)
+    ]
+
+
+def _ranks(values: Array) -> Integers:
+    """Each value's place among the different values, in rising order."""
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _check_enough(size: int, what: str, count: int, needed: int) -> None:
+    if size < needed:
+        raise InputError(f"{size:,} training {what} are too few for {count} folds. Use fewer.")

@@ -1,10 +1,11 @@
 """Impute, encode and scale a data set as its training rows dictate."""
 
-from typing import Any, NamedTuple
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.scales import least_scales
 from analytic_vs_search.tables.splits import Split, split_rows
@@ -33,19 +34,25 @@ def prepare(
 
     train, validation, test = split_rows(dataset, split, seed)
     encoder = Encoder(split.standardize)
-    centre, scale = 0.0, 1.0
+    centre = 0.0
+    scale = 1.0
     if split.standardize and not dataset.classes:
         scaler = StandardScaler().fit(dataset.target[train, None])
-        centre, scale = float(scaler.mean_[0]), float(scaler.scale_[0])
+        centre = float(scaler.mean_[0])
+        scale = float(scaler.scale_[0])
 
-    def take(rows: Any, fit: bool = False) -> Rows:
-        blocks = dataset.numbers[rows], dataset.categories[rows]
-        features = encoder.fit(*blocks, limits_rare_values) if fit else encoder.encode(*blocks)
-        return Rows(features, (dataset.target[rows] - centre) / scale)
+    def scaled_target(rows: Integers) -> Array:
+        return (dataset.target[rows] - centre) / scale
 
-    training = take(train, fit=True)
-    held_out = [take(rows) if rows.size else None for rows in (validation, test)]
-    return Prepared(training, held_out[0], held_out[1], encoder, centre, scale)
+    def held_out(rows: Integers) -> Rows | None:
+        if not rows.size:
+            return None
+        features = encoder.encode(dataset.numbers[rows], dataset.categories[rows])
+        return Rows(features, scaled_target(rows))
+
+    features = encoder.fit(dataset.numbers[train], dataset.categories[train], limits_rare_values)
+    training = Rows(features, scaled_target(train))
+    return Prepared(training, held_out(validation), held_out(test), encoder, centre, scale)
 
 
 class Encoder:
@@ -70,12 +77,16 @@ class Encoder:
             self.scaler.partial_fit(features[first : first + _SCALER_ROWS])
         if limits_rare_values:
             self.scaler.scale_ = np.maximum(self.scaler.scale_, least_scales(features))
-        return self.scaler.transform(features)
+        return self._scaled(features)
 
     def encode(self, numbers: Array, categories: Array) -> Array:
-        """`numbers` is overwritten."""
-        features = self._unscaled(numbers, categories)
-        return features if self.scaler is None else self.scaler.transform(features)
+        """The rows as a model's inputs. `numbers` is overwritten."""
+        return self._scaled(self._unscaled(numbers, categories))
+
+    def _scaled(self, features: Array) -> Array:
+        if self.scaler is not None:
+            features = self.scaler.transform(features)
+        return features
 
     def _unscaled(self, features: Array, categories: Array) -> Array:
         np.copyto(features, self._medians, where=np.isnan(features))
@@ -88,5 +99,6 @@ class Encoder:
 def _median(column: Array) -> float:
     present = column[~np.isnan(column)]
     if present.size == column.size:  # Only a new row can need it, and a sample is much faster.
-        present = present[:: -(-present.size // _SCALER_ROWS)]
+        stride = ceil(present.size / _SCALER_ROWS)
+        present = present[::stride]
     return float(np.median(present)) if present.size else 0.0

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
+from numpy.typing import NDArray
 
-from analytic_vs_search.arrays import Integers
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.dataset import Dataset
 
@@ -22,11 +23,13 @@ class Split:
 def split_rows(dataset: Dataset, split: Split, seed: int) -> tuple[Integers, Integers, Integers]:
     """The numbers of the training, validation and test rows."""
     train, test = _hold_out(dataset, np.arange(dataset.target.size), split.test_size, seed)
-    return *_hold_out(dataset, train, split.validation_size, seed), test
+    train, validation = _hold_out(dataset, train, split.validation_size, seed)
+    return train, validation, test
 
 
 def check_split(dataset: Dataset, split: Split, seeds: int) -> None:
-    rows = left = dataset.target.size
+    rows = dataset.target.size
+    left = rows
     for share in (split.test_size, split.validation_size):
         left -= ceil(share * left)
     if left >= MIN_TRAINING_ROWS and (dataset.groups is not None or dataset.times is not None):
@@ -48,12 +51,12 @@ def _hold_out(
     elif dataset.groups is not None:
         held = _whole_groups(dataset.groups[rows], share, seed)
     else:
+        if dataset.classes:
+            places = _stratified(dataset.target[rows], share, seed)
+        else:
+            places = _drawn(rows.size, share, seed)
         held = np.zeros(rows.size, bool)
-        held[
-            _stratified(dataset.target[rows], share, seed)
-            if dataset.classes
-            else _drawn(rows.size, share, seed)
-        ] = True
+        held[places] = True
     return rows[~held], rows[held]
 
 
@@ -62,18 +65,23 @@ def _drawn(count: int, share: float, seed: int) -> Integers:
     return np.random.RandomState(seed).permutation(count)[: ceil(share * count)]
 
 
-def _stratified(labels: np.ndarray, share: float, seed: int) -> Integers:
-    """A label with a single row stays in training."""
+def _stratified(labels: Array, share: float, seed: int) -> Integers:
+    """The rows to hold out, a share of each label's. A label with one row stays in training."""
     from sklearn.model_selection import train_test_split
 
-    codes, held = labels.astype(int), ceil(share * labels.size)
+    codes = labels.astype(int)
+    held_count = ceil(share * labels.size)
     shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
-    if not 0 < np.unique(codes[shared]).size <= min(held, shared.size - held):
+    if not 0 < np.unique(codes[shared]).size <= min(held_count, shared.size - held_count):
         return _drawn(labels.size, share, seed)  # Too few rows for each label to be on both sides.
-    return train_test_split(shared, test_size=held, random_state=seed, stratify=codes[shared])[1]
+    held: Integers
+    _, held = train_test_split(
+        shared, test_size=held_count, random_state=seed, stratify=codes[shared]
+    )
+    return held
 
 
-def _whole_groups(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
+def _whole_groups(groups: Array, share: float, seed: int) -> NDArray[np.bool_]:
     """A share of the groups, as in scikit-learn's `GroupShuffleSplit`."""
     names = np.unique(groups)
     if ceil(share * names.size) >= names.size:
@@ -81,9 +89,9 @@ def _whole_groups(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
     return np.isin(groups, names[_drawn(names.size, share, seed)])
 
 
-def _latest(times: np.ndarray, share: float) -> np.ndarray:
-    """Rows of the same time stay together."""
-    first = np.sort(times)[-ceil(share * times.size)]
+def _latest(times: Array, share: float) -> NDArray[np.bool_]:
+    """Which rows are among the latest share. Rows of the same time stay together."""
+    first: float = np.sort(times)[-ceil(share * times.size)]
     held = times >= first if first > times.min() else times > first
     if not held.any():
         raise InputError(
