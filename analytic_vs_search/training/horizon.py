@@ -11,10 +11,12 @@ loss. PyTorch's engine measures the Hessian in place of G. Both engines call the
 they use only what Numba can compile.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp, inf, isfinite, log, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.training.schedule import is_worth_measuring, measuring_gap, warm_up_steps
 
 
@@ -104,24 +106,35 @@ def is_due(estimate: Estimate, step: int, total: int) -> bool:
     return bool(estimate.next_step <= step and worth_it)
 
 
-def shape_of_step(first_sizes: Any, sizes: Any, moves: Any, entries: Any) -> Shape:
+def shape_of_step(
+    first_sizes: Sequence[float] | Array,
+    sizes: Sequence[float] | Array,
+    moves: Sequence[float] | Array,
+    entries: Sequence[float] | Array,
+) -> Shape:
     """A step's shape, from each tensor's ‖w₀‖, ‖w‖, ‖p‖ and number of entries. Give a bias a first
     size of 0: like a matrix that began at 0, it has no size of its own to go by."""
-    motion = growth = typical = 0.0
-    largest, matrices, tensors = -inf, 0, 0
+    log_motion = 0.0
+    log_growth = 0.0
+    log_typical = 0.0
+    log_largest = -inf
+    matrices = 0
+    tensors = 0
     for i in range(len(sizes)):
         if not 0 < moves[i] < inf:
             continue
-        entry = log(moves[i]) - log(entries[i]) / 2
-        typical, largest, tensors = typical + entry, max(largest, entry), tensors + 1
+        log_entry = log(moves[i]) - log(entries[i]) / 2
+        log_typical = log_typical + log_entry
+        log_largest = max(log_largest, log_entry)
+        tensors = tensors + 1
         if 0 < first_sizes[i] < inf and 0 < sizes[i] < inf:
-            motion += log(moves[i]) - log(sizes[i])
-            growth += log(sizes[i]) - log(first_sizes[i])
+            log_motion += log(moves[i]) - log(sizes[i])
+            log_growth += log(sizes[i]) - log(first_sizes[i])
             matrices += 1
     return Shape(
-        exp(motion / matrices) if matrices else 0.0,
-        max(exp(growth / matrices), 1.0) if matrices else 1.0,
-        exp(typical / tensors - largest) if tensors else 1.0,
+        exp(log_motion / matrices) if matrices else 0.0,
+        max(exp(log_growth / matrices), 1.0) if matrices else 1.0,
+        exp(log_typical / tensors - log_largest) if tensors else 1.0,
     )
 
 
