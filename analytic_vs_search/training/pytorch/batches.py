@@ -18,7 +18,8 @@ Forward = Callable[[nn.Module, Any], tuple[Any, Any]]
 LossFunction = Callable[[Any, Any], Tensor]
 
 
-def map_tensors(function: Callable[[Tensor], Tensor], item: Any) -> Any:
+def map_tensors(function: Callable[[Tensor], Tensor], item: object) -> Any:
+    """An item of the same structure, with the function applied to each of its tensors."""
     if isinstance(item, Tensor):
         return function(item)
     if isinstance(item, PackedSequence):  # Its sizes must stay on the CPU.
@@ -36,19 +37,19 @@ def map_tensors(function: Callable[[Tensor], Tensor], item: Any) -> Any:
     return item
 
 
-def tensors_in(item: Any) -> list[Tensor]:
-    found: list[Tensor] = []
+def tensors_in(item: object) -> list[Tensor]:
+    tensors: list[Tensor] = []
 
     def collect(tensor: Tensor) -> Tensor:
-        found.append(tensor)
+        tensors.append(tensor)
         return tensor
 
     map_tensors(collect, item)
-    return found
+    return tensors
 
 
-def copy_of(batch: Any) -> Any:
-    """One that shares nothing with it, unless it holds something that cannot be copied."""
+def copy_of(batch: Any) -> object:
+    """A copy that shares nothing with the batch, unless part of it cannot be copied."""
     if type(batch) in (tuple, list) and all(type(part) is Tensor for part in batch):
         return type(batch)(map(_clone, batch))
     try:
@@ -66,22 +67,27 @@ class _CloningTensors(TorchFunctionMode):
     """`deepcopy` would copy the whole of a table of which the batch is a view."""
 
     def __torch_function__(
-        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
-    ) -> Any:
+        self,
+        function: Callable[..., object],
+        types: object,
+        arguments: tuple[Any, ...] = (),
+        keywords: Mapping[str, object] | None = None,
+    ) -> object:
         if function is Tensor.__deepcopy__:
             return _clone(arguments[0])
-        return function(*arguments, **keywords or {})
+        return function(*arguments, **(keywords or {}))
 
 
-def to_device(batch: Any, device: torch.device) -> Any:
+def to_device(batch: object, device: torch.device) -> object:
     return map_tensors(lambda tensor: tensor.to(device), batch)
 
 
-def usual_forward(model: nn.Module, batch: Any) -> tuple[Any, Any]:
+def usual_forward(model: nn.Module, batch: object) -> tuple[Any, Any]:
     """Inputs that are a tuple or a dict are spread over the model's arguments, if they fit."""
     if not isinstance(batch, tuple | list) or len(batch) != 2:
         kind = type(batch).__name__
-        kind = f"{kind} of {len(batch)}" if isinstance(batch, tuple | list) else kind
+        if isinstance(batch, tuple | list):
+            kind = f"{kind} of {len(batch)}"
         raise InputError(
             f"A batch must be (inputs, targets), not a {kind}. For other batches, pass "
             "forward=lambda model, batch: (outputs, targets)."
@@ -94,7 +100,7 @@ def usual_forward(model: nn.Module, batch: Any) -> tuple[Any, Any]:
     return model(inputs), targets
 
 
-def _accepts(model: nn.Module, /, *arguments: Any, **keywords: Any) -> bool:
+def _accepts(model: nn.Module, /, *arguments: object, **keywords: object) -> bool:
     try:
         inspect.signature(model.forward).bind(*arguments, **keywords)
     except TypeError:
@@ -102,7 +108,7 @@ def _accepts(model: nn.Module, /, *arguments: Any, **keywords: Any) -> bool:
     return True
 
 
-def scalar_loss(loss: LossFunction, outputs: Any, targets: Any) -> Tensor:
+def scalar_loss(loss: LossFunction, outputs: object, targets: object) -> Tensor:
     value = loss(outputs, targets)
     if not isinstance(value, Tensor) or value.numel() != 1:
         what = f"shape {tuple(value.shape)}" if isinstance(value, Tensor) else type(value).__name__

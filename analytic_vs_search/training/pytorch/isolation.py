@@ -3,7 +3,6 @@
 import random
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
 
 import numpy as np
 import torch
@@ -36,14 +35,19 @@ def random_stream(seed: int, *devices: torch.device) -> Iterator[None]:
 
 def random_states(devices: Iterable[torch.device]) -> Callable[[], None]:
     """A function that puts the global generators, and the devices', back to where they are now."""
-    states = torch.get_rng_state(), random.getstate(), np.random.get_state(legacy=False)
-    own = {d: getattr(torch, d.type).get_rng_state(d) for d in _accelerators(devices)}
+    torch_state = torch.get_rng_state()
+    python_state = random.getstate()
+    numpy_state = np.random.get_state(legacy=False)
+    device_states = {
+        device: getattr(torch, device.type).get_rng_state(device)
+        for device in _accelerators(devices)
+    }
 
     def restore() -> None:
-        torch.set_rng_state(states[0])
-        random.setstate(states[1])
-        np.random.set_state(states[2])
-        for device, state in own.items():
+        torch.set_rng_state(torch_state)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+        for device, state in device_states.items():
             getattr(torch, device.type).set_rng_state(state, device)
 
     return restore
@@ -53,7 +57,7 @@ def _accelerators(devices: Iterable[torch.device]) -> list[torch.device]:
     return [device for device in devices if device.type not in ("cpu", "meta")]
 
 
-def uncompiled_passes() -> AbstractContextManager[Any]:
+def uncompiled_passes() -> AbstractContextManager[object]:
     """Compiled code would compile again for passes without gradients."""
     is_recent = hasattr(torch.compiler, "set_stance")  # From PyTorch 2.6.
     return torch.compiler.set_stance("force_eager") if is_recent else nullcontext()
@@ -61,7 +65,7 @@ def uncompiled_passes() -> AbstractContextManager[Any]:
 
 @contextmanager
 def state_kept(
-    model: nn.Module, functions: Iterable[Any], weights: Iterable[Tensor]
+    model: nn.Module, functions: Iterable[object], weights: Iterable[Tensor]
 ) -> Iterator[Callable[[], None]]:
     """Undo what a forward pass changes: buffers, carried state, counters and random generators, in
     the model and in the functions that call it. It gives a function that does so at once. The
@@ -102,7 +106,7 @@ def device_of(model: nn.Module) -> torch.device:
 
 
 def devices_of(model: nn.Module) -> set[torch.device]:
-    """All on which it draws random numbers."""
+    """The devices on which the model draws random numbers."""
     devices = {weight.device for weight in model.parameters()}
     if isinstance(model, nn.DataParallel):
         devices |= {torch.device(device_of(model).type, number) for number in model.device_ids}

@@ -9,9 +9,10 @@ from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from functools import partial
 from multiprocessing import connection, queues
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import DataLoader, IterableDataset, TensorDataset
 
@@ -20,16 +21,23 @@ from analytic_vs_search.training.pytorch.snapshot import Snapshot, Variable, is_
 
 _MOST_BYTES = 2**27
 _CHANNELS = (
-    *(queue.Queue, queue.SimpleQueue, queues.Queue, queues.SimpleQueue),
-    *(connection.Connection, socket.socket),
+    queue.Queue,
+    queue.SimpleQueue,
+    queues.Queue,
+    queues.SimpleQueue,
+    connection.Connection,
+    socket.socket,
 )
 
 
 @contextmanager
-def rewound(data: Any) -> Iterator[None]:
+def rewound(data: object) -> Iterator[None]:
+    """On leaving, put back whatever reading the data has changed."""
     dataset = data.dataset if isinstance(data, DataLoader) else None
     unchanging = [dataset] if type(dataset) is TensorDataset else []
-    snapshot = Snapshot([data], (object,), _MOST_BYTES, kept_elsewhere=unchanging)
+    snapshot = Snapshot(
+        [data], outside=(object,), most_bytes=_MOST_BYTES, kept_elsewhere=unchanging
+    )
     glimpses = list(map(_glimpse, snapshot.unsaved_arrays))
     try:
         with ExitStack() as stack:
@@ -47,29 +55,21 @@ def rewound(data: Any) -> Iterator[None]:
             )
 
 
-def _glimpse(array: Any) -> bytes:
-    """A sample of entries from all over the data."""
-    places = np.unravel_index(
-        np.random.default_rng(0).integers(np.prod(array.shape), size=4096), array.shape
-    )
-    entries = array[places]
-    return (
-        entries.detach().cpu().double().numpy() if isinstance(array, Tensor) else entries
-    ).tobytes()
+def _glimpse(array: Tensor | NDArray[np.generic]) -> bytes:
+    """A sample of entries from all over the array."""
+    flat_places = np.random.default_rng(0).integers(np.prod(array.shape), size=4096)
+    places = np.unravel_index(flat_places, array.shape)
+    if isinstance(array, Tensor):
+        return array[places].detach().cpu().double().numpy().tobytes()
+    return array[places].tobytes()
 
 
-def _protect_streams(data: Any, snapshot: Snapshot, stack: ExitStack) -> None:
+def _protect_streams(data: object, snapshot: Snapshot, stack: ExitStack) -> None:
     """Some sources cannot be put back. Until the stack closes, each is replaced by a copy or by
     something that refuses to be read."""
     loader = data if isinstance(data, DataLoader) else None
     is_stream = loader is None or isinstance(loader.dataset, IterableDataset)
-    variables = [(variable, True) for variable in snapshot.outside_variables] + [
-        (Variable(value, partial(attributes.__setitem__, name)), is_users(type(owner)))
-        for owner, attributes in snapshot.attributes
-        for name, value in attributes.items()
-        if isinstance(value, (Iterator, *_CHANNELS))
-    ]
-    for (value, assign), held_by_user in variables:
+    for (value, assign), held_by_user in _possible_streams(snapshot):
         if isinstance(value, _CHANNELS) and is_stream and held_by_user:
             _Unreadable(value).refuse()
         if _is_one_shot(value) and (loader is None or not loader.num_workers):
@@ -80,17 +80,28 @@ def _protect_streams(data: Any, snapshot: Snapshot, stack: ExitStack) -> None:
                 assign(_Unreadable(value))
 
 
-def _is_one_shot(value: Any) -> bool:
+def _possible_streams(snapshot: Snapshot) -> list[tuple[Variable, bool]]:
+    """The variables that may hold a stream, each with whether it belongs to the user's code."""
+    variables = [(variable, True) for variable in snapshot.outside_variables]
+    for owner, attributes in snapshot.attributes:
+        for name, value in attributes.items():
+            if isinstance(value, (Iterator, *_CHANNELS)):
+                variable = Variable(value, partial(attributes.__setitem__, name))
+                variables.append((variable, is_users(type(owner))))
+    return variables
+
+
+def _is_one_shot(value: object) -> bool:
     if isinstance(value, io.IOBase):
         return not value.closed and value.readable() and position_in(value) is None
     return isinstance(value, Iterator) and not is_users(type(value))
 
 
 class _Unreadable:
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: object) -> None:
         self._kind = type(source).__name__
 
-    def refuse(self, *_: Any) -> NoReturn:
+    def refuse(self, *_: object) -> NoReturn:
         raise InputError(
             f"data reads from a {self._kind}, which cannot be rewound, so measuring would take "
             "batches that your loop needs. As data, pass a list of a few dozen batches instead."

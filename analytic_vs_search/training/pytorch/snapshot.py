@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 _MOST_DEPTH, _MOST_ITEMS = 12, 64
@@ -35,8 +36,8 @@ _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 class Variable(NamedTuple):
     """An attribute, a global or a closure's cell."""
 
-    value: Any
-    assign: Callable[[Any], None]
+    value: object
+    assign: Callable[[object], None]
 
 
 class Snapshot:
@@ -53,27 +54,31 @@ class Snapshot:
 
     def __init__(
         self,
-        roots: Iterable[Any],
+        roots: Iterable[object],
         outside: tuple[type, ...],
         most_bytes: int,
         left_out: tuple[type, ...] = (),
-        kept_elsewhere: Iterable[Any] = (),
+        kept_elsewhere: Iterable[object] = (),
     ) -> None:
-        self.attributes: list[tuple[Any, dict[str, Any]]] = []
+        self.attributes: list[tuple[object, dict[str, object]]] = []
         self.outside_variables: list[Variable] = []
-        self.unsaved_arrays: list[Any] = []
-        self._outside, self._undo = outside, list[Callable[[], Any]]()
-        self._arrays: list[Any] = []
+        self.unsaved_arrays: list[Tensor | NDArray[np.generic]] = []
+        self._outside = outside
+        self._undo: list[Callable[[], object]] = []
+        self._arrays: list[Tensor | NDArray[np.generic]] = []
         self._buffers: set[int] = set()
         # It holds each object, so that no id is used twice.
         seen = {id(item): item for item in kept_elsewhere}
-        level, left_out = list(roots), left_out + _SHARED
+        left_out = left_out + _SHARED
+        level = list(roots)
         for _ in range(_MOST_DEPTH):
-            below: list[Any] = []
+            below: list[object] = []
             for item in level:
-                if type(item) not in _ATOMS and id(item) not in seen:
-                    seen[id(item)] = item
-                    below += () if isinstance(item, left_out) else self._save(item)
+                if type(item) in _ATOMS or id(item) in seen:
+                    continue
+                seen[id(item)] = item
+                if not isinstance(item, left_out):
+                    below.extend(self._save(item))
             level = below
         self._save_arrays(most_bytes)
 
@@ -81,8 +86,8 @@ class Snapshot:
         for undo in self._undo:
             undo()
 
-    def _save(self, item: Any) -> Iterable[Any]:
-        """It returns the objects that this one leads to."""
+    def _save(self, item: object) -> Iterable[object]:
+        """Save one object, and return those that it leads to."""
         if isinstance(item, nn.Module):
             return self._save_attributes(item)
         if isinstance(item, _CONTAINERS):
@@ -106,12 +111,16 @@ class Snapshot:
             return self._save_attributes(item)
         return ()
 
-    def _save_attributes(self, item: Any) -> list[Any]:
-        attributes, kind = vars(item), type(item)
+    def _save_attributes(self, item: object) -> list[object]:
+        attributes = vars(item)
+        kind = type(item)
         if isinstance(item, nn.Module):
             self._buffers.update(map(id, item._buffers.values()))
             parts = [attributes[name] for name in attributes.keys() - _MACHINERY]
-            parts += (*item._parameters.values(), *item._modules.values(), item._buffers or None)
+            parts.extend(item._parameters.values())
+            parts.extend(item._modules.values())
+            if item._buffers:
+                parts.append(item._buffers)
         elif is_users(kind) or not any(isinstance(v, _HANDLES) for v in attributes.values()):
             parts = list(attributes.values())
         else:  # A library's connection or queue must stay in step with its other end.
@@ -120,28 +129,27 @@ class Snapshot:
         self.attributes.append((item, attributes))
         return [*parts, *kind.__mro__] if is_users(kind) else parts
 
-    def _save_container(self, container: Any) -> None:
-        parts = container.values if isinstance(container, dict) else container.__iter__
-        saved = dict(container) if isinstance(container, dict) else list(container)
-        saved_parts = saved.values() if isinstance(saved, dict) else saved
+    def _save_container(
+        self, container: dict[Any, object] | list[object] | set[object] | deque[object]
+    ) -> None:
+        if isinstance(container, dict):
+            self._undo.append(partial(_refill_dict, container, dict(container)))
+        else:
+            self._undo.append(partial(_refill_collection, container, list(container)))
 
-        def undo() -> None:
-            if len(container) != len(saved) or not all(map(is_, parts(), saved_parts)):
-                container.clear()
-                (container.update if isinstance(container, dict | set) else container.extend)(saved)
-
-        self._undo.append(undo)
-
-    def _save_outside(self, code: FunctionType | type) -> list[Any]:
-        found: list[Any] = []
-        for variable in _variables(code) if is_users(code) else ():
+    def _save_outside(self, code: FunctionType | type) -> list[object]:
+        """Save the variables that the user's code reaches, and return their values."""
+        if not is_users(code):
+            return []
+        values: list[object] = []
+        for variable in _variables(code):
             if isinstance(variable.value, FunctionType):
-                found.append(variable.value)
+                values.append(variable.value)
             elif isinstance(variable.value, self._outside):
                 self._undo.append(partial(variable.assign, variable.value))
                 self.outside_variables.append(variable)
-                found.append(variable.value)
-        return found
+                values.append(variable.value)
+        return values
 
     def _save_generator(self, generator: Any) -> None:
         if isinstance(generator, np.random.Generator):
@@ -153,21 +161,31 @@ class Snapshot:
             self._undo.append(partial(generator.setstate, generator.getstate()))
 
     def _save_position(self, file: io.IOBase) -> None:
-        if (position := position_in(file)) is None:
+        position = position_in(file)
+        if position is None:
             return
         with suppress(OSError):  # A forked worker moves the system's position, and not Python's.
-            number = file.fileno()
-            offset = os.lseek(number, 0, os.SEEK_CUR)
-            self._undo.append(
-                lambda: position_in(file) == position and os.lseek(number, offset, os.SEEK_SET)
-            )
-        self._undo.append(
-            lambda: file.closed or position_in(file) == position or file.seek(position)
-        )
+            descriptor = file.fileno()
+            offset = os.lseek(descriptor, 0, os.SEEK_CUR)
+
+            def restore_offset() -> None:
+                if position_in(file) == position:
+                    os.lseek(descriptor, offset, os.SEEK_SET)
+
+            self._undo.append(restore_offset)
+
+        def restore_position() -> None:
+            if not file.closed and position_in(file) != position:
+                file.seek(position)
+
+        self._undo.append(restore_position)
 
     def _save_arrays(self, room: int) -> None:
         for array in sorted(filter(_is_writable, self._arrays), key=lambda array: array.nbytes):
-            if id(array) not in self._buffers and (room := room - array.nbytes) < 0:
+            is_buffer = id(array) in self._buffers
+            if not is_buffer:
+                room -= array.nbytes
+            if not is_buffer and room < 0:
                 self.unsaved_arrays.append(array)
             elif isinstance(array, Tensor):
                 self._undo.append(partial(_refill, array, array.detach().clone()))
@@ -209,7 +227,7 @@ def _variables(code: FunctionType | type) -> Iterator[Variable]:
         yield Variable(code.__globals__[name], partial(code.__globals__.__setitem__, name))
 
 
-def _set_class_attribute(kind: type, name: str, value: Any) -> None:
+def _set_class_attribute(kind: type, name: str, value: object) -> None:
     if vars(kind).get(name) is not value:
         setattr(kind, name, value)
 
@@ -219,11 +237,29 @@ def _names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-def _is_writable(array: Any) -> bool:
+def _is_writable(array: Tensor | NDArray[np.generic]) -> bool:
     if isinstance(array, np.ndarray):
         return type(array) is np.ndarray and array.flags.writeable
     plain = type(array) in (Tensor, nn.Parameter) and array.layout == torch.strided
     return plain and not (array.is_meta or array.is_nested or array.is_inference())
+
+
+def _refill_dict(container: dict[object, object], saved: dict[object, object]) -> None:
+    if len(container) != len(saved) or not all(map(is_, container.values(), saved.values())):
+        container.clear()
+        container.update(saved)
+
+
+def _refill_collection(
+    container: list[object] | set[object] | deque[object], saved: list[object]
+) -> None:
+    if len(container) == len(saved) and all(map(is_, container, saved)):
+        return
+    container.clear()
+    if isinstance(container, set):
+        container.update(saved)
+    else:
+        container.extend(saved)
 
 
 def _refill(tensor: Tensor, saved: Tensor) -> None:
