@@ -7,7 +7,7 @@ That needs no derivative and no look inside the model, so it serves any loss and
 
 from collections.abc import Callable
 from math import hypot, inf, isfinite, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -25,11 +25,17 @@ from analytic_vs_search.training.pytorch.isolation import state_kept, uncompiled
 BENT_SHARE = 0.03
 """δ is chosen so that the numerator is this share of the loss, about what one step of a short run
 does."""
-_PROBES, _CLEAR_OF_NOISE, _MOST_SHARE = 3, 40.0, 0.5
-"""Numbers of 16 bits can make a loss rougher than that. So the first few measurements are repeated
-at a tenth of δ, where little but noise is left, and the share is raised clear of it."""
-_LEEWAY, _MOST_CHANGE, _MOST_TRIES = 6.0, 10.0, 10
-"""A share within the first factor of that is kept. Another try changes δ by up to the second."""
+_PROBES = 3
+"""Numbers of 16 bits can make a loss rougher than that. So this many first measurements are
+repeated at a tenth of δ, where little but noise is left, and the share is raised clear of it."""
+_CLEAR_OF_NOISE = 40.0
+"""The share is raised to this many times the noise."""
+_MOST_SHARE = 0.5
+_LEEWAY = 6.0
+"""A numerator within this factor of the wanted one is kept."""
+_MOST_CHANGE = 10.0
+"""Another try changes δ by up to this factor."""
+_MOST_TRIES = 10
 _FAINTEST = 1e-5
 """A share of the loss, below which the numerator may be the rounding of 32 bits."""
 _FIRST_NUDGE = 1e-3
@@ -45,7 +51,7 @@ class Bend(NamedTuple):
 
 
 def norms(tensors: list[Tensor]) -> list[float]:
-    dense = [t.coalesce().values() if t.is_sparse else t for t in tensors]
+    dense = [tensor.coalesce().values() if tensor.is_sparse else tensor for tensor in tensors]
     return torch.stack([norm.cpu().double() for norm in torch._foreach_norm(dense)]).tolist()
 
 
@@ -56,16 +62,19 @@ class Gauge:
     """What it carries from one measurement to the next."""
     nudge = 0.0
     """The δ that should suit the next measurement, or 0 before the first."""
-    share, probes = BENT_SHARE, 0
+    share = BENT_SHARE
+    probes = 0
 
     def __init__(self, model: nn.Module, loss: LossFunction, forward: Forward) -> None:
-        self.model, self._loss, self._forward = model, loss, forward
+        self.model = model
+        self._loss = loss
+        self._forward = forward
         self.forward_passes = 0
         self._needs_gradients = False
 
     def bend(
         self,
-        batch: Any,
+        batch: object,
         weights: list[Tensor],
         direction: list[Tensor],
         pooled: Callable[[float], float] = float,
@@ -73,7 +82,8 @@ class Gauge:
         """Each pass gets its own copy of the batch, the same random numbers and the same state.
         `pooled` turns a loss into the mean of all processes, so that they all decide alike."""
         # Changing `data` leaves valid any graph that holds the weights.
-        values, functions = [weight.data for weight in weights], (self._loss, self._forward)
+        values = [weight.data for weight in weights]
+        functions = (self._loss, self._forward)
         saved = [value.clone() for value in values]
         with uncompiled_passes(), state_kept(self.model, functions, weights) as restore_state:
 
@@ -90,10 +100,11 @@ class Gauge:
                 return ahead - loss, loss_here() - loss
 
             try:
-                if not isfinite(loss := loss_here()) or not loss:
+                loss = loss_here()
+                if not isfinite(loss) or not loss:
                     return Bend(loss, responds=bool(loss))
-                first = self.nudge or _first_nudge(saved, direction)
-                return self._search(loss, changes, first)
+                first_nudge = self.nudge or _first_nudge(saved, direction)
+                return self._search(loss, changes, first_nudge)
             finally:
                 torch._foreach_copy_(values, saved)
                 torch.clear_autocast_cache()
@@ -101,29 +112,43 @@ class Gauge:
     def _search(
         self, loss: float, changes: Callable[[float], tuple[float, float]], nudge: float
     ) -> Bend:
-        responds, faint = False, 0.0
+        """Find a δ that suits. `changes(δ)` gives the loss's changes at w + δp and at w − δp."""
+        responds = False
+        faint_curvature = 0.0
         for _ in range(_MOST_TRIES):
             ahead, behind = changes(nudge)
-            bent, responds = abs(ahead + behind), responds or bool(ahead or behind)
+            bent = abs(ahead + behind)
+            if ahead or behind:
+                responds = True
             if self.probes < _PROBES and self._suits(bent, loss):
                 noise = abs(sum(changes(nudge / 10)) - (ahead + behind) / 100)
-                clear = min(_CLEAR_OF_NOISE * noise / abs(loss), _MOST_SHARE)
-                self.share, self.probes = max(self.share, clear), self.probes + 1
-            change = sqrt(self.share * abs(loss) / bent) if bent > 0 else inf if bent == 0 else 0.0
+                clear_share = min(_CLEAR_OF_NOISE * noise / abs(loss), _MOST_SHARE)
+                self.share = max(self.share, clear_share)
+                self.probes += 1
+            factor = self._nudge_factor(bent, loss)
             if self._suits(bent, loss):
-                self.nudge = nudge * change
+                self.nudge = nudge * factor
                 return Bend(loss, (ahead + behind) / nudge / nudge)
             if _FAINTEST * abs(loss) < bent < self.share * abs(loss):
-                faint = max(faint, bent / nudge / nudge)
-            nudge *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+                faint_curvature = max(faint_curvature, bent / nudge / nudge)
+            nudge *= min(max(factor, 1 / _MOST_CHANGE), _MOST_CHANGE)
         # A few weights, such as a prompt's, cannot bend the loss that far. The sharpest try counts.
         self.nudge = 0.0
-        return Bend(loss, faint, responds)
+        return Bend(loss, faint_curvature, responds)
+
+    def _nudge_factor(self, bent: float, loss: float) -> float:
+        """What to multiply δ by, so that a parabola would bend by the wanted share of the loss."""
+        if bent > 0:
+            return sqrt(self.share * abs(loss) / bent)
+        if bent == 0:
+            return inf
+        return 0.0  # The loss was NaN, so δ was too long.
 
     def _suits(self, bent: float, loss: float) -> bool:
-        return self.share * abs(loss) / _LEEWAY < bent < self.share * abs(loss) * _LEEWAY
+        wanted = self.share * abs(loss)
+        return wanted / _LEEWAY < bent < wanted * _LEEWAY
 
-    def _loss_on(self, batch: Any, restore_state: Callable[[], None]) -> float:
+    def _loss_on(self, batch: object, restore_state: Callable[[], None]) -> float:
         self.forward_passes += 1
         torch.clear_autocast_cache()  # It holds rounded copies of the weights as they were.
         try:
@@ -144,18 +169,17 @@ class Gauge:
             restore_state()
             return self._loss_on(batch, restore_state)
 
-    def _in_the_weights_type(self, batch: Any) -> Any:
+    def _in_the_weights_type(self, batch: object) -> object:
         """Trainers give a model that is all of one unusual type its inputs in that type."""
-        kind = next(self.model.parameters()).dtype
-        if kind == torch.float32 or any(w.dtype != kind for w in self.model.parameters()):
+        dtype = next(self.model.parameters()).dtype
+        if dtype == torch.float32 or any(w.dtype != dtype for w in self.model.parameters()):
             return batch
-        return map_tensors(lambda t: t.to(kind) if t.dtype == torch.float32 else t, batch)
+        return map_tensors(lambda t: t.to(dtype) if t.dtype == torch.float32 else t, batch)
 
 
 def _first_nudge(weights: list[Tensor], direction: list[Tensor]) -> float:
-    return (
-        _FIRST_NUDGE * (hypot(*filter(isfinite, norms(weights))) or 1.0) / hypot(*norms(direction))
-    )
+    weights_length = hypot(*filter(isfinite, norms(weights))) or 1.0
+    return _FIRST_NUDGE * weights_length / hypot(*norms(direction))
 
 
 def _move(values: list[Tensor], start: list[Tensor], direction: list[Tensor], nudge: float) -> None:

@@ -45,7 +45,8 @@ class Meter:
     def __init__(
         self, model: nn.Module, loss: LossFunction, forward: Forward, sample: Sample
     ) -> None:
-        self.model, self.sample = unwrapped(model), sample
+        self.model = unwrapped(model)
+        self.sample = sample
         self.gauge = Gauge(self.model, loss, forward)
         self.first_sizes: list[float] = []
         """‖w₀‖ of each of the optimizer's parameters."""
@@ -60,53 +61,65 @@ class Meter:
     def before_step(self, optimizer: Optimizer, parameters: list[Tensor], rate: float) -> None:
         if any(map(nn.parameter.is_lazy, parameters)):  # A closure has yet to run the model.
             return
-        if unseen := parameters[len(self.first_sizes) :]:
+        unseen = parameters[len(self.first_sizes) :]
+        if unseen:
             self.first_sizes += norms([weight.detach() for weight in unseen])
-        self._trained = {i: w for i, w in enumerate(parameters) if w.requires_grad}
+        self._trained = {
+            place: weight for place, weight in enumerate(parameters) if weight.requires_grad
+        }
         self._direction = [weight.detach().clone() for weight in self._trained.values()]
         self._counters = [counters_of(optimizer, weight) for weight in self._trained.values()]
-        self._optimizer, self._rate = optimizer, rate
+        self._optimizer = optimizer
+        self._rate = rate
 
     @torch.no_grad()
     def after_step(self) -> None:
         """Keep the step's direction, which is its move over its rate, if it had a gradient."""
         if not self.has_step:
             return
-        weights, direction = list(self._trained.values()), self._direction
+        weights = list(self._trained.values())
+        direction = self._direction
         torch._foreach_sub_(direction, weights)
-        gradients = {i: w.grad for i, w in enumerate(weights) if w.grad is not None}
-        slopes = dict(
-            zip(gradients, norms([*gradients.values()]) if gradients else (), strict=True)
-        )
-        sizes, moves = norms(weights), norms(direction)
-        kept = hypot(*moves)
+        slopes = _gradient_norms(weights)
+        sizes = norms(weights)
+        moves = norms(direction)
+        kept_length = hypot(*moves)
         for i, (weight, move) in enumerate(zip(weights, direction, strict=True)):
             if slopes.get(i) and is_rounded(weight, sizes[i], moves[i]):
                 with random_stream(0, weight.device):
                     move = rehearsed_move(self._optimizer, weight, self._counters[i])
-                (moves[i],) = norms([move])
+                moves[i] = norms([move])[0]
             direction[i] = move.div_(self._rate).to(weight.dtype)
-        self._sizes, self._moves = sizes, [move / self._rate for move in moves]
+        self._sizes = sizes
+        self._moves = [move / self._rate for move in moves]
         # Momentum and weight decay move the weights without any gradient, which shows nothing.
         if not any(moves) or (slopes and not any(slopes.values())):
-            return self.forget()
-        self.kept_share = kept / hypot(*moves)
+            self.forget()
+        else:
+            self.kept_share = kept_length / hypot(*moves)
 
     def forget(self) -> None:
-        self._trained, self._direction = {}, []
+        self._trained = {}
+        self._direction = []
 
     @torch.no_grad()
     def measure(self, momentum: float, is_first: bool, pretrained: bool) -> horizon.Measurement:
-        trained, direction = self._trained, self._direction
+        trained = self._trained
+        direction = self._direction
         self.forget()
-        weights, length = list(trained.values()), hypot(*self._moves)
-        bend = Bend(length)
-        if isfinite(length):
-            bend = (
-                self._first_bend(weights, direction) if is_first else self._bend(weights, direction)
-            )
+        weights = list(trained.values())
+        length = hypot(*self._moves)
+        if not isfinite(length):
+            bend = Bend(length)
+        elif is_first:
+            bend = self._first_bend(weights, direction)
+        else:
+            bend = self._bend(weights, direction)
         shape = horizon.shape_of_step(
-            first_sizes=[self.first_sizes[i] if w.dim() > 1 else 0.0 for i, w in trained.items()],
+            first_sizes=[
+                self.first_sizes[place] if weight.dim() > 1 else 0.0
+                for place, weight in trained.items()
+            ],
             sizes=self._sizes,
             moves=self._moves,
             entries=[weight.numel() for weight in weights],
@@ -119,33 +132,36 @@ class Meter:
         """The motion of all of a pretrained model's layers together. Their changes add up only as a
         random walk if batch norm scrambles them."""
         matrices = [
-            _Matrix(weight, self.first_sizes[i], size, move)
-            for (i, weight), size, move in zip(
+            _Matrix(weight, self.first_sizes[place], size, move)
+            for (place, weight), size, move in zip(
                 trained.items(), self._sizes, self._moves, strict=True
             )
             if weight.dim() > 1
         ]
-        sizes = [each.per_entry(each.size) for each in matrices if each.first_size and each.size]
-        from_zero = [each for each in matrices if not each.first_size and each.move]
+        sizes = [
+            matrix.per_entry(matrix.size)
+            for matrix in matrices
+            if matrix.first_size and matrix.size
+        ]
+        from_zero = [matrix for matrix in matrices if not matrix.first_size and matrix.move]
         if sizes and 3 * len(from_zero) >= len(matrices):
             return self._adapters_motion(from_zero, geometric_mean(sizes))
-        normalises = any(isinstance(m, _BATCH_NORMS) and m.training for m in self.model.modules())
-        return motion * (sqrt(len(matrices)) if normalises else len(matrices))
+        if any(isinstance(m, _BATCH_NORMS) and m.training for m in self.model.modules()):
+            return motion * sqrt(len(matrices))
+        return motion * len(matrices)
 
     def _adapters_motion(self, from_zero: list[_Matrix], other_half: float) -> float:
         """An adapter adds scaling·B·A to a frozen matrix, and B starts at 0. So a step of B changes
         that matrix, as a step of full fine-tuning would, and it also outgrows A."""
-        move = geometric_mean(each.per_entry(each.move) for each in from_zero)
-        rank = geometric_mean(min(each.weight.shape[:2]) for each in from_zero)
+        move = geometric_mean(matrix.per_entry(matrix.move) for matrix in from_zero)
+        rank = geometric_mean(min(matrix.weight.shape[:2]) for matrix in from_zero)
         change = sqrt(rank) * move * other_half * self._scaling_over_frozen_size
         return len(from_zero) * change + move / other_half
 
     @cached_property
     def _scaling_over_frozen_size(self) -> float:
-        """peft keeps each layer's α/r in `scaling`. Quantised weights do not show their size, so
-        the embeddings, which stay as they were, speak for them."""
-        tables = (getattr(module, "scaling", None) for module in self.model.modules())
-        scalings = [own for table in tables if isinstance(table, dict) for own in table.values()]
+        """The adapters' scaling over the typical size of a frozen entry. Quantised weights do not
+        show their size, so the embeddings, which stay as they were, speak for them."""
         frozen = [
             weight.detach()
             for weight in self.model.parameters()
@@ -153,16 +169,20 @@ class Meter:
         ]
         sizes = [norms([weight])[0] / sqrt(weight.numel()) for weight in frozen if weight.numel()]
         sizes = [size for size in sizes if 0 < size < inf]
-        scaling = max((abs(own) for own in scalings if isinstance(own, int | float)), default=1.0)
+        scaling = _largest_scaling(self.model)
         return float(scaling) / geometric_mean(sizes) if sizes else 0.0
 
     def _first_bend(self, weights: list[Tensor], direction: list[Tensor]) -> Bend:
         """The sharper of two batches, since one can look flat by chance. Those whose loss says
         nothing, as when all labels are masked, are passed over."""
-        telling, idle = list[Bend](), list[Bend]()
+        telling: list[Bend] = []
+        idle: list[Bend] = []
         for _ in range(max(int(self._pooled(len(self.sample))), 2)):
             bend = self._bend(weights, direction)
-            (telling if bend.responds and isfinite(bend.loss) else idle).append(bend)
+            if bend.responds and isfinite(bend.loss):
+                telling.append(bend)
+            else:
+                idle.append(bend)
             if len(telling) == 2:
                 break
         if not telling and any(not bend.responds for bend in idle):
@@ -182,3 +202,21 @@ class Meter:
         total = torch.tensor(value, dtype=torch.float64, device=device_of(self.model))
         distributed.all_reduce(total, group=self._process_group)
         return total.item() / distributed.get_world_size(self._process_group)
+
+
+def _gradient_norms(weights: list[Tensor]) -> dict[int, float]:
+    """The length of each gradient that there is, by its weight's place in the list."""
+    gradients = {i: weight.grad for i, weight in enumerate(weights) if weight.grad is not None}
+    if not gradients:
+        return {}
+    return dict(zip(gradients, norms(list(gradients.values())), strict=True))
+
+
+def _largest_scaling(model: nn.Module) -> float:
+    """peft keeps each layer's α/r in `scaling`, by the adapter's name."""
+    scalings: list[float] = []
+    for module in model.modules():
+        table = getattr(module, "scaling", None)
+        if isinstance(table, dict):
+            scalings += [abs(value) for value in table.values() if isinstance(value, int | float)]
+    return max(scalings, default=1.0)

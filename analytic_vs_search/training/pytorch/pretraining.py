@@ -12,9 +12,12 @@ from torch import Tensor, nn
 
 _TRAINED = 1.2
 """Fresh layers reach 0.9 to 1.1 times that bound."""
-_LEAST_SIDE, _MOST_SIDE = 16, 1024
-"""Chance alone can pass the bound in a smaller matrix, and a corner speaks for a larger one."""
-_MOST_MATRICES, _ITERATIONS = 24, 30
+_LEAST_SIDE = 16
+"""Chance alone can pass the bound in a smaller matrix."""
+_MOST_SIDE = 1024
+"""A corner of this size speaks for a larger matrix."""
+_MOST_MATRICES = 24
+_ITERATIONS = 30
 
 
 class Inspection(NamedTuple):
@@ -33,28 +36,36 @@ def inspect_weights(model: nn.Module) -> Inspection:
     """Frozen layers count too, since LoRA's own matrices are fresh."""
     weights = [weight for weight in model.parameters() if not nn.parameter.is_lazy(weight)]
     # Nobody quantises fresh weights, and packed ones could not be inspected.
-    packed = [w for w in weights if w.element_size() == 1 or hasattr(w, "quant_state")]
-    if packed := [weight for weight in packed if weight.dtype != torch.bool]:
+    packed = [weight for weight in weights if _is_packed(weight)]
+    if packed:
         return Inspection(len(packed), len(packed))
     matrices = [w.flatten(1) for w in weights if w.dim() > 1 and w.is_floating_point()]
     matrices = [matrix for matrix in matrices if min(matrix.shape) >= _LEAST_SIDE]
     # The largest, so that a crowd of small adapters cannot outvote the network.
     largest = sorted(matrices, key=lambda matrix: -min(matrix.shape))[:_MOST_MATRICES]
-    ratios = [ratio for matrix in largest if (ratio := _alignment(matrix)) > 0]
-    return Inspection(sum(ratio > _TRAINED for ratio in ratios), len(ratios))
+    ratios = [ratio for ratio in map(_alignment, largest) if ratio > 0]
+    trained = [ratio for ratio in ratios if ratio > _TRAINED]
+    return Inspection(len(trained), len(ratios))
+
+
+def _is_packed(weight: Tensor) -> bool:
+    if weight.dtype == torch.bool:
+        return False
+    return weight.element_size() == 1 or hasattr(weight, "quant_state")
 
 
 def _alignment(matrix: Tensor) -> float:
     """The largest singular value over its bound, or 0 for a constant matrix."""
     corner = matrix[:_MOST_SIDE, :_MOST_SIDE].to("cpu", torch.float32)
     corner = corner - corner.mean()
-    if not (spread := corner.std().item()) > 0:
+    spread = corner.std().item()
+    if not spread > 0:
         return 0.0
     corner /= spread
-    vector = torch.randn(
-        corner.shape[1], generator=torch.Generator().manual_seed(0), dtype=corner.dtype
-    )
+    generator = torch.Generator().manual_seed(0)
+    vector = torch.randn(corner.shape[1], generator=generator, dtype=corner.dtype)
     with torch.autocast("cpu", enabled=False):
         for _ in range(_ITERATIONS):
             vector = nn.functional.normalize(corner.T @ (corner @ vector), dim=0)
-        return (corner @ vector).norm().item() / sum(map(sqrt, corner.shape))
+        singular_value: float = (corner @ vector).norm().item()
+    return singular_value / sum(map(sqrt, corner.shape))
