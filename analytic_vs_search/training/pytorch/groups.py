@@ -1,8 +1,7 @@
 """An optimizer's parameter groups, and the ratios between their rates."""
 
-from functools import partial
+from collections.abc import Sequence
 from math import isclose, log
-from typing import Any
 
 from torch import Tensor
 from torch.optim import Optimizer
@@ -26,7 +25,9 @@ class Groups:
         return list(dict.fromkeys(weight for group in groups for weight in group["params"]))
 
     def trained(self) -> list[bool]:
-        return [w.requires_grad for group in self.optimizer.param_groups for w in group["params"]]
+        """Whether each parameter is trained now."""
+        groups = self.optimizer.param_groups
+        return [weight.requires_grad for group in groups for weight in group["params"]]
 
     def momentum(self) -> float:
         group = self.optimizer.param_groups[0]
@@ -39,21 +40,25 @@ class Groups:
             self.ratios.append(self._ratio_meant(float(group["lr"]), rate))
             group["initial_lr"] = self.ratios[-1] * self.highest
 
-    def shares_of(self, rate: float) -> list[Any]:
+    def shares_of(self, rate: float) -> list[float | Tensor]:
+        """Each group's rate, if a ratio of 1 has this one."""
         self.adopt_new(rate)
         return [rate * ratio for ratio in self.ratios[: len(self.optimizer.param_groups)]]
 
-    def apply(self, rates: list[Any]) -> None:
+    def apply(self, rates: Sequence[float | Tensor]) -> None:
         for group, rate in zip(self.optimizer.param_groups, rates, strict=True):
             if isinstance(group["lr"], Tensor):
                 group["lr"].fill_(rate)
             else:
                 group["lr"] = rate
 
-    def hold(self, rates: list[Any]) -> bool:
+    def hold(self, rates: Sequence[float | Tensor]) -> bool:
         """Whether these are still the groups' rates, but for a tensor's rounding."""
-        now = self.rates()
-        return now == rates or all(map(partial(isclose, rel_tol=1e-6, abs_tol=1e-30), now, rates))
+        current = self.rates()
+        if current == rates:
+            return True
+        pairs = zip(current, rates, strict=False)
+        return all(isclose(a, b, rel_tol=1e-6, abs_tol=1e-30) for a, b in pairs)
 
     def _ratio_meant(self, asked: float, rate: float) -> float:
         """A rate such as 1e-4 was written beside the optimizer's first ones. Any other was worked

@@ -1,11 +1,13 @@
 """The horizon rule in a Hugging Face Trainer. It imports transformers only when it is used."""
 
 import warnings
+from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol
 from unittest.mock import patch
 
 from torch import Tensor, nn
+from torch.optim import Optimizer
 from torch.overrides import TorchFunctionMode
 
 from analytic_vs_search.errors import InputError
@@ -14,6 +16,9 @@ from analytic_vs_search.problems.torch_problem import check_rate_options
 from analytic_vs_search.training.pytorch import refusals
 from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.trials import formula_scale
+
+if TYPE_CHECKING:
+    from optuna.trial import BaseTrial
 
 LOWEST_TRANSFORMERS = 5
 _SIGNS_OF_REWARDS = ("reward_funcs", "reward_model")
@@ -27,7 +32,7 @@ def attach(
     *,
     pretrained: bool | None = None,
     max_rate: float | None = None,
-    trial: Any = None,
+    trial: "BaseTrial | None" = None,
 ) -> None:
     """Give a Hugging Face `Trainer`, or any subclass, the formula's learning rate.
 
@@ -61,8 +66,10 @@ def attach(
     refusals.check_scale(scale)
     check_rate_options(pretrained, max_rate)
     if trial is not None:
-        if (trials_scale := formula_scale(trial)) is None:
-            return _detach(trainer)
+        trials_scale = formula_scale(trial)
+        if trials_scale is None:
+            _detach(trainer)
+            return
         scale *= trials_scale
         trial.set_user_attr(USED_ATTRIBUTE, True)
     _check_trainer(trainer)
@@ -78,10 +85,12 @@ def attach(
 
 
 def _check_trainer(trainer: Any) -> None:
-    if int((found := version("transformers")).partition(".")[0]) < LOWEST_TRANSFORMERS:
+    installed = version("transformers")
+    major_version = int(installed.partition(".")[0])
+    if major_version < LOWEST_TRANSFORMERS:
         raise InputError(
-            f"attach needs transformers {LOWEST_TRANSFORMERS} or later, but {found} is installed. "
-            "Upgrade it, or pass an AnalyticLR of your own in optimizers=."
+            f"attach needs transformers {LOWEST_TRANSFORMERS} or later, but {installed} is "
+            "installed. Upgrade it, or pass an AnalyticLR of your own in optimizers=."
         )
     if any(hasattr(trainer, name) for name in _SIGNS_OF_REWARDS):
         raise InputError(f"{type(trainer).__name__} has {refusals.POLICY_GRADIENT}")
@@ -93,27 +102,31 @@ def _check_trainer(trainer: Any) -> None:
         )
 
 
+class _TrainerState(Protocol):
+    trial_params: Mapping[str, object] | None
+
+
 class _Check:
     """A TrainerCallback in all but its base, whose import would need transformers."""
 
     def on_train_begin(
-        self, args: Any, state: Any, *_: Any, lr_scheduler: Any, **more: Any
+        self, args: object, state: _TrainerState, *_: object, lr_scheduler: object, **more: object
     ) -> None:
         if not isinstance(lr_scheduler, AnalyticLR):
             raise InputError(
                 "This trainer makes its scheduler without create_scheduler(), so attach has no "
                 "effect. Call that method instead."
             )
-        if idle := [
-            name for name in state.trial_params or () if name.startswith(_SCHEDULE_OPTIONS)
-        ]:
+        tuned = state.trial_params or ()
+        idle = [name for name in tuned if name.startswith(_SCHEDULE_OPTIONS)]
+        if idle:
             warnings.warn(
                 f"AnalyticLR: The search tunes {', '.join(idle)}, which has no effect after "
                 "attach. Leave it out of the search, or do not attach.",
                 stacklevel=2,
             )
 
-    def __getattr__(self, event: str) -> Any:
+    def __getattr__(self, event: str) -> Callable[..., None]:
         if not event.startswith("on_"):
             raise AttributeError(event)
         return lambda *arguments, **keywords: None
@@ -123,7 +136,8 @@ def _detach(trainer: Any) -> None:
     """One trainer may serve several trials."""
     if isinstance(trainer.create_scheduler, _Attachment):
         trainer.remove_callback(_Check)
-        del trainer.create_scheduler, trainer.get_train_dataloader
+        del trainer.create_scheduler
+        del trainer.get_train_dataloader
 
 
 class _Attachment:
@@ -131,16 +145,18 @@ class _Attachment:
 
     def __init__(self, trainer: Any) -> None:
         self.options: dict[str, Any] = {}
-        self._trainer, self._make_loader, self._loader = trainer, trainer.get_train_dataloader, None
+        self._trainer = trainer
+        self._make_loader: Callable[[], Iterable[object]] = trainer.get_train_dataloader
+        self._loader: Iterable[object] | None = None
 
-    def get_train_dataloader(self) -> Any:
-        """Making a second one could draw random numbers."""
+    def get_train_dataloader(self) -> Iterable[object]:
+        """Keep the loader for the scheduler, since making a second could draw random numbers."""
         self._loader = self._make_loader()
         return self._loader
 
-    def __call__(self, num_training_steps: int, optimizer: Any = None) -> AnalyticLR:
+    def __call__(self, num_training_steps: int, optimizer: Optimizer | None = None) -> AnalyticLR:
         trainer = self._trainer
-        trainer.lr_scheduler = _TrainersScheduler(
+        scheduler = _TrainersScheduler(
             optimizer or trainer.optimizer,
             trainer.model,
             loss=_itself,
@@ -149,10 +165,11 @@ class _Attachment:
             forward=self._loss_of,
             **self.options,
         )
+        trainer.lr_scheduler = scheduler
         trainer._created_lr_scheduler = True
-        return trainer.lr_scheduler
+        return scheduler
 
-    def _loss_of(self, model: nn.Module, batch: Any) -> tuple[Tensor, None]:
+    def _loss_of(self, model: nn.Module, batch: object) -> tuple[Tensor, None]:
         """The trainer's own step, stopped where it would go backward. Measuring undoes whatever
         that changes in the trainer."""
         trainer = self._trainer
@@ -183,12 +200,18 @@ class _Stopped(BaseException):
 
 class _NoBackward(TorchFunctionMode):
     def __torch_function__(
-        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
-    ) -> Any:
-        return (_stop if function is Tensor.backward else function)(*arguments, **keywords or {})
+        self,
+        function: Callable[..., object],
+        types: object,
+        arguments: tuple[Any, ...] = (),
+        keywords: Mapping[str, object] | None = None,
+    ) -> object:
+        if function is Tensor.backward:
+            function = _stop
+        return function(*arguments, **(keywords or {}))
 
 
-def _stop(loss: Tensor, *_: Any, **others: Any) -> None:
+def _stop(loss: Tensor, *_: object, **others: object) -> NoReturn:
     raise _Stopped(loss)
 
 

@@ -6,15 +6,16 @@ from typing import Any
 from analytic_vs_search.errors import InputError
 
 
-def training_data(model: Any) -> Any:
+def training_data(model: object) -> Any:
     """With `max_steps` alone, Lightning configures the optimizers before it loads its data."""
-    if (trainer := _trainer_of(model)) is None:
+    trainer = _trainer_of(model)
+    if trainer is None:
         return None
     trainer.fit_loop.setup_data()
     return trainer.train_dataloader
 
 
-def check_callbacks(model: Any) -> None:
+def check_callbacks(model: object) -> None:
     for callback in getattr(_trainer_of(model), "callbacks", ()):
         if any(kind.__name__ == "BackboneFinetuning" for kind in type(callback).__mro__):
             raise InputError(
@@ -23,8 +24,9 @@ def check_callbacks(model: Any) -> None:
             )
 
 
-def _trainer_of(model: Any) -> Any:
+def _trainer_of(model: object) -> Any:
     with suppress(RuntimeError):  # The module is not attached to one.
-        if hasattr(trainer := getattr(model, "trainer", None), "fit_loop"):
+        trainer = getattr(model, "trainer", None)
+        if hasattr(trainer, "fit_loop"):
             return trainer
     return None

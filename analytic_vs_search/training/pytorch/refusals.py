@@ -2,7 +2,6 @@
 
 from math import inf
 from numbers import Integral, Real
-from typing import Any
 
 import torch
 from torch import nn
@@ -36,17 +35,17 @@ NEGATIVE_LOSS = (
 _SHARDS = ("DTensor", "FlatParameter", "FullyShardedDataParallel")
 
 
-def check_scale(scale: Any) -> None:
+def check_scale(scale: object) -> None:
     if not isinstance(scale, Real) or not 0 < float(scale) < inf:
         raise InputError(f"scale must be a number above 0, not {scale!r}.")
 
 
-def check_steps(total_steps: Any) -> None:
+def check_steps(total_steps: object) -> None:
     if not isinstance(total_steps, Integral) or int(total_steps) < 1:
         raise InputError(f"total_steps must be a whole number of at least 1, not {total_steps!r}.")
 
 
-def check_arguments(optimizer: Any, model: Any, loss: Any, total_steps: Any) -> None:
+def check_arguments(optimizer: object, model: object, loss: object, total_steps: object) -> None:
     if (
         not isinstance(optimizer, Optimizer)
         or not isinstance(model, nn.Module)
@@ -62,8 +61,9 @@ def check_arguments(optimizer: Any, model: Any, loss: Any, total_steps: Any) -> 
             f"{type(inner).__name__} chooses the length of its own steps, so AnalyticLR has no "
             "rate to set. Use it without a scheduler, or use an optimizer such as Adam or SGD."
         )
-    own = set(map(id, model.parameters()))
-    if not any(id(w) in own and w.requires_grad for g in inner.param_groups for w in g["params"]):
+    model_weight_ids = {id(weight) for weight in model.parameters()}
+    stepped = (weight for group in inner.param_groups for weight in group["params"])
+    if not any(id(weight) in model_weight_ids and weight.requires_grad for weight in stepped):
         raise InputError(
             "The optimizer trains no parameter of this model. Pass the two that belong together."
         )

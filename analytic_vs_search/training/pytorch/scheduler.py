@@ -83,7 +83,7 @@ class AnalyticLR(LRScheduler):
         optimizer: Optimizer,
         model: nn.Module,
         loss: LossFunction,
-        data: Iterable[Any],
+        data: Iterable[object],
         total_steps: int,
         scale: float = _USUAL_SCALE,
         *,
@@ -97,27 +97,31 @@ class AnalyticLR(LRScheduler):
         check_rate_options(pretrained, max_rate)
         if last_epoch != -1:
             raise InputError("AnalyticLR resumes through load_state_dict(), not last_epoch=.")
-        self.total_steps, self.scale = int(total_steps), float(scale)
+        self.total_steps = int(total_steps)
+        self.scale = float(scale)
         self.max_rate = None if max_rate is None else float(max_rate)
-        self._told_scale, self._told_pretrained = scale is not _USUAL_SCALE, pretrained
+        self._told_scale = scale is not _USUAL_SCALE
+        self._told_pretrained = pretrained
         self._inspection: Inspection | None = None
         lightning.check_callbacks(model)
-        data = lightning.training_data(model) if data is None else data
+        if data is None:
+            data = lightning.training_data(model)
         sample = Sample(data, count=schedule.measurements_in(self.total_steps) + 2)
         self._meter = Meter(model, loss, forward or usual_forward, sample)
         self._groups = Groups(innermost(optimizer))
         self._estimate = horizon.Estimate()
-        self._calls_per_step, self._warned = 1, set[str]()
+        self._calls_per_step = 1
+        self._warned: set[str] = set()
         self._trained: list[bool] = []
         self._is_overruled = False
         self._silence: Silence | None = None
         self._watch()
         super().__init__(optimizer)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_watcher": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """A copied optimizer has lost its hooks."""
         vars(self).update(state)
         self._watch()
@@ -139,13 +143,15 @@ class AnalyticLR(LRScheduler):
 
     def explain(self) -> str:
         """What it has decided so far, and why."""
-        pretrained, estimate = self.pretrained, self._estimate
-        why = "as in the saved state" if self._told_pretrained is None else "as pretrained= says"
+        estimate = self._estimate
+        kind = "pretrained, and takes small steps" if self.pretrained else "new"
         if self._inspection:
-            why = "because {} of {} inspected weight matrices look trained".format(
-                *self._inspection
-            )
-        kind = "pretrained, and takes small steps" if pretrained else "new"
+            trained, inspected = self._inspection
+            why = f"because {trained} of {inspected} inspected weight matrices look trained"
+        elif self._told_pretrained is None:
+            why = "as in the saved state"
+        else:
+            why = "as pretrained= says"
         text = f"AnalyticLR treats the model as {kind}, {why}."
         if not estimate.peak:
             return f"{text} It has not measured a rate yet."
@@ -163,13 +169,15 @@ class AnalyticLR(LRScheduler):
         `epoch` is ignored."""
         steps = self._watcher.take_count()
         if self.last_epoch >= 0 and not steps:
-            return self._check_silence()
+            self._check_silence()
+            return
         if self._is_overruled:
             raise InputError(refusals.CHAINED)
         if steps > 1:
             self._warn("Call scheduler.step() after every optimizer.step(), not once an epoch.")
         if steps:
-            self._calls_per_step, self._silence = calls_per_step(), None
+            self._calls_per_step = calls_per_step()
+            self._silence = None
             self._groups.adopt_new(self._rate_in_use)
         if self._meter.has_step:
             self._measure()
@@ -210,29 +218,39 @@ class AnalyticLR(LRScheduler):
                 "This state was saved by another kind of scheduler. Resume with that one, or load "
                 "only the model's weights."
             )
-        meter, groups = self._meter, self._groups
         self.last_epoch = state_dict["last_epoch"]
-        for name in Gauge.LEARNT:
-            setattr(meter.gauge, name, state_dict.get("gauge", vars(Gauge))[name])
-        self.scale = self.scale if self._told_scale else state_dict["scale"]
+        if not self._told_scale:
+            self.scale = state_dict["scale"]
         self._calls_per_step = state_dict.get("calls_per_step", 1)
-        groups.ratios, groups.highest = list(state_dict["_ratios"]), state_dict["_highest"]
-        meter.gauge.forward_passes = state_dict["forward_passes"]
-        meter.sample.passes, meter.sample.position = state_dict["batches"]
-        meter.first_sizes = _first_sizes(state_dict, groups.parameters())
-        self._estimate, self._inspection = _estimate(state_dict["estimate"]), None
+        self._groups.ratios = list(state_dict["_ratios"])
+        self._groups.highest = state_dict["_highest"]
+        self._load_meter(state_dict)
+        self._estimate = _estimate(state_dict["estimate"])
+        self._inspection = None
         if self._told_pretrained is not None:
             self._estimate.pretrained = self._told_pretrained
-        wanted, self.total_steps = self.total_steps, state_dict["total_steps"]
-        if (total := self._total_after_loading(wanted)) != self.total_steps:
+        wanted = self.total_steps
+        self.total_steps = state_dict["total_steps"]
+        total = self._total_after_loading(wanted)
+        if total != self.total_steps:
             # Both of the rule's rates fall with the root of the number of steps.
             self._estimate.peak *= sqrt(self.total_steps / total)
             self._estimate.warm_peak *= sqrt(self.total_steps / total)
             self.total_steps = total
         self._apply()
 
+    def _load_meter(self, state_dict: dict[str, Any]) -> None:
+        meter = self._meter
+        learnt = state_dict.get("gauge", vars(Gauge))  # Earlier releases saved none.
+        for name in Gauge.LEARNT:
+            setattr(meter.gauge, name, learnt[name])
+        meter.gauge.forward_passes = state_dict["forward_passes"]
+        meter.sample.passes, meter.sample.position = state_dict["batches"]
+        meter.first_sizes = _first_sizes(state_dict, self._groups.parameters())
+
     def _total_after_loading(self, wanted: int) -> int:
-        """A smaller number may be only the steps that are left."""
+        """The larger of the wanted and the saved total. A smaller one that is wanted may be only
+        the steps that are left."""
         if self.last_epoch < wanted < self.total_steps:
             self._warn(
                 f"It keeps the saved total_steps={self.total_steps}. To end sooner, set "
@@ -246,16 +264,18 @@ class AnalyticLR(LRScheduler):
 
     @property
     def _total(self) -> int:
-        return -(-self.total_steps // self._calls_per_step)
+        return -(-self.total_steps // self._calls_per_step)  # Rounded up.
 
     @property
     def _ceiling(self) -> float:
         """The highest rate for the group whose ratio is 1, so that no group passes `max_rate`."""
-        return inf if self.max_rate is None else self.max_rate / max([*self._groups.ratios, 1.0])
+        if self.max_rate is None:
+            return inf
+        return self.max_rate / max([*self._groups.ratios, 1.0])
 
     def _rate(self) -> float:
         if not self._estimate.peak:
-            return min(_FIRST_RATE, self._ceiling) * (self._step < self._total)
+            return min(_FIRST_RATE, self._ceiling) if self._step < self._total else 0.0
         shape = schedule.warm_up_and_decay(self._step, self._total)
         return float(min(self.scale * self._estimate.peak, self._ceiling) * shape)
 
@@ -266,40 +286,45 @@ class AnalyticLR(LRScheduler):
 
     def _watch(self) -> None:
         this = weakref.proxy(self)  # A cycle would keep a discarded model in memory.
-        before, after = lambda: this._before_step(), self._meter.after_step
-        self._watcher = Watcher(self._groups.optimizer, before, after)
+        self._watcher = Watcher(
+            self._groups.optimizer, before=lambda: this._before_step(), after=self._meter.after_step
+        )
         self._silence = Silence()
 
     def _before_step(self) -> None:
         """It also runs for a scheduler that is no longer stepped, and must then do no harm."""
-        groups, watcher = self._groups, self._watcher
+        groups = self._groups
         self._meter.forget()
         if self.last_epoch < 0:  # SequentialLR has put it second in line.
             raise InputError(refusals.CHAINED)
         if not groups.hold(self._last_lr):
-            self._is_overruled = not watcher.was_reloaded
+            self._is_overruled = not self._watcher.was_reloaded
             return
-        if (
-            len(groups.optimizer.param_groups) > len(self._last_lr)
-            and self._rate_in_use
-            and not watcher.count
-        ):
+        has_new_groups = len(groups.optimizer.param_groups) > len(self._last_lr)
+        if has_new_groups and self._rate_in_use and not self._watcher.count:
             self._apply()
-        before, self._trained = self._trained, groups.trained()
-        has_thawed = bool(before) and before != self._trained
-        due = has_thawed or horizon.is_due(self._estimate, self._step, self._total)
-        if due and self._rate_in_use:
-            if not self._estimate.peak:  # It may have been sharded since.
-                refusals.check_whole(self._meter.model)
-            self._estimate.pretrained = self.pretrained
-            # ASGD steps by the rate of the step before, which it keeps in its state.
-            lagging = [float(s["eta"]) for s in groups.optimizer.state.values() if "eta" in s]
-            rate = max(lagging, default=0.0) or self._rate_in_use
-            self._meter.before_step(groups.optimizer, groups.parameters(), rate)
+        trained_before = self._trained
+        self._trained = groups.trained()
+        has_thawed = bool(trained_before) and trained_before != self._trained
+        is_due = has_thawed or horizon.is_due(self._estimate, self._step, self._total)
+        if is_due and self._rate_in_use:
+            self._begin_measuring()
+
+    def _begin_measuring(self) -> None:
+        if not self._estimate.peak:  # The model may have been sharded since it was checked.
+            refusals.check_whole(self._meter.model)
+        self._estimate.pretrained = self.pretrained
+        optimizer = self._groups.optimizer
+        # ASGD steps by the rate of the step before, which it keeps in its state.
+        lagging = [float(state["eta"]) for state in optimizer.state.values() if "eta" in state]
+        rate = max(lagging, default=0.0) or self._rate_in_use
+        self._meter.before_step(optimizer, self._groups.parameters(), rate)
 
     def _measure(self) -> None:
-        """Without evidence, the estimate stays as it is."""
-        estimate, step, total = self._estimate, self._step, self._total
+        """Measure the latest step. Without evidence, the estimate stays as it is."""
+        estimate = self._estimate
+        step = self._step
+        total = self._total
         seen = self._meter.measure(self._groups.momentum(), not estimate.peak, estimate.pretrained)
         if seen.curvature < 0:  # On a plateau the loss is concave, which does not make it safe.
             seen = seen._replace(curvature=max(-seen.curvature, estimate.curvature))
@@ -317,7 +342,9 @@ class AnalyticLR(LRScheduler):
                 "Rounding swallows most of each step, so the model hardly trains. Load the weights "
                 "that you train in float32, and use autocast (bf16=True) for speed."
             )
-        if (not estimate.pretrained) if seen.loss < 0 else seen.curvature > 0:
+        # A loss below 0 leaves the weights to decide alone, which suits only a new model.
+        is_evidence = (not estimate.pretrained) if seen.loss < 0 else (seen.curvature > 0)
+        if is_evidence:
             horizon.observe(estimate, seen, step, total, horizon.FITTED)
         elif estimate.peak:
             estimate.next_step = step + schedule.measuring_gap(step, total, estimate.pretrained)
@@ -343,7 +370,9 @@ def _patience(total: int) -> int:
 def _estimate(saved: dict[str, Any]) -> horizon.Estimate:
     """Earlier releases saved other fields, and no `warm_peak`."""
     names = {field.name for field in fields(horizon.Estimate)} & saved.keys()
-    return horizon.Estimate(**{"warm_peak": saved["peak"]} | {name: saved[name] for name in names})
+    values = {name: saved[name] for name in names}
+    values.setdefault("warm_peak", saved["peak"])
+    return horizon.Estimate(**values)
 
 
 def _first_sizes(state: dict[str, Any], parameters: list[Tensor]) -> list[float]:

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from torch import nn
 from torch.optim import Optimizer
@@ -17,15 +17,18 @@ from analytic_vs_search.training.pytorch.scheduler import AnalyticLR
 from analytic_vs_search.training.pytorch.watching import Watcher, innermost
 from analytic_vs_search.training.schedule import warm_up_and_decay
 
+if TYPE_CHECKING:
+    from optuna.trial import BaseTrial
+
 _STEPPERS = "_analytic_vs_search_steppers"
 
 
 def scheduler_for(
-    trial: Any,
+    trial: "BaseTrial",
     optimizer: Optimizer,
     model: nn.Module,
     loss: LossFunction,
-    data: Iterable[Any],
+    data: Iterable[object],
     total_steps: int,
     *,
     forward: Forward | None = None,
@@ -66,20 +69,38 @@ def scheduler_for(
     if scale is None:
         scheduler = _Ordinary(optimizer, partial(_share, int(total_steps)))
     else:
-        options: Any = {"forward": forward, "pretrained": pretrained, "max_rate": max_rate}
-        scheduler = _Formula(optimizer, model, loss, data, total_steps, scale, **options)
+        scheduler = _Formula(
+            optimizer,
+            model,
+            loss,
+            data,
+            total_steps,
+            scale,
+            forward=forward,
+            pretrained=pretrained,
+            max_rate=max_rate,
+        )
     _Stepper(trial, innermost(optimizer), scheduler, int(total_steps))
     return scheduler
 
 
 class _Stepper:
-    """The trial keeps it alive until its last step. If the optimizer did, the two would hold each
+    """Steps a scheduler after each of the optimizer's steps.
+
+    The trial keeps it alive until its last step. If the optimizer did, the two would hold each
     other, and a finished trial's model would stay in memory."""
 
-    def __init__(self, trial: Any, optimizer: Optimizer, scheduler: Any, steps: int) -> None:
-        self._trial: Any = weakref.ref(trial)
+    def __init__(
+        self,
+        trial: "BaseTrial",
+        optimizer: Optimizer,
+        scheduler: "_Ordinary | _Formula",
+        steps: int,
+    ) -> None:
+        self._trial = weakref.ref(trial)
         self._key = id(optimizer)
-        self._scheduler, self._steps_left = scheduler, steps
+        self._scheduler = scheduler
+        self._steps_left = steps
         # The watcher's hooks are weak, and so are these, so that nothing refers back to this.
         this = weakref.proxy(self)
         self._watcher = Watcher(optimizer, lambda: this._note_use(), lambda: this._step())
@@ -87,7 +108,9 @@ class _Stepper:
 
     def _note_use(self) -> None:
         if isinstance(self._scheduler, _Formula) and not self._scheduler.last_epoch:
-            self._trial().set_user_attr(USED_ATTRIBUTE, True)
+            trial = self._trial()
+            assert trial is not None  # The trial is what keeps this alive.
+            trial.set_user_attr(USED_ATTRIBUTE, True)
 
     def _step(self) -> None:
         self._scheduler.follow_step()
@@ -96,7 +119,7 @@ class _Stepper:
             vars(self._trial())[_STEPPERS].pop(self._key)
 
 
-def formula_scale(trial: Any) -> float | None:
+def formula_scale(trial: "BaseTrial") -> float | None:
     """None unless the formula is to set this trial's learning rate."""
     if not hasattr(trial, "suggest_float"):
         raise InputError(f"The trial must be Optuna's, not a {type(trial).__name__}.")
@@ -112,7 +135,7 @@ class _Formula(AnalyticLR):
     def follow_step(self) -> None:
         super().step()
 
-    def step(self, *ignored: Any, **others: Any) -> None:
+    def step(self, *ignored: object, **others: object) -> None:
         """It counts the optimizer's steps, so a second call changes nothing."""
         super().step()
 
@@ -125,6 +148,6 @@ class _Ordinary(LambdaLR):
         super().step()
         self._has_followed = True
 
-    def step(self, *ignored: Any, **others: Any) -> None:
+    def step(self, *ignored: object, **others: object) -> None:
         if not self._has_followed:
             super().step()

@@ -4,7 +4,7 @@ import sys
 import weakref
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from types import FrameType
 
 import torch
 from torch import Tensor
@@ -18,11 +18,14 @@ _MOST_SKIPPED = 20
 
 def uncompiled(function: Callable[..., None]) -> Callable[..., None]:
     """Keep torch.compile out of a function, at next to no cost outside a compiled step."""
-    disabled = torch.compiler.disable(function)
+    disabled = torch.compiler.disable(function)  # type: ignore[no-untyped-call]
 
     @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> None:
-        (disabled if torch.compiler.is_compiling() else function)(*arguments, **keywords)
+    def call(*arguments: object, **keywords: object) -> None:
+        if torch.compiler.is_compiling():
+            disabled(*arguments, **keywords)
+        else:
+            function(*arguments, **keywords)
 
     return call
 
@@ -41,8 +44,11 @@ class Watcher:
     def __init__(
         self, optimizer: Optimizer, before: Callable[[], None], after: Callable[[], None]
     ) -> None:
-        self.count, self.was_reloaded = 0, False
-        self._optimizer, self._before, self._after = optimizer, before, after
+        self.count = 0
+        self.was_reloaded = False
+        self._optimizer = optimizer
+        self._before = before
+        self._after = after
         self._is_stepping = False
         optimizer.register_step_pre_hook(_WeakHook(self._begin))
         optimizer.register_step_post_hook(_WeakHook(self._end))
@@ -50,8 +56,10 @@ class Watcher:
 
     def take_count(self) -> int:
         """The steps since the last call."""
-        count, self.count = self.count, 0
-        self.was_reloaded &= not count
+        count = self.count
+        self.count = 0
+        if count:
+            self.was_reloaded = False
         return count
 
     def _begin(self) -> None:
@@ -64,7 +72,8 @@ class Watcher:
 
     def _end(self) -> None:
         if self._is_stepping:
-            self._is_stepping, self.count = False, self.count + 1
+            self._is_stepping = False
+            self.count += 1
             self._after()
 
     def _reload(self) -> None:
@@ -72,14 +81,15 @@ class Watcher:
 
 
 class _WeakHook:
-    """It does not keep a discarded scheduler alive."""
+    """A hook that does not keep a discarded scheduler alive."""
 
     def __init__(self, method: Callable[[], None]) -> None:
         self._method = weakref.WeakMethod(method)
 
     @uncompiled
-    def __call__(self, *arguments: Any) -> None:
-        if (method := self._method()) is not None:
+    def __call__(self, *arguments: object) -> None:
+        method = self._method()
+        if method is not None:
             method()
 
 
@@ -87,11 +97,13 @@ class Silence:
     """Tells skipped steps from steps that happen unseen, until the first one is seen."""
 
     def __init__(self) -> None:
-        self._calls, self._entries = 0, list[Tensor]()
+        self._calls = 0
+        self._entries: list[Tensor] = []
 
     def is_suspicious(self, weights: list[Tensor]) -> bool:
         """Call it whenever the scheduler steps and the optimizer has not."""
-        before, self._calls = self._entries, self._calls + 1
+        self._calls += 1
+        before = self._entries
         self._entries = [weight.detach().flatten()[:1024].clone() for weight in weights]
         if not all(map(torch.equal, before, self._entries)):
             raise InputError(
@@ -105,11 +117,14 @@ def calls_per_step() -> int:
     """accelerate steps a prepared scheduler once for each process, and tells it nothing. Only the
     caller tells those calls from ones that follow a skipped step."""
     module = sys.modules.get("accelerate.scheduler")
-    frame: Any = sys._getframe(1)
+    frame: FrameType | None = sys._getframe(1)
     while module and frame:
         if frame.f_code is module.AcceleratedScheduler.step.__code__:
             prepared = frame.f_locals["self"]
             repeats = prepared.step_with_optimizer and not prepared.split_batches
-            return module.AcceleratorState().num_processes if repeats else 1
+            if not repeats:
+                return 1
+            processes: int = module.AcceleratorState().num_processes
+            return processes
         frame = frame.f_back
     return 1
