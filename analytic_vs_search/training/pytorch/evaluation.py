@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from analytic_vs_search.problems.accuracy import Hits
 from analytic_vs_search.problems.torch_problem import Subset
-from analytic_vs_search.training.pytorch.batches import scalar_loss
+from analytic_vs_search.training.pytorch.batches import LossFunction, scalar_loss
 from analytic_vs_search.training.pytorch.hits import hits_of, joined
 from analytic_vs_search.training.pytorch.workload import Workload
 
@@ -23,14 +23,15 @@ def mean_loss(
     work: Workload,
     model: nn.Module,
     subset: Subset,
-    look: Callable[[Any, Any], Any] = lambda outputs, targets: outputs,
+    look: Callable[[object, object], object] = lambda outputs, targets: outputs,
 ) -> float:
     """`look` sees each batch's outputs and targets, and gives the outputs to judge."""
     model.eval()
     total = 0.0
     for rows, batch in zip(work.loader.parts(subset), work.loader.read(subset), strict=True):
         outputs, targets = work.forward(model, batch)
-        total += rows.size * scalar_loss(work.problem.loss, look(outputs, targets), targets).item()
+        loss = scalar_loss(work.problem.loss, look(outputs, targets), targets)
+        total += rows.size * loss.item()
     model.train()
     return total / subset.rows.size
 
@@ -39,11 +40,12 @@ def loss_and_hits(work: Workload, model: nn.Module, subset: Subset) -> tuple[flo
     """There are hits only if this is a classifier."""
     hits = []
 
-    def count(outputs: Any, targets: Any) -> Any:
+    def count(outputs: object, targets: object) -> object:
         hits.append(hits_of(work.problem.loss, outputs, targets))
         return outputs
 
-    return mean_loss(work, model, subset, count), joined(hits)
+    loss = mean_loss(work, model, subset, count)
+    return loss, joined(hits)
 
 
 def constant_loss(work: Workload, model: nn.Module) -> float:
@@ -53,17 +55,24 @@ def constant_loss(work: Workload, model: nn.Module) -> float:
         with torch.no_grad():
             batches = islice(work.loader.epoch(0), _CONSTANT_BATCHES)
             pairs = [work.forward(model.eval(), batch) for batch in batches]
-        if pairs[0][0].dim() and pairs[0][1] is not None:
+        first_outputs, first_targets = pairs[0]
+        if first_outputs.dim() and first_targets is not None:
             best = _best_constant(work.problem.loss, pairs)
             subset = work.instance.test or work.instance.train
-            return mean_loss(work, model, subset, lambda o, _: best.expand_as(o).contiguous())
+            return mean_loss(work, model, subset, lambda outputs, _: _shaped_like(best, outputs))
     return nan
 
 
-def _best_constant(loss: Any, pairs: list[tuple[Tensor, Any]]) -> Tensor:
-    constant = pairs[0][0].mean(0, keepdim=True).requires_grad_()
+def _shaped_like(constant: Tensor, outputs: Any) -> Tensor:
+    return constant.expand_as(outputs).contiguous()
+
+
+def _best_constant(loss: LossFunction, pairs: list[tuple[Tensor, object]]) -> Tensor:
+    """The one output with the lowest mean loss on these pairs of (outputs, targets)."""
+    first_outputs, _ = pairs[0]
+    constant = first_outputs.mean(0, keepdim=True).requires_grad_()
     # Log-probabilities must stay normalised, or the loss would have no lower bound.
-    normalised = torch.allclose(pairs[0][0].exp().sum(-1), constant.new_ones(()), atol=1e-3)
+    normalised = torch.allclose(first_outputs.exp().sum(-1), constant.new_ones(()), atol=1e-3)
     solver = torch.optim.LBFGS([constant], max_iter=30, line_search_fn="strong_wolfe")
 
     def output() -> Tensor:
@@ -71,9 +80,10 @@ def _best_constant(loss: Any, pairs: list[tuple[Tensor, Any]]) -> Tensor:
 
     def closure() -> Tensor:
         solver.zero_grad()
-        losses = [loss(output().expand_as(o).contiguous(), t) for o, t in pairs]
-        (mean := torch.stack(losses).mean()).backward()
+        losses = [loss(_shaped_like(output(), outputs), targets) for outputs, targets in pairs]
+        mean = torch.stack(losses).mean()
+        mean.backward()  # type: ignore[no-untyped-call]
         return mean
 
-    solver.step(closure)
+    solver.step(closure)  # type: ignore[no-untyped-call]
     return output()

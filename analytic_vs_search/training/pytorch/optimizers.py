@@ -2,10 +2,9 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from analytic_vs_search.training.optimizers import torch_call
 
@@ -19,27 +18,33 @@ _USUAL_MOMENTUM = 0.9
 
 def defaults(optimizer: str) -> dict[str, float]:
     """PyTorch's defaults, under our names. It has none for momentum, which gets the usual one."""
-    kind = getattr(torch.optim, torch_call(optimizer, {})[0])
-    given = {name: each.default for name, each in inspect.signature(kind).parameters.items()}
-    others: dict[str, dict[str, Any]] = {
-        "momentum": {"alpha": _USUAL_MOMENTUM},
-        "rmsprop": {"beta": given.get("alpha")},
-        "adam": dict(zip(("alpha", "beta"), given.get("betas", ()), strict=False)),
-    }
-    others["adamw"] = others["adam"]
-    return {"learning_rate": given["lr"], **others.get(optimizer, {})}
+    arguments = _arguments_of(optimizer)
+    values = {"learning_rate": arguments["lr"].default}
+    if optimizer == "momentum":
+        values["alpha"] = _USUAL_MOMENTUM
+    elif optimizer == "rmsprop":
+        values["beta"] = arguments["alpha"].default
+    elif optimizer in ("adam", "adamw"):
+        values["alpha"], values["beta"] = arguments["betas"].default
+    return values
 
 
 def weight_decay(optimizer: str) -> float:
     """PyTorch's default, which the rivals that replace an optimizer keep."""
-    kind = getattr(torch.optim, torch_call(optimizer, {})[0])
-    return float(inspect.signature(kind).parameters["weight_decay"].default)
+    return float(_arguments_of(optimizer)["weight_decay"].default)
 
 
-def trainable(model: nn.Module) -> list[Any]:
+def trainable(model: nn.Module) -> list[Tensor]:
     return [weight for weight in model.parameters() if weight.requires_grad]
 
 
 def build(optimizer: str, model: nn.Module, values: Mapping[str, float]) -> torch.optim.Optimizer:
     name, arguments = torch_call(optimizer, defaults(optimizer) | dict(values))
-    return getattr(torch.optim, name)(trainable(model), **arguments)
+    optimizer_class: type[torch.optim.Optimizer] = getattr(torch.optim, name)
+    return optimizer_class(trainable(model), **arguments)
+
+
+def _arguments_of(optimizer: str) -> Mapping[str, inspect.Parameter]:
+    """The arguments of the optimizer's class in torch.optim."""
+    name, _ = torch_call(optimizer, {})
+    return inspect.signature(getattr(torch.optim, name)).parameters

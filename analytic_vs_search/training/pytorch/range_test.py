@@ -3,23 +3,25 @@
 import io
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
-from typing import Any
 
 import numpy as np
-from torch import nn
+from torch import Tensor, nn
 
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.training.protocol import NotApplicable
 from analytic_vs_search.training.pytorch import optimizers
 from analytic_vs_search.training.pytorch.workload import Workload
 
 _LOWEST_RATE = 1e-7
-_SKIP_FIRST, _SKIP_LAST = 10, 5
+_SKIP_FIRST = 10
+_SKIP_LAST = 5
 """What the package's plot leaves out before it suggests the rate of steepest descent."""
 
 
 def range_test(work: Workload, optimizer: str) -> tuple[float, int]:
     """The suggested rate, and the steps that it took to find."""
-    model, batches = work.build(), iter(work.loader)
+    model = work.build()
+    batches = iter(work.loader)
     built = optimizers.build(optimizer, model, {"learning_rate": _LOWEST_RATE})
     quiet = io.StringIO()
     with (
@@ -30,21 +32,30 @@ def range_test(work: Workload, optimizer: str) -> tuple[float, int]:
     ):
         from torch_lr_finder import LRFinder, TrainDataLoaderIter
 
-        class Batches(TrainDataLoaderIter):
-            def __next__(self) -> tuple[Any, None]:
+        class Batches(TrainDataLoaderIter):  # type: ignore[misc]
+            def __next__(self) -> tuple[object, None]:
                 return next(batches), None
 
         finder = LRFinder(_WithLoss(work, model), built, lambda loss, _: loss)
         finder.range_test(Batches([]))
-    rates, losses = (np.array(finder.history[name]) for name in ("lr", "loss"))
+    rates = np.array(finder.history["lr"])
+    losses = np.array(finder.history["loss"])
     if (losses < 0).any():  # The package stops at five times the best loss, which is then at once.
         raise NotApplicable
-    kept = np.flatnonzero(np.isfinite(losses))
-    kept = kept[_SKIP_FIRST:-_SKIP_LAST] if kept.size >= _SKIP_FIRST + _SKIP_LAST + 2 else kept
+    return float(rates[_steepest_step(losses)]), rates.size
+
+
+def _steepest_step(losses: Array) -> int:
+    """The step at which the loss falls fastest, or 0 if too few losses are finite."""
+    steps = np.flatnonzero(np.isfinite(losses))
+    if steps.size < 2:
+        return 0
+    if steps.size >= _SKIP_FIRST + _SKIP_LAST + 2:
+        steps = steps[_SKIP_FIRST:-_SKIP_LAST]
     # A drop after the loss has blown up is noise, which nobody who saw the plot would choose.
-    kept = kept[: max(losses[kept].argmin() + 1, 2)] if kept.size else kept
-    steepest = kept[np.gradient(losses[kept]).argmin()] if kept.size > 1 else 0
-    return float(rates[steepest]), rates.size
+    lowest = int(losses[steps].argmin())
+    steps = steps[: max(lowest + 1, 2)]
+    return int(steps[np.gradient(losses[steps]).argmin()])
 
 
 class _WithLoss(nn.Module):
@@ -52,7 +63,8 @@ class _WithLoss(nn.Module):
 
     def __init__(self, work: Workload, model: nn.Module) -> None:
         super().__init__()
-        self.work, self.model = work, model
+        self.work = work
+        self.model = model
 
-    def forward(self, batch: Any) -> Any:
+    def forward(self, batch: object) -> Tensor:
         return self.work.loss_on(self.model, batch)

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from itertools import islice
-from math import hypot, isfinite
+from math import hypot, inf, isfinite
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.optim import Optimizer
 
 from analytic_vs_search.training import schedule
 from analytic_vs_search.training.protocol import Choice
@@ -25,7 +26,8 @@ _NORM_BATCHES = 50
 class TorchConstant:
     """The base of every rule. A step costs one call: a gradient with its loss."""
 
-    step_cost, reuses_batch = 1, False
+    step_cost = 1
+    reuses_batch = False
 
     def __init__(
         self,
@@ -37,8 +39,12 @@ class TorchConstant:
         limit: float,
     ) -> None:
         """`limit` is the most calls, under a budget in passes."""
-        self.work, self.model, self.limit = work, model, limit
-        self.steps, self.step, self.calls = int(min(steps, limit)), 0, 0
+        self.work = work
+        self.model = model
+        self.limit = limit
+        self.steps = int(min(steps, limit))
+        self.step = 0
+        self.calls = 0
         self.optimizer = self._build(optimizer, choice)
         self._rate = self.optimizer.param_groups[0]["lr"]
 
@@ -46,10 +52,10 @@ class TorchConstant:
     def finished(self) -> bool:
         return self.step >= self.steps or self.calls + self.step_cost > self.limit
 
-    def take_step(self, batch: Any) -> Tensor:
+    def take_step(self, batch: object) -> Tensor:
         self.optimizer.zero_grad()
         loss = self.work.loss_on(self.model, copy_of(batch) if self.reuses_batch else batch)
-        loss.backward()
+        loss.backward()  # type: ignore[no-untyped-call]
         self.calls += 1
         self._move(batch)
         self.step += 1
@@ -60,10 +66,10 @@ class TorchConstant:
         """While this is open, the model holds the weights to judge."""
         yield
 
-    def _build(self, optimizer: str, choice: Choice) -> Any:
+    def _build(self, optimizer: str, choice: Choice) -> Optimizer:
         return optimizers.build(optimizer, self.model, choice.values)
 
-    def _move(self, batch: Any) -> None:
+    def _move(self, batch: object) -> None:
         shape = schedule.warm_up_and_decay(self.step, self.steps)
         self.optimizer.param_groups[0]["lr"] = self._rate * shape
         self.optimizer.step()
@@ -72,8 +78,9 @@ class TorchConstant:
 class Horizon(TorchConstant):
     """`AnalyticLR`. Each of its forward passes is charged as one call."""
 
-    def _build(self, optimizer: str, choice: Choice) -> Any:
-        built, work = super()._build(optimizer, choice), self.work
+    def _build(self, optimizer: str, choice: Choice) -> Optimizer:
+        built = super()._build(optimizer, choice)
+        work = self.work
         self.steps = schedule.steps_within(self.steps, int(min(self.limit, 2**62)), 4)
         self._scheduler = AnalyticLR(
             built,
@@ -88,7 +95,7 @@ class Horizon(TorchConstant):
         )
         return built
 
-    def _move(self, batch: Any) -> None:
+    def _move(self, batch: object) -> None:
         self.optimizer.step()
         self._scheduler.step()
         self.calls = self.step + 1 + self._scheduler.forward_passes
@@ -97,33 +104,34 @@ class Horizon(TorchConstant):
 class TorchPaper(TorchConstant):
     """η* = g·p / pᵀHp on the step's own batch, halved while the step would raise its loss."""
 
-    step_cost, reuses_batch = 5, True
+    step_cost = 5
+    reuses_batch = True
 
-    def _build(self, optimizer: str, choice: Choice) -> Any:
+    def _build(self, optimizer: str, choice: Choice) -> Optimizer:
         self._gauge = Gauge(self.model, self.work.problem.loss, self.work.forward)
         # At a rate of 1, the optimizer's move is its direction.
         return optimizers.build(optimizer, self.model, {**choice.values, "learning_rate": 1.0})
 
     @torch.no_grad()
-    def _move(self, batch: Any) -> None:
-        work = self.work
+    def _move(self, batch: object) -> None:
         weights = [w for w in optimizers.trainable(self.model) if w.grad is not None]
         before = [weight.clone() for weight in weights]
         self.optimizer.step()
         direction = list(torch._foreach_sub(before, weights))
         torch._foreach_copy_(weights, before)
-        if not 0 < hypot(*norms(direction)) < float("inf"):
+        if not 0 < hypot(*norms(direction)) < inf:
             return
-        passes = self._gauge.forward_passes
+        passes_before = self._gauge.forward_passes
         bend = self._gauge.bend(batch, weights, direction)
-        self.calls += self._gauge.forward_passes - passes
-        slope = sum(
-            (w.grad.to_dense() * p).sum().item() for w, p in zip(weights, direction, strict=True)
-        )
-        spent = max(self.step, int(self.steps * (self.calls - 4) / self.limit))
+        self.calls += self._gauge.forward_passes - passes_before
+        slope = _slope(weights, direction)
+        steps_spent = max(self.step, int(self.steps * (self.calls - 4) / self.limit))
         rate = slope / abs(bend.curvature) if bend.curvature else 1.0
-        rate *= schedule.warm_up_and_decay(spent, self.steps)
-        for _ in range(_MAX_HALVINGS if isfinite(rate) else 0):
+        rate *= schedule.warm_up_and_decay(steps_spent, self.steps)
+        if not isfinite(rate):
+            return
+        work = self.work
+        for _ in range(_MAX_HALVINGS):
             if self.calls >= self.limit:
                 return
             torch._foreach_add_(weights, direction, alpha=-rate)
@@ -135,33 +143,51 @@ class TorchPaper(TorchConstant):
             rate /= 2
 
 
+def _slope(weights: list[Tensor], direction: list[Tensor]) -> float:
+    """g·p, over the weights that have a gradient."""
+    return sum(
+        (weight.grad.to_dense() * move).sum().item()
+        for weight, move in zip(weights, direction, strict=True)
+        if weight.grad is not None
+    )
+
+
 class TorchProdigy(TorchConstant):
     """Mishchenko and Defazio's, from their package and at its defaults."""
 
-    def _build(self, optimizer: str, choice: Choice) -> Any:
+    def _build(self, optimizer: str, choice: Choice) -> Optimizer:
         import prodigyopt
 
         decay = optimizers.weight_decay(optimizer)
         with redirect_stdout(None):  # It announces its weight decay.
-            return prodigyopt.Prodigy(optimizers.trainable(self.model), weight_decay=decay)
+            built: Optimizer = prodigyopt.Prodigy(
+                optimizers.trainable(self.model), weight_decay=decay
+            )
+        return built
 
 
 class ScheduleFree(TorchConstant):
     """Defazio and others', from their package. It warms up, and averages instead of decaying."""
 
+    optimizer: Any  # The package's classes add train() and eval(), and have no annotations.
+
     def _build(self, optimizer: str, choice: Choice) -> Any:
         import schedulefree
 
-        kind = schedulefree.AdamWScheduleFree
-        kind = schedulefree.SGDScheduleFree if optimizer == "momentum" else kind
-        rate = optimizers.CALIBRATED[optimizer] * optimizers.SCHEDULE_FREE_FACTORS[optimizer]
-        warm_up = schedule.warm_up_steps(self.steps)
-        weights, decay = optimizers.trainable(self.model), optimizers.weight_decay(optimizer)
-        built = kind(weights, lr=rate, warmup_steps=warm_up, weight_decay=decay)
+        if optimizer == "momentum":
+            optimizer_class = schedulefree.SGDScheduleFree
+        else:
+            optimizer_class = schedulefree.AdamWScheduleFree
+        built = optimizer_class(
+            optimizers.trainable(self.model),
+            lr=optimizers.CALIBRATED[optimizer] * optimizers.SCHEDULE_FREE_FACTORS[optimizer],
+            warmup_steps=schedule.warm_up_steps(self.steps),
+            weight_decay=optimizers.weight_decay(optimizer),
+        )
         built.train()
         return built
 
-    def _move(self, batch: Any) -> None:
+    def _move(self, batch: object) -> None:
         self.optimizer.step()
 
     @contextmanager

@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import replace
 from math import ceil, inf, isfinite, isnan, nan
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from torch import nn
@@ -35,8 +35,10 @@ class TorchTrainer:
     """A `Trainer` that stops early on validation rows, and keeps the best epoch's weights."""
 
     def __init__(self, instance: TorchInstance, optimizer: str, budget: Budget) -> None:
-        self._work = work = Workload(instance)
-        self.optimizer, self.budget = optimizer, replace(budget, max_epochs=work.problem.epochs)
+        work = Workload(instance)
+        self._work = work
+        self.optimizer = optimizer
+        self.budget = replace(budget, max_epochs=work.problem.epochs)
         measure = "test" if instance.test else "loss"
         self.traits = Traits(instance.seed, batches=work.batches, measure=measure)
 
@@ -45,30 +47,36 @@ class TorchTrainer:
 
     def constants(self, rule: str = "constant") -> dict[str, float]:
         values = optimizers.defaults(self.optimizer)
-        return {
-            n: value for n, value in values.items() if rule == "constant" or n != "learning_rate"
-        }
+        if rule != "constant":
+            del values["learning_rate"]
+        return values
 
     def suggest(self, method: str) -> tuple[dict[str, float], int]:
-        rate, steps = optimizers.CALIBRATED[self.optimizer], 0
+        rate = optimizers.CALIBRATED[self.optimizer]
+        steps = 0
         if method == "range-test":
             rate, steps = range_test(self._work, self.optimizer)
         return self.constants() | {"learning_rate": rate}, ceil(steps / self._work.batches)
 
     def begin(self, choice: Choice, fresh: bool = False, spent: int = 0) -> None:
-        work, epochs = self._work, self.budget.max_epochs
+        work = self._work
+        epochs = self.budget.max_epochs
         self._model = work.build()
         self._allowance = max(epochs - spent, 0)
         limit = self._allowance * work.batches if self.budget.in_passes else inf
-        arguments = self._model, self.optimizer, choice, epochs * work.batches, limit
-        self._rule = RULES[choice.rule](work, *arguments)
-        self._status, self._epoch, self._best_epoch = "pruned", 0, 0
+        steps = epochs * work.batches
+        self._rule = RULES[choice.rule](work, self._model, self.optimizer, choice, steps, limit)
+        self._status = "pruned"
+        self._epoch = 0
+        self._best_epoch = 0
         self._curve: list[tuple[float, float, float]] = []
+        """Rows of (epoch, passes, validation loss)."""
         with work.seeded(1):
             self._judge()
 
     def proceed(self, until: int | None = None) -> Outcome:
-        rule, work = self._rule, self._work
+        rule = self._rule
+        work = self._work
         while self._status == "pruned" and (until is None or self._epoch < until):
             # A diverging trial is a result, not something to warn about.
             with work.seeded(2 + self._epoch), warnings.catch_warnings():
@@ -80,14 +88,21 @@ class TorchTrainer:
                         break
                 self._epoch += 1
                 self._judge()
-        initial, best = self._curve[0][2], self._curve[self._best_epoch][2]
+        initial = self._loss_after(0)
+        best = self._loss_after(self._best_epoch)
         passes = ceil(rule.calls / work.batches)
         return Outcome(self._status, self._epoch, passes, best, nan, initial)
 
     def result(self) -> Result:
-        work, instance, model = self._work, self._work.instance, self._model
-        measures: dict[str, Any] = {"validated": True, "batches": work.batches}
-        measures |= {"allowance": self.budget.max_epochs, "steps": self._rule.steps}
+        work = self._work
+        instance = work.instance
+        model = self._model
+        measures: dict[str, float] = {
+            "validated": True,
+            "batches": work.batches,
+            "allowance": self.budget.max_epochs,
+            "steps": self._rule.steps,
+        }
         with work.seeded(1):
             if instance.test and self._best_within_allowance is not self._best:
                 model.load_state_dict(self._best_within_allowance)
@@ -98,7 +113,8 @@ class TorchTrainer:
             if instance.test:
                 measures["test_loss"], test_hits = loss_and_hits(work, model, instance.test)
                 measures.setdefault("equal_test_loss", measures["test_loss"])
-            measures |= accuracies(training_hits, test_hits) if training_hits else {}
+            if training_hits:
+                measures.update(accuracies(training_hits, test_hits))
             measures["constant_loss"] = constant_loss(work, model)
         for name in ("final_loss", "test_loss", "equal_test_loss"):
             if isnan(measures.get(name, 0.0)):
@@ -112,18 +128,24 @@ class TorchTrainer:
     def clock(self) -> float:
         return perf_counter()
 
+    def _loss_after(self, epochs: int) -> float:
+        _, _, loss = self._curve[epochs]
+        return loss
+
     def _judge(self) -> None:
         """The scorer's look at the validation rows, which is not charged."""
-        work, rule = self._work, self._rule
+        work = self._work
+        rule = self._rule
         passes = rule.calls / work.batches
         with rule.reported_weights():
             loss = mean_loss(work, self._model, work.instance.validation)
-            if not self._curve or loss < self._curve[self._best_epoch][2]:
-                self._best_epoch, self._best = self._epoch, _copy_of(self._model)
+            if not self._curve or loss < self._loss_after(self._best_epoch):
+                self._best_epoch = self._epoch
+                self._best = _copy_of(self._model)
                 if passes <= self._allowance:
                     self._best_within_allowance = self._best
         self._curve.append((self._epoch, passes, loss))
-        initial = self._curve[0][2]
+        initial = self._loss_after(0)
         growth = (loss - initial) / (abs(initial) or 1.0)
         if not growth <= BLOW_UP:
             self._status = "diverged"
@@ -131,5 +153,5 @@ class TorchTrainer:
             self._status = "diverged" if growth > FINAL_BLOW_UP else "budget"
 
 
-def _copy_of(model: nn.Module) -> dict[str, Any]:
+def _copy_of(model: nn.Module) -> dict[str, object]:
     return deepcopy(model.state_dict())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -15,7 +14,9 @@ from analytic_vs_search.training.pytorch.loading import Loader
 
 class Workload:
     def __init__(self, instance: TorchInstance) -> None:
-        self.instance, self.problem, self.seed = instance, instance.problem, instance.seed
+        self.instance = instance
+        self.problem = instance.problem
+        self.seed = instance.seed
         self.forward = self.problem.forward or usual_forward
         self.loader = Loader(instance)
         self.batches = len(self.loader.parts(instance.train))
@@ -40,14 +41,14 @@ class Workload:
             model = self._build()
         return model.train()
 
-    def loss_on(self, model: nn.Module, batch: Any) -> Tensor:
+    def loss_on(self, model: nn.Module, batch: object) -> Tensor:
         return scalar_loss(self.problem.loss, *self.forward(model, batch))
 
     def _build(self) -> nn.Module:
         with self.seeded(0):
             model = self.problem.model()
             if not isinstance(model, nn.Module) or not any(
-                w.requires_grad for w in model.parameters()
+                weight.requires_grad for weight in model.parameters()
             ):
                 raise self.problem.error(
                     "model() must return an nn.Module with parameters to train."
