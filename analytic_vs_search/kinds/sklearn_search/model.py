@@ -14,7 +14,7 @@ from analytic_vs_search.tables.prepare import Encoder
 from analytic_vs_search.tables.recipe import Recipe
 
 
-class Relabelled(ClassifierMixin, BaseEstimator):
+class Relabelled(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """A classifier that is fitted to the labels' places, and answers with the labels. XGBoost
     refuses any others, and a scorer must see the user's own."""
 
@@ -28,7 +28,7 @@ class Relabelled(ClassifierMixin, BaseEstimator):
 
     def predict(self, features: object) -> NDArray[Any]:
         places = np.asarray(self.estimator.predict(features), int)
-        return self.classes_[places]
+        return np.asarray(self.classes_[places])
 
     def predict_proba(self, features: object) -> Array:
         return np.asarray(self.estimator.predict_proba(features))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 
-class _RightNumbers(RegressorMixin, BaseEstimator):
+class _RightNumbers(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(self, target: NDArray[np.generic]) -> None:
         self.target = target
 
@@ -15,7 +15,7 @@ class _RightNumbers(RegressorMixin, BaseEstimator):
         return self.target
 
 
-class _RightLabels(ClassifierMixin, BaseEstimator):
+class _RightLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(self, target: NDArray[np.generic]) -> None:
         self.target = target
 

@@ -27,9 +27,9 @@ def joined(batches: list[Hits | None]) -> Hits | None:
         return None
     labels = np.concatenate([hits.labels for hits in known])
     correct = np.concatenate([hits.correct for hits in known])
-    if known[0].margins is None:
+    margins = [hits.margins for hits in known if hits.margins is not None]
+    if len(margins) < len(known):
         return Hits(labels, correct, None)
-    margins = [hits.margins for hits in known]
     return Hits(labels, correct, np.concatenate(margins))
 
 
