@@ -178,9 +178,11 @@ def _summed_up(findings: Findings) -> TextTable:
         "tuning cost": [_tuning_cost(pairs) for pairs in picks],
         **wording.seconds_column(),
     }
+    problems = (findings.plan.problems[contest.problem] for contest in verdict.contests)
+    losses = " or ".join(dict.fromkeys(problem.metric.name for problem in problems))
     caption = (
         f"Means over the {len(verdict.contests)} problems behind the verdict, with geometric means "
-        f"for ratios and the commonest optimizer (loss: {wording.loss_name or wording.measure})"
+        f"for ratios and the commonest optimizer (loss: {losses})"
     )
     return text_table(columns, 2, caption)
 
