@@ -3,6 +3,7 @@
 import io
 import warnings
 from functools import cache
+from math import ceil
 from typing import Any
 
 import matplotlib.style
@@ -15,7 +16,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from analytic_vs_search.report.chart import Chart, Look, Panel
+from analytic_vs_search.report.chart import Chart, Look, Panel, Series
 from analytic_vs_search.report.text import plain
 
 _FONT = "DejaVu Sans"
@@ -30,11 +31,12 @@ def draw(chart: Chart, mark: str) -> bytes:
         figure, grid = _frame(chart)
         for axes, panel in zip(grid, chart.panels, strict=True):
             _draw_panel(axes, panel)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-    info, file = PngInfo(), io.BytesIO()
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    info = PngInfo()
     info.add_text("Software", mark)
     # A palette makes the file a third of the size.
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    file = io.BytesIO()
     image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG", pnginfo=info)
     return file.getvalue()
 
@@ -42,16 +44,23 @@ def draw(chart: Chart, mark: str) -> bytes:
 def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
     """A grid of axes under a title and a legend. Fixed margins draw far faster than fitted ones."""
     count = len(chart.panels)
-    columns = min(count, 2 if count == 4 else 3)
-    rows, top = -(-count // columns), 1.05 if chart.panels[0].title else 0.8
-    height = top + rows * (2.7 if rows > 1 else 3.2)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = ceil(count / columns)
+    top = 1.05 if chart.panels[0].title else 0.8
+    row_height = 2.7 if rows > 1 else 3.2
+    height = top + rows * row_height
     figure = Figure((_WIDTH, height), dpi=100)
     margins = {"left": 0.09, "right": 0.98, "top": 1 - top / height, "bottom": 0.55 / height}
     cells = figure.add_gridspec(rows, columns, hspace=0.48, wspace=0.38, **margins)
     title = figure.text(0.5, 1 - 0.12 / height, "", ha="center", va="top", size=12)
     title.set(**literal(chart.title))
-    legend = list(dict.fromkeys(line.look for panel in chart.panels for line in panel.series))
-    legend = [look for look in legend if look.label]
+    _add_legend(figure, chart, height)
+    return figure, [figure.add_subplot(cells[index]) for index in range(count)]
+
+
+def _add_legend(figure: Figure, chart: Chart, height: float) -> None:
+    looks = dict.fromkeys(line.look for panel in chart.panels for line in panel.series)
+    legend = [look for look in looks if look.label]
     box = figure.legend(
         [Line2D([], [], **_style(look)) for look in legend],
         ["tuner"] * len(legend),
@@ -65,7 +74,6 @@ def _frame(chart: Chart) -> tuple[Figure, list[Axes]]:
     )
     for label, look in zip(box.get_texts(), legend, strict=True):
         label.set(**literal(look.label, 20))
-    return figure, [figure.add_subplot(cells[index]) for index in range(count)]
 
 
 def _style(look: Look) -> dict[str, Any]:
@@ -73,34 +81,57 @@ def _style(look: Look) -> dict[str, Any]:
         return {"color": look.color, "linewidth": 6, "alpha": 0.45, "solid_capstyle": "round"}
     if look.dots:
         return {"color": look.color, "marker": look.marker, "linestyle": ""}
-    edge = {"markeredgecolor": "white", "markeredgewidth": 0.5}
-    return {"color": look.color, "marker": look.marker, "markersize": 7, "linewidth": 1.5} | edge
+    return {
+        "color": look.color,
+        "marker": look.marker,
+        "markersize": 7,
+        "linewidth": 1.5,
+        "markeredgecolor": "white",
+        "markeredgewidth": 0.5,
+    }
 
 
 def _side_by_side(panel: Panel) -> Panel:
     """Points of about the same cost move apart a little, so that no bar hides another."""
     places = [line.x[0] for line in panel.series]
-    step, last = max(max(places) / min(places), 2) ** _LEAST_GAP, 0.0
+    step = max(max(places) / min(places), 2) ** _LEAST_GAP
+    last = 0.0
     for index in np.argsort(places, kind="stable"):
-        places[index] = last = max(places[index], last * step)
+        places[index] = max(places[index], last * step)
+        last = places[index]
     moved = (line._replace(x=[x]) for line, x in zip(panel.series, places, strict=True))
     return panel._replace(series=list(moved))
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
-    panel = panel if panel.rule is None else _side_by_side(panel)
-    for order, (look, x, y, _) in enumerate(panel.series):
-        # The earlier a series, the more it matters, so it lies on top.
-        layer = 2 if look.reference else 10 - order
-        shape = "steps-post" if panel.steps else "default"
+def _draw_series(axes: Axes, line: Series, order: int, in_steps: bool) -> None:
+    """The earlier a series, the more it matters, so it lies on top."""
+    style = _style(line.look)
+    style["markersize"] = _marker_size(line, order, in_steps)
+    axes.plot(
+        line.x,
+        line.y,
+        markevery=None if line.look.dots else [-1],
+        drawstyle="steps-post" if in_steps else "default",
+        zorder=2 if line.look.reference else 10 - order,
+        **style,
+    )
+
+
+def _marker_size(line: Series, order: int, in_steps: bool) -> float:
+    if not line.look.dots:
         # Lower markers are larger, so that tuners which end on the same point all show.
-        style = _style(look)
-        style["markersize"] = 5 + order * (2.5 if panel.steps else 0.8)
-        if look.dots:
-            style["markersize"] = 7 if len(x) > 1 else 13 if look.marker == "*" else 9
-        axes.plot(
-            x, y, markevery=None if look.dots else [-1], drawstyle=shape, zorder=layer, **style
-        )
+        growth = 2.5 if in_steps else 0.8
+        return 5 + order * growth
+    if len(line.x) > 1:
+        return 7
+    return 13 if line.look.marker == "*" else 9
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    if panel.rule is not None:
+        panel = _side_by_side(panel)
+    for order, line in enumerate(panel.series):
+        _draw_series(axes, line, order, panel.steps)
     axes.set_title("", y=1.0, size=10).set(**literal(panel.title, 40))
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.grid(color="#d8d8d8", linewidth=0.6)
@@ -141,7 +172,9 @@ def _log_ticks(span: float) -> ticker.Locator:
         return ticker.MaxNLocator(4)
     if span > 200:
         return ticker.LogLocator(numticks=6)
-    return ticker.LogLocator(subs=(1, 2, 5) if span < 25 else (1, 3))
+    if span < 25:
+        return ticker.LogLocator(subs=(1, 2, 5))
+    return ticker.LogLocator(subs=(1, 3))
 
 
 def literal(text: str, limit: int = 120) -> dict[str, Any]:
@@ -153,7 +186,8 @@ def literal(text: str, limit: int = 120) -> dict[str, Any]:
     fonts = {character: _font_with(character) for character in text}
     shown = "".join(c if fonts[c] else f"[U+{ord(c):04X}]" for c in text)
     families = [_FONT, *sorted({font for font in fonts.values() if font} - {_FONT})]
-    shown = shown if len(shown) <= limit else shown[: limit - 1] + "…"
+    if len(shown) > limit:
+        shown = shown[: limit - 1] + "…"
     return {"text": shown, "family": families, "parse_math": False, "usetex": False}
 
 
