@@ -14,7 +14,7 @@ repos:
         types_or: [python, markdown]
       - id: mypy
         name: mypy
-        entry: .venv/bin/mypy
+        entry: make types
         language: system
         files: ^analytic_vs_search/
         pass_filenames: false

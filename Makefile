@@ -3,17 +3,20 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 REPORTS := demo paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm trees
 
-.PHONY: demo check test test-lowest docs reports
+.PHONY: demo check types test test-lowest docs reports
 
 demo: .venv/.installed
 	$(BIN)/python -m analytic_vs_search.study
 
 # Only the files with quick tests are opened, since others import PyTorch.
-check: .venv/.installed-check
+check: types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 -m quick $(shell grep -rl --include='test_*.py' mark.quick tests)
+
+# Without PyTorch and Dask their names have no types, so `make test` alone checks these four rules.
+types: .venv/.installed-check
+	$(BIN)/mypy --allow-subclassing-any --allow-untyped-decorators --no-warn-return-any --no-warn-unused-ignores
 
 test: .venv/.installed-dev docs
 	$(BIN)/ruff check .

@@ -123,7 +123,7 @@ class AnalyticLR(LRScheduler):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """A copied optimizer has lost its hooks."""
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._watch()
 
     @property
