@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from analytic_vs_search.tuners.custom import Search as Search
     from analytic_vs_search.tuners.custom import StepRule as StepRule
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Imported on first use, so that `--help` and worker processes load only what they need.
 _MODULES = {
