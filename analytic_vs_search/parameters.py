@@ -59,7 +59,7 @@ class Code(str):
     """A value that is known only by how Python spells it."""
 
     def __repr__(self) -> str:
-        return " ".join(self.split())
+        return str(self)
 
 
 def literal(value: object) -> object:
@@ -76,7 +76,8 @@ def literal(value: object) -> object:
         ast.literal_eval(repr(value))
     except (SyntaxError, ValueError):
         text = getattr(value, "__name__", None) or _repr_without_addresses(value)
-        return Code(repr(text) if text.startswith("<") else text)
+        one_line = re.sub(r"\n\s*", " ", text)
+        return Code(repr(one_line) if text.startswith("<") else one_line)
     return value
 
 

@@ -81,7 +81,7 @@ def call(source: ObjectiveSource, plain: optuna.Trial, request: Call) -> LoggedT
         ranges={name: distribution_to_json(allowed) for name, (allowed, _) in trial.asked.items()},
         reports=[(int(step), reported) for step, reported in frozen.intermediate_values.items()],
         attributes={str(n): storable_attribute(value) for n, value in plain.user_attrs.items()},
-        spelt={name: repr(literal(trial.params[name]))[:1000] for name in trial.asked},
+        spelt={name: repr(literal(trial.params[name])) for name in trial.asked},
     )
     return with_constraints(logged, constraints_of(frozen))
 
