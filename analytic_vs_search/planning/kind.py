@@ -166,6 +166,11 @@ class Kind(ABC):
         """What a report of sections lists as its settings."""
         return [f"trials {self.settings.trials}"]
 
+    @property
+    def example_rows(self) -> str:
+        """An expression for rows that its model can predict, if it takes any."""
+        return ""
+
     def follow_up(self, seconds: Callable[[], float], store: "Store | None") -> None:
         """Do any work that waits for its runs, whose `seconds` it may ask for. `store` is the
         output folder's, if there is one."""

@@ -13,6 +13,7 @@ from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.report import text
 from analytic_vs_search.report.command import Origin
+from analytic_vs_search.report.script import Script
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.report.tables import TextTable, notes_table
 from analytic_vs_search.storage.folder import MARK
@@ -36,6 +37,7 @@ class Page(NamedTuple):
     """The files of the figures that were drawn."""
     captions: Sequence[tuple[str, str]]
     """The figures that a report of sections shows, as (file, caption)."""
+    scripts: Sequence[Script]
 
 
 def fill(name: str, context: Mapping[str, object], package: str = _SHARED_TEMPLATES) -> str:

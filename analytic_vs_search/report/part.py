@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import ClassVar, Generic
 
 import pandas as pd
@@ -10,7 +11,9 @@ import pandas as pd
 from analytic_vs_search.planning.plan import KindOfProblem, Plan
 from analytic_vs_search.report.best import Recommendation, VerdictEntry
 from analytic_vs_search.report.chart import Chart
+from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.documents import Page
+from analytic_vs_search.report.script import Script
 from analytic_vs_search.report.section import Section
 from analytic_vs_search.scoring.contests import Contest, Pair
 from analytic_vs_search.statuses import FAILED
@@ -71,6 +74,10 @@ class ReportPart(ABC, Generic[KindOfProblem]):
     @abstractmethod
     def charts(self) -> Iterable[Chart]:
         """The figures to draw."""
+
+    def scripts(self, origin: Origin, folder: Path) -> Iterable[Script]:
+        """For each problem, the code that follows the advice."""
+        return ()
 
     def planned_files(self, is_whole_study: bool) -> list[str]:
         """The figures and documents that it may write. It is asked before anything has run."""

@@ -136,6 +136,9 @@ class StudyReport:
             folder=folder,
             figures=figures,
             captions=captions,
+            scripts=[
+                script for part in self.parts for script in part.scripts(self._origin, folder)
+            ],
         )
         documents = {}
         for part in self.parts:

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from analytic_vs_search.kinds.gradient.report import details, overview
 from analytic_vs_search.kinds.gradient.report.findings import Findings
-from analytic_vs_search.kinds.gradient.report.usage import usage
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report import text
 from analytic_vs_search.report.chart import figure_name
@@ -32,7 +31,6 @@ def gradient_documents(findings: Findings, page: Page) -> dict[str, str]:
         "overview": overview,
         "details": details,
         "figure_name": figure_name,
-        "usage": usage(findings, page.origin, page.folder),
         "settings": _settings(plan),
         "versions": versions_of(libraries),
     }

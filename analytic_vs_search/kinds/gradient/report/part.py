@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import isfinite
+from pathlib import Path
 from typing import ClassVar
 
 from analytic_vs_search.kinds.gradient.record import GradientRun
@@ -16,9 +17,11 @@ from analytic_vs_search.kinds.gradient.scoring.constants import best_constants
 from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.report.best import Recommendation, VerdictEntry
 from analytic_vs_search.report.chart import Chart
+from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.cost_figure import COST_FIGURE
 from analytic_vs_search.report.documents import Page
 from analytic_vs_search.report.exports import TRIAL_COLUMNS
+from analytic_vs_search.report.script import Script, script_through_study
 from analytic_vs_search.report.section import NOBODY, Section, tuners_table
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.scoring.contests import Pair
@@ -81,6 +84,20 @@ class GradientReport(Findings):
     def charts(self) -> Iterator[Chart]:
         return figures.charts(self)
 
+    def scripts(self, origin: Origin, folder: Path) -> Iterator[Script]:
+        """One for each of the user's tables, or else one as an example."""
+        problems = self.plan.problems
+        advised = self.advice.recommended
+        by_exactness = sorted(advised, key=lambda name: problems[name].is_exact)
+        users_tables = [name for name in advised if problems[name].example_rows]
+        for name in users_tables or by_exactness[:1]:
+            choice = f"optimizer={advised[name]!r}, tuner={self.advice.verdict.tuner!r}"
+            call = f"results.model(problem={name!r}, {choice})"
+            problem = problems[name]
+            yield script_through_study(
+                name, origin, folder, call, problem.gives, problem.example_rows
+            )
+
     def planned_files(self, is_whole_study: bool) -> list[str]:
         files = ["details.md", *figures.planned_figures(self.plan)]
         return files if is_whole_study else [*files, _OWN_REPORT]
@@ -89,7 +106,8 @@ class GradientReport(Findings):
         if len(page.sections) == 1:
             return gradient_documents(self, page)
         own_figures = set(page.figures) - {COST_FIGURE}  # That one may be another part's.
-        own_page = page._replace(sections=self.sections(), figures=own_figures)
+        own_scripts = [script for script in page.scripts if script.problem in self.plan.problems]
+        own_page = page._replace(sections=self.sections(), figures=own_figures, scripts=own_scripts)
         documents = gradient_documents(self, own_page)
         return {"details.md": documents["details.md"], _OWN_REPORT: documents["report.md"]}
 
