@@ -10,6 +10,8 @@ is not clipped to [0, 1].
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from analytic_vs_search.paper.table_1 import (
     State,
     mean_error,
@@ -28,17 +30,19 @@ __all__ = [
 ]
 
 
-def lightgbm_parameters(X: Any, y: Any, *, labels: bool | None = None) -> dict[str, Any]:
+def lightgbm_parameters(X: object, y: ArrayLike, *, labels: bool | None = None) -> dict[str, Any]:
     """Parameters for `LGBMRegressor` or `LGBMClassifier`, the number of trees included.
 
     It fits a small pilot, and then the formula's parameters with early stopping. It validates on a
     random fifth of the rows, or under 5,000 rows on five folds.
 
     Args:
-        X: The features, as a matrix or a DataFrame. It may have gaps and columns of labels.
-        y: The target.
-        labels: Whether `y` holds labels to classify. By default it does if it is text, has two
-            values, or is stored as integers and has at most 20 values.
+        X: The features, as a matrix, a sparse matrix or a DataFrame. It may have gaps and columns
+            of labels.
+        y: The target. Its rows are paired with those of `X` by position, as LightGBM pairs them.
+        labels: Whether `y` holds labels to classify. By default it does if it has two values, is
+            a category, holds text other than numbers, or has at most 20 values that are not stored
+            as floats.
 
     Example:
         >>> from lightgbm import LGBMRegressor

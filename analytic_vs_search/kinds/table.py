@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import LOG_LOSS, MEAN_SQUARED_ERROR, Metric
@@ -33,15 +34,19 @@ class OnTable(Kind):
         """Whether it is the kind for this `--model`."""
         return isinstance(model, str) and model in cls.models()
 
+    def locate(self, item: object, model: str | None) -> tuple[str, ...]:
+        """Set `spec` and `is_users`, and give what a built-in table's server warned of."""
+        self.is_users = isinstance(item, TableSpec)
+        if isinstance(item, TableSpec):
+            self.spec = item
+            return ()
+        self.spec, remarks = _built_in(str(item), model)
+        return remarks
+
     def read(self, item: object, model: str | None, split: Split, encodes: bool = True) -> Dataset:
         """Load the table, and set `spec`, `dataset`, `notes` and `warnings`. `model` and `encodes`
         are as in `load_table`."""
-        self.is_users = isinstance(item, TableSpec)
-        remarks: tuple[str, ...] = ()
-        if isinstance(item, TableSpec):
-            self.spec = item
-        else:
-            self.spec, remarks = _built_in(str(item), model)
+        remarks = self.locate(item, model)
         with self.naming_the_table():
             self.dataset = load_table(self.spec, model, encodes)
             check_split(self.dataset, split, self.options.seeds)
@@ -66,6 +71,15 @@ class OnTable(Kind):
     def is_file(self) -> bool:
         return isinstance(self.spec.source, str | os.PathLike)
 
+    @property
+    def example_rows(self) -> str:
+        """An expression for rows that its model can predict, or nothing for a built-in table."""
+        if not self.is_users:
+            return ""
+        if isinstance(self.spec.source, str | os.PathLike):
+            return repr(os.fspath(self.spec.source))
+        return "X" if isinstance(self.spec.source, tuple) else "table"
+
     def idle_options(self) -> dict[str, str]:
         unread = dict.fromkeys(Reading.model_fields, "")
         return super().idle_options() | dict(self.dataset.idle_options if self.is_users else unread)
@@ -73,6 +87,14 @@ class OnTable(Kind):
 
 def loss_for(dataset: Dataset) -> Metric:
     return LOG_LOSS if dataset.classes else MEAN_SQUARED_ERROR
+
+
+def with_truth_values(dataset: Dataset) -> Dataset:
+    """A file's labels True and False are predicted as pandas would read them."""
+    words = [str(label).lower() for label in dataset.classes]
+    if sorted(words) != ["false", "true"]:
+        return dataset
+    return replace(dataset, classes=tuple(word == "true" for word in words))
 
 
 def _built_in(name: str, model: str | None) -> tuple[TableSpec, tuple[str, ...]]:

@@ -3,7 +3,7 @@
 Raise the narrowest one that covers a change. Whatever is not listed has version 1.
 """
 
-MODEL_VERSIONS = {"logistic": 3}
+MODEL_VERSIONS = {"logistic": 3, "lightgbm": 2}
 """By kind of model: `function`, `linear`, `mlp`, `logistic`, `plug-in`, `torch`, `objective`,
 `lightgbm` or `own search`."""
 

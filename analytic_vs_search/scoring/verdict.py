@@ -81,7 +81,8 @@ class Verdict:
         if self.answer == "search-pays":
             return "search"
         if self.answer == "search-does-not-pay":
-            return "defaults-suffice" if self.tuner == "default" else "skip-search"
+            is_default = self.picks(self.tuner)[0].runs["family"][0] == "default"
+            return "defaults-suffice" if is_default else "skip-search"
         if self.other is None:
             return "no-comparison"
         if len(self.searches) in (0, len(self.tuners)):

@@ -106,5 +106,6 @@ _BUILT_IN: tuple[Tuner, ...] = (
     Tuner(
         "as-written", "your own search, as you wrote it", "search", scope="--model module:search"
     ),
+    Tuner("untuned", "the library's estimator as it comes", "default", scope="lightgbm"),
 )
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}

@@ -83,7 +83,7 @@ def better_model_note(
 def _test_loss(dataset: Dataset, test_size: float, seed: int) -> float:
     rows = fold_rows(dataset, Split(test_size, 0.2), None, seed)
     trees = LightGBM(dataset, rows, Stopping(), seed)
-    model = trees.refit(formula_parameters(trees))
+    model = trees.final_model(formula_parameters(trees))
     loss = trees.test_metrics(model).test_loss
     assert loss is not None
     return loss

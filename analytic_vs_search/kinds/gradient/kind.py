@@ -99,6 +99,8 @@ class Trained(Kind):
     def why_not(self, tuner: Tuner) -> str | None:
         if tuner.name == "as-written":
             return "--model names no search of yours"
+        if tuner.name == "untuned":
+            return "default is the untuned one here"
         if isinstance(tuner, OptunaSearch) and tuner.uses_formula:
             return "only an Objective has parameters beside the optimizer's"
         return None

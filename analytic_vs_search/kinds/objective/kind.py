@@ -154,7 +154,9 @@ class OwnObjective(Tried[ObjectiveRun]):
     ) -> ObjectiveWording:
         return ObjectiveWording(verdict, descriptions, runs, self.source)
 
-    def recommendation(self, advised: Pair) -> Recommendation:
+    def recommendation(
+        self, advised: Pair, runs: Mapping[str, Sequence[ObjectiveRun]]
+    ) -> Recommendation:
         choice = best_choice(advised)
         return Recommendation(
             self.name,

@@ -51,6 +51,9 @@ class Backend(Protocol[FittedModel]):
     ) -> dict[str, object]:
         """What to refit the trial of this number with."""
 
+    def without_trials(self, tuner: Tuner) -> dict[str, object] | None:
+        """The parameters of a tuner that validates nothing, or None for any other."""
+
     def refit(self, parameters: Mapping[str, object]) -> FittedModel:
         """Fit on all the training rows."""
 

@@ -37,6 +37,8 @@ def contest_of_losses(rows: list[Runs], metric: Metric) -> Contest:
 
 def contest_of_scores(rows: list[Runs], metric: Metric) -> Contest:
     """By the difference of the test scores, where a tie is a share of the way to perfect."""
+    # Of searches that are equal in result and cost, the first is advised, so that is the user's.
+    rows = sorted(rows, key=lambda runs: runs["tuner"][0] != "as-written")
     losses = [_with_failures_infinite(metric.sign * runs["test_score"]) for runs in rows]
     best = metric.sign * min(float(by_seed.mean()) for by_seed in losses)
     distance = _distance_from_perfect(best, _mean_of(rows, "constant_score"), metric)

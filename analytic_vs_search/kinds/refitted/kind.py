@@ -3,13 +3,17 @@
 import json
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds.refitted.backend import Backend, FittedModel
 from analytic_vs_search.kinds.refitted.dashboard import RefittedView
 from analytic_vs_search.kinds.refitted.report import RefittedReport
-from analytic_vs_search.kinds.refitted.run import RefittedRun, refit, run_refitted
+from analytic_vs_search.kinds.refitted.run import (
+    RefittedRun,
+    chosen_parameters,
+    refit,
+    run_refitted,
+)
 from analytic_vs_search.kinds.table import OnTable
 from analytic_vs_search.kinds.trials.kind import Tried
 from analytic_vs_search.kinds.trials.strategies import strategy_for
@@ -20,7 +24,6 @@ from analytic_vs_search.running.threads import one_thread
 from analytic_vs_search.scoring.columns import COUNT, MODEL_COLUMNS, NUMBER, TEXT
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.storage.record import Record, to_fields
-from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.registry import TUNERS
@@ -46,6 +49,12 @@ class Refitted(OnTable, Tried[RefittedRun]):
     def assumptions(self) -> dict[str, object]:
         """For best.json: what the advised parameters are for."""
 
+    @abstractmethod
+    def printed_parameters(
+        self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
+    ) -> Mapping[str, object]:
+        """What the tuner's first model was fitted with, in a form whose `repr` is Python."""
+
     @property
     def is_split_by_time(self) -> bool:
         return self.dataset.times is not None
@@ -54,13 +63,6 @@ class Refitted(OnTable, Tried[RefittedRun]):
         if not self.options.test_size:
             raise InputError("With this --model the test rows decide. Set --test-size above 0.")
         return Split(self.options.test_size, validation_size, self.options.standardize)
-
-    def with_truth_values(self, dataset: Dataset) -> Dataset:
-        """A file's labels True and False are predicted as pandas would read them."""
-        words = [str(label).lower() for label in dataset.classes]
-        if self.is_file and sorted(words) == ["false", "true"]:
-            return replace(dataset, classes=tuple(word == "true" for word in words))
-        return dataset
 
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         if "tuners" in self.options.model_fields_set:
@@ -87,19 +89,22 @@ class Refitted(OnTable, Tried[RefittedRun]):
     ) -> dict[str, list[dict[str, object]]]:
         return {tuner: [_cells_of(run) for run in runs[tuner]] for tuner in runs}
 
-    def recommendation(self, advised: Pair) -> Recommendation:
-        runs = advised.runs
+    def recommendation(
+        self, advised: Pair, runs: Mapping[str, Sequence[RefittedRun]]
+    ) -> Recommendation:
+        rows = advised.runs
+        in_python = repr(dict(self.printed_parameters(runs, advised.tuner)))
         return Recommendation(
             self.name,
             advised.optimizer,
             advised.tuner,
-            json.loads(runs["parameters"][0]),
+            json.loads(rows["parameters"][0]),
             evidence={
                 "seed": 0,
-                self.deciding_column: runs[self.deciding_column][0],
-                "fits": int(runs["fits"][0]),
+                self.deciding_column: rows[self.deciding_column][0],
+                "fits": int(rows["fits"][0]),
             },
-            assumes=self.assumptions(),
+            assumes={**self.assumptions(), "constants_in_python": in_python},
         )
 
     def refit_choice(
@@ -109,7 +114,7 @@ class Refitted(OnTable, Tried[RefittedRun]):
         run = self.read_run(record)
         if not run.is_complete:
             raise InputError(f"That run has no model: its status is {run.status}.")
-        parameters = backend.parameters_of(tuner, run.log, run.best_trial)
+        parameters = chosen_parameters(backend, tuner, run)
         with one_thread():
             return refit(backend, parameters, seed)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from math import nan
-from typing import Generic, Self
+from typing import Generic, NamedTuple, Self
 
 from analytic_vs_search.kinds.refitted.backend import (
     FITS_ATTRIBUTE,
@@ -20,7 +20,7 @@ from analytic_vs_search.kinds.trials.record import SEARCH, LoggedTrial, TrialsRu
 from analytic_vs_search.kinds.trials.resumable import ResumableTrials
 from analytic_vs_search.kinds.trials.run import edges_of, run_trials
 from analytic_vs_search.kinds.trials.strategies import strategy_for
-from analytic_vs_search.parameters import literal, storable
+from analytic_vs_search.parameters import storable
 from analytic_vs_search.problems.objective import ObjectiveSource
 from analytic_vs_search.running.execute import RunTask
 from analytic_vs_search.statuses import COMPLETE
@@ -31,8 +31,6 @@ from analytic_vs_search.tuners.search import quiet_optuna
 
 @dataclass(frozen=True)
 class RefittedRun(TrialsRun):
-    spelt: dict[str, str] = field(default_factory=dict)
-    """Each of the parameters as Python spells it."""
     objective: float = nan
     """The chosen trial's value on the validation rows."""
     best_trial: int = 0
@@ -48,6 +46,13 @@ class RefittedRun(TrialsRun):
         fields = super().stored().fields
         del fields["metrics"]
         return Record(fields | to_fields(self.metrics))
+
+
+class _Choice(NamedTuple):
+    parameters: dict[str, object]
+    trial: LoggedTrial | None = None
+    """The trial that validated them, if one did."""
+    number: int = 0
 
 
 def run_refitted(backend: Backend[FittedModel], task: RunTask) -> Record:
@@ -68,40 +73,54 @@ class RefittedSubject(Generic[FittedModel]):
     def quiet(self) -> AbstractContextManager[None]:
         return _quiet()
 
-    def choose(self, tuner: Tuner, trials: ResumableTrials, budget: int) -> LoggedTrial | None:
-        chosen = self._backend.tune(tuner, trials)
+    def choose(self, tuner: Tuner, trials: ResumableTrials, budget: int) -> _Choice | None:
+        backend = self._backend
+        if (parameters := backend.without_trials(tuner)) is not None:
+            return _Choice(parameters)
+        chosen = backend.tune(tuner, trials)
         strategy = strategy_for(tuner)
         if strategy and not trials.log:
             choice = strategy.choose(trials, budget)
             if choice and not trials.log:  # It chose without a trial, so validate its choice.
                 trials.run(choice.given, choice.scale, SEARCH, 0)
             chosen = trials.best()
-        return chosen if chosen and chosen.is_complete else None
+        if chosen is None or not chosen.is_complete:
+            return None
+        number = next(place for place, trial in enumerate(trials.log) if trial is chosen)
+        return _Choice(backend.parameters_of(tuner, trials.log, number), chosen, number)
 
-    def judge(self, tuner: Tuner, trials: ResumableTrials, choice: LoggedTrial) -> RefittedRun:
+    def judge(self, tuner: Tuner, trials: ResumableTrials, choice: _Choice) -> RefittedRun:
         backend = self._backend
         log = trials.log
-        number = next(place for place, trial in enumerate(log) if trial is choice)
-        parameters = backend.parameters_of(tuner, log, number)
         began = time.perf_counter()
-        model = refit(backend, parameters, trials.seed)
+        model = refit(backend, choice.parameters, trials.seed)
         refitting_seconds = time.perf_counter() - began
         tuning_seconds = sum(trial.seconds for trial in log)
         folds = backend.rows.folds
         return RefittedRun(
             COMPLETE,
-            parameters={name: _as_json(value) for name, value in parameters.items()},
-            edges=edges_of(tuner, choice),
+            parameters={name: _as_json(value) for name, value in choice.parameters.items()},
+            edges=edges_of(tuner, choice.trial) if choice.trial else [],
             trials=len(log),
             tuning_seconds=tuning_seconds,
             total_seconds=tuning_seconds + refitting_seconds,
-            spelt={name: repr(literal(value))[:1000] for name, value in parameters.items()},
-            objective=choice.value,
-            best_trial=number,
+            objective=choice.trial.value if choice.trial else nan,
+            best_trial=choice.number,
             fits=1 + sum(_fits_of(trial, len(folds)) for trial in log),
-            validation_rows=sum(fold.validated.size for fold in folds),
+            validation_rows=sum(fold.validated.size for fold in folds) if log else None,
             metrics=backend.test_metrics(model),
         )
+
+
+def chosen_parameters(
+    backend: Backend[FittedModel], tuner: Tuner, run: RefittedRun
+) -> dict[str, object]:
+    """What a finished run was refitted with. JSON could not hold all of it."""
+    parameters = backend.without_trials(tuner)
+    if parameters is not None:
+        return parameters
+    with _quiet():
+        return backend.parameters_of(tuner, run.log, run.best_trial)
 
 
 def refit(

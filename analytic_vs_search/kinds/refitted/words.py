@@ -1,12 +1,10 @@
 """The verdict on a refitted model, in words."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import isnan
 
-from analytic_vs_search.kinds.refitted.run import RefittedRun
 from analytic_vs_search.kinds.trials.wording import TrialsWording, share_kept
-from analytic_vs_search.parameters import Code
 from analytic_vs_search.report.quality import (
     SAME_TEST_ROWS,
     Shortcoming,
@@ -30,13 +28,14 @@ class RefittedWording(TrialsWording):
         self,
         verdict: Verdict,
         descriptions: Mapping[str, str],
-        runs: Mapping[str, Sequence[RefittedRun]],
-        how_to_use: str,
+        parameters_of: Callable[[str], Mapping[str, object]],
+        estimator: str,
         is_split_by_time: bool,
     ) -> None:
+        """`parameters_of` gives a tuner's choice, and `estimator` is what takes it."""
         super().__init__(verdict, descriptions)
-        self._runs = runs
-        self._how_to_use = how_to_use
+        self._parameters_of = parameters_of
+        self._estimator = estimator
         self._is_split_by_time = is_split_by_time
 
     def why_nobody(self) -> str:
@@ -77,16 +76,16 @@ class RefittedWording(TrialsWording):
         ]
         return " ".join(filter(None, sentences))
 
-    def chosen(self) -> dict[str, object]:
-        first_run = self._runs[self.advised.tuner][0]
-        return {name: Code(text) for name, text in first_run.spelt.items()}
+    def chosen(self) -> Mapping[str, object]:
+        return self._parameters_of(self.advised.tuner)
 
     def shortcoming(self) -> Shortcoming | None:
         return shortcoming_of(self.advised, self._is_split_by_time)
 
     def _gain(self) -> Iterator[str]:
         """How much of a search's gain on its validation rows holds on the test rows."""
-        search = self.picks.get("as-written", self.best_search)
+        compared = self.verdict.picks(self.verdict.tuner) + self.verdict.picks(self.verdict.other)
+        search = next((pair for pair in compared if pair.is_search), None)
         default = self.picks.get("default")
         if not search or not default or search.fault or isnan(self.apparent_loss(default)):
             return
@@ -111,12 +110,11 @@ class RefittedWording(TrialsWording):
             yield f"The best {listing(usual)} lies at an end of its range. Try a wider one."
 
     def _use(self) -> Iterator[str]:
-        if not self.chosen():
-            yield "Keep your estimator as it is."
-            return
-        yield f"Pass the parameters below to {self._how_to_use}."
-        if self.seeds > 1:
-            yield f"They are the tuner's choice in the first of the {self.seeds} repeats."
+        how = "with the parameters below" if self.chosen() else "as it is"
+        yield f"Fit {self._estimator} {how}."
+        yield "The script at the end of report.md does that, with every step that the study took."
+        if self.chosen() and self.seeds > 1:
+            yield f"The parameters are the tuner's choice in the first of the {self.seeds} repeats."
 
 
 class ScoredWording(RefittedWording):

@@ -24,19 +24,19 @@ class TreeBackend:
     def __init__(self, library: TreeLibrary, ranges: Ranges) -> None:
         self.rows = library.rows
         self.defaults: dict[str, object] | None = dict(library.defaults)
-        self._library = library
+        self.library = library
         self._ranges = ranges
 
     def validate(self, trial: optuna.Trial) -> float:
         parameters = suggest(trial, self._ranges)
-        validated = self._library.validate(parameters, partial(report_progress, trial))
+        validated = self.library.validate(parameters, partial(report_progress, trial))
         trial.set_user_attr(_TREES_ATTRIBUTE, validated.trees)
         return validated.loss
 
     def tune(self, tuner: Tuner, trials: ResumableTrials) -> LoggedTrial | None:
         def noise_of(parameters: Parameters) -> float:
             loss = trials.loss_of(trials.run_as_given(parameters))
-            return loss / (self._library.constant_loss or 1.0)
+            return loss / (self.library.constant_loss or 1.0)
 
         if tuner.name == "calibrated":
             return trials.run_as_given(CALIBRATED)
@@ -52,10 +52,17 @@ class TreeBackend:
         trial = log[number]
         parameters = cast(Parameters, trial.parameters)
         trees = cast(int, trial.attributes[_TREES_ATTRIBUTE])
-        return dict(self._library.estimator_parameters(parameters, trees))
+        library = self.library
+        return dict(library.estimator_parameters(library.in_target_units(parameters), trees))
+
+    def without_trials(self, tuner: Tuner) -> dict[str, object] | None:
+        if tuner.name != "untuned":
+            return None
+        library = self.library
+        return dict(library.estimator_parameters(library.defaults, library.default_trees))
 
     def refit(self, parameters: Mapping[str, object]) -> TreeModel:
-        return self._library.refit(parameters)
+        return self.library.final_model(parameters)
 
     def test_metrics(self, model: TreeModel) -> HeldOutMetrics:
-        return self._library.test_metrics(model)
+        return self.library.test_metrics(model)

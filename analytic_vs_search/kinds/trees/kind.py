@@ -2,20 +2,24 @@
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from analytic_vs_search.kinds.refitted.contest import contest_of_losses
 from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun
-from analytic_vs_search.kinds.refitted.words import RefittedWording
-from analytic_vs_search.kinds.table import loss_for
+from analytic_vs_search.kinds.refitted.script import PlainTable
+from analytic_vs_search.kinds.table import loss_for, with_truth_values
 from analytic_vs_search.kinds.trees.libraries import LIBRARIES
 from analytic_vs_search.kinds.trees.library import Stopping
+from analytic_vs_search.kinds.trees.script import tree_script
 from analytic_vs_search.kinds.trees.source import TreeSource
 from analytic_vs_search.kinds.trees.space import SEARCHED, ranges_in
+from analytic_vs_search.kinds.trees.words import TreeWording
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import TableClassifier, TableModel
+from analytic_vs_search.report.text import pasteable
 from analytic_vs_search.scoring.contests import Contest, Runs
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
@@ -23,19 +27,20 @@ from analytic_vs_search.tuners.base import Tuner
 
 _DEFAULT_PROBLEMS = ("diabetes", "friedman1", "breast-cancer")
 _DESCRIPTIONS = {
+    "untuned": "{library} as it comes",
     "default": "{library}'s defaults with early stopping",
     "calibrated": "one fixed setting that did best on other tables",
     "analytic-plus": "the formula for {library}'s parameters",
     "analytic-search": "the formula for {library}, or a variant if that validates better",
     "tpe-warm": "a TPE search that starts from {library}'s defaults",
 }
-_FORMULA_TRIALS = {"analytic-plus": 2, "analytic-search": 4}
+_FORMULA_TRIALS = {"untuned": 1, "analytic-plus": 2, "analytic-search": 4}
 _FEW_VALUES = 10
 
 
 class TreeTable(Refitted):
     source: TreeSource
-    usual_tuners = ("default", "calibrated", "analytic-plus", "analytic-search", "tpe")
+    usual_tuners = ("untuned", "default", "calibrated", "analytic-plus", "analytic-search", "tpe")
     options_used = (
         Refitted.options_used
         | {"validation_size", "patience", "max_epochs"}
@@ -53,7 +58,9 @@ class TreeTable(Refitted):
         library = next(library for library in LIBRARIES if library.name == options.model)
         library.version()  # A library that cannot be loaded is refused before the table is read.
         split = self.split(0.0 if options.folds else options.validation_size)
-        dataset = self.with_truth_values(self.read(item, "either", split, encodes=False))
+        dataset = self.read(item, "either", split, encodes=False)
+        if self.is_file:
+            dataset = with_truth_values(dataset)
         self.metric = loss_for(dataset)
         self.warnings = [*self.warnings, *self._labels_as_numbers()]
         source = TreeSource(
@@ -111,12 +118,22 @@ class TreeTable(Refitted):
         verdict: Verdict,
         descriptions: Mapping[str, str],
         runs: Mapping[str, Sequence[RefittedRun]],
-    ) -> RefittedWording:
+    ) -> TreeWording:
         estimator = self.source.library.estimator_name(bool(self.dataset.classes))
-        how_to_use = f"{estimator}(**parameters)"
-        if self.dataset.categories.size:
-            how_to_use += ", with the columns of labels as pandas categories"
-        return RefittedWording(verdict, descriptions, runs, how_to_use, self.is_split_by_time)
+        chosen = partial(self.printed_parameters, runs)
+        return TreeWording(verdict, descriptions, chosen, estimator, self.is_split_by_time)
+
+    def printed_parameters(
+        self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
+    ) -> dict[str, object]:
+        return {**runs[tuner][0].parameters, "random_state": 0}
+
+    def plain_script(self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str) -> str | None:
+        library = self.source.instance(0).library
+        table = PlainTable.of(self.spec, self.source.dataset, library.rows)
+        if table is None:
+            return None
+        return tree_script(table, library, pasteable(self.printed_parameters(runs, tuner)))
 
     def assumptions(self) -> dict[str, object]:
         return {"model": self.source.library.name}

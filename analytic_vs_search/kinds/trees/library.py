@@ -3,6 +3,7 @@ the same early stopping and the same refit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from math import inf
@@ -13,6 +14,7 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.kinds.refitted.backend import HeldOutMetrics
 from analytic_vs_search.kinds.trees.formula import DEFAULTS, Parameters
+from analytic_vs_search.kinds.trees.target import UNSEEN, Units, for_trees
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss
 from analytic_vs_search.tables.dataset import Dataset
@@ -49,6 +51,22 @@ class TreeModel(Protocol):
         """Predictions or logits for the blocks of a `Dataset`, with a column for each output."""
 
 
+@dataclass(frozen=True)
+class RescaledTrees:
+    """Trees that were fitted to a standardised target, and that answer in its own units."""
+
+    trees: TreeModel
+    units: Units
+    classes: tuple[object, ...] = ()
+
+    @property
+    def shape(self) -> str:
+        return self.trees.shape
+
+    def outputs(self, numbers: Array, categories: Array) -> Array:
+        return self.units.centre + self.units.scale * self.trees.outputs(numbers, categories)
+
+
 class TreeLibrary(ABC):
     """One library's trees on one split of a table. Tuners name parameters as `formula.py` does,
     and the library translates them."""
@@ -58,10 +76,11 @@ class TreeLibrary(ABC):
     title: ClassVar[str]
     defaults: ClassVar[Parameters] = DEFAULTS
     """The library's own, under the tuners' names."""
+    default_trees: ClassVar[int] = 100
+    """How many its estimator fits if it is not told."""
 
     def __init__(self, dataset: Dataset, rows: Folded, stopping: Stopping, seed: int) -> None:
-        self.dataset = dataset
-        self.rows = rows
+        self.dataset, self.rows, self.units = for_trees(dataset, rows)
         self.stopping = stopping
         self.seed = seed
 
@@ -92,6 +111,28 @@ class TreeLibrary(ABC):
         """What stands for the library in the keys of stored runs."""
         return f"{cls.name} {cls.version()}"
 
+    @classmethod
+    def script_arguments(cls, categories: list[int]) -> tuple[str, str]:
+        """For the advised script: more arguments for the estimator, and more for its `fit`.
+        `categories` are the places of the columns that hold codes of labels."""
+        return "", ""
+
+    def in_target_units(self, parameters: Parameters) -> Parameters:
+        """Tuners give the L1 penalty in standard deviations of the target, so that no result
+        depends on its units."""
+        if self.dataset.classes:
+            return parameters
+        return parameters | {"reg_alpha": parameters["reg_alpha"] * self._spread}
+
+    def final_model(self, parameters: Mapping[str, object]) -> TreeModel:
+        """`refit`, with its answers in the target's own units."""
+        trees = self.refit(parameters)
+        return trees if self.units == Units() else RescaledTrees(trees, self.units)
+
+    @cached_property
+    def _spread(self) -> float:
+        return float(self.dataset.target[self.rows.train].std())
+
     def training_features(self) -> Array:
         """The training rows as one matrix: the numbers, and then the categories' codes."""
         dataset = self.dataset
@@ -112,7 +153,7 @@ class TreeLibrary(ABC):
             constant_loss(target[fold.fitted], target[fold.validated], labels)
             for fold in self.rows.folds
         ]
-        return float(np.mean(losses))
+        return float(np.mean(losses)) * self.units.scale**2
 
     def validate(
         self, parameters: Parameters, report: Callable[[float, int], None] | None = None
@@ -120,12 +161,13 @@ class TreeLibrary(ABC):
         """Add trees to all the folds in step, until their mean loss stops falling. `report` is told
         of the lowest loss and the trees so far, and may raise to stop."""
         folds = len(self.rows.folds)
+        parameters = self.in_target_units(parameters)
         curves = [self.validation_losses(parameters, fold) for fold in range(folds)]
         rounds = islice(zip(*curves, strict=True), self.stopping.most_trees)
         best = Validated(inf, 1)
         next_report = _FIRST_REPORT
         for trees, losses in enumerate(rounds, start=1):
-            loss = sum(fold_loss / folds for fold_loss in losses)
+            loss = sum(fold_loss / folds for fold_loss in losses) * self.units.scale**2
             if loss < best.loss:
                 best = Validated(float(loss), trees)
             elif trees - best.trees >= self.stopping.patience:
@@ -136,26 +178,41 @@ class TreeLibrary(ABC):
         return best
 
     def test_metrics(self, model: TreeModel) -> HeldOutMetrics:
-        from scipy.special import log_softmax
-
+        """For a model from `final_model`."""
         dataset = self.dataset
         test = self.rows.test
         outputs = model.outputs(dataset.numbers[test], dataset.categories[test])
+        known = dataset.target[self.rows.train]
+        if dataset.classes:
+            return _metrics_of_labels(outputs, dataset.target[test], known)
+        predicted = (outputs[:, 0] - self.units.centre) / self.units.scale
         target = dataset.target[test]
-        constant = constant_loss(dataset.target[self.rows.train], target, len(dataset.classes))
-        if not dataset.classes:
-            squared_error = float(np.mean((outputs[:, 0] - target) ** 2))
-            return HeldOutMetrics(squared_error, constant, test_variance=float(target.var()))
-        log_chances = log_softmax(layers.all_logits(outputs), axis=1)
-        labels = target.astype(np.int64)
-        margins = outputs[:, 0] if dataset.outputs == 1 else None
-        hits = Hits(labels, log_chances.argmax(axis=1) == labels, margins)
-        shares = accuracies(hits, hits)
+        squared_unit = self.units.scale**2
         return HeldOutMetrics(
-            test_loss=float(-log_chances[np.arange(labels.size), labels].mean()),
-            constant_loss=constant,
-            test_accuracy=shares["test_accuracy"],
-            test_auc=shares.get("test_auc"),
-            majority_share=shares["majority_share"],
-            rarest_recall=shares["rarest_recall"],
+            test_loss=float(np.mean((predicted - target) ** 2)) * squared_unit,
+            constant_loss=constant_loss(known, target, 0) * squared_unit,
+            test_variance=float(target.var()) * squared_unit,
         )
+
+
+def _metrics_of_labels(logits: Array, target: Array, known: Array) -> HeldOutMetrics:
+    """A label without training rows gets the chance of half a row, as it does from a constant."""
+    from scipy.special import log_softmax
+
+    log_chances = log_softmax(layers.all_logits(logits), axis=1)
+    unseen_code = log_chances.shape[1]
+    labels = np.where(target == UNSEEN, unseen_code, target).astype(np.int64)
+    is_right = log_chances.argmax(axis=1) == labels
+    half_a_row = np.full((len(labels), 1), np.log(0.5 / known.size))
+    log_chances = np.hstack([log_chances, half_a_row])
+    has_two_labels = logits.shape[1] == 1 and unseen_code not in labels
+    hits = Hits(labels, is_right, logits[:, 0] if has_two_labels else None)
+    shares = accuracies(hits, hits)
+    return HeldOutMetrics(
+        test_loss=float(-log_chances[np.arange(labels.size), labels].mean()),
+        constant_loss=constant_loss(known, labels.astype(float), unseen_code + 1),
+        test_accuracy=shares["test_accuracy"],
+        test_auc=shares.get("test_auc"),
+        majority_share=shares["majority_share"],
+        rarest_recall=shares["rarest_recall"],
+    )

@@ -58,6 +58,10 @@ class LightGBM(TreeLibrary):
     def estimator_name(cls, is_classifier: bool) -> str:
         return "LGBMClassifier" if is_classifier else "LGBMRegressor"
 
+    @classmethod
+    def script_arguments(cls, categories: list[int]) -> tuple[str, str]:
+        return ", verbose=-1", f", categorical_feature={categories}" if categories else ""
+
     def validation_losses(self, parameters: Parameters, fold: int) -> Iterator[float]:
         import lightgbm
 

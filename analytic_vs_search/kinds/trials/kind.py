@@ -44,8 +44,12 @@ class Tried(Kind, Generic[Run]):
     ) -> TrialsWording: ...
 
     @abstractmethod
-    def recommendation(self, advised: Pair) -> Recommendation:
+    def recommendation(self, advised: Pair, runs: Mapping[str, Sequence[Run]]) -> Recommendation:
         """The advised parameters, for best.json."""
+
+    def plain_script(self, runs: Mapping[str, Sequence[Run]], tuner: str) -> str | None:
+        """Code that fits the tuner's model without this package, if there can be such code."""
+        return None
 
     def optimizers(self) -> list[str]:
         return [OWN_OPTIMIZER]

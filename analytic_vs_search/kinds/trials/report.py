@@ -73,7 +73,7 @@ class TrialsReport(ReportPart[Tried[Run]]):
 
     def recommended(self) -> Iterator[Recommendation]:
         for name, advised in self.choices().items():
-            yield self.plan.problems[name].recommendation(advised)
+            yield self.plan.problems[name].recommendation(advised, self.runs(name))
 
     def charts(self) -> Iterator[Chart]:
         wordings = [
