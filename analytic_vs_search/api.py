@@ -64,7 +64,7 @@ class Study:
         time: A column by which the latest rows are held out.
         model: What is fitted to tables: `linear`, `logistic`, `mlp` or `lightgbm`. By default
             it is linear for numbers and logistic for labels. It may also be your own
-            `GridSearchCV` or `RandomizedSearchCV`, or a `module:attribute` that names one.
+            search, such as a `GridSearchCV`, or a `module:attribute` that names one.
         hidden: The widths of an MLP's layers. By default one of 16.
         activation: An MLP's `tanh`, `relu` or `sigmoid`.
         l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
@@ -85,7 +85,8 @@ class Study:
             loss with early stopping, as they always do under `l2="auto"`.
         validation_size: The share of the training rows held out for that. By default 0.2.
         patience: Epochs without a better validation loss before a stop. By default 20.
-        standardize: False leaves the features and the target in their own units.
+        standardize: False leaves the features and the target in their own units. Your own search
+            gets them so anyway, unless this is True.
         f3_x: The feature of the paper's function F3. By default 0.3.
         f3_y: F3's target. By default 0.23.
         space: For any hyperparameter, the `[low, high]` that searches draw from.
@@ -96,6 +97,8 @@ class Study:
         figures: False draws no figures.
         paper: True adds the check of the paper's own claims to the report.
         folds: With `lightgbm` or your own search, tuners choose by this many folds.
+        fit_params: The other arguments of your own search's `fit`, such as `sample_weight` or
+            `groups`. Those that have a value for each row are split with the rows.
         **other_spellings: Options as flags spell them, such as `no_figures=True`.
 
     Example:
@@ -155,6 +158,7 @@ class Study:
         figures: bool | None = None,
         paper: bool | None = None,
         folds: int | None = None,
+        fit_params: Mapping[str, object] | None = None,
         **other_spellings: object,
     ) -> None:
         arguments = dict(locals())

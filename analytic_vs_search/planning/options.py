@@ -73,6 +73,9 @@ class Options(Reading):
         description="fitted to tables: one from --list, such as lightgbm, or module:attribute for "
         "your own search; without it, labels get logistic",
     )
+    fit_params: dict[str, object] = Field(
+        {}, repr=False, description="more arguments of your search's fit; only from Python"
+    )
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
         (16,), min_length=1, description="the MLP's layer widths"
     )
@@ -240,6 +243,8 @@ def _check_keys(values: Mapping[str, object], model: type[BaseModel], noun: str)
 
 def flag(key: str, switch: bool = False) -> str:
     """An option's flag. A `switch` is the flag that turns a boolean option from its default."""
+    if key == "fit_params":  # Its values are objects, so it has no flag.
+        return key
     prefix = "--no-" if switch and key in _SWITCHES else "--"
     return prefix + key.replace("_", "-")
 

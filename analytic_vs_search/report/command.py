@@ -42,7 +42,9 @@ def reproduction(file: Path | None, given: Mapping[str, object]) -> str:
 def python_call(file: Path | None, given: Mapping[str, object], out: Path | None = None) -> str:
     arguments = [repr(str(file))] if file else []
     for name, value in given.items():
-        if name not in _LEFT_OUT:
+        if name == "fit_params":
+            arguments.append("fit_params=<your fit_params>")
+        elif name not in _LEFT_OUT:
             arguments.append(f"{name}={_as_python(value, is_table=name == 'data')}")
     if out:
         arguments.append(f"out={out.as_posix()!r}")

@@ -1,35 +1,51 @@
-"""A user's estimator on one split of a table, and what the tuners mean for it."""
+"""A user's estimator on one split of their data, and what the tuners mean for it."""
 
+import ast
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import optuna
 from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.metrics import get_scorer, r2_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
 from analytic_vs_search.kinds.refitted.backend import (
     FITS_ATTRIBUTE,
     HeldOutMetrics,
     report_progress,
 )
+from analytic_vs_search.kinds.sklearn_search.data import take
 from analytic_vs_search.kinds.sklearn_search.model import Relabelled, SearchedModel
 from analytic_vs_search.kinds.sklearn_search.perfect import perfect_score
+from analytic_vs_search.kinds.sklearn_search.spelling import as_literal
+from analytic_vs_search.kinds.trials.calling import seeded
 from analytic_vs_search.kinds.trials.record import LoggedTrial
 from analytic_vs_search.kinds.trials.resumable import ResumableTrials
 from analytic_vs_search.kinds.trials.strategies import ObjectiveProbe
 from analytic_vs_search.metrics import Direction
 from analytic_vs_search.parameters import storable
 from analytic_vs_search.tables.folds import Fold, Folded
-from analytic_vs_search.tables.prepare import Encoder
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants
 
 if TYPE_CHECKING:
     from analytic_vs_search.kinds.sklearn_search.source import SearchSource
+
+_BEST_ATTRIBUTE = "best parameters"
+
+
+class _Finished(NamedTuple):
+    """What a search found that ran by itself."""
+
+    parameters: dict[str, object]
+    score: float
+    fits: int
 
 
 class SearchBackend:
@@ -37,49 +53,42 @@ class SearchBackend:
     defaults: dict[str, object] | None = None
 
     def __init__(self, source: "SearchSource", rows: Folded, seed: int) -> None:
+        data = source.data
         self.rows = rows
+        self.adjustment = data.adjustment(rows.train)
         self._source = source
         self._search = source.search
         self._seed = seed
+        self._train_features = self.adjustment.apply(take(data.features, rows.train))
+        self._train_target = take(data.target, rows.train)
+        self._arguments = data.arguments_for(rows.train)
         self._listed_now: dict[str, object] | None = None
         """The parameters of the current trial, if a tuner listed them."""
-        dataset = source.dataset
-        self._encoder = None
-        if source.frame is None:
-            self._encoder = Encoder(source.split.standardize)
-            train = (dataset.numbers[rows.train], dataset.categories[rows.train])
-            test = (dataset.numbers[rows.test], dataset.categories[rows.test])
-            self._train_features = self._encoder.fit(*train, True)
-            self._test_features = self._encoder.encode(*test)
-        else:
-            self._train_features = source.frame.iloc[rows.train]
-            self._test_features = source.frame.iloc[rows.test]
-        target = dataset.target
-        if dataset.classes:
-            target = np.array(dataset.classes)[dataset.target.astype(int)]
-        self._train_target = target[rows.train]
-        self._test_target = target[rows.test]
+        self._runs_by_itself = False
 
     def validate(self, trial: optuna.Trial) -> float:
-        space = self._search.space
-        parameters = self._listed_now
-        if parameters is None:
-            parameters = space.suggest(trial)
-        elif space.stored(parameters):
-            space.suggest(trial)  # This records the given values in the trial.
+        if self._runs_by_itself:
+            trial.set_user_attr(FITS_ATTRIBUTE, self._own_search.fits)
+            trial.set_user_attr(_BEST_ATTRIBUTE, as_literal(self._own_search.parameters))
+            return self._own_search.score
+        parameters = self._parameters_for(trial)
         scores = []
         for number, fold in enumerate(self.rows.folds, start=1):
             trial.set_user_attr(FITS_ATTRIBUTE, number)
-            scores.append(self._fold_score(parameters, fold))
+            scores.append(self.fold_score(parameters, fold))
             if number < len(self.rows.folds):
                 report_progress(trial, fmean(scores), number)
         trial.set_user_attr("fold_scores", scores)
         return fmean(scores)
 
     def tune(self, tuner: Tuner, trials: ResumableTrials) -> LoggedTrial | None:
+        if self._is_opaque(tuner):
+            self._runs_by_itself = True
+            return trials.run_as_given({})
+        space = self._search.space
         for parameters in self._listed(tuner):
             self._listed_now = parameters
-            if stored := self._search.space.stored(parameters):
+            if space and (stored := space.stored(parameters)):
                 trials.run_as_given(stored)
             else:
                 trials.run_as_given({})
@@ -89,49 +98,130 @@ class SearchBackend:
     def parameters_of(
         self, tuner: Tuner, log: Sequence[LoggedTrial], number: int
     ) -> dict[str, object]:
-        listed = self._listed(tuner)
-        return listed[number] if listed else self._search.space.actual(log[number].parameters)
+        if self._is_opaque(tuner):
+            text = log[number].attributes[_BEST_ATTRIBUTE]
+            # Objects cannot be stored, so for them the search runs again.
+            return ast.literal_eval(text) if isinstance(text, str) else self._own_search.parameters
+        if listed := self._listed(tuner):
+            return listed[number]
+        assert self._search.space is not None
+        return self._search.space.actual(log[number].parameters)
+
+    def without_trials(self, tuner: Tuner) -> None:
+        return None
 
     def refit(self, parameters: Mapping[str, object]) -> SearchedModel:
-        features = self._train_features.copy()  # An estimator may change its input.
-        estimator = self._estimator(parameters).fit(features, self._train_target)
-        source = self._source
-        return SearchedModel(estimator, source.dataset.recipe, self._encoder, source.columns)
+        data = self._source.data
+        # An estimator may change its input, so it gets rows of its own.
+        features = self.adjustment.apply(take(data.features, self.rows.train))
+        targets = [] if data.target is None else [self._train_target]
+        estimator = self._estimator(parameters)
+        estimator.fit(features, *targets, **self._arguments)
+        return SearchedModel(estimator, data.reader, self.adjustment)
 
     def test_metrics(self, model: SearchedModel) -> HeldOutMetrics:
-        features = self._test_features
-        target = self._test_target
-        score = float(self._search.scorer(model.labelled, features, target))
+        features, target = self._test_rows
         recall = None
         r_squared = None
         if self._source.dataset.classes:
             labels, counts = np.unique(target, return_counts=True)
-            rarest = labels[counts.argmin()]
+            is_rarest = np.ravel(target) == labels[counts.argmin()]
             predicted = np.ravel(model.labelled.predict(features))
-            recall = float(np.mean(predicted[target == rarest] == rarest))
-        elif is_regressor(model.estimator_) and target.size > 1:
+            recall = float(np.mean(predicted[is_rarest] == labels[counts.argmin()]))
+        elif is_regressor(model.estimator_) and self.rows.test.size > 1:
             r_squared = float(r2_score(target, model.estimator_.predict(features)))
         return HeldOutMetrics(
-            test_score=score,
+            test_score=self._test_score(self._search.scorer, model.labelled),
             constant_score=self._constant_score(),
             rarest_recall=recall,
             test_r2=r_squared,
         )
 
+    def fold_score(self, parameters: Mapping[str, object], fold: Fold) -> float:
+        """scikit-learn's own search fits and scores the fold, so that its rules hold exactly."""
+        one_fit = GridSearchCV(
+            self._estimator(parameters),
+            {},
+            scoring=self._search.scoring,
+            cv=[tuple(fold)],
+            refit=False,
+            error_score="raise",
+        )
+        one_fit.fit(self._train_features, self._train_target, **self._arguments)
+        return float(one_fit.cv_results_["mean_test_score"][0])
+
     def perfect_score(self) -> float | None:
         """The score of a model that is right on every training row, if the scorer can tell."""
         scorer = self._scorer_of_predictions()
-        has_labels = bool(self._source.dataset.classes)
-        if scorer is None:
+        if scorer is None or self._train_target is None:
             return None
-        return perfect_score(scorer, self._train_features, self._train_target, has_labels)
+        has_labels = bool(self._source.dataset.classes)
+        target = np.asarray(self._train_target)
+        return perfect_score(scorer, self._train_features, target, has_labels)
+
+    def needs_label_places(self, estimator: BaseEstimator) -> bool:
+        """XGBoost takes only the labels 0, 1 and so on."""
+        final = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+        classes = self._source.dataset.classes
+        are_places = [repr(label) for label in classes] == list(map(str, range(len(classes))))
+        return type(final).__module__.startswith("xgboost") and not are_places
+
+    @cached_property
+    def _test_rows(self) -> tuple[Any, Any]:
+        data = self._source.data
+        features = self.adjustment.apply(take(data.features, self.rows.test))
+        return features, take(data.target, self.rows.test)
+
+    @cached_property
+    def _own_search(self) -> _Finished:
+        """Let the search object run on the training rows, with this seed's folds."""
+        search = clone(self._search.search)
+        settings = search.get_params(deep=False)
+        search.set_params(cv=[tuple(fold) for fold in self.rows.folds])
+        if settings.get("random_state", 0) is None:
+            search.set_params(random_state=self._seed)
+        if "n_jobs" in settings:  # The study spreads its runs over the cores.
+            search.set_params(n_jobs=1)
+        with seeded(self._seed):
+            search.fit(self._train_features, self._train_target, **self._arguments)
+        results = search.cv_results_
+        scores = results.get(
+            "mean_test_score", results.get(f"mean_test_{self._search.metric_name}")
+        )
+        score = search.best_score_ if hasattr(search, "best_score_") else scores[search.best_index_]
+        return _Finished(
+            dict(search.best_params_), float(score), len(scores) * len(self.rows.folds)
+        )
+
+    def _is_opaque(self, tuner: Tuner) -> bool:
+        return tuner.name == "as-written" and self._search.space is None
+
+    def _parameters_for(self, trial: optuna.Trial) -> dict[str, object]:
+        space = self._search.space
+        if self._listed_now is None:
+            assert space is not None
+            return space.suggest(trial)
+        if space and space.stored(self._listed_now):
+            space.suggest(trial)  # This records the given values in the trial.
+        return self._listed_now
+
+    def _test_score(self, scorer: Callable[..., float], estimator: BaseEstimator) -> float:
+        """Weights count here as they do in the folds, if the scorer takes them."""
+        features, target = self._test_rows
+        rows = [features] if target is None else [features, target]
+        weights = self._source.data.arguments_for(self.rows.test).get("sample_weight")
+        if weights is not None:
+            with suppress(TypeError):
+                return float(scorer(estimator, *rows, sample_weight=weights))
+        return float(scorer(estimator, *rows))
 
     def _constant_score(self) -> float | None:
         scorer = self._scorer_of_predictions()
         constant = DummyClassifier() if self._source.dataset.classes else DummyRegressor()
         with suppress(Exception):  # A user's own scorer may need more than predictions.
-            constant.fit(self._train_features, self._train_target)
-            return scorer and float(scorer(constant, self._test_features, self._test_target))
+            weights = self._arguments.get("sample_weight")
+            constant.fit(self._train_features, self._train_target, weights)
+            return scorer and self._test_score(scorer, constant)
         return None
 
     def _scorer_of_predictions(self) -> Callable[..., float] | None:
@@ -142,19 +232,9 @@ class SearchBackend:
         scorer: Callable[..., float] = search.scorer
         return get_scorer(search.metric_name) if search.scoring is None else scorer
 
-    def _fold_score(self, parameters: Mapping[str, object], fold: Fold) -> float:
-        features = self._train_features
-        target = self._train_target
-        estimator = self._estimator(parameters)
-        estimator.fit(features.take(fold.fitted, axis=0), target[fold.fitted])
-        validated = features.take(fold.validated, axis=0)
-        return float(self._search.scorer(estimator, validated, target[fold.validated]))
-
     def _estimator(self, parameters: Mapping[str, object]) -> BaseEstimator:
-        estimator = clone(self._search.estimator).set_params(**clone(dict(parameters), safe=False))
-        final = estimator[-1] if self._search.is_pipeline else estimator
-        needs_places = self._source.dataset.classes and type(final).__module__.startswith("xgboost")
-        return Relabelled(estimator) if needs_places else estimator
+        estimator = self._search.configured(parameters)
+        return Relabelled(estimator) if self.needs_label_places(estimator) else estimator
 
     def _listed(self, tuner: Tuner) -> list[dict[str, object]]:
         """The settings of a tuner that knows them all beforehand."""
@@ -165,6 +245,6 @@ class SearchBackend:
             if not isinstance(answer, Mapping):
                 raise ValueError(f"return a dict of the estimator's parameters, not {answer!r:.60}")
             return [dict(answer)]
-        if tuner.name == "as-written":
+        if tuner.name == "as-written" or tuner.name in self._source.exhaustive:
             return self._search.candidates(self._seed)
         return [{}] if tuner.name == "default" else []

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds.refitted.contest import contest_of_scores
 from analytic_vs_search.kinds.refitted.kind import Refitted
-from analytic_vs_search.kinds.refitted.run import RefittedRun
+from analytic_vs_search.kinds.refitted.run import RefittedRun, chosen_parameters
 from analytic_vs_search.kinds.refitted.words import ScoredWording
 from analytic_vs_search.metrics import Metric
 from analytic_vs_search.planning.versions import version_of
@@ -19,22 +19,24 @@ from analytic_vs_search.scoring.contests import Contest, Runs
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tables.folds import Folded
-from analytic_vs_search.tables.load import read_table
-from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tuners.base import Settings, Tuner
+from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.search import OptunaSearch
 
 if TYPE_CHECKING:  # These import scikit-learn, which is slow.
+    from analytic_vs_search.kinds.sklearn_search.backend import SearchBackend
     from analytic_vs_search.kinds.sklearn_search.model import SearchedModel
     from analytic_vs_search.kinds.sklearn_search.source import SearchSource
 
-_SEARCH_CLASSES = {"GridSearchCV", "RandomizedSearchCV"}
+_SPACE_NAMES = ("param_grid", "param_distributions", "search_spaces")
+_SEARCH_ATTRIBUTES = ("fit", "estimator", "cv", "scoring", "refit")
+_PLAIN_SEARCHES = ("tpe", "random", "qmc", "gp", "grid")
 
 
 class SearchedTable(Refitted):
     source: "SearchSource"
     usual_tuners = ("default", "as-written", "tpe")
-    options_used = Refitted.options_used | {"standardize"}
+    options_used = Refitted.options_used | {"standardize", "fit_params"}
     ignores_because = "the estimator and its space are your search's"
     descriptions: ClassVar = {"default": "your estimator as you gave it, without a search"}
     deciding_column = "test_score"
@@ -45,33 +47,55 @@ class SearchedTable(Refitted):
 
     @classmethod
     def check_model(cls, model: object) -> None:
-        classes = {ancestor.__name__ for ancestor in type(model).__mro__}
-        if cls.takes_model(model) and not classes & _SEARCH_CLASSES:
+        has_space = any(hasattr(model, name) for name in _SPACE_NAMES)
+        is_search = has_space or type(model).__name__.endswith("SearchCV")
+        has_interface = all(hasattr(model, name) for name in _SEARCH_ATTRIBUTES)
+        if cls.takes_model(model) and not (is_search and has_interface):
             raise InputError(
                 f"--model is a {type(model).__name__}, which has no space to search. Wrap your "
-                "estimator in GridSearchCV or RandomizedSearchCV."
+                "estimator in a search such as GridSearchCV or RandomizedSearchCV."
             )
 
     def load(self, item: object) -> "SearchSource":
         from sklearn.base import is_classifier
 
+        from analytic_vs_search.kinds.sklearn_search.loading import forms_of
+        from analytic_vs_search.kinds.sklearn_search.probing import probe
         from analytic_vs_search.kinds.sklearn_search.search import UsersSearch
-        from analytic_vs_search.kinds.sklearn_search.source import SearchSource
 
-        search = UsersSearch(self.options.model)
-        model = "logistic" if is_classifier(search.estimator) else "linear"
+        options = self.options
+        search = UsersSearch(options.model)
+        has_labels = bool(is_classifier(search.example))
         split = self.split(0.0)
-        dataset = self.with_truth_values(self.read(item, model, split, not search.is_pipeline))
-        source = SearchSource(str(self.spec.name), dataset, split, search, self.options.folds)
-        with self.naming_the_table(), warnings.catch_warnings(action="ignore"):
-            rows = source.rows(0)  # It refuses folds that cannot be made.
-            if search.is_pipeline:
-                source = self._with_named_columns(source)
-            perfect = source.instance(0).perfect_score()
-        self.metric = Metric(search.metric_name, "maximize", perfect)
-        self.warnings = [text for text in self.warnings if "--model" not in text]
-        self.warnings += self._leaks(rows)
-        return source
+        remarks = self.locate(item, "logistic" if has_labels else "linear")
+        rescales = options.standardize and "standardize" in options.model_fields_set
+        forms = forms_of(self.spec, has_labels, options.fit_params, rescales)
+        with self.naming_the_table():
+            probed = probe(str(self.spec.name), forms, search, split, options.folds, options.seeds)
+        self.dataset = probed.form.dataset
+        self.metric = Metric(search.metric_name, "maximize", probed.perfect)
+        self.notes = probed.form.notes if self.is_users else ()
+        self._default_failure = probed.default_failure
+        remarks += tuple(text for text in self.dataset.warnings if "--model" not in text)
+        if probed.form.conversion:
+            refused = f"your estimator refuses the data as it is ({probed.refusal:.200})"
+            remarks += (f"{refused}, so {probed.form.conversion}",)
+        self.warnings = [f"In {self.spec.name}, {remark}." for remark in remarks]
+        with warnings.catch_warnings(action="ignore"):
+            self.warnings += self._leaks(probed.source.rows(0))
+        has_trials_enough = (
+            "trials" not in options.model_fields_set or options.trials >= search.size
+        )
+        if search.is_whole_grid and has_trials_enough:
+            return replace(probed.source, exhaustive=_PLAIN_SEARCHES)
+        return probed.source
+
+    def tuners(self, named: list[Tuner]) -> list[Tuner]:
+        self._given_tuners = {tuner.name: tuner for tuner in named}
+        if "tuners" in self.options.model_fields_set:
+            return named
+        usual = super().tuners(named)
+        return [tuner for tuner in usual if tuner.name != "tpe" or not self.why_not(tuner)]
 
     @cached_property
     def settings(self) -> Settings:
@@ -82,29 +106,34 @@ class SearchedTable(Refitted):
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         is_own = tuner.name == "as-written"
-        budget = self.source.search.draws() if is_own else self.trials_of(tuner)
+        budget: object = self.source.search.draws() if is_own else self.trials_of(tuner)
+        if tuner.name in self.source.exhaustive:
+            budget = "each point once"
         return version_of(tuner.name, "own search"), repr(budget)
 
     def why_not(self, tuner: Tuner) -> str | None:
         if isinstance(tuner, OptunaSearch) and tuner.warm:
             return "the estimator's defaults need not lie in the space"
+        if tuner.name == "untuned":
+            return "default is your estimator as it comes"
+        if tuner.name == "default" and self._default_failure:
+            return f"it needs one of the search's settings ({self._default_failure:.200})"
+        is_another_search = tuner.family == "search" and tuner.name != "as-written"
+        if is_another_search and self.source.search.space is None:
+            return "only your own search can read its space and choose in its way"
         return super().why_not(tuner)
-
-    def idle_options(self) -> dict[str, str]:
-        idle = super().idle_options()
-        if self.source.search.is_pipeline:
-            idle["standardize"] = "a pipeline gets the columns as they are"
-        return idle
 
     def trials_of(self, tuner: Tuner) -> int:
         return self.source.search.size if tuner.name == "as-written" else super().trials_of(tuner)
 
     def shown_settings(self) -> list[str]:
         search = self.source.search
-        folds = self.options.folds or search.cv or 5
+        folds = self.options.folds or (5 if search.cv is None else search.cv)
+        if isinstance(folds, list | tuple):
+            folds = f"{len(folds)} listed"
         return [
             *super().shown_settings(),
-            f"model {type(search.final).__name__}; scoring {self.metric.name}; "
+            f"model {type(search.estimator).__name__}; scoring {self.metric.name}; "
             f"folds {folds!s:.200}; test-size {self.options.test_size}",
         ]
 
@@ -117,8 +146,25 @@ class SearchedTable(Refitted):
         descriptions: Mapping[str, str],
         runs: Mapping[str, Sequence[RefittedRun]],
     ) -> ScoredWording:
-        how_to_use = "your estimator's set_params(**parameters)"
-        return ScoredWording(verdict, descriptions, runs, how_to_use, self.is_split_by_time)
+        chosen = partial(self.printed_parameters, runs)
+        return ScoredWording(verdict, descriptions, chosen, "your estimator", self.is_split_by_time)
+
+    def printed_parameters(
+        self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
+    ) -> dict[str, object]:
+        from analytic_vs_search.kinds.sklearn_search.script import spelt_parameters
+        from analytic_vs_search.kinds.sklearn_search.spelling import Speller
+
+        return spelt_parameters(self._first_choice(runs, tuner), self.source.search, Speller())
+
+    def plain_script(self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str) -> str | None:
+        from analytic_vs_search.kinds.sklearn_search.script import search_script
+
+        if not self.is_users:
+            return None
+        groups = self.options.fit_params.get("groups")
+        with warnings.catch_warnings(action="ignore"):
+            return search_script(self.spec, self.source, self._first_choice(runs, tuner), groups)
 
     def assumptions(self) -> dict[str, object]:
         return {"scoring": self.metric.name}
@@ -126,16 +172,19 @@ class SearchedTable(Refitted):
     def model(self, tuner: Tuner, optimizer: str, seed: int, record: Record) -> "SearchedModel":
         return self.refit_choice(self.source.instance(seed), tuner, seed, record)
 
-    def _with_named_columns(self, source: "SearchSource") -> "SearchSource":
-        dataset = source.dataset
-        table, _ = read_table(self.spec)
-        table.columns = [cells.loc[dataset.row_numbers] for cells in table.columns]
-        columns = NamedColumns.of(table, self.spec, dataset.recipe)
-        if self.notes:
-            target = dataset.recipe.names[dataset.recipe.target]
-            kept = [note for note in self.notes if note[0] in ("", target)]
-            self.notes = (*kept, *((name, "given to the pipeline") for name in columns.numbers))
-        return replace(source, columns=columns, frame=columns.frame(table))
+    def _first_choice(
+        self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
+    ) -> dict[str, object]:
+        """What the tuner's model of the first seed was fitted with."""
+        return chosen_parameters(self._first_backend, self._tuner_named(tuner), runs[tuner][0])
+
+    @cached_property
+    def _first_backend(self) -> "SearchBackend":
+        with warnings.catch_warnings(action="ignore"):
+            return self.source.instance(0)
+
+    def _tuner_named(self, name: str) -> Tuner:
+        return self._given_tuners.get(name) or TUNERS[name]
 
     def _leaks(self, rows: Folded) -> Iterator[str]:
         """A splitter of the user's own may ignore `--group` or `--time`."""

@@ -3,11 +3,11 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.kinds.sklearn_search.data import Adjustment, Reader
 from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder
@@ -21,9 +21,9 @@ class Relabelled(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
-    def fit(self, features: object, labels: ArrayLike) -> Self:
+    def fit(self, features: object, labels: ArrayLike, **arguments: object) -> Self:
         self.classes_, places = np.unique(labels, return_inverse=True)
-        self.estimator.fit(features, places)
+        self.estimator.fit(features, places, **arguments)
         return self
 
     def predict(self, features: object) -> NDArray[Any]:
@@ -37,19 +37,16 @@ class Relabelled(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 class SearchedModel:
     """It predicts from raw rows, and `estimator_` is the fitted estimator itself."""
 
-    def __init__(
-        self,
-        estimator: BaseEstimator,
-        recipe: Recipe,
-        encoder: Encoder | None,
-        columns: NamedColumns | None,
-    ) -> None:
-        """A pipeline has `columns`, and any other estimator an `encoder`."""
+    _recipe: Recipe
+    _encoder: Encoder | None
+    _columns: NamedColumns | None
+    """A model that version 0.4.0 pickled has these three in place of a reader."""
+
+    def __init__(self, estimator: BaseEstimator, reader: Reader, adjustment: Adjustment) -> None:
         self.estimator_ = estimator.estimator if isinstance(estimator, Relabelled) else estimator
         self._labelled = estimator
-        self._recipe = recipe
-        self._encoder = encoder
-        self._columns = columns
+        self._reader = reader
+        self._adjustment = adjustment
 
     def __repr__(self) -> str:
         return f"SearchedModel({self.estimator_!r})"
@@ -65,7 +62,7 @@ class SearchedModel:
         return classes
 
     def predict(self, rows: object) -> NDArray[Any]:
-        """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
+        """`rows` has the form of the study's own features. For a table it may be a file too."""
         predictions: NDArray[Any] = self._labelled.predict(self._features(rows))
         return predictions
 
@@ -73,7 +70,9 @@ class SearchedModel:
         chances: Array = self.estimator_.predict_proba(self._features(rows))
         return chances
 
-    def _features(self, rows: object) -> Array | pd.DataFrame:
+    def _features(self, rows: object) -> object:
+        if hasattr(self, "_reader"):
+            return self._adjustment.apply(self._reader.features(rows))
         table = read_new_rows(self._recipe, rows)
         if self._encoder is not None:
             numbers, categories = self._recipe.blocks(table)

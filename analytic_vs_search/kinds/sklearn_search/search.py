@@ -1,9 +1,13 @@
-"""What a study takes from a user's `GridSearchCV` or `RandomizedSearchCV`, checked."""
+"""What a study takes from a user's search object, checked."""
 
 import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
+from scipy.stats.distributions import rv_frozen
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
 from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.model_selection import (
@@ -18,36 +22,56 @@ from analytic_vs_search.errors import InputError, describe, unknown
 from analytic_vs_search.kinds.sklearn_search.space import SearchedSpace
 
 
+@dataclass(frozen=True)
+class _OneOfSeveral:
+    """One score of a scorer that may give several."""
+
+    scorer: Callable[..., float | Mapping[str, float]]
+    name: str
+
+    def __call__(self, estimator: BaseEstimator, *rows: object) -> float:
+        scores = self.scorer(estimator, *rows)
+        return scores[self.name] if isinstance(scores, Mapping) else scores
+
+
 class UsersSearch:
-    def __init__(self, search: GridSearchCV | RandomizedSearchCV) -> None:
+    """`space` is None for a search that only it can run, such as a halving one."""
+
+    def __init__(self, search: BaseEstimator) -> None:
+        self.search = search
         self.estimator: BaseEstimator = clone(search.estimator)
         self.cv = search.cv
-        self.is_pipeline = isinstance(self.estimator, Pipeline)
-        self.final = self.estimator[-1] if self.is_pipeline else self.estimator
+        if isinstance(self.cv, Iterator):
+            raise InputError("The search's cv is a generator, which runs out. Give it as a list.")
         self._draws: int | None = getattr(search, "n_iter", None)
         self._seed = getattr(search, "random_state", None)
-        self._grids = search.param_grid if self._draws is None else search.param_distributions
-        self.space = SearchedSpace(self._grids)
-        if not (self.cv is None or isinstance(self.cv, Integral) or hasattr(self.cv, "split")):
-            raise InputError(
-                "The search's cv lists rows, but a study holds test rows out first. Give it a "
-                "number of folds, or a splitter such as KFold(5, shuffle=True)."
-            )
-        if callable(search.refit):
-            raise InputError(
-                "The search chooses by a function, which no other tuner could. Set refit=True."
-            )
+        self.grids_name = "param_grid" if hasattr(search, "param_grid") else "param_distributions"
+        self.grids = getattr(search, self.grids_name, None)
         self.scoring, self.metric_name = self._scoring_and_name(search.scoring, search.refit)
         if isinstance(self.scoring, str) and self.scoring not in get_scorer_names():
             raise unknown("scoring", self.scoring, get_scorer_names())
+        self.space = self._readable_space()
         try:
-            self.scorer = check_scoring(self.estimator, self.scoring)
-            self._check_names()
+            self.examples = self._examples()
+            # A pipeline's last step may be a placeholder, so a setting shows best what it is.
+            self.example = self.configured(self.examples[0] if self.examples else {})
+            self.scorer = check_scoring(self.example, self.scoring)
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(f"The search cannot run ({describe(error)}). Correct it.") from None
 
+    def configured(self, parameters: Mapping[str, object]) -> BaseEstimator:
+        """A new estimator with these parameters."""
+        return clone(self.estimator).set_params(**clone(dict(parameters), safe=False))
+
     def content(self) -> object:
+        if self.space is None:
+            return type(self.search), _without_random_streams(self.search.get_params(deep=False))
         return self.estimator, self.cv, self.scoring, self.space.content()
+
+    @property
+    def is_whole_grid(self) -> bool:
+        """Whether its own search tries every setting of its space."""
+        return self.space is not None and self._draws is None
 
     def draws(self) -> object:
         """What its own search depends on, beside `content`."""
@@ -56,21 +80,27 @@ class UsersSearch:
     @cached_property
     def size(self) -> int:
         """How many settings its own search tries."""
-        return len(self._settings(0))
+        return 1 if self.space is None else len(self._settings(0))
 
     def candidates(self, seed: int) -> list[dict[str, object]]:
         """The settings in its order. Without its own `random_state`, the seed draws them."""
         return list(self._settings(seed))
 
+    @property
+    def _grid_list(self) -> list[Mapping[str, Any]]:
+        return [self.grids] if isinstance(self.grids, Mapping) else list(self.grids or ())
+
     def _settings(self, seed: int) -> ParameterGrid | ParameterSampler:
         if self._draws is None:
-            return ParameterGrid(self._grids)
+            return ParameterGrid(self.grids)
         random_state = self._seed if isinstance(self._seed, Integral) else seed
-        return ParameterSampler(self._grids, self._draws, random_state=random_state)
+        return ParameterSampler(self.grids, self._draws, random_state=random_state)
 
     def _scoring_and_name(self, scoring: object, refit: object) -> tuple[object, str]:
         """The one scorer that chooses, and what to call it."""
         if isinstance(scoring, dict | list | tuple | set):
+            if callable(refit):  # It chooses by itself, so the first scorer judges.
+                refit = next(iter(scoring))
             if not isinstance(refit, str) or refit not in scoring:
                 raise InputError(
                     "The search has several scorers. Name the one that chooses with refit=."
@@ -80,17 +110,44 @@ class UsersSearch:
             return scoring, scoring
         if scoring is None:
             names = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}
-            return None, names.get(getattr(type(self.final), "score", None), "score")
+            final = self.estimator
+            while isinstance(final, Pipeline):
+                final = final[-1]
+            return None, names.get(getattr(type(final), "score", None), "score")
+        if isinstance(refit, str) and callable(scoring) and "make_scorer" not in repr(scoring):
+            return _OneOfSeveral(scoring, refit), refit
         if made := re.match(r"make_scorer\((\w+)", repr(scoring)):
             prefix = "neg_" if "greater_is_better=False" in repr(scoring) else ""
             return scoring, prefix + made[1]
         return scoring, "score"
 
-    def _check_names(self) -> None:
-        """Let the estimator refuse a parameter that it does not have."""
-        for grid in self.space.grids:
-            first = {
-                name: dimension.values[0] if isinstance(dimension.values, list) else 1
-                for name, dimension in grid.items()
-            }
-            clone(self.estimator).set_params(**clone(first, safe=False))
+    def _readable_space(self) -> SearchedSpace | None:
+        search = self.search
+        if not isinstance(search, GridSearchCV | RandomizedSearchCV) or callable(search.refit):
+            return None
+        grids = self._grid_list
+        samplers = [values for grid in grids for values in grid.values() if hasattr(values, "rvs")]
+        if not all(hasattr(sampler, "ppf") and hasattr(sampler, "dist") for sampler in samplers):
+            return None
+        return SearchedSpace(grids)
+
+    def _examples(self) -> list[dict[str, object]]:
+        """A few of its settings. The estimator refuses any whose names it does not have."""
+        if self.space is None:
+            return []
+        for grid in self._grid_list:
+            self.configured(next(iter(ParameterSampler(grid, 1, random_state=0))))
+        candidates = self.candidates(0)
+        places = sorted({0, len(candidates) // 2, len(candidates) - 1})
+        return [candidates[place] for place in places]
+
+
+def _without_random_streams(value: object) -> object:
+    """A frozen distribution holds the state of NumPy's random numbers, which no key may."""
+    if isinstance(value, Mapping):
+        return {key: _without_random_streams(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_random_streams(item) for item in value]
+    if isinstance(value, rv_frozen):
+        return value.dist.name, value.args, value.kwds
+    return value

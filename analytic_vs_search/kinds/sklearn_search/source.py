@@ -1,40 +1,40 @@
-"""A table with a user's own scikit-learn search, as workers get it."""
+"""A user's data with their own search, as workers get it."""
 
 from dataclasses import dataclass
 from numbers import Integral
 
+import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import BaseCrossValidator, check_cv
+from sklearn.model_selection import BaseCrossValidator, PredefinedSplit, check_cv
 
+from analytic_vs_search.arrays import Integers
 from analytic_vs_search.errors import InputError, describe
 from analytic_vs_search.kinds.sklearn_search.backend import SearchBackend
+from analytic_vs_search.kinds.sklearn_search.data import UsersData, take
 from analytic_vs_search.kinds.sklearn_search.search import UsersSearch
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.folds import Fold, Folded, fold_rows
-from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.splits import Split
 
 
 @dataclass(frozen=True)
 class SearchSource:
     name: str
+    data: UsersData
     dataset: Dataset
+    """It splits the rows."""
     split: Split
     search: UsersSearch
     folds: int | None
     """In place of the search's own."""
-    columns: NamedColumns | None = None
-    frame: pd.DataFrame | None = None
-    """What a pipeline gets: the table's columns by name."""
+    exhaustive: tuple[str, ...] = ()
+    """The searches that have a trial for each point of the grid, and so try each point once."""
 
     def content(self) -> object:
-        frame = self.frame
-        given = None
-        if frame is not None:
-            cells = pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
-            given = ([*map(str, frame.columns)], [*map(str, frame.dtypes)], cells)
+        """For a table's columns by name, it is as version 0.4.0 had it."""
+        data = self.data
         dataset = self.dataset
         table = (
             dataset.digest,
@@ -42,6 +42,17 @@ class SearchSource:
             self.split.test_size,
             self.split.standardize,
         )
+        given: object
+        if dataset.numbers.size + dataset.categories.size and isinstance(
+            data.features, pd.DataFrame
+        ):
+            frame = data.features
+            cells = pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
+            given = ([*map(str, frame.columns)], [*map(str, frame.dtypes)], cells)
+        else:
+            given = joblib.hash((data.features, data.target, data.fills_gaps, data.rescales))
+        if data.fit_arguments:
+            given = (given, joblib.hash(dict(data.fit_arguments)))
         return table, given, self.folds, self.search.content()
 
     def instance(self, seed: int) -> SearchBackend:
@@ -52,27 +63,74 @@ class SearchSource:
         dataset = self.dataset
         cv = self.search.cv
         is_ordered = dataset.groups is not None or dataset.times is not None
-        if self.folds or (is_ordered and not hasattr(cv, "split")):
+        is_number = cv is None or isinstance(cv, Integral)
+        if self.folds or (is_ordered and is_number):
             return fold_rows(dataset, self.split, self.folds or cv or 5, seed)
         train, test, _ = fold_rows(dataset, self.split, None, seed)
-        target = dataset.target[train]
-        splitter = check_cv(cv, target, classifier=is_classifier(self.search.estimator))
-        groups = None if dataset.groups is None else dataset.groups[train]
         try:
-            splits = _seeded(splitter, seed).split(np.empty((train.size, 0)), target, groups)
-            folds = [Fold(fitted, validated) for fitted, validated in splits]
-        except ValueError as error:
+            return Folded(train, test, self._users_folds(train, seed))
+        except (ValueError, TypeError, IndexError) as error:
             cure = "Change its cv"
             if "groups" in str(error):
-                cure = "Name the column of groups with --group"
+                cure = "Name the column of groups with --group, or give groups in fit_params"
             message = f"The search's folds cannot be made ({describe(error)}). {cure}."
             raise InputError(message) from None
-        return Folded(train, test, folds)
+
+    def _users_folds(self, train: Integers, seed: int) -> list[Fold]:
+        cv = self.search.cv
+        target = take(self.data.target, train)
+        splitter = check_cv(cv, target, classifier=_is_classifier(self.search))
+        if lists_rows(cv):
+            return _within(train, splitter, self.dataset.target.size)
+        groups = take(self.dataset.groups, train)
+        splits = seeded_splitter(splitter, seed).split(
+            take(self.data.features, train), target, groups
+        )
+        return [Fold(fitted, validated) for fitted, validated in splits]
 
 
-def _seeded(splitter: BaseCrossValidator, seed: int) -> BaseCrossValidator:
+def lists_rows(cv: object) -> bool:
+    """Whether its folds name the rows of the whole table."""
+    is_number = cv is None or isinstance(cv, Integral)
+    return isinstance(cv, PredefinedSplit) or not (is_number or hasattr(cv, "split"))
+
+
+def goes_forward(cv: object, rows: int) -> bool:
+    """Whether every fold validates on rows after all those that it fits, as in a time series. One
+    listed fold does not show that."""
+    if cv is None or isinstance(cv, Integral):
+        return False
+    try:
+        folds = list(seeded_splitter(check_cv(cv), 0).split(np.empty((rows, 0))))
+    except Exception:  # It needs the target or groups, so it does not go by position.
+        return False
+    is_forward = all(np.max(fitted) < np.min(validated) for fitted, validated in folds)
+    return is_forward and (len(folds) > 1 or not lists_rows(cv))
+
+
+def seeded_splitter(splitter: BaseCrossValidator, seed: int) -> BaseCrossValidator:
     """All tuners must get the same folds, also from a splitter that shuffles without a seed."""
     if not isinstance(getattr(splitter, "random_state", 0), Integral):
         splitter = clone(splitter, safe=False)
         splitter.random_state = seed
     return splitter
+
+
+def _is_classifier(search: UsersSearch) -> bool:
+    """As scikit-learn decides it for the folds, which is by the estimator as it was given."""
+    try:
+        return bool(is_classifier(search.estimator))
+    except AttributeError:  # Its last step is a placeholder.
+        return False
+
+
+def _within(train: Integers, splitter: BaseCrossValidator, size: int) -> list[Fold]:
+    """Folds of the whole table, without their test rows and as places among the training rows."""
+    folds = []
+    for sides in splitter.split():
+        fitted, validated = (np.isin(train, np.arange(size)[side]) for side in sides)
+        if fitted.any() and validated.any():
+            folds.append(Fold(np.flatnonzero(fitted), np.flatnonzero(validated)))
+    if not folds:
+        raise ValueError("no fold has training rows on both sides")
+    return folds
