@@ -17,7 +17,7 @@ from analytic_vs_search.tables.recipe import Feature, Recipe
 from analytic_vs_search.tables.roles import ColumnRoles, column_roles
 from analytic_vs_search.tables.spec import Reading
 from analytic_vs_search.tables.target import looks_like_labels, read_target, rows_with_target
-from analytic_vs_search.tables.treatments import use_column, why_left_out
+from analytic_vs_search.tables.treatments import EMPTY, use_column, why_left_out
 
 
 def build_dataset(
@@ -112,11 +112,12 @@ class _FeatureChoice:
         self._note(place, name, "; ".join([treatment, *remarks]))
 
     def leave_out(self, place: int, name: str, reason: str) -> None:
+        if not name and reason == EMPTY:  # A trailing delimiter makes such a column.
+            return
         self._note(place, name, f"left out: {reason}")
 
     def _note(self, place: int, name: str, treatment: str) -> None:
-        if name or "empty" not in treatment:
-            self.notes.append((name or f"column {place + 1}", treatment))
+        self.notes.append((name or f"column {place + 1}", treatment))
 
 
 def _column_at(table: RawTable, place: int, rows: pd.Index, reading: Reading) -> Column:

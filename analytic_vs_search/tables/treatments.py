@@ -9,6 +9,8 @@ from analytic_vs_search.tables.column import Form
 from analytic_vs_search.tables.raw import fold
 from analytic_vs_search.tables.recipe import Feature
 
+EMPTY = "empty"
+"""The reason to leave out a column that has only gaps."""
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.1")
 _INDEX_NAME = re.compile(r"index|idx|id|level_0|row ?_?(names?|id|number|no)?|no\.?|nr\.?|#")
 
@@ -18,7 +20,7 @@ def why_left_out(name: str, form: Form, cells: pd.Series, asked_for: bool) -> st
     values = cells.to_numpy()
     present = values[~pd.isna(values)]
     if not present.size:
-        return "empty"
+        return EMPTY
     if present.size == values.size and (present == present[0]).all():
         return "constant"
     if asked_for:

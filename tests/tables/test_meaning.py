@@ -195,3 +195,11 @@ def test_features_that_give_the_target_away_are_named(target, culprits):
     assert [text.partition("from ")[2].partition(";")[0] for text in warnings] == [culprits] * bool(
         culprits
     )
+
+
+def test_only_an_empty_column_without_a_name_goes_unmentioned():
+    rows = [[["red", "blue", None][row % 3], None, row % 5, row * row] for row in range(12)]
+    frame = pd.DataFrame(rows, columns=["", "", "x", "y"])
+    notes = dict(load_table(TableSpec(source=frame, target="y")).notes)
+    assert notes["column 1"] == "one-hot: 3 categories, one of them for 4 empty"
+    assert "column 2" not in notes
