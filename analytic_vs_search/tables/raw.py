@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -57,7 +56,12 @@ def as_pandas(table: object) -> object:
     if library not in ("polars", "pyarrow"):
         return table
     eager = table.collect() if hasattr(table, "collect") else table
-    return methodcaller("to_pandas")(eager)
+    if not hasattr(eager, "to_pandas"):
+        raise InputError(
+            f"{library}'s {type(table).__name__} is not a table or a column. Pass a DataFrame or "
+            "an Arrow Table."
+        )
+    return eager.to_pandas()
 
 
 def from_frame(frame: pd.DataFrame, wanted: Collection[str] = ()) -> RawTable:
