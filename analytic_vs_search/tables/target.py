@@ -12,6 +12,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Form, Neighbours
 from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import TruthValues, labels
+from analytic_vs_search.tables.readers.ranges import NumbersAmongRanges
 
 _MANY_LABELS = 20
 
@@ -44,6 +45,8 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
     name = column.name
     may_classify = model != "linear"
     form = _form_of(column, neighbours, may_classify, categorical)
+    if model == "logistic" and isinstance(form, NumbersAmongRanges):
+        form = labels(column)  # The label 3-5 must not be predicted as 4.
     values = read(column, form).dropna()
     distinct = values.unique()
     is_text = form.kind in ("text", "identifier")

@@ -1,11 +1,15 @@
 """Deciding what a column holds. The first reader that recognises it gives its `Form`."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Form, Neighbours
 from analytic_vs_search.tables.readers import clocks, dates, labels, numbers, periods, qualified
+from analytic_vs_search.tables.readers.ranges import find_ranges, numbers_among_ranges
 
 READERS = (
     dates.stored_dates,
@@ -30,13 +34,30 @@ _LARGEST = 1e100
 
 
 def recognise(column: Column, neighbours: Neighbours, is_target: bool = False) -> Form:
+    form_of = partial(_first_form, neighbours=neighbours, is_target=is_target)
     with column.named_errors():
-        for reader in READERS:
-            if is_target and reader in _NOT_FOR_TARGETS:
-                continue
-            if form := reader(column, neighbours):
-                return form
+        ranges = find_ranges(column)
+        # Ranges are the last resort, since dates, codes and bands of age look like them.
+        if ranges.empty or _is_readable(column, form_of):
+            return form_of(column)
+        return numbers_among_ranges(column, ranges, form_of) or form_of(column)
+
+
+def _first_form(column: Column, neighbours: Neighbours, is_target: bool) -> Form:
+    for reader in READERS:
+        if is_target and reader in _NOT_FOR_TARGETS:
+            continue
+        if form := reader(column, neighbours):
+            return form
     return labels.labels(column)
+
+
+def _is_readable(column: Column, form_of: Callable[[Column], Form]) -> bool:
+    try:
+        form_of(column).read(column)
+    except InputError:
+        return False
+    return True
 
 
 def read(column: Column, form: Form) -> pd.Series:
