@@ -10,6 +10,7 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.span import Span
 from analytic_vs_search.problems.supervised import Supervised
+from analytic_vs_search.tables.dataset import count_outputs
 from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder, Prepared
 from analytic_vs_search.tables.recipe import Recipe
@@ -89,6 +90,8 @@ class TableModel:
     def _outputs(self, rows: object) -> Array:
         table = read_new_rows(self._recipe, rows)
         numbers, categories = self._recipe.blocks(table)
+        if len(numbers) == 0:  # scikit-learn and LightGBM refuse to predict no rows.
+            return np.empty((0, count_outputs(self._fitted.classes)))
         return self._fitted.outputs(numbers, categories)
 
 

@@ -15,7 +15,7 @@ from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.numerals import Readings, read_numbers
 from analytic_vs_search.tables.raw import TEXT
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.spec import Reading, advice
 
 GAP_WORDS = frozenset(
     {"", "?", "-", "--", "---", "–", "—", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan"}
@@ -116,10 +116,12 @@ class Column:
         return values
 
     def odd_cell(self, row: int, what: str) -> InputError:
-        return InputError(
-            f"row {row}: {self.text[row]!r:.60} is not {what}. Correct it, list it in --na-values, "
-            "or name the column in --categorical or --drop."
+        cure = advice(
+            self.reading,
+            "Correct it, list it in --na-values, or name the column in --categorical or --drop.",
+            for_new_rows="Correct it, or leave the cell empty.",
         )
+        return InputError(f"row {row}: {self.text[row]!r:.60} is not {what}. {cure}")
 
     @contextmanager
     def named_errors(self) -> Iterator[None]:

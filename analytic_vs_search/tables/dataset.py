@@ -58,8 +58,7 @@ class Dataset:
 
     @property
     def outputs(self) -> int:
-        """How many outputs a model needs: one for a number or two labels, else one a label."""
-        return len(self.classes) if len(self.classes) > 2 else 1
+        return count_outputs(self.classes)
 
     @property
     def width(self) -> int:
@@ -67,6 +66,11 @@ class Dataset:
         numeric_columns: int = self.numbers.shape[1]
         one_hot_columns = int((self.categories.max(axis=0) + 1).sum())
         return numeric_columns + one_hot_columns
+
+
+def count_outputs(classes: tuple[object, ...]) -> int:
+    """How many outputs a model needs: one for a number or two labels, else one a label."""
+    return len(classes) if len(classes) > 2 else 1
 
 
 def check_size(rows: int, columns: int, cure: str = "Use fewer rows or columns.") -> None:

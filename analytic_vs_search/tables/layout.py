@@ -17,8 +17,8 @@ from analytic_vs_search.tables.header import (
     used_width,
 )
 from analytic_vs_search.tables.margins import drop_margins
-from analytic_vs_search.tables.raw import RawTable, text_columns
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.raw import NoRows, RawTable, text_columns
+from analytic_vs_search.tables.spec import Reading, advice
 
 _CHUNK_CELLS = 500_000
 _MAX_SUBHEADINGS = 4
@@ -30,17 +30,21 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
     sample = list(islice(rest, SAMPLE_ROWS))
     header = find_header(sample, reading, spaced)
     if header is None:
-        raise InputError(
-            "Found no header row with two or more columns. Check the file, --delimiter and "
-            "--header-row."
+        cure = advice(
+            reading,
+            "Check the file, --delimiter and --header-row.",
+            for_new_rows="Lay the file out like the study's table, or pass a DataFrame.",
         )
+        raise InputError(f"Found no header row with two or more columns. {cure}")
     if header.could_be_data:
         line = sample[header.position][0]
-        raise InputError(
-            f"Line {line} looks like a row of data, not a header. If the file has no header, add "
-            f"--header-row 0 and give the target's column number. If it is one, add --header-row "
-            f"{line}."
+        cure = advice(
+            reading,
+            "If the file has no header, add --header-row 0 and give the target's column number. "
+            f"If it is one, add --header-row {line}.",
+            for_new_rows="Start the file with the study's column names, or pass a DataFrame.",
         )
+        raise InputError(f"Line {line} looks like a row of data, not a header. {cure}")
     table = RawTable(header.names, [], options_read={"header_row"})
     if header.position > 0:
         table.notes.append(f"the header is on line {sample[header.position][0]}")
@@ -50,7 +54,11 @@ def assemble(rows: Iterable[Row], reading: Reading, spaced: bool = False) -> Raw
         table.notes.append(f"line {line} holds units or more headings, and is left out")
     body = chain(below[len(subheadings) :], rest)
     short: list[int] = []
-    table.columns = text_columns(_chunks(body, header, spaced, short))
+    table.columns = text_columns(_chunks(body, header, reading, spaced, short))
+    if not table.columns:
+        error = NoRows("There are too few rows: nothing stands below the header. Add data.")
+        error.names = header.names
+        raise error
     if short:
         table.notes.append(f"short rows end in gaps: {len(short):,}, the first on line {short[0]}")
     drop_margins(table, reading)
@@ -69,7 +77,7 @@ def _subheading_lines(rows: list[Row]) -> list[int]:
 
 
 def _chunks(
-    body: Iterable[Row], header: Header, spaced: bool, short: list[int]
+    body: Iterable[Row], header: Header, reading: Reading, spaced: bool, short: list[int]
 ) -> Iterator[tuple[list[int], list[list[str]]]]:
     """Rows of the header's width. The lines that had to be padded are added to `short`."""
     names = header.names
@@ -83,9 +91,14 @@ def _chunks(
         if len(cells) != width:
             # Between spaces, an empty cell leaves no trace of which column it was in.
             if used_width(cells) > width or spaced:
+                cure = advice(
+                    reading,
+                    "Quote cells that hold the delimiter, write NA in gaps, or set --delimiter or "
+                    "--header-row.",
+                    for_new_rows="Quote cells that hold the delimiter, and write NA in gaps.",
+                )
                 raise InputError(
-                    f"Line {number} has {len(cells)} cells but the header has {width}. Quote cells "
-                    "that hold the delimiter, write NA in gaps, or set --delimiter or --header-row."
+                    f"Line {number} has {len(cells)} cells but the header has {width}. {cure}"
                 )
             if 1 < len(cells) < used_width(names):
                 short.append(number)

@@ -1,14 +1,16 @@
 """Rows for a finished model to predict."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.files import read_file
-from analytic_vs_search.tables.raw import RawTable, as_pandas, from_frame, from_matrix
+from analytic_vs_search.tables.raw import NoRows, RawTable, as_pandas, from_frame, from_matrix
 from analytic_vs_search.tables.recipe import Recipe
+from analytic_vs_search.tables.spec import settled
 
 
 def read_new_rows(recipe: Recipe, rows: object) -> RawTable:
@@ -18,15 +20,24 @@ def read_new_rows(recipe: Recipe, rows: object) -> RawTable:
     if isinstance(rows, str | os.PathLike):
         # The header is found by a name, and new rows need not have the target's.
         first_name = next((name for name in used if name), None)
-        reading = recipe.reading.model_copy(update={"target": first_name})
-        table = read_file(Path(rows).expanduser(), reading)
+        reading = settled(recipe.reading).model_copy(update={"target": first_name})
+        try:
+            table = read_file(Path(rows).expanduser(), reading)
+        except NoRows as error:
+            table = _without_rows(error.names)
         if recipe.reading.header_row != 0:
             return table
     elif isinstance(rows, pd.DataFrame) and not pd.api.types.is_integer_dtype(rows.columns):
         return from_frame(rows, used)
+    elif isinstance(rows, list) and not rows:
+        return _without_rows(recipe.names)
     else:
         table = from_matrix(rows)
     return _named_by_place(table, recipe)
+
+
+def _without_rows(names: Sequence[str]) -> RawTable:
+    return from_frame(pd.DataFrame(columns=list(names)))
 
 
 def _named_by_place(table: RawTable, recipe: Recipe) -> RawTable:

@@ -28,6 +28,12 @@ class RawTable:
     """Which of the options about a file's layout its format has a use for."""
 
 
+class NoRows(InputError):
+    """A file has only a header. That is a fault in a study's table, but not in new rows."""
+
+    names: Sequence[str] = ()
+
+
 def fold(name: str) -> str:
     """A name without the differences that people do not see or mean."""
     visible = name.replace("\ufeff", "").replace("\u200b", "")
@@ -129,15 +135,14 @@ def _aligned(labels: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 
 def text_columns(chunks: Iterable[tuple[list[int], list[list[str]]]]) -> list[pd.Series]:
-    """Columns of compact strings, from chunks of (row numbers, rows of equal length)."""
+    """Columns of compact strings, from chunks of (row numbers, rows of equal length).
+    Without rows there are no columns."""
     row_numbers: list[int] = []
     columns_by_chunk = []
     for numbers, rows in chunks:
         if rows:
             row_numbers += numbers
             columns_by_chunk.append(_arrow_columns(rows))
-    if not columns_by_chunk:
-        raise InputError("There are too few rows: nothing stands below the header. Add data.")
     index = pd.Index(np.array(row_numbers))
     columns = []
     for pieces in zip(*columns_by_chunk, strict=True):

@@ -52,13 +52,16 @@ class Recipe:
     def blocks(self, table: RawTable) -> tuple[Array, Array]:
         """New rows as the numbers and categories of a `Dataset`."""
         has_same_columns = tuple(table.names) == self.names
-        encoded = []
+        encoded: list[Array] = []
         for feature in self.features:
             if has_same_columns:
                 place = feature.position
             else:
                 place = find_column(table.names, feature.name, "column")
             column = Column(feature.name, table.columns[place], self.reading)
+            if column.cells.empty:  # Its type is then arbitrary, and may not suit the form.
+                encoded.append(np.empty(0))
+                continue
             encoded.append(feature.encode(read_new(column, feature.form)))
         return self.stack(encoded, len(table.columns[0]))
 

@@ -57,6 +57,19 @@ class Reading(BaseModel):
         return [name for name in names if name]
 
 
+class SettledReading(Reading):
+    """A study's options as they apply to new rows, whose user can no longer change them."""
+
+
+def settled(reading: Reading) -> SettledReading:
+    return SettledReading.model_construct(None, **dict(reading))
+
+
+def advice(reading: Reading, for_study: str, for_new_rows: str) -> str:
+    """The cure to put in a message. Only a study can be told to use an option."""
+    return for_new_rows if isinstance(reading, SettledReading) else for_study
+
+
 class TableSpec(Reading):
     source: object
     """A path, a DataFrame or a pair (X, y)."""

@@ -10,7 +10,7 @@ import pandas as pd
 from analytic_vs_search.errors import InputError, describe
 from analytic_vs_search.tables.dataset import check_size
 from analytic_vs_search.tables.raw import RawTable, from_frame
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.spec import Reading, advice
 
 _HEAD = 200_000
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
@@ -135,9 +135,8 @@ def _libsvm(text: str, reading: Reading) -> RawTable:
     except (ValueError, OverflowError) as error:
         raise InputError(f"The libsvm file cannot be read ({error}). Correct it.") from None
     if not (reading.target or "1").isdecimal():
-        raise InputError(
-            "A libsvm file has no column names, and its label comes first. Use --target 1."
-        )
+        cure = advice(reading, "Use --target 1.", for_new_rows="Pass a table with a header.")
+        raise InputError(f"A libsvm file has no column names, and its label comes first. {cure}")
     check_size(*features.shape)
     frame = pd.concat([pd.Series(target), pd.DataFrame(features.toarray())], axis=1)
     table = from_frame(frame.set_axis(range(1, frame.shape[1] + 1), axis=1))

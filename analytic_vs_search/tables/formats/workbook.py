@@ -13,7 +13,7 @@ from analytic_vs_search.tables.formats.archives import checked_size
 from analytic_vs_search.tables.header import SAMPLE_ROWS, Row, filled, find_header
 from analytic_vs_search.tables.layout import assemble
 from analytic_vs_search.tables.raw import RawTable
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.spec import Reading, advice
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -80,7 +80,13 @@ def _choose_sheet(sheets: list["Worksheet"], reading: Reading) -> "Worksheet":
     }
     with_target = [title for title, header in headers.items() if header and header.has_target]
     if len(with_target) > 1:
-        raise InputError(f"The sheets {with_target} all have the target. Choose one with --sheet.")
+        message = advice(
+            reading,
+            f"The sheets {with_target} all have the target. Choose one with --sheet.",
+            for_new_rows=f"The sheets {with_target} all have the column {reading.target!r}. "
+            "Keep only one, or pass it as a DataFrame.",
+        )
+        raise InputError(message)
     with_header = [title for title, header in headers.items() if header]
     titles = with_target or with_header or list(by_title)
     return by_title[titles[0]]

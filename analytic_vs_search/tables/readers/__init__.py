@@ -10,6 +10,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.column import Column, Form, Neighbours
 from analytic_vs_search.tables.readers import clocks, dates, labels, numbers, periods, qualified
 from analytic_vs_search.tables.readers.ranges import find_ranges, numbers_among_ranges
+from analytic_vs_search.tables.spec import advice, settled
 
 READERS = (
     dates.stored_dates,
@@ -73,17 +74,28 @@ def read(column: Column, form: Form) -> pd.Series:
         too_large = np.abs(values.to_numpy()) > _LARGEST
         if too_large.any():
             row = values.index[too_large.argmax()]
-            raise InputError(
-                f"row {row}: {values[row]} is infinite or too large to square. Correct it, or make "
-                f"it a gap with --na-values={values[row]}"
+            cure = advice(
+                column.reading,
+                f"Correct it, or make it a gap with --na-values={values[row]}",
+                for_new_rows="Correct it, or leave the cell empty.",
             )
+            raise InputError(f"row {row}: {values[row]} is infinite or too large to square. {cure}")
     return values
 
 
 def read_new(column: Column, form: Form) -> pd.Series:
-    """`read` for new rows. Truth values that a study had as numbers come from a file as words."""
-    if form.kind == "number" and column.stored_as_text and column.plain_numbers is None:
-        words = set(column.text.str.lower().unique())
-        if words and words <= {"true", "false"}:
-            form = labels.TruthValues()
+    """`read` for new rows."""
+    column = Column(column.name, column.cells, settled(column.reading))
+    if _holds_truth_values(column, form):
+        form = labels.NewTruthValues()
     return read(column, form)
+
+
+def _holds_truth_values(column: Column, form: Form) -> bool:
+    if isinstance(form, labels.TruthValues | numbers.Booleans):
+        return True
+    if form.kind != "number" or not column.stored_as_text or column.plain_numbers is not None:
+        return False
+    # Truth values that a study had as numbers come from a file as words.
+    words = set(column.text.str.lower().unique())
+    return bool(words) and words <= {"true", "false"}

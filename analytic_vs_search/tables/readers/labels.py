@@ -59,6 +59,18 @@ class TruthValues:
         return []
 
 
+class NewTruthValues(TruthValues):
+    """In new rows, a third label is a gap."""
+
+    def read(self, column: Column) -> pd.Series:
+        if column.plain_numbers is not None:
+            values = super().read(column)
+        else:
+            words = column.text.str.lower().map(TRUTH_VALUES).astype(np.float64)
+            values = words.fillna(column.readings.point)
+        return values.where(values.isin([0.0, 1.0]))
+
+
 def labels(column: Column, kind: str = "text") -> Labels:
     """Any column can be read as labels."""
     present = set(column.written.str.lower().unique())

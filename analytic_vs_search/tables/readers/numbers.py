@@ -43,6 +43,10 @@ class Numbers:
         return [f"{bare:,} without a unit taken to be in {self.unit} too"] if bare else []
 
 
+class Booleans(Numbers):
+    """Truth values that were stored as such, and so are numbers already."""
+
+
 class NumbersAmongCodes:
     """Whole numbers, a few of which have a letter. The letter could be a unit or a typing error
     too, so such a cell is given no value."""
@@ -67,6 +71,8 @@ def plain_numbers(column: Column, neighbours: Neighbours) -> Numbers | None:
     """Stored numbers, and those written with a point where nothing suggests a decimal comma."""
     if column.plain_numbers is None:
         return None
+    if column.cells.dtype.kind == "b":
+        return Booleans()
     decimal = column.reading.decimal
     doubtful = column.stored_as_text and decimal != "." and (decimal or neighbours.may_use_commas)
     return None if doubtful else Numbers()
