@@ -126,8 +126,11 @@ def test_a_grid_search_gives_the_same_audit_in_every_form(grid, form):
     found, expected = audit(sources.get(form, f"{form}.csv")), audit(grid)
     assert (found.direction, found.luck) == ("maximize", pytest.approx(expected.luck))
     assert "grid of 12 points" in words(found) and "Go on" not in words(found)
+    best = grid.best_params_ | {"tree__min_samples_leaf": 1}
+    if form in ("csv", "sorted"):
+        best["scale"] = str(best["scale"])  # A file's text is never pasted as code.
     if form != "json":
-        assert repr(pasted(found)) == repr(grid.best_params_ | {"tree__min_samples_leaf": 1})
+        assert repr(pasted(found)) == repr(best)
 
 
 def test_a_randomized_search_with_several_scorers_is_judged_by_the_one_that_it_refits():

@@ -43,9 +43,15 @@ _SECONDS = r"duration|runtime|seconds|time_total_s|(\w+[ _])?time[ _]\(?(s|sec|s
 
 
 def from_table(
-    table: RawTable, name: str, value: str | None = None, parameters: Sequence[str] | None = None
+    table: RawTable,
+    name: str,
+    value: str | None = None,
+    parameters: Sequence[str] | None = None,
+    *,
+    spells_objects: bool = False,
 ) -> History:
-    """`value` and `parameters` name columns. Without them, the usual names are looked for."""
+    """`value` and `parameters` name columns. Without them, the usual names are looked for.
+    `spells_objects` says that `params` was spelt from objects in memory, so it may be pasted."""
     named = zip(table.names, table.columns, strict=True)
     columns = {header.strip(): cells.as_text(column) for header, column in named}
     value = value_column(columns, value)
@@ -65,7 +71,7 @@ def from_table(
     rows = np.arange(len(values)) if order is None else order
     kept = rows[states[rows] != _UNFINISHED]
     values = np.where(states == COMPLETE, values, np.nan)[kept]
-    settings = _settings(columns, sources, mark, is_scikit_learns)
+    settings = _settings(columns, sources, mark, is_scikit_learns, spells_objects)
     scores = _row_scores(columns, value, mark)
     history = History(
         name,
@@ -85,11 +91,15 @@ def from_table(
 
 
 def _settings(
-    columns: Columns, sources: dict[str, str], mark: str, is_scikit_learns: bool
+    columns: Columns,
+    sources: dict[str, str],
+    mark: str,
+    is_scikit_learns: bool,
+    spells_objects: bool,
 ) -> dict[str, list[object]]:
     """Each parameter's value in every row. `sources` names each parameter's column."""
     if is_scikit_learns and "params" in columns:
-        exact = settings_in(columns["params"])
+        exact = settings_in(columns["params"], spells_objects)
         if exact:
             return {name: [row.get(name) for row in exact] for name in sources}
     return {name: cells.choices_in(columns[header], mark) for name, header in sources.items()}

@@ -57,7 +57,10 @@ def _read(source: object, name: str | None, value: str | None, names: list[str] 
     if isinstance(source, Mapping):
         source = scikit_learn.results_table(source)
     if isinstance(source, pd.DataFrame):
-        return frames.from_table(_as_table(source), name or "trials", value, names)
+        spells_objects = scikit_learn.holds_objects(source)
+        return frames.from_table(
+            _as_table(source), name or "trials", value, names, spells_objects=spells_objects
+        )
     if hasattr(source, "fit") and hasattr(source, "cv"):
         raise InputError(f"This {type(source).__name__} has no results. Fit it first.")
     if not isinstance(source, str | os.PathLike | optuna.Study):
