@@ -91,7 +91,18 @@ def _in_order(history: History, denoised: Denoised, order: Integers) -> Course:
         return Course("holdout", max(noise, denoised.noise), held_out[chosen], errors)
     if scores.folds is None:
         return Course("values", denoised.noise, denoised.worth[chosen], denoised.errors[chosen])
-    folds = sign * scores.folds[order]
+    repeats = [_by_folds(sign * folds[order]) for folds in (scores.folds, *scores.other_repeats)]
+    # Every repeat has the same rows, so more of them do not shrink the noise or the errors.
+    return Course(
+        evidence="folds",
+        noise=float(np.mean([repeat.noise for repeat in repeats])),
+        worth=np.mean([repeat.worth for repeat in repeats], axis=0),
+        errors=np.mean([repeat.errors for repeat in repeats], axis=0),
+    )
+
+
+def _by_folds(folds: Array) -> Course:
+    """The course by folds that share no rows."""
     losses = held_out_losses(folds)
     errors = (losses - losses[-1]).std(axis=1, ddof=1) / sqrt(folds.shape[1])
     return Course("folds", noise_of_folds(folds), losses.mean(axis=1), errors)

@@ -153,10 +153,12 @@ def _check(history: History) -> None:
         others = f"{pruned} pruned"
         if infeasible:
             others += f", and {infeasible} infeasible"
+        fault = history.scores.fault
+        unusable = f" Their scores cannot be used, because {fault}." if fault else ""
         raise InputError(
             f"There are too few trials to tell a gain from noise: {complete} complete and "
             f"{others}. An audit needs {LEAST_TRIALS}, of which {_LEAST_COMPLETE} are complete, or "
-            f"{_LEAST_WITH_SCORES} with scores by fold. Run more."
+            f"{_LEAST_WITH_SCORES} with scores by fold.{unusable} Run more."
         )
     if not history.parameters:
         raise InputError("These trials have no parameters, so there is no search to judge.")

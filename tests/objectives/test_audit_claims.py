@@ -5,8 +5,11 @@ import ast
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV, KFold, RepeatedKFold, ShuffleSplit
 
-from analytic_vs_search import audit
+from analytic_vs_search import InputError, audit
+from tests.objectives.test_audit import words
 
 pytestmark = pytest.mark.quick
 
@@ -28,3 +31,48 @@ def test_a_files_text_is_never_pasted_as_code(cell, expected):
     for source in ("cv.csv", pd.read_csv("cv.csv")):
         code = audit(source).summary().partition("parameters = ")[2]
         assert ast.literal_eval(code) == {"C": expected, "n": 7}
+
+
+class OneColumn(BaseEstimator):
+    """Its score is the mean of a column of noise, so every setting is truly worth 0."""
+
+    def __init__(self, column=0):
+        self.column = column
+
+    def fit(self, X, y=None):
+        return self
+
+    def score(self, X, y=None):
+        return X[:, self.column].mean()
+
+
+def search_of_noise(cv, seed=0, columns=20):
+    rows = np.random.default_rng(seed).normal(size=(100, columns))
+    return GridSearchCV(OneColumn(), {"column": range(columns)}, cv=cv).fit(rows)
+
+
+def test_repeated_folds_show_the_luck_of_their_rows():
+    cv = RepeatedKFold(n_splits=4, n_repeats=4, random_state=0)
+    searches = [search_of_noise(cv, seed, columns=10) for seed in range(6)]
+    audits = [audit(search) for search in searches]
+    true_luck = np.mean([search.best_score_ for search in searches])
+    assert np.mean([found.luck for found in audits]) == pytest.approx(true_luck, rel=0.3)
+    assert np.mean([found.noise for found in audits]) == pytest.approx(0.1, rel=0.25)
+
+
+def test_splits_that_share_rows_do_not_measure_overfitting():
+    shuffled = ShuffleSplit(12, test_size=0.3, random_state=0)
+    search = search_of_noise(shuffled)
+    listed = search_of_noise(list(shuffled.split(range(100)))[:3])
+    for source in (search, search.cv_results_, listed):
+        text = words(audit(source))
+        assert "is not measured, because" in text and "share validation rows" in text
+    with pytest.raises(InputError, match="share validation rows"):
+        audit(search_of_noise(shuffled, columns=5))
+
+
+@pytest.mark.parametrize("cv", [3, KFold(3), list(KFold(3).split(range(100)))])
+def test_only_a_table_must_assume_that_its_folds_are_separate(cv):
+    search = search_of_noise(cv, columns=5)
+    assert "assumes" not in words(audit(search))
+    assert "assumes that the folds share no rows" in words(audit(search.cv_results_))

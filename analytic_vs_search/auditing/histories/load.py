@@ -12,6 +12,7 @@ import pandas as pd
 
 from analytic_vs_search.auditing.histories import frames, scikit_learn, storages, studies
 from analytic_vs_search.auditing.histories.history import History
+from analytic_vs_search.auditing.histories.splits import with_separate_folds
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import checked_direction
 from analytic_vs_search.statuses import COMPLETE, FAILED
@@ -47,6 +48,7 @@ def load_history(
         direction=history.direction or wanted,
         states=np.where(is_void, FAILED, history.states),
         values=np.where(is_void, np.nan, history.values),
+        scores=with_separate_folds(history.scores, source),
     )
 
 

@@ -11,6 +11,8 @@ from analytic_vs_search.arrays import Array
 
 FOLDS, HOLDOUT = "fold_scores", "holdout_score"
 """The user attributes, or the columns, that the manual names."""
+SHARE_ROWS = "the search's splits share validation rows"
+MAY_SHARE_ROWS = "so many splits are usually repeated or shuffled, and then share validation rows"
 _ONE_FOLD = re.compile(r"split(\d+)_test_score")
 """As scikit-learn and OptunaSearchCV name them."""
 _LEAST_CORRELATION = 0.9
@@ -20,10 +22,14 @@ class RowScores(NamedTuple):
     """Both are in the units of the trials' values, with NaN where a trial has none."""
 
     folds: Array | None = None
-    """A row for each trial, whose mean is its value."""
+    """A row for each trial, whose mean is its value. Of repeated folds, it is the first repeat."""
     holdout: Array | None = None
     fault: str = ""
     """Why scores that the trials have cannot be used."""
+    other_repeats: Sequence[Array] = ()
+    """Each is like `folds`, and splits the same rows in another way."""
+    assumes_separate_folds: bool = False
+    """Whether the source leaves open if its folds share rows."""
 
 
 def row_scores(attributes: Sequence[Mapping[str, object]], values: Array) -> RowScores:
