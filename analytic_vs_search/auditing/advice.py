@@ -16,6 +16,8 @@ _OF_NETWORKS = re.compile(
 _OF_OTHERS = re.compile(r"lea(f|ves)|estimators|sample|child|l?gbm|xgb|boost|tree|max.?depth|_init")
 _SHEER = 0.8
 """Advice to avoid a region needs this share of its trials to have gone wrong."""
+_CLEAR_LEAD = 2.0
+"""In units of the noise. A grid that is too small to rank its parameters can still show this."""
 _KEEP = {
     "above": "Keep {} at {} or less.",
     "below": "Keep {} at {} or more.",
@@ -25,7 +27,7 @@ _KEEP = {
 
 def next_steps(findings: AuditFindings) -> Iterator[str]:
     yield from _regions_to_avoid(findings)
-    if pressed := _worth_widening(findings):
+    if pressed := worth_widening(findings):
         yield f"Widen the range of {listing(pressed)}, since better values may lie outside it."
     yield from _trials_to_run(findings)
     if rate := _rate_of_a_network(findings):
@@ -57,7 +59,8 @@ def _trials_to_run(findings: AuditFindings) -> Iterator[str]:
     elif enough is None:
         yield f"Go on for another {ceil(trials / 2):,} trials, and audit it again."
     elif history.is_exhausted:
-        yield "Every setting has been tried, so more trials would find nothing new."
+        if not worth_widening(findings):
+            yield "Every setting has been tried, so more trials among them would find nothing new."
     elif findings.has_signal or findings.cliffs or enough > findings.first_trials:
         advised = min(max(2 * enough, findings.first_trials), trials)  # The next may be less lucky.
         rounded = min(float(f"{advised:.2g}"), trials)
@@ -66,18 +69,20 @@ def _trials_to_run(findings: AuditFindings) -> Iterator[str]:
         yield "Keep your usual settings. To find an effect, average several runs in each trial."
 
 
-def _worth_widening(findings: AuditFindings) -> list[str]:
+def worth_widening(findings: AuditFindings) -> list[str]:
     """The parameters that press against an end of their range. A plateau of good trials that merely
     reaches the end does not count."""
     history = findings.history
     names = []
     for parameter in history.parameters:
-        if parameter.name not in findings.at_edge or parameter.name not in findings.mattered:
+        has_mattered = parameter.name in findings.mattered
+        if parameter.name not in findings.at_edge or not (has_mattered or history.is_exhausted):
             continue
+        least_lead = findings.course.noise * (1.0 if has_mattered else _CLEAR_LEAD)
         places = parameter.places()
         is_inner = abs(places - places[history.best]) > 0.25
         best_inner = np.nanmin(history.losses[is_inner], initial=np.inf)
-        if best_inner - history.losses[history.best] > findings.course.noise:
+        if best_inner - history.losses[history.best] > least_lead:
             names.append(parameter.name)
     return names
 

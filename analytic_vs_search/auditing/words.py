@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic_vs_search.auditing.advice import next_steps, short_value
+from analytic_vs_search.auditing.advice import next_steps, short_value, worth_widening
 from analytic_vs_search.auditing.cliffs import FAR_WORSE
 from analytic_vs_search.auditing.findings import LEAST_TRIALS, AuditFindings
 from analytic_vs_search.auditing.histories.history import INFEASIBLE, NONE_CHOICE
@@ -81,12 +81,7 @@ def _headline(findings: AuditFindings) -> str:
             "trials to make its last gain beyond noise."
         )
     if history.order == "grid":
-        if enough == trials:
-            return f"The whole grid of {trials:,} points was needed: fewer could miss the best."
-        return (
-            f"The grid of {trials:,} points is finished. {enough:,} of them, drawn at random, "
-            "would have come within the noise of its best."
-        )
+        return _headline_of_grid(findings, enough)
     if enough > findings.first_trials and findings.gain < findings.course.noise:
         return (
             "The search probably gained less than its noise after the first "
@@ -99,6 +94,21 @@ def _headline(findings: AuditFindings) -> str:
     return (
         f"{enough:,} of the {trials:,} trials would have been enough. The other "
         f"{trials - enough:,}{spent} gained nothing beyond noise."
+    )
+
+
+def _headline_of_grid(findings: AuditFindings, enough: int) -> str:
+    points = len(findings.history)
+    if pressed := worth_widening(findings):
+        return (
+            f"The grid of {points:,} points may be too narrow: its best lies at the edge for "
+            f"{listing(pressed)}."
+        )
+    if enough == points:
+        return f"The whole grid of {points:,} points was needed: fewer could miss the best."
+    return (
+        f"The grid of {points:,} points is finished. {enough:,} of them, drawn at random, "
+        "would have come within the noise of its best."
     )
 
 

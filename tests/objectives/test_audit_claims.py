@@ -1,6 +1,7 @@
 """What an audit says must be borne out by the search that it read."""
 
 import ast
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -76,3 +77,42 @@ def test_only_a_table_must_assume_that_its_folds_are_separate(cv):
     search = search_of_noise(cv, columns=5)
     assert "assumes" not in words(audit(search))
     assert "assumes that the folds share no rows" in words(audit(search.cv_results_))
+
+
+@pytest.mark.parametrize("outcome", ["train_lift", "trainLift", "lift", "train/gini", "mcc"])
+def test_a_training_metric_is_no_parameter(outcome):
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"train_lr": rng.random(24), "train_epochs": rng.permutation(24)})
+    runs[outcome] = rng.random(24)
+    runs["validation_lift"] = runs[outcome] - 0.05
+    found = audit(runs, value="validation_lift", direction="maximize")
+    assert list(found.parameters) == ["train_lr", "train_epochs"]
+
+
+def with_folds(grid, scores):
+    folds = scores.to_numpy()[:, None] + np.random.default_rng(0).normal(0, 0.002, (len(grid), 4))
+    splits = {f"split{number}_test_score": fold for number, fold in enumerate(folds.T)}
+    return grid.assign(**splits, mean_test_score=folds.mean(axis=1))
+
+
+@pytest.mark.parametrize("choices", [[None, ["x", "y"]], [3, None, 5]])
+def test_an_empty_cell_can_be_the_choice_none(choices):
+    grid = pd.DataFrame(product(choices, range(12)), columns=["param_limit", "param_seed"])
+    with_folds(grid, 0.8 + 0.1 * grid["param_limit"].isna()).to_csv("cv.csv")
+    found = audit("cv.csv")
+    assert found.mattered == ["limit"] and found.parameters["limit"] is None
+
+
+def test_a_parameter_that_another_switches_off_is_not_none():
+    points = [*product(["linear"], [None], [1, 2]), *product(["rbf"], [0.1, 0.2], [1, 2])]
+    grid = pd.DataFrame(points, columns=["param_kernel", "param_gamma", "param_C"])
+    found = audit(with_folds(grid, 0.8 + 0.1 * grid["param_gamma"].isna()))
+    assert list(found.parameters) == ["kernel", "C"]
+
+
+@pytest.mark.parametrize(("peak", "is_narrow"), [(5, True), (2, False)])
+def test_a_grid_that_is_best_at_its_edge_is_not_finished(peak, is_narrow):
+    grid = pd.DataFrame(product([1, 10, 100, 1000], "ab"), columns=["param_C", "param_kind"])
+    text = words(audit(with_folds(grid, 0.9 - 0.02 * abs(np.log10(grid["param_C"]) - peak))))
+    assert ("Widen the range of C," in text) == is_narrow
+    assert ("is finished" in text) == ("nothing new" in text) == (not is_narrow)

@@ -23,6 +23,22 @@ _OUTCOMES = re.compile(
     r"perplexity|metrics?|rank|std|val(id(ation)?)?|test|eval|best|(run)?time|duration|seconds|"
     r"attrs|constraints|fold\d+)(?![a-z])(?![ _.]?(size|rate|weight|batch|fraction|steps))"
 )
+_PARTS = {
+    "train",
+    "training",
+    "tr",
+    "val",
+    "valid",
+    "validation",
+    "dev",
+    "test",
+    "eval",
+    "cv",
+    "oof",
+}
+"""Words for the rows on which something was measured."""
+_MEASURES = {"kappa", "mcc", "auroc", "auprc", "logloss", "mape", "bleu", "rouge", "dice", "iou"}
+_SETTINGS = re.compile(r"\b(lr|rate|size|weight|frac(tion)?|ratio|split|dropout|decay|momentum)\b")
 _LOWER = re.compile(r"(?<![a-z])(loss|logloss|error|r?mse|mae|mape|perplexity)(?![a-z])")
 _HIGHER = re.compile(r"(?<![a-z])(acc|accuracy|auc|auroc|f1|r2|bleu|reward|dice|iou)(?![a-z])")
 
@@ -64,7 +80,7 @@ def parameter_columns(
     guessed = {
         name: name
         for name in names
-        if name not in records and _may_be_parameter(name, columns[name])
+        if name not in records and _may_be_parameter(name, columns[name], value)
     }
     if not guessed:
         raise InputError("No column looks like a parameter. Name them with --parameters.")
@@ -119,10 +135,28 @@ def _is_numeric(cells: pd.Series) -> bool:
     return bool(cells.count() and read_numbers(cells.dropna()).numeric.all())
 
 
-def _may_be_parameter(name: str, cells: pd.Series) -> bool:
+def _may_be_parameter(name: str, cells: pd.Series, value: str) -> bool:
     """Not an outcome of the trial, nor its name, nor the same in all."""
     if cells.nunique(dropna=False) < 2 or name.startswith("_"):
         return False
     if _is_numeric(cells):
-        return not _OUTCOMES.search(fold(name))
+        return not _is_outcome(name, cells, value)
     return bool(cells.nunique() <= max(cells.count() / 2, 2))
+
+
+def _is_outcome(name: str, cells: pd.Series, value: str) -> bool:
+    """Whether a numeric column was measured, and not set. `value` names one that was measured."""
+    words = _words_in(name)
+    measure = words - _PARTS
+    if _OUTCOMES.search(fold(name)) or (measure and measure == _words_in(value) - _PARTS):
+        return True
+    if not words & (_PARTS | _MEASURES) or _SETTINGS.search(" ".join(words)):
+        return False
+    # Settings such as train_epochs are whole numbers, or have few values.
+    has_fractions = cells.str.contains(r"[.,]\d*[1-9]", na=False).any()
+    return bool(has_fractions and cells.nunique() > cells.count() / 2)
+
+
+def _words_in(name: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return set(re.findall(r"[^\W_]+", fold(spaced)))

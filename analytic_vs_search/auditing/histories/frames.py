@@ -16,6 +16,7 @@ from analytic_vs_search.auditing.histories.columns import (
     state_column,
     value_column,
 )
+from analytic_vs_search.auditing.histories.gaps import with_none_choices
 from analytic_vs_search.auditing.histories.history import (
     INFEASIBLE,
     History,
@@ -71,7 +72,19 @@ def from_table(
     rows = np.arange(len(values)) if order is None else order
     kept = rows[states[rows] != _UNFINISHED]
     values = np.where(states == COMPLETE, values, np.nan)[kept]
-    settings = _settings(columns, sources, mark, is_scikit_learns, spells_objects)
+    notes = [_guessed(list(sources))] if are_guessed else []
+    exact = _exact_settings(columns, list(sources), spells_objects) if is_scikit_learns else None
+    if exact:
+        searched = _parameters(exact, kept)
+    else:
+        settings = {key: cells.choices_in(columns[header], mark) for key, header in sources.items()}
+        fully_set = (states[kept] == COMPLETE) | is_scikit_learns
+        may_have_grown = order is not None and not is_scikit_learns
+        searched, with_none = with_none_choices(
+            _parameters(settings, kept), fully_set, may_have_grown
+        )
+        if with_none:
+            notes.append(f"An empty cell of {', '.join(with_none)} is taken to be the choice None.")
     scores = _row_scores(columns, value, mark)
     history = History(
         name,
@@ -79,30 +92,25 @@ def from_table(
         states=states[kept],
         values=values,
         seconds=_seconds(columns, mark)[kept],
-        parameters=_parameters(settings, kept),
+        parameters=searched,
         unfinished=len(states) - len(kept),
         knows_ranges=False,
         scores=row_scores([scores[row] for row in kept], values),
         maker=_maker(is_scikit_learns, list(sources.values())),
         metric=re.sub(r"(?i)^(values?_|mean_test_)", "", value),
-        notes=(_guessed(list(sources)),) if are_guessed else (),
+        notes=tuple(notes),
     )
     return with_order(history, is_recorded=order is not None and not is_scikit_learns)
 
 
-def _settings(
-    columns: Columns,
-    sources: dict[str, str],
-    mark: str,
-    is_scikit_learns: bool,
-    spells_objects: bool,
-) -> dict[str, list[object]]:
-    """Each parameter's value in every row. `sources` names each parameter's column."""
-    if is_scikit_learns and "params" in columns:
-        exact = settings_in(columns["params"], spells_objects)
-        if exact:
-            return {name: [row.get(name) for row in exact] for name in sources}
-    return {name: cells.choices_in(columns[header], mark) for name, header in sources.items()}
+def _exact_settings(
+    columns: Columns, names: list[str], spells_objects: bool
+) -> dict[str, list[object]] | None:
+    """Each parameter's value in every row, if scikit-learn's column `params` has them."""
+    rows = settings_in(columns["params"], spells_objects) if "params" in columns else None
+    if not rows:
+        return None
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _parameters(settings: dict[str, list[object]], rows: Integers) -> list[Parameter]:
