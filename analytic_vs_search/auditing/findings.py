@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import hypergeom
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.auditing.cliffs import Cliff, find_cliffs
 from analytic_vs_search.auditing.course import FIRST_TRIALS, Course, course_of
 from analytic_vs_search.auditing.direction import Basis, with_direction
-from analytic_vs_search.auditing.histories.history import INFEASIBLE, History, Parameter
+from analytic_vs_search.auditing.histories.history import INFEASIBLE, History, Mask, Parameter
 from analytic_vs_search.auditing.importance import Effects, measure_effects
 from analytic_vs_search.auditing.noise import Denoised, denoise
 from analytic_vs_search.errors import InputError
@@ -23,6 +24,8 @@ _LIKELY = 0.5
 """Standard errors by which it must do so for the search to count as settled at all."""
 _SETTLED_BY = 0.65
 """A search that gained after this share of its trials has not shown that it is done."""
+_MOST_MISSES = 0.1
+"""How often enough random points of a grid may all fall short of its best."""
 _SLIGHT = 0.05
 """A share of the importance."""
 
@@ -45,7 +48,11 @@ class AuditFindings:
     @property
     def last_gain(self) -> int:
         """How many trials it took to make the last gain that was probably beyond noise."""
-        return self._trials_needed(_LIKELY)
+        needed = self._trials_needed(_LIKELY)
+        if self.course.evidence == "holdout":
+            return needed
+        # A model of the values may see a gain that the values themselves do not show.
+        return min(needed, int(self._near_best.argmax()) + 1)
 
     @property
     def is_improving(self) -> bool:
@@ -56,8 +63,10 @@ class AuditFindings:
 
     @property
     def enough_trials(self) -> int | None:
-        is_unknown = self.is_improving or self.history.order == "sorted"
-        return None if is_unknown else self._trials_needed(_SURE)
+        if self.is_improving or self.history.order == "sorted":
+            return None
+        needed = self._trials_needed(_SURE)
+        return max(needed, self._draws_needed()) if self.history.order == "grid" else needed
 
     @property
     def hours_after(self) -> float | None:
@@ -104,6 +113,20 @@ class AuditFindings:
     @property
     def _began_late(self) -> bool:
         return self.first_trials > _SETTLED_BY * len(self.history)
+
+    @property
+    def _near_best(self) -> Mask:
+        """For each trial, whether its own value is within the noise of the best."""
+        losses = self.history.losses
+        is_near: Mask = losses <= losses[self.history.best] + self.course.noise
+        return is_near
+
+    def _draws_needed(self) -> int:
+        """How many of a grid's points, drawn at random, probably include one near its best."""
+        points = len(self.history)
+        draws = np.arange(1, points + 1)
+        misses = hypergeom.pmf(0, points, self._near_best.sum(), draws)
+        return int(draws[misses <= _MOST_MISSES][0])
 
     def _forgone(self, caution: float) -> Array:
         """What stopping after each count of trials would lose, plus `caution` standard errors."""

@@ -88,6 +88,11 @@ def _headline(findings: AuditFindings) -> str:
             f"{findings.first_trials} of its {trials:,} trials, but that is sure only after "
             f"{enough:,}."
         )
+    if enough == trials and findings.last_gain < trials:
+        return (
+            "The search probably gained less than its noise after the first "
+            f"{findings.last_gain:,} of its {trials:,} trials, but that is not sure."
+        )
     if enough == trials:
         return f"All {trials:,} trials were needed: the last of them may have gained beyond noise."
     spent = f", which took {duration(3600 * findings.hours_after)}," if findings.hours_after else ""
@@ -108,7 +113,7 @@ def _headline_of_grid(findings: AuditFindings, enough: int) -> str:
         return f"The whole grid of {points:,} points was needed: fewer could miss the best."
     return (
         f"The grid of {points:,} points is finished. {enough:,} of them, drawn at random, "
-        "would have come within the noise of its best."
+        "would probably have come within the noise of its best."
     )
 
 

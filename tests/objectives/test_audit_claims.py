@@ -2,8 +2,10 @@
 
 import ast
 from itertools import product
+from math import comb
 
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator
@@ -116,3 +118,29 @@ def test_a_grid_that_is_best_at_its_edge_is_not_finished(peak, is_narrow):
     text = words(audit(with_folds(grid, 0.9 - 0.02 * abs(np.log10(grid["param_C"]) - peak))))
     assert ("Widen the range of C," in text) == is_narrow
     assert ("is finished" in text) == ("nothing new" in text) == (not is_narrow)
+
+
+def test_enough_points_of_a_grid_probably_include_one_near_its_best():
+    grid = pd.DataFrame(product("abcde", "fgh", "ij"), columns=["p", "q", "r"])
+    grid["accuracy"] = np.random.default_rng(0).normal(0.79, 0.012, 30)
+    found = audit(grid, value="accuracy")
+    far = int((grid["accuracy"] < grid["accuracy"].max() - found.noise).sum())
+    expected = next(draws for draws in range(31) if comb(far, draws) / comb(30, draws) <= 0.1)
+    assert found.enough_trials == expected > 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_search_is_still_improving_only_if_its_best_rose_late(seed):
+    rng = np.random.default_rng(seed)
+
+    def objective(trial):
+        x = [trial.suggest_float(name, 0, 1) for name in "abcde"]
+        return 0.89 - 0.02 * (x[0] - 0.1) ** 2 - 0.003 * x[1] + rng.normal(0, 0.0005)
+
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    study.optimize(objective, 30)
+    found = audit(study)
+    late_rise = study.best_value - max(trial.value for trial in study.trials[:19])
+    if late_rise < found.noise:
+        assert found.enough_trials is not None
+        assert "still improving" not in words(found) and "were needed" not in words(found)
