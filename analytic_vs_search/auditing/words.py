@@ -175,7 +175,7 @@ def _luck(findings: AuditFindings) -> Iterator[str]:
         else:
             yield "The best trial also wins on folds that did not choose it, so little is luck."
         if history.scores.assumes_separate_folds:
-            yield "That assumes that the folds share no rows. Repeated or shuffled splits hide luck."
+            yield "That assumes that the folds share no rows; repeated or shuffled ones hide luck."
         if history.maker != "scikit-learn" and history.order != "grid":
             yield "If the sampler learnt from these folds, as TPE does, the fall can be larger."
     else:

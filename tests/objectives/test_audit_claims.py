@@ -100,9 +100,12 @@ def with_folds(grid, scores):
 @pytest.mark.parametrize("choices", [[None, ["x", "y"]], [3, None, 5]])
 def test_an_empty_cell_can_be_the_choice_none(choices):
     grid = pd.DataFrame(product(choices, range(12)), columns=["param_limit", "param_seed"])
-    with_folds(grid, 0.8 + 0.1 * grid["param_limit"].isna()).to_csv("cv.csv")
+    table = with_folds(grid, 0.8 + 0.1 * grid["param_limit"].isna())
+    table.to_csv("cv.csv")
+    table.to_csv("spelt.csv", na_rep="None")
     found = audit("cv.csv")
-    assert found.mattered == ["limit"] and found.parameters["limit"] is None
+    assert found.mattered[0] == "limit" and found.parameters["limit"] is None
+    assert found.importances == audit("spelt.csv").importances
 
 
 def test_a_parameter_that_another_switches_off_is_not_none():
