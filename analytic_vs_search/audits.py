@@ -8,7 +8,7 @@ from pathlib import Path
 from analytic_vs_search.auditing.figure import FIGURE, chart
 from analytic_vs_search.auditing.findings import AuditFindings, audit_history
 from analytic_vs_search.auditing.histories.load import load_history
-from analytic_vs_search.auditing.words import best_parameters, section
+from analytic_vs_search.auditing.wording import best_parameters, section
 from analytic_vs_search.report.chart import draw_file
 from analytic_vs_search.report.documents import fill
 from analytic_vs_search.report.notebook import as_html

@@ -10,7 +10,7 @@ from xgboost import XGBClassifier, XGBRegressor
 
 from analytic_vs_search import Study
 from analytic_vs_search.kinds.registry import KINDS
-from analytic_vs_search.kinds.trees.libraries import LIBRARIES
+from analytic_vs_search.kinds.trees.registry import LIBRARIES
 from analytic_vs_search.training import rules
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.single import RuleTuner

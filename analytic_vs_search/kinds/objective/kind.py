@@ -14,7 +14,7 @@ from analytic_vs_search.kinds.objective.dashboard import ObjectiveView
 from analytic_vs_search.kinds.objective.new_rows import NewRows, new_rows
 from analytic_vs_search.kinds.objective.report import ObjectiveReport
 from analytic_vs_search.kinds.objective.run import ObjectiveRun, run_objective
-from analytic_vs_search.kinds.objective.words import ObjectiveWording
+from analytic_vs_search.kinds.objective.wording import ObjectiveWording
 from analytic_vs_search.kinds.trials.kind import Tried
 from analytic_vs_search.kinds.trials.strategies import HISTORY, strategy_for
 from analytic_vs_search.metrics import Metric, checked_direction

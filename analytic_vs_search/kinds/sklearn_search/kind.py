@@ -12,7 +12,7 @@ from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds.refitted.contest import contest_of_scores
 from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun, chosen_parameters
-from analytic_vs_search.kinds.refitted.words import ScoredWording
+from analytic_vs_search.kinds.refitted.wording import ScoredWording
 from analytic_vs_search.metrics import Metric
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.scoring.contests import Contest, Runs

@@ -11,12 +11,12 @@ from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun
 from analytic_vs_search.kinds.refitted.script import PlainTable
 from analytic_vs_search.kinds.table import loss_for, with_truth_values
-from analytic_vs_search.kinds.trees.libraries import LIBRARIES
 from analytic_vs_search.kinds.trees.library import Stopping
+from analytic_vs_search.kinds.trees.registry import LIBRARIES
 from analytic_vs_search.kinds.trees.script import tree_script
 from analytic_vs_search.kinds.trees.source import TreeSource
 from analytic_vs_search.kinds.trees.space import SEARCHED, ranges_in
-from analytic_vs_search.kinds.trees.words import TreeWording
+from analytic_vs_search.kinds.trees.wording import TreeWording
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import TableClassifier, TableModel
 from analytic_vs_search.report.text import pasteable

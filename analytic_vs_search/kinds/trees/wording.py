@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from math import inf
 
-from analytic_vs_search.kinds.refitted.words import RefittedWording
+from analytic_vs_search.kinds.refitted.wording import RefittedWording
 from analytic_vs_search.report.text import listing, percent
 
 
