@@ -1,6 +1,5 @@
 """What the report of an objective adds to the verdict's own words."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import isnan
 
@@ -37,6 +36,8 @@ class ObjectiveWording(TrialsWording):
         self._source = source
 
     def name(self, tuner: str | None) -> str:
+        if tuner == "history":
+            return "the finished search"
         return "the midpoints" if self._is_midpoints(tuner) else super().name(tuner)
 
     def value(self, loss: float) -> str:
@@ -156,8 +157,8 @@ class ObjectiveWording(TrialsWording):
         search = self.best_search
         # A search that won on its own trials but lost on fresh seeds had range enough.
         if search and (self.advised.is_search or self.apparent_loss(search) > self.advised.value):
-            edges = Counter(name for names in search.runs["at_edge"] for name in names.split())
-            if names := [name for name, seeds in edges.items() if 2 * seeds > search.seeds]:
+            names = self.usually_at_edge(search)
+            if names:
                 yield (
                     f"The best {listing(names)} of {self.name(search.tuner)} lies at an end of its "
                     "range, so a wider range might serve a search better."

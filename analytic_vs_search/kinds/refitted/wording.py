@@ -1,6 +1,5 @@
 """The verdict on a refitted model, in words."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import isnan
 
@@ -103,10 +102,7 @@ class RefittedWording(TrialsWording):
         search = self.best_search
         if search is not self.advised:
             return
-        names = (name for names in self.advised.runs["at_edge"] for name in names.split())
-        # A name such as "C (grid 2)" has a part in brackets.
-        seeds_at_edge = Counter(name for name in names if not name.startswith("("))
-        if usual := [name for name, seeds in seeds_at_edge.items() if 2 * seeds > self.seeds]:
+        if usual := self.usually_at_edge(self.advised):
             yield f"The best {listing(usual)} lies at an end of its range. Try a wider one."
 
     def _use(self) -> Iterator[str]:

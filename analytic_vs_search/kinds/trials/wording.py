@@ -1,6 +1,8 @@
 """What a verdict on trials adds to the shared sentences, and what each kind must add to that."""
 
+import re
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from math import inf, isnan
 
@@ -9,7 +11,8 @@ from analytic_vs_search.report.text import NONE, percent, precise
 from analytic_vs_search.report.wording import Wording
 from analytic_vs_search.scoring.contests import Pair
 
-_SHORT_NAMES = {"default": "the defaults", "history": "the finished search"}
+_EDGE = re.compile(r"(\S+)(?: \(grid \d+\))?")
+"""A name in the column at_edge, without the number of its grid."""
 
 
 class TrialsWording(Wording):
@@ -69,7 +72,7 @@ class TrialsWording(Wording):
         return f"{self.descriptions[tuner]} ({tuner}, {self.cost_of(tuner)})"
 
     def name(self, tuner: str | None) -> str:
-        return _SHORT_NAMES.get(str(tuner), str(tuner))
+        return "the defaults" if tuner == "default" else str(tuner)
 
     def mention(self, pair: Pair) -> str:
         """A tuner's short name if the first sentences have introduced it, and else what it is."""
@@ -81,6 +84,13 @@ class TrialsWording(Wording):
         difference = abs(self._deciding.size) if self._deciding else 0.0
         step = min(difference or inf, abs(loss) / 100)
         return precise(self.scale.metric.sign * loss + 0.0, step)  # Adding 0 turns −0 into 0.
+
+    def usually_at_edge(self, search: Pair) -> list[str]:
+        """The parameters whose best value lay at an end of their range for most seeds."""
+        names = (
+            name for cell in search.runs["at_edge"] for name in dict.fromkeys(_EDGE.findall(cell))
+        )
+        return [name for name, seeds in Counter(names).items() if 2 * seeds > search.seeds]
 
     def apparent_loss(self, pair: Pair) -> float:
         """The loss that a tuner's choice showed in the trials that chose it."""
