@@ -20,18 +20,24 @@ from analytic_vs_search.scoring.statistics import known_mean
 from analytic_vs_search.statuses import FAILED
 
 _COST = Cost("fit", "fits", "fits")
+_LEAST_MARGIN = 1e-300
+"""It keeps the logarithm of a loss of 0 finite."""
 
 
 def contest_of_losses(rows: list[Runs], metric: Metric) -> Contest:
     """By the ratio of the test losses. A tuner that does not beat a constant is ruled out."""
     constant = _mean_of(rows, "constant_loss")
-    margin = ADDED_SHARE * float(np.nan_to_num(constant)) or 1e-300
+    margin = max(ADDED_SHARE * float(np.nan_to_num(constant)), _LEAST_MARGIN)
     scale = RatioScale(TEST_LOSS, metric, _COST, margin=margin)
     pairs = []
     for runs in rows:
         losses = _with_failures_infinite(runs["test_loss"])
-        fault = USELESS if losses.mean() >= constant else ""
-        pairs.append(Pair(runs, scale, losses, FAILED if np.isinf(losses).any() else fault))
+        fault = ""
+        if np.isinf(losses).any():
+            fault = FAILED
+        elif losses.mean() >= constant:
+            fault = USELESS
+        pairs.append(Pair(runs, scale, losses, fault))
     return Contest(pairs)
 
 

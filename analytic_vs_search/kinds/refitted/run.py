@@ -66,8 +66,14 @@ class RefittedSubject(Generic[FittedModel]):
 
     def __init__(self, backend: Backend[FittedModel]) -> None:
         self._backend = backend
+        # To the tuners, validating the model is an objective like any other.
         self.objective = ObjectiveSource(
-            "", backend.validate, backend.direction, backend.defaults, None, None
+            name="",
+            function=backend.validate,
+            direction=backend.direction,
+            defaults=backend.defaults,
+            learning_rate=None,
+            past=None,
         )
 
     def quiet(self) -> AbstractContextManager[None]:

@@ -58,9 +58,11 @@ class TreeTable(Refitted):
         library = next(library for library in LIBRARIES if library.name == options.model)
         library.version()  # A library that cannot be loaded is refused before the table is read.
         split = self.split(0.0 if options.folds else options.validation_size)
-        dataset = self.read(item, "either", split, encodes=False)
+        # Trees fit either numbers or labels, whichever the target holds.
+        self.read(item, model="either", split=split, encodes=False)
         if self.is_file:
-            dataset = with_truth_values(dataset)
+            self.dataset = with_truth_values(self.dataset)
+        dataset = self.dataset
         self.metric = loss_for(dataset)
         self.warnings = [*self.warnings, *self._labels_as_numbers()]
         source = TreeSource(

@@ -4,7 +4,7 @@ import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from math import inf, isnan
+from math import isnan
 
 from analytic_vs_search.report.quality import Shortcoming
 from analytic_vs_search.report.text import NONE, percent, precise
@@ -81,8 +81,10 @@ class TrialsWording(Wording):
 
     def precise_value(self, loss: float) -> str:
         """In the user's metric, with enough digits to show the difference that decides."""
-        difference = abs(self._deciding.size) if self._deciding else 0.0
-        step = min(difference or inf, abs(loss) / 100)
+        step = abs(loss) / 100
+        deciding = self.verdict.differences.get(str(self.verdict.other))
+        if deciding and deciding.size:
+            step = min(abs(deciding.size), step)
         return precise(self.scale.metric.sign * loss + 0.0, step)  # Adding 0 turns −0 into 0.
 
     def usually_at_edge(self, search: Pair) -> list[str]:
