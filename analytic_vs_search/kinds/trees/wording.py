@@ -34,10 +34,10 @@ class TreeWording(RefittedWording):
         if not gains:
             return
         if not whole:
-            yield f"Nothing gains on {self.mention(untuned)}."
+            yield f"The test loss of {self.mention(untuned)} is not lowered by {' or '.join(gains)}."
             return
         shares = [f"{step} brings {percent(gain / whole)}" for step, gain in gains.items()]
         yield (
-            f"The test loss falls from {self.value(untuned.value)} for {self.mention(untuned)} to "
-            f"{self.value(lowest)} at best. Of that gain, {listing(shares)}."
+            f"Step by step, the test loss falls from {self.value(untuned.value)} for "
+            f"{self.mention(untuned)} to {self.value(lowest)}. Of that gain, {listing(shares)}."
         )
