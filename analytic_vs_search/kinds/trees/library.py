@@ -208,11 +208,13 @@ def _metrics_of_labels(logits: Array, target: Array, known: Array) -> HeldOutMet
     has_two_labels = logits.shape[1] == 1 and unseen_code not in labels
     hits = Hits(labels, is_right, logits[:, 0] if has_two_labels else None)
     shares = accuracies(hits, hits)
+    is_seen = labels != unseen_code  # No weight or threshold could find the others.
+    seen = Hits(labels[is_seen], is_right[is_seen]) if is_seen.any() else hits
     return HeldOutMetrics(
         test_loss=float(-log_chances[np.arange(labels.size), labels].mean()),
         constant_loss=constant_loss(known, labels.astype(float), unseen_code + 1),
         test_accuracy=shares["test_accuracy"],
         test_auc=shares.get("test_auc"),
         majority_share=shares["majority_share"],
-        rarest_recall=shares["rarest_recall"],
+        rarest_recall=accuracies(seen, seen)["rarest_recall"],
     )
