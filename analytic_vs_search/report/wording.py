@@ -108,6 +108,10 @@ class Wording(ABC):
             return f", since it costs less here than {self.introduce(str(verdict.other))}"
         return ""
 
+    def how_to_add_a_rival(self) -> str:
+        """What to do about a study that has only searches."""
+        return f"add {self.cheap_tuner} to --tuners"
+
     def effect(self) -> Iterator[str]:
         """How the advised tuner and the best on the other side compare."""
         if self._deciding is None:
@@ -232,7 +236,7 @@ class Wording(ABC):
         if not verdict.searches:
             return "add the search tpe to --tuners"
         if len(verdict.searches) == len(verdict.tuners):
-            return f"add {self.cheap_tuner} to --tuners"
+            return self.how_to_add_a_rival()
         if deciding is None:
             return f"run a search that gives a result, since {self._why_no_result()}"
         if deciding.problems >= LEAST_PROBLEMS:
