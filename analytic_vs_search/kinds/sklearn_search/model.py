@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from analytic_vs_search.arrays import Array
-from analytic_vs_search.kinds.sklearn_search.data import Adjustment, Reader
+from analytic_vs_search.kinds.sklearn_search.data import Adjustment, Reader, rows_in
 from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.prepare import Encoder
@@ -63,11 +63,17 @@ class SearchedModel:
 
     def predict(self, rows: object) -> NDArray[Any]:
         """`rows` has the form of the study's own features. For a table it may be a file too."""
-        predictions: NDArray[Any] = self._labelled.predict(self._features(rows))
+        features = self._features(rows)
+        if rows_in(features) == 0:  # scikit-learn refuses to predict no rows.
+            return np.asarray(getattr(self._labelled, "classes_", np.empty(0)))[:0]
+        predictions: NDArray[Any] = self._labelled.predict(features)
         return predictions
 
     def predict_proba(self, rows: object) -> Array:
-        chances: Array = self.estimator_.predict_proba(self._features(rows))
+        features = self._features(rows)
+        if rows_in(features) == 0:
+            return np.empty((0, len(self.classes_)))
+        chances: Array = self.estimator_.predict_proba(features)
         return chances
 
     def _features(self, rows: object) -> object:
