@@ -125,7 +125,8 @@ def test_the_command_in_the_report_gives_the_same_results(cli):
     assert status == 0
     assert shlex.split(output.splitlines()[-1])[1] == str(Path("out/optuna.journal").absolute())
     assert Path("out/results.csv").read_text().startswith(PROMISED)
-    command = shlex.split(Path("out/report.md").read_text().splitlines()[-2])
+    reproduction = Path("out/report.md").read_text().partition("To reproduce:")[2]
+    command = shlex.split(reproduction.split("```")[1])
     subprocess.run([sys.executable, *command[1:], "--jobs", "2"], check=True, capture_output=True)
     for name in ("results.csv", "trials.csv"):
         pd.testing.assert_frame_equal(

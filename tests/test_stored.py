@@ -5,7 +5,9 @@ import json
 import pickle
 import runpy
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -134,8 +136,24 @@ def test_pickled_trees_and_searched_estimators_predict_the_same():
         assert outputs(name, models[name]) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("name", ["lightgbm", "pipeline", "bare"])
-def test_a_folder_of_trees_or_of_a_search_keeps_its_runs_and_its_verdict(name):
+def stored_runs(folder):
+    with closing(sqlite3.connect(Path(folder, "store.sqlite"))) as database:
+        return set(database.execute("SELECT * FROM runs"))
+
+
+@pytest.mark.parametrize("name", ["lightgbm", "bare"])
+def test_a_folder_whose_results_were_corrected_trains_again_and_loses_nothing(name):
+    shutil.copytree(FITTED / name, "out")
+    before = stored_runs("out")
+    results = runpy.run_path(FITTED / "record.py")["study"](name, "out").run()
+    assert before and before < stored_runs("out")
+    assert set(results.table["status"]) == {"complete"}
+    stored = pd.read_csv(FITTED / name / "results.csv")
+    assert list(pd.read_csv("out/results.csv"))[: stored.shape[1]] == list(stored)
+
+
+def test_a_folder_of_a_pipelines_search_keeps_its_runs_and_its_verdict():
+    name = "pipeline"
     shutil.copytree(FITTED / name, "out")
     versions = Path("out/report.md").read_text().partition("Versions: ")[2].partition("\n")[0]
     results = runpy.run_path(FITTED / "record.py")["study"](name, "out").run()

@@ -47,17 +47,13 @@ def test_pasted_parameters_give_the_model_and_the_test_loss(name):
     results = run(data=(X, y), tuners="analytic-plus", out="out", **QUICK)
     pasted = {}
     exec(Path("out/report.md").read_text().split("```")[1], pasted)
-    assert (
-        json.loads(Path("out/best.json").read_text())["recommended"][0]["constants"]
-        == pasted["parameters"]
-    )
+    best = json.loads(Path("out/best.json").read_text())["recommended"][0]["constants"]
+    assert pasted["parameters"] == best | {"random_state": 0}
     train, test, _ = rows_of(results)
     kind, method = (
         (LGBMRegressor, "predict") if name == "number" else (LGBMClassifier, "predict_proba")
     )
-    theirs = kind(**pasted["parameters"], random_state=0, verbose=-1, n_jobs=1).fit(
-        X[train], y[train]
-    )
+    theirs = kind(**pasted["parameters"], verbose=-1, n_jobs=1).fit(X[train], y[train])
     expected = getattr(theirs, method)(X[test])
     ours = pickle.loads(pickle.dumps(results.model()))
     np.testing.assert_allclose(getattr(ours, method)(X[test]), expected, rtol=1e-6)

@@ -20,7 +20,13 @@ def test_the_report_has_its_parts_in_order_and_its_links_work():
     results = run(problems="f1,diabetes", optimizers="gd,adam", seeds=3, figures=True)
     report = results.write("out").read_text()
     headings = re.findall("^## (.*)", report, re.M)
-    assert headings == ["Verdict", "How to use the winner", "By problem", "Settings"]
+    assert headings == [
+        "Verdict",
+        "How to use the winner",
+        "By problem",
+        "Settings",
+        "The advised script",
+    ]
     first_screen = report.partition("## By problem")[0]
     assert re.findall(r"!\[.*\((.*)\)", first_screen) == ["figures/curves.png", "figures/cost.png"]
     for title in ("epochs |", "| final loss |", "| tuning cost |"):
