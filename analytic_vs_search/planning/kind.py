@@ -154,6 +154,11 @@ class Kind(ABC):
         """An estimate of the time that it takes to prepare one seed."""
         return 0.0
 
+    @property
+    def time_follows_max_epochs(self) -> bool:
+        """Whether its runs last their whole budget, so fewer epochs save time in proportion."""
+        return False
+
     def slow_columns(self) -> Iterable[str]:
         """A sentence for each column that makes the study much slower."""
         return ()

@@ -63,7 +63,8 @@ def _work_after(changes: _Changes, plan: Plan[Kind], seconds: Seconds) -> tuple[
     for run, run_seconds in seconds.items():
         if "tuners" in changes and run.tuner not in changes["tuners"]:
             continue
-        if "optimizers" in changes and run.optimizer not in changes["optimizers"]:
+        takes_optimizers = "optimizers" in plan.problems[run.problem].effective_options
+        if takes_optimizers and run.optimizer not in changes.get("optimizers", options.optimizers):
             continue
         if run.seed >= changes.get("seeds", options.seeds):
             continue
@@ -80,13 +81,13 @@ def _savings(plan: Plan[Kind]) -> Iterator[_Changes]:
     has_both_sides = "analytic-plus" in plan.tuners and "tpe" in plan.tuners
     if has_both_sides and any(name not in _USUAL_TUNERS for name in plan.tuners):
         yield {"tuners": [name for name in _USUAL_TUNERS if name in plan.tuners]}
-    if set(_USUAL_OPTIMIZERS) < {run.optimizer for run in plan.runs}:
+    if plan.uses("optimizers") and set(_USUAL_OPTIMIZERS) < set(options.optimizers):
         yield {"optimizers": list(_USUAL_OPTIMIZERS)}
     has_search = any(tuner.family == "search" for tuner in plan.tuners.values())
     if has_search and options.trials > _FEW_TRIALS:
         yield {"trials": _FEW_TRIALS}
     if options.seeds > _FEW_SEEDS:
         yield {"seeds": _FEW_SEEDS}
-    runs_to_the_end = all("objective" in p.effective_options for p in plan.problems.values())
-    if runs_to_the_end and options.objective == "training" and options.max_epochs > _FEW_EPOCHS:
+    fewer_epochs_help = all(problem.time_follows_max_epochs for problem in plan.problems.values())
+    if fewer_epochs_help and options.max_epochs > _FEW_EPOCHS:
         yield {"max_epochs": _FEW_EPOCHS}

@@ -123,6 +123,11 @@ class TrainedTable(OnTable, Compiled):
     def instance_seconds(self) -> float:
         return timing.preparation_seconds(self.source)
 
+    @property
+    def time_follows_max_epochs(self) -> bool:
+        """With validation rows, early stopping ends a run instead."""
+        return self.options.objective == "training"
+
     def slow_columns(self) -> Iterator[str]:
         for feature in self.dataset.recipe.features:
             labels = len(feature.levels or ())
