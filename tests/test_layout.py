@@ -98,6 +98,18 @@ def test_the_shared_layers_name_no_library_of_trees_and_compare_no_proxy_for_a_k
     assert found == []
 
 
+def test_the_shared_layers_compare_nothing_with_the_name_of_a_model():
+    models = {name for kind in KINDS for name in kind.models()}
+    shared = ("planning", "running", "storage", "scoring", "report", "results", "api", "checks")
+    found = []
+    for file in (file for file in FILES if file.startswith(shared)):
+        for node in ast.walk(ast.parse((PACKAGE / file).read_text())):
+            parts = ast.walk(node) if isinstance(node, ast.Compare | ast.MatchValue) else []
+            if models & {part.value for part in parts if isinstance(part, ast.Constant)}:
+                found.append(f"{file}:{node.lineno}")
+    assert found == []
+
+
 def test_a_worker_that_trains_by_gradient_loads_no_pandas():
     script = "import sys, analytic_vs_search.kinds.gradient.run; sys.exit('pandas' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)

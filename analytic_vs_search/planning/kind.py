@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import Metric
-from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.options import ModelOptions, Options
 from analytic_vs_search.problems.instance import Source
 from analytic_vs_search.training.protocol import Budget
 from analytic_vs_search.tuners.base import Settings, Tuner
@@ -61,6 +61,11 @@ class Kind(ABC):
     @classmethod
     def models(cls) -> Mapping[str, tuple[str, ...]]:
         """The names that it takes for `--model`, each with its default problems."""
+        return {}
+
+    @classmethod
+    def model_options(cls) -> Mapping[str, ModelOptions]:
+        """For those of its `models` that have any, their own options and defaults."""
         return {}
 
     @classmethod

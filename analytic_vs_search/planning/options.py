@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
     BaseModel,
@@ -28,6 +28,15 @@ Count = Annotated[int, Numeric, Field(ge=1, le=10**9)]
 Real = Annotated[float, Numeric, Field(allow_inf_nan=False)]
 Range = tuple[Real, Real]
 Items = Annotated[tuple[object, ...], BeforeValidator(split_commas)]
+
+
+class ModelOptions(NamedTuple):
+    """What one name for `--model` means for the other options."""
+
+    defaults: Mapping[str, object] = {}
+    """The defaults that it replaces."""
+    own: Mapping[str, str] = {}
+    """The options that no other model takes, each with what it does, as in "shapes an MLP"."""
 
 
 class SearchSpace(BaseModel):
@@ -122,12 +131,9 @@ class Options(Reading):
     figures: bool = Field(True, description="draw no figures")
     paper: bool = Field(False, description="add the check of the paper's own claims to the report")
 
-    @property
-    def implied(self) -> set[str]:
+    def implied(self, model_options: Mapping[str, ModelOptions]) -> set[str]:
         """The options that look as if they were given, since another one sets their default."""
-        implied = set()
-        if self.model == "mlp":
-            implied.add("max_epochs")
+        implied = set(_defaults_of(self.model, model_options))
         if self.l2 == "auto":
             implied.add("objective")
         return implied
@@ -148,7 +154,11 @@ def normalise_keys(given: Mapping[str, object]) -> dict[str, object]:
     return values
 
 
-def parse_options(given: Mapping[str, object], models: Mapping[str, tuple[str, ...]]) -> Options:
+def parse_options(
+    given: Mapping[str, object],
+    models: Mapping[str, tuple[str, ...]],
+    model_options: Mapping[str, ModelOptions],
+) -> Options:
     """Check a study's options. `models` has the default problems of each name for `--model`."""
     values = {key: value for key, value in normalise_keys(given).items() if value is not None}
     _check_keys(values, Options, "option")
@@ -158,13 +168,14 @@ def parse_options(given: Mapping[str, object], models: Mapping[str, tuple[str, .
         _check_keys(ranges, SearchSpace, "key in space")
         values["space"] = ranges
     values["data"] = _tables(values)
-    _set_model_defaults(values, models)
+    _set_model_defaults(values, models, model_options)
     _set_objective_default(values)
     try:
         options = Options.model_validate(values)
     except ValidationError as error:
         raise _explain(error) from None
     _check_combination(options)
+    _check_own_options(options, model_options)
     return options
 
 
@@ -177,15 +188,25 @@ def _tables(values: Mapping[str, object]) -> list[dict[str, object]]:
     return tables
 
 
-def _set_model_defaults(values: dict[str, object], models: Mapping[str, tuple[str, ...]]) -> None:
+def _set_model_defaults(
+    values: dict[str, object],
+    models: Mapping[str, tuple[str, ...]],
+    model_options: Mapping[str, ModelOptions],
+) -> None:
     model = values.get("model", Options.model_fields["model"].default)
     if isinstance(model, str) and ":" not in model and model not in models:
         raise unknown("--model", model, models)
-    if model == "mlp":
-        values.setdefault("max_epochs", 200)
+    for key, default in _defaults_of(model, model_options).items():
+        values.setdefault(key, default)
     if not values["data"]:
         usual_problems = models.get(model, ()) if isinstance(model, str) else ()
         values.setdefault("problems", usual_problems)
+
+
+def _defaults_of(model: object, model_options: Mapping[str, ModelOptions]) -> Mapping[str, object]:
+    if isinstance(model, str) and model in model_options:
+        return model_options[model].defaults
+    return {}
 
 
 def _set_objective_default(values: dict[str, object]) -> None:
@@ -207,9 +228,14 @@ def _check_combination(options: Options) -> None:
         raise InputError(
             "That --storage is in memory, and would be lost. Name a file: sqlite:///optuna.db"
         )
-    for key in ("hidden", "activation"):
-        if key in options.model_fields_set and options.model != "mlp":
-            raise InputError(f"{flag(key)} shapes an MLP. Add --model mlp, or leave it out.")
+
+
+def _check_own_options(options: Options, model_options: Mapping[str, ModelOptions]) -> None:
+    """Refuse an option that belongs to another model than the study's."""
+    for model, declared in model_options.items():
+        for key, purpose in declared.own.items():
+            if key in options.model_fields_set and options.model != model:
+                raise InputError(f"{flag(key)} {purpose}. Add --model {model}, or leave it out.")
 
 
 def table_entries(data: object) -> list[dict[str, object]]:

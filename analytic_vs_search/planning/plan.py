@@ -14,7 +14,7 @@ from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plugins import resolve_tuner
 from analytic_vs_search.planning.source_files import SourceFile
-from analytic_vs_search.planning.sources import load_problems
+from analytic_vs_search.planning.sources import load_problems, model_options_of
 from analytic_vs_search.planning.unused import idle_tuners, too_few_trials, unused
 from analytic_vs_search.training.optimizers import check_optimizers
 from analytic_vs_search.tuners.base import Tuner
@@ -115,7 +115,7 @@ def make_plan(
         versions |= identity.versions
     warnings = [
         *(warning for problem in problems for warning in problem.warnings),
-        *unused(options, problems, tuners),
+        *unused(options, model_options_of(kinds), problems, tuners),
         *idle_warnings,
         *too_few_trials(options, tuners),
     ]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from analytic_vs_search.errors import InputError, unknown
 from analytic_vs_search.planning.kind import Kind
-from analytic_vs_search.planning.options import Options, parse_options
+from analytic_vs_search.planning.options import ModelOptions, Options, parse_options
 from analytic_vs_search.planning.plugins import import_reference
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX
 from analytic_vs_search.problems.functions import FUNCTIONS
@@ -21,12 +21,17 @@ def models_of(kinds: Sequence[type[Kind]]) -> dict[str, tuple[str, ...]]:
     return {name: problems for kind in kinds for name, problems in kind.models().items()}
 
 
+def model_options_of(kinds: Sequence[type[Kind]]) -> dict[str, ModelOptions]:
+    """Each name for `--model` that has options or defaults of its own, with those."""
+    return {name: declared for kind in kinds for name, declared in kind.model_options().items()}
+
+
 def options_for(given: Mapping[str, object], kinds: Sequence[type[Kind]]) -> Options:
     """A study's options, checked against what these kinds of problem take."""
     model = given.get("model")
     if model is not None and not isinstance(model, str):
         _check_model(model, kinds)
-    return parse_options(given, models_of(kinds))
+    return parse_options(given, models_of(kinds), model_options_of(kinds))
 
 
 def _check_model(model: object, kinds: Sequence[type[Kind]]) -> None:

@@ -1,10 +1,10 @@
 """Options and tuners that were given, but that change nothing in this study."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from analytic_vs_search.planning.kind import Kind
-from analytic_vs_search.planning.options import Options, flag
+from analytic_vs_search.planning.options import ModelOptions, Options, flag
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
@@ -24,10 +24,15 @@ _ALWAYS_USED = {
 }
 
 
-def unused(options: Options, problems: Sequence[Kind], tuners: Sequence[Tuner]) -> Iterator[str]:
+def unused(
+    options: Options,
+    model_options: Mapping[str, ModelOptions],
+    problems: Sequence[Kind],
+    tuners: Sequence[Tuner],
+) -> Iterator[str]:
     """Sentences on the given options that have no effect, one for each reason."""
     ranges = {f"space.{name}" for name in options.space.model_fields_set}
-    given = (options.model_fields_set | ranges) - options.implied
+    given = (options.model_fields_set | ranges) - options.implied(model_options)
     has_search = any(tuner.family == "search" for tuner in tuners)
     by_reason = defaultdict(list)
     for name in sorted(given):

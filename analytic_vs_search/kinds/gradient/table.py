@@ -14,7 +14,7 @@ from analytic_vs_search.kinds.gradient.kind import NO_OPTIMUM, Compiled
 from analytic_vs_search.kinds.gradient.record import GradientRun
 from analytic_vs_search.kinds.gradient.run import compile_for_least_squares
 from analytic_vs_search.kinds.table import OnTable, loss_for
-from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.options import ModelOptions, Options
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import Fitted, TableClassifier, TableModel
 from analytic_vs_search.problems.supervised import Model, Supervised
@@ -32,6 +32,9 @@ _DEFAULT_PROBLEMS = {
     "logistic": ("breast-cancer",),
 }
 _MODEL_NAMES = {"linear": "Linear regression", "logistic": "Logistic regression", "mlp": "An MLP"}
+_MLP_OPTIONS = ModelOptions(
+    defaults={"max_epochs": 200}, own={"hidden": "shapes an MLP", "activation": "shapes an MLP"}
+)
 _MANY_LABELS = 100
 
 
@@ -51,6 +54,10 @@ class TrainedTable(OnTable, Compiled):
     @classmethod
     def models(cls) -> Mapping[str, tuple[str, ...]]:
         return _DEFAULT_PROBLEMS
+
+    @classmethod
+    def model_options(cls) -> Mapping[str, ModelOptions]:
+        return {"mlp": _MLP_OPTIONS}
 
     @classmethod
     def warm_ups(cls, options: Options) -> list[Callable[[], None]]:
