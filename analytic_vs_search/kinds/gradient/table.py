@@ -15,7 +15,7 @@ from analytic_vs_search.kinds.gradient.record import GradientRun
 from analytic_vs_search.kinds.gradient.run import compile_for_least_squares
 from analytic_vs_search.kinds.table import OnTable, loss_for
 from analytic_vs_search.planning.options import ModelOptions, Options
-from analytic_vs_search.planning.versions import version_of
+from analytic_vs_search.planning.versions import version_of_model
 from analytic_vs_search.problems.fitted import Fitted, TableClassifier, TableModel
 from analytic_vs_search.problems.supervised import Model, Supervised
 from analytic_vs_search.scoring.contests import Pair
@@ -25,6 +25,10 @@ from analytic_vs_search.tables.dataset import MAX_CELLS, Dataset
 from analytic_vs_search.tables.splits import Split, split_rows
 from analytic_vs_search.tuners.base import Tuner
 
+BATCH_VERSIONS = {"analytic-plus": 4, "analytic-search": 4}
+"""By tuner, in mini-batches. It replaces the tuner's version in `planning/versions.py`."""
+FREE_PENALTY_VERSIONS = {"mlp": 2, "logistic": 2}
+"""By model, under `--l2 auto`. It is added to the other versions."""
 MAX_PARAMETERS = 1_000_000
 _DEFAULT_PROBLEMS = {
     "linear": ("f1", "f2", "f3", "diabetes", "linnerud", "friedman1"),
@@ -108,8 +112,12 @@ class TrainedTable(OnTable, Compiled):
         return model
 
     def version(self, tuner: Tuner) -> object:
-        in_batches = self.options.batch_size is not None
-        return version_of(tuner.name, self.version_name, in_batches, self.has_free_penalty)
+        version = super().version(tuner)
+        if self.options.batch_size is not None and tuner.name in BATCH_VERSIONS:
+            version = BATCH_VERSIONS[tuner.name], version_of_model(self.version_name), "batches"
+        if self.has_free_penalty and self.version_name in FREE_PENALTY_VERSIONS:
+            return version, FREE_PENALTY_VERSIONS[self.version_name]
+        return version
 
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options()
