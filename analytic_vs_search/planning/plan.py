@@ -22,6 +22,7 @@ from analytic_vs_search.tuners.registry import TUNERS
 
 MAX_TRIALS = 10_000_000
 MAX_RUNS = 1_000_000
+_MANY_SEEDS = 1000
 KindOfProblem = TypeVar("KindOfProblem", bound=Kind, covariant=True)
 
 
@@ -80,7 +81,8 @@ class _Cell(NamedTuple):
     tuner: Tuner
 
 
-def count_runs(options: Options) -> int:
+def guess_runs(options: Options) -> int:
+    """A generous guess at the number of runs, to start workers before any problem is loaded."""
     problems = len(options.problems) + len(options.data)
     return problems * len(options.optimizers) * len(options.tuners) * options.seeds
 
@@ -93,12 +95,17 @@ def make_plan(
     named = [resolve_tuner(item, folder) for item in options.tuners]
     _check_distinct("optimizer", list(options.optimizers))
     _check_distinct("tuner", [tuner.name for tuner in named])
-    _check_limits(options, named)
     if options.scheduler:
         require_extra("distributed", "dask", "--scheduler")
+    if options.seeds > _MANY_SEEDS:
+        # Loading a table checks each seed's split, so a study that is too large is refused first.
+        with_one_seed = load_problems(options.model_copy(update={"seeds": 1}), folder, kinds)
+        cells, _ = _cells(with_one_seed, named)
+        _check_limits(cells, options.seeds)
     problems = load_problems(options, folder, kinds)
     _check_distinct("problem", [problem.name for problem in problems])
     cells, idle_warnings = _cells(problems, named)
+    _check_limits(cells, options.seeds)
     tuners = list(dict.fromkeys(cell.tuner for cell in cells))
     _check_distinct("tuner", [tuner.name for tuner in tuners])
 
@@ -194,11 +201,12 @@ def _check_distinct(noun: str, names: list[str]) -> None:
         )
 
 
-def _check_limits(options: Options, tuners: list[Tuner]) -> None:
-    runs = count_runs(options)
-    runs_per_tuner = runs // len(tuners)
-    budgets = [options.trials if tuner.family == "search" else 1 for tuner in tuners]
-    trials = runs_per_tuner * sum(budgets)
+def _check_limits(cells: list[_Cell], seeds: int) -> None:
+    budgets = [
+        cell.problem.settings.trials if cell.tuner.family == "search" else 1 for cell in cells
+    ]
+    runs = seeds * len(cells)
+    trials = seeds * sum(budgets)
     if trials > MAX_TRIALS or runs > MAX_RUNS:
         raise InputError(
             f"This study plans {trials:,} trials in {runs:,} runs, past the limit "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
-from analytic_vs_search.planning.plan import Plan, PlannedRun, count_runs
+from analytic_vs_search.planning.plan import Plan, PlannedRun, guess_runs
 from analytic_vs_search.running.execute import Progress
 from analytic_vs_search.running.forecast import Forecast, Seconds
 from analytic_vs_search.running.jobs import Workers, run_jobs
@@ -31,7 +31,7 @@ def local_pool(options: Options, stack: ExitStack, kinds: Sequence[type[Kind]]) 
 
     from analytic_vs_search.running.pool import Pool
 
-    size = min(options.jobs or cpu_count(), count_runs(options))
+    size = min(options.jobs or cpu_count(), guess_runs(options))
     if size < 2:
         return None
     pool = stack.enter_context(closing(Pool(size)))
