@@ -26,10 +26,13 @@ if TYPE_CHECKING:  # A kind answers every layer, so its annotations name the lat
 class Kind(ABC):
     """One problem of a study. A subclass is a kind of problem.
 
-    A study calls `takes` on each registered class, and builds the first that agrees. To plan, it
-    calls `tuners`, `optimizers` and `key_parts`. For each run that is not stored, it calls
-    `why_not`, and then the `runner` in a worker. Finally `report` judges all the problems that
-    name the same class, and `view` shows each run to the dashboard.
+    A study uses it in this order:
+
+    1. It builds the first registered class whose `takes` accepts the item, which calls `load`.
+    2. It plans the runs from `tuners`, `optimizers` and `key_parts`.
+    3. A worker calls the `runner` for each run that is not stored, unless `why_not` objects.
+    4. Problems that have the same `report` class are judged together, by one instance of it.
+    5. `view` shows each run to the dashboard.
     """
 
     report: ClassVar[type["ReportPart[Any]"]]

@@ -15,8 +15,11 @@ _WATCHED_SECONDS = 5.0
 
 
 class Forecast:
-    """Tells the seconds once. A table's follow from its size, before anything is compiled or
-    trained. A user's own code must be timed, so for it the first trials are watched."""
+    """Estimates the seconds of each pending run, and calls `tell` with them at most once.
+
+    That happens at once if every problem can estimate a trial's time. Otherwise it waits until
+    `watch` has timed the first trials of those that cannot, such as a user's own code.
+    """
 
     def __init__(
         self, plan: Plan[Kind], pending: Sequence[PlannedRun], tell: Callable[[Seconds], None]

@@ -26,7 +26,8 @@ class Verdict:
     tuner: str | None = None
     """The one to use, be it only until more runs can tell."""
     other: str | None = None
-    """The best on the other side, which is a search or is none. Failing that, the runner-up."""
+    """The best search if `tuner` is not a search, and otherwise the best that is not a search. If
+    the study has only one of the two sides, it is the runner-up."""
     differences: Mapping[str, Difference] = field(default_factory=dict)
     """How far each other tuner is behind the advised one, where both gave a model."""
     ruled_out: Mapping[str, str] = field(default_factory=dict)
@@ -105,8 +106,8 @@ class Verdict:
 
 
 def decide(contests: Sequence[Contest]) -> Verdict:
-    """Set the best search against the best tuner that is none. The dearer of the two pays if it
-    is surely ahead by more than a tie, and does not if it surely gains little."""
+    """Set the best search against the best tuner that is not a search. The dearer of the two pays
+    if it is surely ahead by more than a tie, and does not if it surely gains little."""
     undecided = Verdict(contests)
     ranking = _Ranking(undecided)
     undecided = replace(undecided, ruled_out=ranking.ruled_out())
@@ -139,8 +140,7 @@ class _Ranking:
         }
         self._behind = {tuner: self._mean_gap(tuner) for tuner in undecided.tuners}
         self.tuners = sorted(undecided.tuners, key=lambda t: (self._misses[t], self._behind[t]))
-        fewest_misses = min(self._misses.values(), default=0)
-        allowed = min(max(MOST_FAULTS * problems, fewest_misses), problems - 1)
+        allowed = self._allowed_misses(problems)
         self.usable = [tuner for tuner in self.tuners if self._misses[tuner] <= allowed]
 
     def ruled_out(self) -> dict[str, str]:
@@ -168,6 +168,15 @@ class _Ranking:
         tied = [tuner for tuner in self._within(ranked, limit) if tuner in self.usable]
         return min(tied or ranked[:1], key=lambda t: (self._undecided.cost(t), t != "default"))
 
+    def _allowed_misses(self, problems: int) -> float:
+        """How many of the problems a tuner may miss and still be advised."""
+        usual_limit = MOST_FAULTS * problems
+        # If every tuner is past that limit, those that miss the fewest remain.
+        fewest_misses = min(self._misses.values(), default=0)
+        limit = max(usual_limit, fewest_misses)
+        # A tuner that misses every problem is never advised.
+        return min(limit, problems - 1)
+
     def _behind_of_best(self) -> float:
         return min(self._behind[tuner] for tuner in self.usable)
 
@@ -184,7 +193,7 @@ class _Ranking:
 
 
 def _duel(undecided: Verdict, plain: str, searches: list[str], usable: list[str]) -> Verdict:
-    """The verdict between `plain`, which is no search, and the first of the searches."""
+    """The verdict between `plain`, which is not a search, and the first of the searches."""
     winner, is_sure = _winner(undecided, plain, searches, usable)
     if winner == plain:
         answer: Answer = "search-does-not-pay" if is_sure else "cannot-tell"

@@ -22,8 +22,11 @@ Typed = TypeVar("Typed", bound="DataclassInstance")
 
 @dataclass(frozen=True)
 class Record:
-    """Each kind of problem has a typed record of its own, which it reads from this and writes to
-    this. The properties here are what all of them have."""
+    """The stored form of any kind's run. Each kind converts it to and from a typed record.
+
+    The properties read the fields that shared code needs. `trials` and `curve` are the store's two
+    arrays, which stay empty for a kind that keeps all it has in `fields`.
+    """
 
     fields: dict[str, Any]
     """Stored as JSON. Folders of earlier releases must open, so keys may only be added."""

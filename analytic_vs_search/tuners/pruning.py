@@ -4,6 +4,7 @@ from math import ceil, log
 
 import optuna
 
+from analytic_vs_search.statuses import PRUNED
 from analytic_vs_search.training.protocol import Choice, Outcome, Trainer
 from analytic_vs_search.tuners.log import TrialLog, score
 
@@ -36,7 +37,7 @@ def train_with_pruning(
         if epoch >= limit:
             break
         outcome = trainer.proceed(epoch)
-        if outcome.status != "pruned":
+        if not _is_paused(outcome):
             break
         trial.report(score(outcome, trainer), epoch)
         if trial.should_prune():
@@ -44,7 +45,7 @@ def train_with_pruning(
             raise optuna.TrialPruned
     outcome = trainer.proceed(limit)
     value = trial_log.record(choice, outcome, began)
-    return _projected_score(outcome, trainer) if outcome.status == "pruned" else value
+    return _projected_score(outcome, trainer) if _is_paused(outcome) else value
 
 
 def make_hyperband(trainer: Trainer) -> optuna.pruners.BasePruner:
@@ -63,7 +64,7 @@ def train_by_rungs(
     # A trial that is nearly done is worth finishing: only finished trials can win.
     while 2 * epoch <= max_epochs:
         outcome = trainer.proceed(epoch)
-        if outcome.status != "pruned":
+        if not _is_paused(outcome):
             break
         trial.report(score(outcome, trainer), epoch)
         if trial.should_prune():
@@ -71,6 +72,12 @@ def train_by_rungs(
             raise optuna.TrialPruned
         epoch *= _REDUCTION
     return trial_log.record(choice, trainer.proceed(), began)
+
+
+def _is_paused(outcome: Outcome) -> bool:
+    """Whether training stopped at the epoch asked for, and could go on. Its status is then the
+    one that the trial keeps if it does not."""
+    return outcome.status == PRUNED
 
 
 def _first_rung(max_epochs: int) -> int:

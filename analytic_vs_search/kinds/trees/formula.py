@@ -40,13 +40,14 @@ class TreeConstants(NamedTuple):
     """`benchmarks/fit_trees.py` fits them, and shows what each is worth."""
 
     leaves: float = 0.8
-    """Times the cube root of the rows, as for the best number of a histogram's bins."""
+    """`num_leaves` is this times the cube root of the rows, as a histogram's best bins grow."""
     penalty: float = 3.0
-    """Over s: under a Gaussian prior, it is the noise's variance over a leaf's."""
+    """`reg_lambda` is this divided by the signal s. Under a Gaussian prior, the best penalty is the
+    variance of the noise divided by that of the leaves' values, which is in proportion to 1/s."""
     columns: float = 0.8
     """The share of the columns that a tree gets if there is no noise."""
     thinning: float = 0.2
-    """Times ρ, it is taken off that share."""
+    """How fast that share falls with noise: `colsample_bytree` is `columns` − `thinning`·ρ."""
     rate: float = 0.05
     """It is not fitted: a lower one gains a little, and takes longer in proportion."""
 

@@ -18,8 +18,12 @@ Run = TypeVar("Run", bound=TrialsRun)
 
 
 class Tried(Kind, Generic[Run]):
-    """It answers what `TrialsReport` asks. `Run` is its typed record of a run. Wherever `runs` are
-    given, they are those of each tuner that applies, in the order of the seeds."""
+    """The base of the kinds that are tuned by trying whole sets of named parameters, one set in
+    each trial, with no view of the training inside: objectives, trees and a user's own search.
+
+    It answers what `TrialsReport` asks. `Run` is its typed record of a run. Wherever `runs` are
+    given, they are those of each tuner that applies, in the order of the seeds.
+    """
 
     stores_each_trial = True
     columns: Mapping[str, str]
