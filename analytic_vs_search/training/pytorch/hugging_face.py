@@ -1,12 +1,12 @@
 """The horizon rule in a Hugging Face Trainer. It imports transformers only when it is used."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, NoReturn, Protocol
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, cast
 from unittest.mock import patch
 
-from torch import Tensor, nn
+from torch import Tensor, device, nn
 from torch.optim import Optimizer
 from torch.overrides import TorchFunctionMode
 
@@ -26,8 +26,40 @@ _SIGNS_OF_REWARDS = ("reward_funcs", "reward_model")
 _SCHEDULE_OPTIONS = ("learning_rate", "warmup_", "lr_scheduler_")
 
 
+class _TrainingArguments(Protocol):
+    device: device
+
+
+class _HuggingFaceTrainer(Protocol):
+    """What is used of `transformers.Trainer`. The two methods that `attach` replaces are declared
+    as attributes."""
+
+    args: _TrainingArguments
+    accelerator: object
+    model: nn.Module
+    model_wrapped: nn.Module
+    optimizer: Optimizer
+    lr_scheduler: object
+    _created_lr_scheduler: bool
+    is_deepspeed_enabled: bool
+    is_fsdp_enabled: bool
+    current_gradient_accumulation_steps: int
+    create_scheduler: Callable[..., object]
+    get_train_dataloader: Callable[[], Iterable[object]]
+
+    def add_callback(self, callback: type) -> None: ...
+
+    def remove_callback(self, callback: type) -> None: ...
+
+    def get_batch_samples(
+        self, batches: Iterator[object], count: int, device: device, /
+    ) -> tuple[list[object], object]: ...
+
+    def training_step(self, model: nn.Module, batch: object, items: object, /) -> Tensor: ...
+
+
 def attach(
-    trainer: Any,
+    trainer: object,
     scale: float = 1.0,
     *,
     pretrained: bool | None = None,
@@ -63,6 +95,7 @@ def attach(
             f"attach needs a Hugging Face Trainer, not a {type(trainer).__name__}. In any other "
             "trainer, use AnalyticLR as the scheduler."
         )
+    trainer = cast(_HuggingFaceTrainer, trainer)
     refusals.check_scale(scale)
     check_rate_options(pretrained, max_rate)
     if trial is not None:
@@ -84,7 +117,7 @@ def attach(
     }
 
 
-def _check_trainer(trainer: Any) -> None:
+def _check_trainer(trainer: _HuggingFaceTrainer) -> None:
     installed = version("transformers")
     major_version = int(installed.partition(".")[0])
     if major_version < LOWEST_TRANSFORMERS:
@@ -132,7 +165,7 @@ class _Check:
         return lambda *arguments, **keywords: None
 
 
-def _detach(trainer: Any) -> None:
+def _detach(trainer: _HuggingFaceTrainer) -> None:
     """One trainer may serve several trials."""
     if isinstance(trainer.create_scheduler, _Attachment):
         trainer.remove_callback(_Check)
@@ -143,7 +176,7 @@ def _detach(trainer: Any) -> None:
 class _Attachment:
     """Stands in for two of a trainer's methods."""
 
-    def __init__(self, trainer: Any) -> None:
+    def __init__(self, trainer: _HuggingFaceTrainer) -> None:
         self.options: dict[str, Any] = {}
         self._trainer = trainer
         self._make_loader: Callable[[], Iterable[object]] = trainer.get_train_dataloader

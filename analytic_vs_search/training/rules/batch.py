@@ -7,12 +7,13 @@ from dataclasses import asdict
 from inspect import isfunction
 from math import ceil, sqrt
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.jit import kernel, portable, portable_methods
+from analytic_vs_search.problems.instance import Loss
 from analytic_vs_search.training import horizon, schedule
 from analytic_vs_search.training.compiled.meter import curvature_along
 from analytic_vs_search.training.compiled.settling import LEAST_EPOCHS, Settling, start_settling
@@ -48,6 +49,12 @@ _make_portable(horizon)
 _make_portable(schedule)
 
 
+class _LayeredLoss(Loss, Protocol):
+    @property
+    def widths(self) -> Integers:
+        """The number of inputs, and then each layer's units."""
+
+
 class _RatePlan(Protocol):
     steps: int
     horizon: int
@@ -76,8 +83,7 @@ class Batch(NamedTuple):
     estimate: horizon.Estimate
     plan: _RatePlan
 
-    def take_step(self, problem: Any, run: Run, v: Vectors, loss: float) -> None:
-        """`problem` is a `Loss` that also has its layers' `widths`."""
+    def take_step(self, problem: _LayeredLoss, run: Run, v: Vectors, loss: float) -> None:
         estimate = self.estimate
         plan = self.plan
         norms = self.norms
