@@ -124,12 +124,15 @@ def test_the_example_library_of_trees_needs_one_file_and_one_registration(labels
     results = run(**options)
     assert set(results.table["status"]) == {"complete"}
     assert "XGBoost's defaults with early stopping" in results.summary()
-    assert run(**options).reused == 5
+    assert "untuned" in set(results.table["tuner"])
+    assert "from xgboost import XGB" in Path("out/report.md").read_text()
+    assert run(**options).reused == 6
     assert run(**options | {"model": "lightgbm"}).reused == 0
 
     rows = results._report.plan.problems["data"].source.rows(0)
     row = results.table.set_index("tuner").loc["analytic-plus"]
     estimator = (XGBClassifier if labels else XGBRegressor)(**json.loads(row["parameters"]))
+    assert estimator.max_depth == 0
     estimator.set_params(random_state=0, n_jobs=1).fit(features[rows.train], target[rows.train])
     method = "predict_proba" if labels else "predict"
     expected = getattr(estimator, method)(features[rows.test])
