@@ -1,5 +1,7 @@
 """analytic-plus: the paper's idea, given a memory. Each setting has a rule of its own."""
 
+from typing import cast
+
 from analytic_vs_search.training.compiled.state import Rule, Run, Vectors
 from analytic_vs_search.training.optimizers import ADAM, MOMENTUM
 from analytic_vs_search.training.rules import batch, conjugate, lagged, ritz
@@ -15,7 +17,8 @@ def constants(optimizer: str, batches: int, stops_early: bool) -> dict[str, floa
 
 def start(run: Run, v: Vectors) -> Rule:
     if run.batches > 1:
-        return batch.start(run, v)
+        # This rule needs a loss with layers, and only such losses come in batches.
+        return cast(Rule, batch.start(run, v))
     if run.optimizer in (MOMENTUM, ADAM):
         return conjugate.start(run, v)
     if run.quadratic and v.weights.size <= ritz.MAX_SIZE:
