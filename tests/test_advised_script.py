@@ -75,7 +75,7 @@ def assert_same(predictions, expected):
         assert list(predictions) == list(expected)
 
 
-def check_script(table, results, **names):
+def check_script(table, results, /, **names):
     """It predicts every row here, in place of the first few."""
     script = advised_script().replace("table.head()", "table")
     exec(script, names)
@@ -127,7 +127,7 @@ def test_printed_parameters_keep_tuples_integer_keys_and_spaces():
     chosen = {
         "logisticregression__class_weight": {0: 1, 1: 3},
         "columntransformer__verbose_feature_names_out": "{transformer_name}  {feature_name}",
-        "columntransformer__onehotencoder__categories": [["Ayr", "Bath"], ["yes"] + ["x" * 2000]],
+        "columntransformer__onehotencoder__categories": [["Ayr", "Bath"], ["yes", "x" * 2000]],
     }
     grid = {name: [value] for name, value in chosen.items()}
     search = GridSearchCV(make_pipeline(BY_TYPE, LogisticRegression()), grid, cv=2)

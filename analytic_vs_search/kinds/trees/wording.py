@@ -34,7 +34,8 @@ class TreeWording(RefittedWording):
         if not gains:
             return
         if not whole:
-            yield f"The test loss of {self.mention(untuned)} is not lowered by {' or '.join(gains)}."
+            tried = " or ".join(gains)
+            yield f"The test loss of {self.mention(untuned)} is not lowered by {tried}."
             return
         shares = [f"{step} brings {percent(gain / whole)}" for step, gain in gains.items()]
         yield (
