@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
+from sklearn.base import is_classifier, is_regressor
 
 from analytic_vs_search.kinds.refitted.script import (
     PlainTable,
@@ -101,6 +103,8 @@ def _fit_arguments(source: SearchSource) -> str:
 
 def _method_of(source: SearchSource, parameters: Mapping[str, object]) -> str:
     estimator = source.search.configured(parameters)
+    if is_classifier(estimator) or is_regressor(estimator):
+        return "predict"  # A stack has no such method until it is fitted.
     methods = ("predict", "score_samples", "transform")
     return next((name for name in methods if hasattr(estimator, name)), "predict")
 
