@@ -67,10 +67,15 @@ def search_script(
         new_features = "_safe_indexing(new_rows, rows, axis=1)"
     target = "" if data.target is None else ", _safe_indexing(y, rows)"
     method = _method_of(source, parameters)
+    reading = ["# X and y are the pair that you gave the study."]
+    utilities = "from sklearn.utils import _safe_indexing"
+    if issparse(data.features) or issparse(data.target):
+        reading.append("X, y = indexable(X, y)  # Not every sparse format can be taken by rows.")
+        utilities += ", indexable"
     return assembled(
-        [*imports, "from sklearn.utils import _safe_indexing"],
+        [*imports, utilities],
         [
-            ["# X and y are the pair that you gave the study.", *rows_lines(rows_code)],
+            [*reading, *rows_lines(rows_code)],
             [*building, f"model.fit({features}{target}{arguments})"],
             [
                 "new_rows = _safe_indexing(X, np.arange(5))  # Put your own new rows here.",
