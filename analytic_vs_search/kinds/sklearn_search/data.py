@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.utils import _safe_indexing  # It is documented, despite its name.
 
 from analytic_vs_search.arrays import Array, Integers
@@ -104,6 +105,8 @@ class UsersData:
     fills_gaps: bool = False
     rescales: bool = False
     is_kernel: bool = False
+    groups: NDArray[np.generic] | None = None
+    """As the user named them, since a splitter's folds depend on how the names sort."""
 
     def adjustment(self, train: Integers) -> Adjustment:
         if self.is_kernel:

@@ -153,6 +153,10 @@ def _with_arguments(form: DataForm, arguments: Mapping[str, object], groups: obj
         is_by_row = name == "groups" or name.endswith("sample_weight")
         if is_by_row and value is not None and rows_in(value) != size:
             raise InputError(f"In fit_params, {name} needs a value for each of the {size:,} rows.")
+    data = replace(form.data, fit_arguments=arguments)
     if groups is not None:
-        dataset = replace(dataset, groups=pd.factorize(np.asarray(groups))[0].astype(float))
-    return form._replace(data=replace(form.data, fit_arguments=arguments), dataset=dataset)
+        names = np.asarray(groups)
+        codes, _ = pd.factorize(names)
+        data = replace(data, groups=names)
+        dataset = replace(dataset, groups=codes.astype(float))
+    return form._replace(data=data, dataset=dataset)

@@ -53,6 +53,8 @@ class SearchSource:
             given = joblib.hash((data.features, data.target, data.fills_gaps, data.rescales))
         if data.fit_arguments:
             given = (given, joblib.hash(dict(data.fit_arguments)))
+        if data.groups is not None:
+            given = (given, joblib.hash(data.groups))
         return table, given, self.folds, self.search.content()
 
     def instance(self, seed: int) -> SearchBackend:
@@ -82,10 +84,9 @@ class SearchSource:
         splitter = check_cv(cv, target, classifier=_is_classifier(self.search))
         if lists_rows(cv):
             return _within(train, splitter, self.dataset.target.size)
-        groups = take(self.dataset.groups, train)
-        splits = seeded_splitter(splitter, seed).split(
-            take(self.data.features, train), target, groups
-        )
+        groups = self.dataset.groups if self.data.groups is None else self.data.groups
+        features = take(self.data.features, train)
+        splits = seeded_splitter(splitter, seed).split(features, target, take(groups, train))
         return [Fold(fitted, validated) for fitted, validated in splits]
 
 
