@@ -1,5 +1,6 @@
 """What a study takes from a user's search object, checked."""
 
+import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -29,8 +30,13 @@ class _OneOfSeveral:
     scorer: Callable[..., float | Mapping[str, float]]
     name: str
 
-    def __call__(self, estimator: BaseEstimator, *rows: object) -> float:
-        scores = self.scorer(estimator, *rows)
+    @property
+    def __signature__(self) -> inspect.Signature:
+        """scikit-learn gives weights only to a scorer whose signature names them."""
+        return inspect.signature(self.scorer)
+
+    def __call__(self, estimator: BaseEstimator, *rows: object, **weights: object) -> float:
+        scores = self.scorer(estimator, *rows, **weights)
         return scores[self.name] if isinstance(scores, Mapping) else scores
 
 
