@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from statistics import fmean
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 import optuna
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.metrics import get_scorer, r2_score
@@ -88,7 +89,8 @@ class SearchBackend:
         space = self._search.space
         for parameters in self._listed(tuner):
             self._listed_now = parameters
-            if space and (stored := space.stored(parameters)):
+            stored = space.stored(parameters) if space else None
+            if stored:
                 trials.run_as_given(stored)
             else:
                 trials.run_as_given({})
@@ -125,9 +127,10 @@ class SearchBackend:
         r_squared = None
         if self._source.dataset.classes:
             labels, counts = np.unique(target, return_counts=True)
-            is_rarest = np.ravel(target) == labels[counts.argmin()]
+            rarest = labels[counts.argmin()]
+            is_rarest = np.ravel(target) == rarest
             predicted = np.ravel(model.labelled.predict(features))
-            recall = float(np.mean(predicted[is_rarest] == labels[counts.argmin()]))
+            recall = float(np.mean(predicted[is_rarest] == rarest))
         elif is_regressor(model.estimator_) and self.rows.test.size > 1:
             r_squared = float(r2_score(target, model.estimator_.predict(features)))
         return HeldOutMetrics(
@@ -167,7 +170,7 @@ class SearchBackend:
         return type(final).__module__.startswith("xgboost") and not are_places
 
     @cached_property
-    def _test_rows(self) -> tuple[Any, Any]:
+    def _test_rows(self) -> tuple[object, ArrayLike]:
         data = self._source.data
         features = self.adjustment.apply(take(data.features, self.rows.test))
         return features, take(data.target, self.rows.test)
@@ -185,13 +188,12 @@ class SearchBackend:
         with seeded(self._seed):
             search.fit(self._train_features, self._train_target, **self._arguments)
         results = search.cv_results_
-        scores = results.get(
-            "mean_test_score", results.get(f"mean_test_{self._search.metric_name}")
-        )
+        scores = results.get("mean_test_score")
+        if scores is None:  # It has several scorers.
+            scores = results[f"mean_test_{self._search.metric_name}"]
         score = search.best_score_ if hasattr(search, "best_score_") else scores[search.best_index_]
-        return _Finished(
-            dict(search.best_params_), float(score), len(scores) * len(self.rows.folds)
-        )
+        fits = len(scores) * len(self.rows.folds)
+        return _Finished(dict(search.best_params_), float(score), fits)
 
     def _is_opaque(self, tuner: Tuner) -> bool:
         return tuner.name == "as-written" and self._search.space is None
@@ -217,20 +219,24 @@ class SearchBackend:
 
     def _constant_score(self) -> float | None:
         scorer = self._scorer_of_predictions()
+        if scorer is None:
+            return None
         constant = DummyClassifier() if self._source.dataset.classes else DummyRegressor()
         with suppress(Exception):  # A user's own scorer may need more than predictions.
             weights = self._arguments.get("sample_weight")
             constant.fit(self._train_features, self._train_target, weights)
-            return scorer and self._test_score(scorer, constant)
+            return self._test_score(scorer, constant)
         return None
 
     def _scorer_of_predictions(self) -> Callable[..., float] | None:
         """The search's scorer, in a form that suits other models than its estimator."""
         search = self._search
-        if search.scoring is None and search.metric_name == "score":
+        if search.scoring is not None:
+            return search.scorer
+        if search.metric_name == "score":
             return None
-        scorer: Callable[..., float] = search.scorer
-        return get_scorer(search.metric_name) if search.scoring is None else scorer
+        scorer: Callable[..., float] = get_scorer(search.metric_name)
+        return scorer
 
     def _estimator(self, parameters: Mapping[str, object]) -> BaseEstimator:
         estimator = self._search.configured(parameters)
@@ -239,9 +245,10 @@ class SearchBackend:
     def _listed(self, tuner: Tuner) -> list[dict[str, object]]:
         """The settings of a tuner that knows them all beforehand."""
         if isinstance(tuner, Constants):
-            function: Any = tuner.function
             defaults = self._search.estimator.get_params()
-            answer = function(ObjectiveProbe(self._source.name, self._seed, defaults))
+            probe = ObjectiveProbe(self._source.name, self._seed, defaults)
+            function = cast(Callable[[ObjectiveProbe], object], tuner.function)
+            answer = function(probe)
             if not isinstance(answer, Mapping):
                 raise ValueError(f"return a dict of the estimator's parameters, not {answer!r:.60}")
             return [dict(answer)]

@@ -15,7 +15,7 @@ from analytic_vs_search.tables.new_rows import read_new_rows
 from analytic_vs_search.tables.recipe import Recipe
 
 
-def rows_in(data: Any) -> int | None:
+def rows_in(data: object) -> int | None:
     """How many rows it has, or None if it is not something with rows."""
     if isinstance(data, str | bytes | Mapping):
         return None
@@ -24,7 +24,7 @@ def rows_in(data: Any) -> int | None:
     return len(data) if hasattr(data, "__len__") else None
 
 
-def take(data: Any, rows: Integers) -> Any:
+def take(data: object, rows: Integers) -> Any:
     return None if data is None else _safe_indexing(data, rows)
 
 
@@ -32,7 +32,7 @@ def take(data: Any, rows: Integers) -> Any:
 class AsGiven:
     """New rows come in the form that the estimator takes."""
 
-    def features(self, rows: object) -> Any:
+    def features(self, rows: object) -> object:
         return rows
 
 
@@ -44,8 +44,9 @@ class ByName:
     columns: NamedColumns
     is_series: bool = False
 
-    def features(self, rows: object) -> Any:
-        return self.of_frame(self.columns.frame(read_new_rows(self.recipe, rows)))
+    def features(self, rows: object) -> pd.DataFrame | pd.Series:
+        table = read_new_rows(self.recipe, rows)
+        return self.of_frame(self.columns.frame(table))
 
     def of_frame(self, frame: pd.DataFrame) -> pd.DataFrame | pd.Series:
         names = list(self.columns.numbers)
@@ -59,7 +60,9 @@ class AsNumbers:
     recipe: Recipe
 
     def features(self, rows: object) -> Array:
-        return self.of_blocks(*self.recipe.blocks(read_new_rows(self.recipe, rows)))
+        table = read_new_rows(self.recipe, rows)
+        numbers, categories = self.recipe.blocks(table)
+        return self.of_blocks(numbers, categories)
 
     def of_blocks(self, numbers: Array, categories: Array) -> Array:
         levels = [feature.levels for feature in self.recipe.features if feature.levels is not None]
@@ -119,9 +122,10 @@ class UsersData:
             return Adjustment(medians)
         filled = Adjustment(medians).apply(known)
         spreads = filled.std(axis=0)
-        return Adjustment(medians, filled.mean(axis=0), np.where(spreads > 0, spreads, 1.0))
+        scale = np.where(spreads > 0, spreads, 1.0)
+        return Adjustment(medians, filled.mean(axis=0), scale)
 
-    def arguments_for(self, rows: Integers) -> dict[str, Any]:
+    def arguments_for(self, rows: Integers) -> dict[str, object]:
         """The arguments of `fit`. One that has a value for each row is taken by rows too."""
         size = rows_in(self.features)
         return {

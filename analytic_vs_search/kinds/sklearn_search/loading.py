@@ -81,8 +81,8 @@ def _of_table(spec: TableSpec, model: str, rescales: bool) -> Iterator[DataForm]
         dataset = _only_target_and_order(table, target_place, spec, model)
     target = dataset.target
     if dataset.classes:
-        is_file = isinstance(spec.source, str | os.PathLike)
-        dataset = with_truth_values(dataset) if is_file else dataset
+        if isinstance(spec.source, str | os.PathLike):
+            dataset = with_truth_values(dataset)
         target = np.array(dataset.classes)[dataset.target.astype(int)]
     if not rescales:
         table.columns = [cells.loc[dataset.row_numbers] for cells in table.columns]
@@ -125,7 +125,10 @@ def _as_numbers(dataset: Dataset, target: object, rescales: bool) -> Iterator[Da
     filled = "filled with the training median"
     notes = tuple((name, text.replace("left as gaps", filled)) for name, text in notes)
     data = replace(data, fills_gaps=True, rescales=rescales)
-    yield DataForm(data, dataset, notes, "" if rescales else f"{conversion}, and gaps were filled")
+    if rescales:  # The user asked for it, so there is nothing to warn of.
+        yield DataForm(data, dataset, notes)
+    else:
+        yield DataForm(data, dataset, notes, f"{conversion}, and gaps were filled")
 
 
 def _only_target_and_order(table: RawTable, target: int, spec: TableSpec, model: str) -> Dataset:

@@ -39,4 +39,6 @@ def perfect_score(
         score = float(scorer(oracle, features, target))
     except Exception:  # A user's scorer can fail in any way.
         return None
-    return round(score, 9) + 0.0 if np.isfinite(score) else None
+    if not np.isfinite(score):
+        return None
+    return round(score, 9) + 0.0  # The sum turns -0.0 into 0.0.

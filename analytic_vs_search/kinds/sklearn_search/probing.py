@@ -50,7 +50,9 @@ def probe(
             failure = _failure_of(backend, {})
             if not failure or any(not _failure_of(backend, each) for each in search.examples):
                 return Probed(form, source, backend.perfect_score(), refusal, failure)
-            refusal = refusal or _failure_of(backend, next(iter(search.examples), {}))
+            if not refusal:
+                setting = search.examples[0] if search.examples else {}
+                refusal = _failure_of(backend, setting)
     raise _cannot_run(refusal)
 
 

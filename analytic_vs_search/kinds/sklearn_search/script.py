@@ -142,7 +142,8 @@ def _from_table(
 def _selecting(table: PlainTable, reader: ByName, given: pd.DataFrame | pd.Series) -> str | None:
     """The code of `prepare(rows)`, if pandas' columns are those that the estimator got."""
     names = list(reader.columns.numbers)
-    code = f"rows[{names[0] if reader.is_series else names!r}]"
+    selection = names[0] if reader.is_series else names
+    code = f"rows[{selection!r}]"
     selected = value_of(code, rows=table.frame)
     if selected is None or selected.shape != given.shape:
         return None
@@ -171,7 +172,8 @@ def _adjusting(adjustment: Adjustment) -> tuple[list[str], str]:
         return lines, filled
     lines += [
         f"known = {filled.format('prepare(train)')}",
-        "centre, scale = known.mean(axis=0), np.where(known.std(axis=0) > 0, known.std(axis=0), 1)",
+        "centre = known.mean(axis=0)",
+        "scale = np.where(known.std(axis=0) > 0, known.std(axis=0), 1)",
     ]
     return lines, f"({filled} - centre) / scale"
 
@@ -183,7 +185,9 @@ def _place_in_search(name: str, value: object, search: UsersSearch) -> str:
         by_code = {f"search.{search.grids_name}[{n}]": grid for n, grid in enumerate(grids or ())}
     for code, grid in by_code.items():
         values = grid.get(name) if isinstance(grid, Mapping) else None
-        for place, listed in enumerate(values if isinstance(values, list | tuple) else ()):
+        if not isinstance(values, list | tuple):
+            continue
+        for place, listed in enumerate(values):
             if listed is value or repr(listed) == repr(value):
                 return f"{code}[{name!r}][{place}]"
     return f"search.best_params_[{name!r}]"

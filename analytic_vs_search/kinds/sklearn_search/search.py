@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 from scipy.stats.distributions import rv_frozen
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
@@ -61,13 +60,14 @@ class UsersSearch:
             self.examples = self._examples()
             # A pipeline's last step may be a placeholder, so a setting shows best what it is.
             self.example = self.configured(self.examples[0] if self.examples else {})
-            self.scorer = check_scoring(self.example, self.scoring)
+            self.scorer: Callable[..., float] = check_scoring(self.example, self.scoring)
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(f"The search cannot run ({describe(error)}). Correct it.") from None
 
     def configured(self, parameters: Mapping[str, object]) -> BaseEstimator:
         """A new estimator with these parameters."""
-        return clone(self.estimator).set_params(**clone(dict(parameters), safe=False))
+        copies = clone(dict(parameters), safe=False)
+        return clone(self.estimator).set_params(**copies)
 
     def content(self) -> object:
         if self.space is None:
@@ -93,7 +93,7 @@ class UsersSearch:
         return list(self._settings(seed))
 
     @property
-    def _grid_list(self) -> list[Mapping[str, Any]]:
+    def _grid_list(self) -> list[Mapping[str, object]]:
         return [self.grids] if isinstance(self.grids, Mapping) else list(self.grids or ())
 
     def _settings(self, seed: int) -> ParameterGrid | ParameterSampler:
@@ -111,7 +111,9 @@ class UsersSearch:
                 raise InputError(
                     "The search has several scorers. Name the one that chooses with refit=."
                 )
-            return scoring[refit] if isinstance(scoring, dict) else refit, refit
+            if isinstance(scoring, dict):
+                return scoring[refit], refit
+            return refit, refit
         if isinstance(scoring, str):
             return scoring, scoring
         if scoring is None:
@@ -142,7 +144,8 @@ class UsersSearch:
         if self.space is None:
             return []
         for grid in self._grid_list:
-            self.configured(next(iter(ParameterSampler(grid, 1, random_state=0))))
+            [setting] = ParameterSampler(grid, 1, random_state=0)
+            self.configured(setting)
         candidates = self.candidates(0)
         places = sorted({0, len(candidates) // 2, len(candidates) - 1})
         return [candidates[place] for place in places]

@@ -43,9 +43,8 @@ class SearchSource:
             self.split.standardize,
         )
         given: object
-        if dataset.numbers.size + dataset.categories.size and isinstance(
-            data.features, pd.DataFrame
-        ):
+        is_table = dataset.numbers.size + dataset.categories.size > 0
+        if is_table and isinstance(data.features, pd.DataFrame):
             frame = data.features
             cells = pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
             given = ([*map(str, frame.columns)], [*map(str, frame.dtypes)], cells)
@@ -67,7 +66,8 @@ class SearchSource:
         is_ordered = dataset.groups is not None or dataset.times is not None
         is_number = cv is None or isinstance(cv, Integral)
         if self.folds or (is_ordered and is_number):
-            return fold_rows(dataset, self.split, self.folds or cv or 5, seed)
+            count = self.folds or cv or 5
+            return fold_rows(dataset, self.split, count, seed)
         train, test, _ = fold_rows(dataset, self.split, None, seed)
         try:
             return Folded(train, test, self._users_folds(train, seed))
@@ -128,8 +128,10 @@ def _is_classifier(search: UsersSearch) -> bool:
 def _within(train: Integers, splitter: BaseCrossValidator, size: int) -> list[Fold]:
     """Folds of the whole table, without their test rows and as places among the training rows."""
     folds = []
-    for sides in splitter.split():
-        fitted, validated = (np.isin(train, np.arange(size)[side]) for side in sides)
+    rows = np.arange(size)
+    for fitted_side, validated_side in splitter.split():
+        fitted = np.isin(train, rows[fitted_side])
+        validated = np.isin(train, rows[validated_side])
         if fitted.any() and validated.any():
             folds.append(Fold(np.flatnonzero(fitted), np.flatnonzero(validated)))
     if not folds:
