@@ -6,11 +6,13 @@ only if the estimator refuses those before it.
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.utils import indexable
 from sklearn.utils.multiclass import type_of_target
 
@@ -84,12 +86,31 @@ def _of_table(spec: TableSpec, model: str, rescales: bool) -> Iterator[DataForm]
         if isinstance(spec.source, str | os.PathLike):
             dataset = with_truth_values(dataset)
         target = np.array(dataset.classes)[dataset.target.astype(int)]
+    table.columns = [cells.loc[dataset.row_numbers] for cells in table.columns]
+    groups = _group_names(table, spec)
     if not rescales:
-        table.columns = [cells.loc[dataset.row_numbers] for cells in table.columns]
-        yield from _by_name(table, spec, dataset, target)
+        for form in _by_name(table, spec, dataset, target):
+            yield form._replace(data=replace(form.data, groups=groups))
     if unreadable:
         raise unreadable
-    yield from _as_numbers(dataset, target, rescales)
+    for form in _as_numbers(dataset, target, rescales):
+        yield form._replace(data=replace(form.data, groups=groups))
+
+
+def _group_names(table: RawTable, spec: TableSpec) -> NDArray[np.generic] | None:
+    """The column of groups as pandas holds it, if its values can be sorted."""
+    if not spec.group:
+        return None
+    cells = table.columns[find_column(table.names, spec.group, "column")]
+    if isinstance(spec.source, str | os.PathLike):
+        with suppress(TypeError, ValueError):
+            cells = pd.to_numeric(cells)
+    names = np.asarray(cells)
+    try:
+        np.unique(names)
+    except TypeError:
+        return None
+    return names
 
 
 def _by_name(

@@ -52,7 +52,8 @@ class SearchSource:
             given = joblib.hash((data.features, data.target, data.fills_gaps, data.rescales))
         if data.fit_arguments:
             given = (given, joblib.hash(dict(data.fit_arguments)))
-        if data.groups is not None:
+        uses_splitter = hasattr(self.search.cv, "split") and not self.folds
+        if uses_splitter and data.groups is not None:
             given = (given, joblib.hash(data.groups))
         return table, given, self.folds, self.search.content()
 
