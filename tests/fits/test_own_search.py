@@ -166,13 +166,50 @@ def test_folds_obey_the_groups(cv):
         (GridSearchCV(Ridge(), {"alpha": 1}), "list of values"),
         (GridSearchCV(Ridge(), {"alpha": [1]}, scoring="r3"), "r3"),
         (GridSearchCV(Ridge(), {"alpha": [1]}, scoring=["r2"], refit=False), "refit="),
-        (GridSearchCV(Ridge(), {"alpha": [1]}, cv=[([0], [1])]), "lists rows"),
+        (GridSearchCV(Ridge(), {"alpha": [1]}, cv=[([0], [120])]), "folds cannot be made"),
         (GridSearchCV(Ridge(), {"alpha": [1]}, cv=GroupKFold()), "--group"),
     ],
 )
 def test_a_search_that_cannot_run_is_refused_at_once(search, cause):
     with pytest.raises(InputError, match=cause):
         run(data=(X, Y), model=search)
+
+
+def test_listed_folds_name_rows_of_the_whole_table_and_lose_the_test_rows():
+    search = GridSearchCV(Ridge(), {"alpha": [1]}, cv=[(np.arange(80), np.arange(80, 120))])
+    results = run(data=(X, Y), model=search, tuners="as-written")
+    train = split_of(results).train
+    fitted = train[train < 80]
+    validated = train[train >= 80]
+    expected = Ridge().fit(X[fitted], Y[fitted]).score(X[validated], Y[validated])
+    assert results.table["objective"][0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"standardize": True}])
+def test_columns_are_rescaled_only_on_request(options):
+    features = X * [1, 100, 0.01, 5]
+    search = GridSearchCV(Ridge(), {"alpha": [1]}, cv=2)
+    results = run(data=(features, Y), model=search, tuners="default", **options)
+    train, test, _ = split_of(results)
+    theirs = clone(SCALED) if options else Ridge()
+    theirs.fit(features[train], Y[train])
+    assert results.table["test_score"][0] == pytest.approx(theirs.score(features[test], Y[test]))
+
+
+@pytest.mark.parametrize("source", ["frame", "file"])
+@pytest.mark.parametrize("kind", [int, str])
+def test_a_splitter_gets_a_columns_groups_as_the_user_named_them(source, kind):
+    shops = np.random.default_rng(1).permutation(np.arange(120) % 15)
+    if kind is str:
+        shops = np.char.add("shop ", shops.astype(str))
+    table = pd.DataFrame(X).add_prefix("x").assign(y=Y, shop=shops)
+    table.to_csv("t.csv", index=False)
+    search = GridSearchCV(Ridge(), {"alpha": [1]}, cv=GroupKFold(3))
+    data = table if source == "frame" else "t.csv"
+    results = run(data=data, target="y", group="shop", model=search, tuners="as-written")
+    train = split_of(results).train
+    theirs = clone(search).fit(X[train], Y[train], groups=shops[train])
+    assert results.table["objective"][0] == pytest.approx(theirs.best_score_)
 
 
 def test_a_dataframes_columns_keep_their_types_and_the_order_of_features():
@@ -183,7 +220,7 @@ def test_a_dataframes_columns_keep_their_types_and_the_order_of_features():
     names = ["income", "flag", "count", "code", "x", "member", "review"]
     options = {"features": names, "na_values": -999, "model": GRID, "tuners": "default"}
     results = run(data=table, target="buys", **options)
-    given = results._report.plan.problems["data"].source.frame.reset_index(drop=True)
+    given = results._report.plan.problems["data"].source.data.features.reset_index(drop=True)
     pd.testing.assert_frame_equal(given, table[names].replace(-999, np.nan))
     table.to_csv("t.csv", index=False)
     assert results.model().predict("t.csv").tolist() == results.model().predict(table).tolist()
