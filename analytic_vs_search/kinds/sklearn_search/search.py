@@ -3,10 +3,13 @@
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 
+import joblib
+from numpy.random import RandomState
 from scipy.stats.distributions import rv_frozen
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
 from sklearn.metrics import check_scoring, get_scorer_names
@@ -49,7 +52,7 @@ class UsersSearch:
         if isinstance(self.cv, Iterator):
             raise InputError("The search's cv is a generator, which runs out. Give it as a list.")
         self._draws: int | None = getattr(search, "n_iter", None)
-        self._seed = getattr(search, "random_state", None)
+        self._seed = deepcopy(getattr(search, "random_state", None))
         self.grids_name = "param_grid" if hasattr(search, "param_grid") else "param_distributions"
         self.grids = getattr(search, self.grids_name, None)
         self.scoring, self.metric_name = self._scoring_and_name(search.scoring, search.refit)
@@ -81,6 +84,8 @@ class UsersSearch:
 
     def draws(self) -> object:
         """What its own search depends on, beside `content`."""
+        if isinstance(self._seed, RandomState):
+            return self._draws, joblib.hash(self._seed.get_state())
         return self._draws, self._seed if isinstance(self._seed, Integral) else None
 
     @cached_property
@@ -99,7 +104,8 @@ class UsersSearch:
     def _settings(self, seed: int) -> ParameterGrid | ParameterSampler:
         if self._draws is None:
             return ParameterGrid(self.grids)
-        random_state = self._seed if isinstance(self._seed, Integral) else seed
+        is_seeded = isinstance(self._seed, Integral | RandomState)
+        random_state = deepcopy(self._seed) if is_seeded else seed
         return ParameterSampler(self.grids, self._draws, random_state=random_state)
 
     def _scoring_and_name(self, scoring: object, refit: object) -> tuple[object, str]:

@@ -112,8 +112,11 @@ def goes_forward(cv: object, rows: int) -> bool:
 
 def seeded_splitter(splitter: BaseCrossValidator, seed: int) -> BaseCrossValidator:
     """All tuners must get the same folds, also from a splitter that shuffles without a seed."""
-    if not isinstance(getattr(splitter, "random_state", 0), Integral):
-        splitter = clone(splitter, safe=False)
+    random_state = getattr(splitter, "random_state", 0)
+    if isinstance(random_state, Integral):
+        return splitter
+    splitter = clone(splitter, safe=False)  # Splitting advances a RandomState.
+    if not isinstance(random_state, np.random.RandomState):
         splitter.random_state = seed
     return splitter
 
