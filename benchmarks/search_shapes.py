@@ -26,6 +26,7 @@ from sklearn.model_selection import (
     GroupKFold,
     HalvingGridSearchCV,
     HalvingRandomSearchCV,
+    KFold,
     PredefinedSplit,
     RandomizedSearchCV,
     TimeSeriesSplit,
@@ -198,6 +199,17 @@ SHAPES = {
         ),
         X,
         LABELS,
+    ),
+    "RandomState objects": Shape(
+        RandomizedSearchCV(
+            Ridge(),
+            {"alpha": stats.uniform(0, 99)},
+            n_iter=3,
+            cv=KFold(2, shuffle=True, random_state=np.random.RandomState(4)),
+            random_state=np.random.RandomState(5),
+        ),
+        X,
+        Y,
     ),
     # plot_successive_halving_heatmap.py
     "halving grid": Shape(

@@ -17,6 +17,7 @@ NAMES = [
     "precomputed kernel",
     "placeholder step",
     "callable refit",
+    "RandomState objects",
     "halving random",
     "no target: density",
 ]
