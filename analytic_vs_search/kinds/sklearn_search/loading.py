@@ -51,7 +51,9 @@ def forms_of(
         if not (names_columns or rescales):
             yield _with_arguments(_of_pair(features, target, has_labels), arguments, groups)
         if target is None:
-            return
+            raise InputError(
+                "Without a y, X is taken only as it is. Leave out standardize and the table options."
+            )
         # scikit-learn pairs rows by position, whatever their index.
         spec = spec.model_copy(update={"source": (features, np.asarray(as_pandas(target)))})
     for form in _of_table(spec, "logistic" if has_labels else "linear", rescales):

@@ -148,7 +148,10 @@ class UsersSearch:
     def _examples(self) -> list[dict[str, object]]:
         """A few of its settings. The estimator refuses any whose names it does not have."""
         if self.space is None:
-            return []
+            try:
+                return list(ParameterSampler(self.grids, 1, random_state=0))
+            except (TypeError, ValueError):  # Its ranges are of another library's.
+                return []
         for grid in self._grid_list:
             [setting] = ParameterSampler(grid, 1, random_state=0)
             self.configured(setting)
