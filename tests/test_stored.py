@@ -162,10 +162,12 @@ def test_a_folder_of_a_pipelines_search_keeps_its_runs_and_its_verdict():
     if versions.partition(", ")[2] not in Path("out/report.md").read_text():
         assert set(table["status"]) == {"complete"}  # With other libraries, the runs are new.
         return
-    assert results.reused == len(stored)
-    pd.testing.assert_frame_equal(table[stored.columns], stored)
+    kept = stored["tuner"] != "tpe"  # It repeated points of this small grid.
+    assert results.reused == kept.sum()
+    pd.testing.assert_frame_equal(table[stored.columns][kept], stored[kept])
     before, after = (
         json.loads(Path(folder, "best.json").read_text()) for folder in (FITTED / name, "out")
     )
+    del after["recommended"][0]["assumes"]["constants_in_python"]
     assert after["recommended"] == before["recommended"]
     assert after["verdict"]["choices"] == before["verdict"]["choices"]

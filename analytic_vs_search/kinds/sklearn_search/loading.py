@@ -52,7 +52,7 @@ def forms_of(
             yield _with_arguments(_of_pair(features, target, has_labels), arguments, groups)
         if target is None:
             raise InputError(
-                "Without a y, X is taken only as it is. Leave out standardize and the table options."
+                "Without a y, X is taken only as it is. Leave out standardize and table options."
             )
         # scikit-learn pairs rows by position, whatever their index.
         spec = spec.model_copy(update={"source": (features, np.asarray(as_pandas(target)))})
