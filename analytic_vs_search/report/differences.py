@@ -84,9 +84,8 @@ class Differences:
         contest = self._verdict.contests[0]
         advised = self._verdict.picks(self._verdict.tuner)[0].value
         change = contest.scale.change(advised, levels)
-        if contest.scale.without_margin(contest.lowest_value):
-            change = max(change, -advised)  # No tuner can save more than there is.
-        return contest.scale.metric.sign * change
+        most_to_save = advised - contest.scale.floor(contest.lowest_value)
+        return contest.scale.metric.sign * max(change, -most_to_save)
 
     def _amount_and_way(self, levels: float) -> tuple[str, str]:
         if self.is_single:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from math import expm1, log, log1p
+from math import expm1, inf, log, log1p
 from typing import NamedTuple
 
 from analytic_vs_search.metrics import Metric
@@ -54,6 +54,10 @@ class Scale(ABC):
     def without_margin(self, lowest: float) -> "Scale | None":
         """The scale of plain ratios, if there is one for losses from the `lowest` up."""
 
+    def floor(self, lowest: float) -> float:
+        """What no loss can fall below, given the `lowest` that was seen."""
+        return -inf
+
 
 @dataclass(frozen=True)
 class RatioScale(Scale):
@@ -76,6 +80,9 @@ class RatioScale(Scale):
 
     def without_margin(self, lowest: float) -> Scale | None:
         return replace(self, margin=0.0) if lowest > 0 else None
+
+    def floor(self, lowest: float) -> float:
+        return 0.0 if lowest >= 0 else -inf
 
 
 @dataclass(frozen=True)
