@@ -129,6 +129,6 @@ def test_a_notebook_shows_progress_verdict_and_leaderboard():
     outputs = notebook.cells[0].outputs
     bar, results = (output["data"]["text/html"] for output in outputs if "data" in output)
     assert '<progress value="20" max="20">' in bar
-    assert "use analytic with" in results
+    assert "(analytic), with the optimizer" in results
     assert "<td>analytic</td>" in results
     assert not any("ipywidgets" in output.get("text", "") for output in outputs)

@@ -40,8 +40,8 @@ class Objective:
         >>> def error(trial):
         ...     return (trial.suggest_float("x", -5, 5) - 2) ** 2
         >>> objective = Objective("valley", error, defaults={"x": 0.0})
-        >>> Study(problems=[objective], trials=20, seeds=3, jobs=1).run().summary()
-        "A search pays. Use Optuna's TPE search (tpe, 20 trials)..."
+        >>> print(Study(problems=[objective], trials=20, seeds=3, jobs=1).run().summary())
+        A search pays. Use Optuna's TPE search (tpe, 20 trials)...
     """
 
     name: str

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from analytic_vs_search import Constants, Objective
-from analytic_vs_search.scoring.contests import objective_contest, runs_by_problem
+from analytic_vs_search.kinds.objective.contest import objective_contest
+from analytic_vs_search.metrics import Metric
+from analytic_vs_search.scoring.contests import runs_by_problem
 from analytic_vs_search.scoring.verdict import decide
 from tests.helpers import run
 
@@ -22,7 +24,8 @@ def verdict_on(**values):
         for tuner, own in values.items()
         for seed, fresh in enumerate(own)
     ]
-    return decide([objective_contest(runs_by_problem(pd.DataFrame(rows))["mine"])])
+    runs = runs_by_problem(pd.DataFrame(rows))["mine"]
+    return decide([objective_contest(runs, Metric("value", perfect=None))])
 
 
 def share_of(answer, gain, seeds, draw):
