@@ -138,3 +138,30 @@ def test_printed_parameters_keep_tuples_integer_keys_and_spaces():
     )
     best = json.loads(Path("out/best.json").read_text())["recommended"][0]
     assert pasted["parameters"] == eval(best["assumes"]["constants_in_python"]) == chosen
+
+
+@pytest.mark.parametrize("name", ["trees", "bare"])
+def test_new_rows_are_read_as_the_table_was(name):
+    table = shops("price").assign(floor=np.arange(300) % 3)
+    days = pd.to_datetime(table["day"])
+    table["price"] += days.dt.month + table["floor"]
+    table.assign(day=days.dt.strftime("%d/%m/%Y")).to_csv("t.csv", index=False)
+    options = MODELS[name][1] | {"categorical": ["floor"]}
+    results = run(data="t.csv", target="price", out="out", **options)
+    new_rows = table.head(3).assign(
+        day=["12/02/2020", "01/11/2020", "03/04/2020"],
+        town=["BATH ", "Derry", None],
+        member=[" Yes", "1", "pending"],
+        floor=["2", "0", "1"],
+    )
+    names = {"fresh": new_rows}
+    exec(advised_script().replace("table.head()", "fresh"), names)
+    assert_same(names["predictions"], results.model().predict(new_rows))
+
+
+def test_a_true_or_false_target_may_have_gaps():
+    table = shops("price")
+    table["price"] = (table["price"] > 1).where(table.index % 9 > 0)
+    table.to_csv("t.csv", index=False)
+    results = run(data="t.csv", target="price", out="out", **MODELS["trees"][1])
+    check_script(table.dropna(subset=["price"]), results)

@@ -28,15 +28,24 @@ _READERS = (
     "pd.read_parquet({path})",
     "pd.read_excel({path})",
 )
-_DAYS = "(pd.to_datetime({cells}{how}) - pd.Timestamp(0)) / pd.Timedelta(days=1)"
+_WORDS = """def words(cells):
+    return cells.astype("string").str.strip().str.lower().fillna("")"""
+"""A helper in the script, since the study ignores the case of labels and the spaces around them."""
+_YES_OR_NO = '{{"no": 0, "false": 0, "0": 0, "yes": 1, "true": 1, "1": 1}}'
+_DAYS = '(pd.to_datetime({cells}, format="FORMAT") - pd.Timestamp(0)) / pd.Timedelta(days=1)'
+# Without a format, pandas would guess the order of day and month anew for the new rows.
+_DATE_FORMATS = ("ISO8601", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y")
 _NUMBERS = (
     "{cells}.astype(float)",
-    '{cells}.astype(str).str.lower().map({{"no": 0, "yes": 1, "false": 0, "true": 1}})',
-    _DAYS.replace("{how}", ""),
-    _DAYS.replace("{how}", ", dayfirst=True"),
+    "words({cells}).map(" + _YES_OR_NO + ")",
+    *(_DAYS.replace("FORMAT", date_format) for date_format in _DATE_FORMATS),
     'pd.to_numeric({cells}, errors="coerce")',
 )
-_CODES = "pd.Index({known}.unique()).get_indexer({cells})"
+_CODES = (
+    "pd.Index(pd.to_numeric({known}).unique()).get_indexer(pd.to_numeric({cells}))",
+    "pd.Index(words({known}).unique()).get_indexer(words({cells}))",
+    "pd.Index({known}.unique()).get_indexer({cells})",
+)
 _SPLITTERS = "from sklearn.model_selection import "
 _ABOUT_THE_ROWS = "# The study trained on these rows. For your final model, take all of them."
 
@@ -47,6 +56,7 @@ def value_of(code: str, **names: object) -> Any:
 
     known = {"np": np, "pd": pd, **names}
     known |= {"train_test_split": train_test_split, "GroupShuffleSplit": GroupShuffleSplit}
+    exec(_WORDS, known)
     try:
         with warnings.catch_warnings(action="ignore"):
             return eval(code, known)
@@ -114,16 +124,15 @@ class PlainTable:
             if not isinstance(frame, pd.DataFrame) or list(frame).count(target) != 1:
                 continue
             if frame[target].isna().any():
-                frame = frame.dropna(subset=[target])
-                reading = [*reading, f"table = table.dropna(subset=[{target!r}])"]
+                frame = frame.dropna(subset=[target]).infer_objects()
+                reading = [*reading, f"table = table.dropna(subset=[{target!r}]).infer_objects()"]
             table = cls(frame, dataset, target, reading)
             if table._has_the_target() and table._find_split(spec, rows):
                 return table
         return None
 
-    def prepare_function(self, one_hot: bool, ending: str = "") -> str | None:
-        """The code of `prepare(rows)`, which gives the numbers and then the labels as a matrix.
-        `ending` is applied to that matrix."""
+    def prepare_function(self, one_hot: bool) -> str | None:
+        """The code of `prepare(rows)`, which gives the numbers and then the labels as a matrix."""
         features = self.dataset.recipe.features
         numeric = [feature for feature in features if feature.levels is None]
         labelled = [feature for feature in features if feature.levels is not None]
@@ -132,14 +141,14 @@ class PlainTable:
             for place, feature in enumerate(numeric)
         ]
         for place, feature in enumerate(labelled):
-            code = self._column_code(feature.name, [_CODES], self.dataset.categories[:, place])
+            code = self._column_code(feature.name, _CODES, self.dataset.categories[:, place])
             if code and one_hot:
                 code = f"{code}[:, None] == np.arange({len(feature.levels or ())})"
             columns.append(code)
         if None in columns:
             return None
         lines = [f"        {code}," for code in _merged(columns, [f.name for f in numeric])]
-        closing = f"    return {ending or '{}'}".format("np.column_stack(columns).astype(float)")
+        closing = "    return np.column_stack(columns).astype(float)"
         return "\n".join(["def prepare(rows):", "    columns = [", *lines, "    ]", closing])
 
     def script(
@@ -151,7 +160,10 @@ class PlainTable:
     ) -> str:
         new_rows = "new_rows = table.head()  # Put your own new rows here."
         ending = [new_rows, f"predictions = {predictions}"]
-        return assembled(imports, [self.reading, definitions, self.splitting, fitting, ending])
+        uses_words = any("words(rows[" in code for code in definitions)
+        helpers = [_WORDS] if uses_words else []
+        paragraphs = [self.reading, helpers, definitions, self.splitting, fitting, ending]
+        return assembled(imports, paragraphs)
 
     def _has_the_target(self) -> bool:
         dataset = self.dataset

@@ -60,7 +60,8 @@ class LightGBM(TreeLibrary):
 
     @classmethod
     def script_arguments(cls, categories: list[int]) -> tuple[str, str]:
-        return ", verbose=-1", f", categorical_feature={categories}" if categories else ""
+        for_fit = f", categorical_feature={categories}" if categories else ""
+        return ", n_jobs=1, verbose=-1", for_fit
 
     def validation_losses(self, parameters: Parameters, fold: int) -> Iterator[float]:
         import lightgbm
