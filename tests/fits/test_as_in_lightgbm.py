@@ -30,7 +30,7 @@ def test_untuned_is_the_estimator_as_it_comes_and_the_steps_share_the_gain():
     )
     theirs = LGBMClassifier(verbose=-1, n_jobs=1).fit(X[train], labels[train])
     assert losses["untuned"] == pytest.approx(log_loss(labels[test], theirs.predict_proba(X[test])))
-    whole_gain = losses["untuned"] - losses.drop("calibrated").min()
+    whole_gain = losses["untuned"] - losses.min()
     share = (losses["untuned"] - losses["default"]) / whole_gain
     summary = " ".join(results.summary().split())
     shown = re.search(r"stopping early brings (\d+)%", summary)[1]
@@ -92,3 +92,12 @@ def test_the_formulas_errors_name_no_flag(target, cause):
     with pytest.raises(InputError, match=cause) as raised:
         lightgbm_parameters(X, target)
     assert "--" not in str(raised.value)
+
+
+def test_the_search_gets_no_credit_for_what_a_fixed_setting_gains():
+    noisy = Y + 5 * np.random.default_rng(0).normal(size=200)
+    results = run(data=(X, noisy), model="lightgbm", tuners="untuned,calibrated,random", trials=1)
+    untuned, calibrated, searched = results.table["test_loss"]
+    share = (untuned - calibrated) / (untuned - min(calibrated, searched))
+    shown = re.search(r"calibrated brings (\d+)%", " ".join(results.summary().split()))[1]
+    assert int(shown) == pytest.approx(100 * share, abs=1) and share > 0

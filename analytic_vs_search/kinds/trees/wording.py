@@ -5,6 +5,7 @@ from math import inf
 
 from analytic_vs_search.kinds.refitted.wording import RefittedWording
 from analytic_vs_search.report.text import listing, percent
+from analytic_vs_search.scoring.contests import Pair
 
 
 class TreeWording(RefittedWording):
@@ -17,28 +18,35 @@ class TreeWording(RefittedWording):
     def _steps(self) -> Iterator[str]:
         """Each step counts for what it gains over the best before it."""
         untuned = self.picks.get("untuned")
-        if untuned is None or untuned.value == inf:
+        steps = self._best_of_each_step()
+        if untuned is None or untuned.value == inf or not steps:
             return
-        steps = {
-            "stopping early": [pair for pair in self.ranked if pair.tuner == "default"],
-            "the formula": [pair for pair in self.ranked if pair.runs["family"][0] == "formula"],
-            "the search": [pair for pair in self.ranked if pair.is_search],
-        }
-        lowest = untuned.value
+        best = untuned
         gains = {}
-        for step, pairs in steps.items():
-            if pairs:
-                gains[step] = max(lowest - pairs[0].value, 0.0)
-                lowest -= gains[step]
-        whole = untuned.value - lowest
-        if not gains:
+        for step, pair in steps.items():
+            gains[step] = max(best.value - pair.value, 0.0)
+            if gains[step]:
+                best = pair
+        if best is untuned:
+            yield f"No tuner has a lower test loss than {self.mention(untuned)}."
             return
-        if not whole:
-            tried = " or ".join(gains)
-            yield f"The test loss of {self.mention(untuned)} is not lowered by {tried}."
-            return
+        whole = untuned.value - best.value
         shares = [f"{step} brings {percent(gain / whole)}" for step, gain in gains.items()]
         yield (
-            f"Step by step, the test loss falls from {self.value(untuned.value)} for "
-            f"{self.mention(untuned)} to {self.value(lowest)}. Of that gain, {listing(shares)}."
+            f"The test loss falls from {self.value(untuned.value)} for {self.mention(untuned)} to "
+            f"{self.value(best.value)} for {self.name(best.tuner)}. Of that gain, "
+            f"{listing(shares)}."
         )
+
+    def _best_of_each_step(self) -> dict[str, Pair]:
+        """A fixed setting takes the formula's place if it does better."""
+        steps = {}
+        if "default" in self.picks:
+            steps["stopping early"] = self.picks["default"]
+        tuned = [pair for pair in self.ranked if pair.tuner not in ("untuned", "default")]
+        if cheap := next((pair for pair in tuned if not pair.is_search), None):
+            is_formula = cheap.runs["family"][0] == "formula"
+            steps["the formula" if is_formula else f"the setting {cheap.tuner}"] = cheap
+        if search := next((pair for pair in tuned if pair.is_search), None):
+            steps["the search"] = search
+        return steps
