@@ -142,7 +142,7 @@ def _as_numbers(dataset: Dataset, target: object, rescales: bool) -> Iterator[Da
     reader = AsNumbers(dataset.recipe)
     data = UsersData(reader.of_blocks(dataset.numbers, dataset.categories), target, reader)
     notes = tuple((name, text.replace("labels:", "one-hot:", 1)) for name, text in dataset.notes)
-    conversion = "its columns were turned into numbers, with one column for each label"
+    conversion = "its columns were turned into numbers, and any labels into one column each"
     if not rescales:
         yield DataForm(data, dataset, notes, conversion)
     filled = "filled with the training median"
