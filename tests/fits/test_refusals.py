@@ -35,7 +35,7 @@ def test_a_halving_search_fills_its_placeholder_and_is_not_told_to_add_a_default
 
 
 def test_an_edge_of_one_of_several_grids_is_named_by_its_parameter():
-    grids = [{"alpha": np.geomspace(1, 100, 5)}, {"alpha": [1e5, 1e6], "fit_intercept": [False]}]
+    grids = [{"alpha": np.geomspace(30, 3000, 5)}, {"alpha": [1e5, 1e6], "fit_intercept": [False]}]
     search = GridSearchCV(Ridge(alpha=1e6), grids, cv=2)
     summary = summary_of(data=(X, Y), model=search, tuners="default,as-written", seeds=3)
     assert "The best alpha lies at an end" in summary

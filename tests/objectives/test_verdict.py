@@ -73,7 +73,7 @@ def test_the_report_says_how_much_of_the_gain_survived(direction, sign):
 
     text = words(lottery, direction)
     assert text.startswith("A search pays. Use a random search (random")
-    assert "Of that apparent gain of 2 over the defaults, 50% survived" in text
+    assert "looked like a gain of 2 over the defaults, of which 50% survived" in text
 
 
 def test_luck_alone_does_not_win():
