@@ -95,7 +95,7 @@ def test_the_formulas_errors_name_no_flag(target, cause):
 
 
 def test_the_search_gets_no_credit_for_what_a_fixed_setting_gains():
-    noisy = Y + 5 * np.random.default_rng(0).normal(size=200)
+    noisy = Y + 15 * np.random.default_rng(0).normal(size=200)
     results = run(data=(X, noisy), model="lightgbm", tuners="untuned,calibrated,random", trials=1)
     untuned, calibrated, searched = results.table["test_loss"]
     share = (untuned - calibrated) / (untuned - min(calibrated, searched))

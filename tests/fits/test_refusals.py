@@ -1,10 +1,10 @@
 """A user's search runs if scikit-learn runs it, and is else refused by its true cause."""
 
-import numpy as np
 import pytest
+from scipy.stats import randint
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV
+from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV, RandomizedSearchCV
 from sklearn.neighbors import KernelDensity
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
@@ -35,8 +35,8 @@ def test_a_halving_search_fills_its_placeholder_and_is_not_told_to_add_a_default
 
 
 def test_an_edge_of_one_of_several_grids_is_named_by_its_parameter():
-    grids = [{"alpha": np.geomspace(30, 3000, 5)}, {"alpha": [1e5, 1e6], "fit_intercept": [False]}]
-    search = GridSearchCV(Ridge(alpha=1e6), grids, cv=2)
+    grids = [{"alpha": randint(30, 32)}, {"alpha": [1e5, 1e6], "fit_intercept": [False]}]
+    search = RandomizedSearchCV(Ridge(alpha=1e6), grids, n_iter=12, cv=2, random_state=0)
     summary = summary_of(data=(X, Y), model=search, tuners="default,as-written", seeds=3)
     assert "The best alpha lies at an end" in summary
 

@@ -11,8 +11,8 @@ from analytic_vs_search.report.text import NONE, percent, precise
 from analytic_vs_search.report.wording import Wording
 from analytic_vs_search.scoring.contests import Pair
 
-_EDGE = re.compile(r"(\S+)(?: \(grid \d+\))?")
-"""A name in the column at_edge, without the number of its grid."""
+_EDGE = re.compile(r"(\S+)(?: \([^)]*\))*")
+"""A name in the column at_edge, without what follows it in brackets, such as its grid."""
 
 
 class TrialsWording(Wording):
