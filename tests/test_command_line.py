@@ -173,7 +173,7 @@ def test_list_and_version(cli, capsys):
 
 def test_every_option_has_a_flag_and_is_documented():
     flagged = {name for names in study._GROUPS.values() for name in names}
-    assert flagged == set(Options.model_fields) - {"space"}
+    assert flagged == set(Options.model_fields) - {"space", "fit_params"}
     manual = (ROOT / "docs/options.md").read_text().replace("--no-", "--")
     assert [name for name in flagged if f"`--{name.replace('_', '-')}" not in manual] == []
 

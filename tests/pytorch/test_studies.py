@@ -43,7 +43,15 @@ def test_every_tuner_that_applies_trains_and_is_reported():
     options = {"tuners": list(TUNERS), "optimizers": "momentum,adam", "trials": 3}
     results = run(problems=[iris()], out="out", figures=True, **options)
     table = results.table.query("status != 'not-applicable'").set_index(["optimizer", "tuner"])
-    absent = {"analytic-fixed", "analytic-tpe", "as-written", "tpe-warm", "dog", "armijo"}
+    absent = {
+        "analytic-fixed",
+        "analytic-tpe",
+        "as-written",
+        "tpe-warm",
+        "dog",
+        "armijo",
+        "untuned",
+    }
     assert set(table.loc["adam"].index) == set(TUNERS) - absent
     assert (set(table["status"]), set(table["measure"])) == ({"budget"}, {"test"})
     adam = table.loc["adam"]

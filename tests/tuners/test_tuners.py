@@ -22,9 +22,16 @@ from analytic_vs_search.tuners.log import TrialLog
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import counted_bowl, instance_of, regression, run, trainer_of, tune
 
-ELSEWHERE = {"analytic-tpe", "analytic-search", "schedule-free", "lr-finder", "calibrated"}
-ELSEWHERE |= {"as-written"}
-"""They do not apply to a quadratic with a known optimum. `tests/fits` has the last one's tests."""
+ELSEWHERE = {
+    "analytic-tpe",
+    "analytic-search",
+    "schedule-free",
+    "lr-finder",
+    "calibrated",
+    "untuned",
+    "as-written",
+}
+"""They do not apply to a quadratic with a known optimum. `tests/fits` tests the last two."""
 ROWS = tuple(torch.tensor(part).float().view(60, -1) for part in regression())
 
 
