@@ -116,10 +116,12 @@ class RefittedWording(TrialsWording):
 class ScoredWording(RefittedWording):
     """For a model that is judged by a score of the user's."""
 
+    cheap_tuner = "default"
+
     def how_to_add_a_rival(self) -> str:
         if "default" in self.descriptions:  # It was asked for, and could not run.
             return "give your estimator settings with which it runs without a search"
-        return "add default to --tuners"
+        return super().how_to_add_a_rival()
 
     def value(self, loss: float) -> str:
         return self.precise_value(loss)
