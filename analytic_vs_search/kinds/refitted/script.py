@@ -173,7 +173,7 @@ class PlainTable:
         cells = self.frame[self.target].to_numpy()
         if dataset.classes or cells.shape != expected.shape:
             return bool(cells.tolist() == expected.tolist())
-        return _is_same(cells, expected)
+        return are_same_numbers(cells, expected)
 
     def _find_split(self, spec: TableSpec, rows: Folded) -> bool:
         times = ""
@@ -190,7 +190,7 @@ class PlainTable:
     def _column_code(self, name: str, templates: Sequence[str], expected: Array) -> str | None:
         for template in templates:
             code = template.format(cells=f"rows[{name!r}]", known=f"table[{name!r}]")
-            if _is_same(value_of(code, rows=self.frame, table=self.frame), expected):
+            if are_same_numbers(value_of(code, rows=self.frame, table=self.frame), expected):
                 return code
         return None
 
@@ -229,7 +229,7 @@ def _merged(columns: Sequence[str | None], numeric: Sequence[str]) -> list[str |
     return merged[:-1]
 
 
-def _is_same(values: object, expected: Array) -> bool:
+def are_same_numbers(values: object, expected: Array) -> bool:
     """pandas' own parser may differ from ours in a number's last digit."""
     try:
         numbers = np.asarray(values, float)

@@ -164,7 +164,8 @@ class SearchedTable(Refitted):
             return None
         groups = self.options.fit_params.get("groups")
         with warnings.catch_warnings(action="ignore"):
-            return search_script(self.spec, self.source, self._first_choice(runs, tuner), groups)
+            parameters = self._first_choice(runs, tuner)
+            return search_script(self.spec, self.source, self._first_backend, parameters, groups)
 
     def assumptions(self) -> dict[str, object]:
         return {"scoring": self.metric.name}

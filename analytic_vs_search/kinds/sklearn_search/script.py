@@ -9,6 +9,7 @@ from sklearn.base import is_classifier, is_regressor
 
 from analytic_vs_search.kinds.refitted.script import (
     PlainTable,
+    are_same_numbers,
     assembled,
     rows_lines,
     training_rows_code,
@@ -40,11 +41,14 @@ def spelt_parameters(
 
 
 def search_script(
-    spec: TableSpec, source: SearchSource, parameters: Mapping[str, object], groups: object
+    spec: TableSpec,
+    source: SearchSource,
+    backend: SearchBackend,
+    parameters: Mapping[str, object],
+    groups: object,
 ) -> str | None:
-    """It is None where plain code cannot give the estimator what the study gave it. `groups` are
-    those of `fit_params`."""
-    backend = source.instance(0)
+    """It is None where plain code cannot give the estimator what the study gave it. `backend` is
+    the first seed's, and `groups` are those of `fit_params`."""
     if backend.needs_label_places(source.search.configured(parameters)):
         return None
     speller = Speller()
@@ -157,7 +161,7 @@ def _selecting(table: PlainTable, reader: ByName, given: pd.DataFrame | pd.Serie
 def _is_same_column(theirs: pd.Series, ours: pd.Series) -> bool:
     if theirs.dtype.kind in "iuf" and ours.dtype.kind in "iuf":
         numbers = [cells.to_numpy(float, na_value=np.nan) for cells in (theirs, ours)]
-        return bool(np.allclose(numbers[0], numbers[1], rtol=1e-12, atol=0, equal_nan=True))
+        return are_same_numbers(numbers[0], numbers[1])
     has_same_gaps = theirs.isna().tolist() == ours.isna().tolist()
     return has_same_gaps and bool(theirs.dropna().tolist() == ours.dropna().tolist())
 
