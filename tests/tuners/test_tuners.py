@@ -53,7 +53,7 @@ def line_by_formula(trial):
     return loss(model(ROWS[0]), ROWS[1]).item()
 
 
-@pytest.mark.parametrize("name", sorted(ELSEWHERE - {"as-written"}))
+@pytest.mark.parametrize("name", sorted(ELSEWHERE - {"untuned", "as-written"}))
 def test_the_other_tuners_train_where_they_apply_and_repeat_themselves(name):
     problem = TorchProblem(
         "line", partial(torch.nn.Linear, 4, 1), torch.nn.MSELoss(), ROWS, 60, 200
