@@ -171,3 +171,15 @@ def test_a_folder_of_a_pipelines_search_keeps_its_runs_and_its_verdict():
     del after["recommended"][0]["assumes"]["constants_in_python"]
     assert after["recommended"] == before["recommended"]
     assert after["verdict"]["choices"] == before["verdict"]["choices"]
+
+
+def test_runs_on_the_latest_rows_are_kept_and_get_the_interval_of_new_runs():
+    release = FIXTURES / "b50715b"
+    shutil.copytree(release / "by-time", "out")
+    shutil.copy(release / "days.csv", ".")
+    studies = runpy.run_path(release / "by_time.py")["studies"]
+    for stored, new in zip(studies(out="out"), studies(), strict=True):
+        results = stored.run()
+        assert results.reused == 4
+        assert results.table["block_changes"].notna().all()
+        assert results.table["block_changes"].equals(new.run().table["block_changes"])

@@ -68,6 +68,16 @@ class OnTable(Kind):
             raise InputError(f"{where}: {error}") from None
 
     @property
+    def is_split_by_time(self) -> bool:
+        return self.dataset.times is not None
+
+    @property
+    def test_overlap(self) -> float | None:
+        if not self.options.test_size:
+            return None
+        return 1.0 if self.is_split_by_time else self.options.test_size
+
+    @property
     def is_file(self) -> bool:
         return isinstance(self.spec.source, str | os.PathLike)
 

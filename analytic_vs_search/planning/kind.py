@@ -44,6 +44,8 @@ class Kind(ABC):
     """Whether an instance is slow to make, so that a seed's runs all get the same one."""
     is_quick = False
     """Whether a run takes less time than Dask spends on a task."""
+    least_seeds = 2
+    """With fewer, its interval cannot tell `--seeds auto` whether to stop."""
     options_used: frozenset[str] = frozenset()
     """The options that can affect it, beside those that every study uses."""
     ignores_because = ""
@@ -184,11 +186,18 @@ class Kind(ABC):
         """An expression for rows that its model can predict, if it takes any."""
         return ""
 
+    @property
+    def test_overlap(self) -> float | None:
+        """The share of one seed's test rows that another tests on too, if it has test rows."""
+        return None
+
     def follow_up(self, seconds: Callable[[], float], store: "Store | None") -> None:
         """Do any work that waits for its runs, whose `seconds` it may ask for. `store` is the
         output folder's, if there is one."""
 
-    def upgraded(self, record: "Record", seed: int) -> "Record | None":
+    def upgraded(
+        self, record: "Record", tuner: Tuner, optimizer: str, seed: int
+    ) -> "Record | None":
         """A stored record as it would be written now, or None if it must be run again."""
         return record
 

@@ -26,13 +26,13 @@ def accuracies(training: Hits, test: Hits | None) -> dict[str, float]:
     if test:
         measures["test_accuracy"] = float(correct.mean())
         if test.margins is not None and np.count_nonzero(counts) == 2:
-            measures["test_auc"] = _area_under_roc(labels == 1, test.margins)
+            measures["test_auc"] = area_under_roc(labels == 1, test.margins)
     measures["majority_share"] = float(counts.max() / labels.size)
     measures["rarest_recall"] = float(correct[labels == rarest].mean())
     return measures
 
 
-def _area_under_roc(is_second: NDArray[np.bool_], margins: Array) -> float:
+def area_under_roc(is_second: NDArray[np.bool_], margins: Array) -> float:
     """The chance that a row of the second label outranks one of the first, ties counting half."""
     if np.isnan(margins).any():
         return np.nan

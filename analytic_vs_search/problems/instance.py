@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.tables.blocks import BlockChanges
 
 
 class Loss(Protocol):
@@ -85,6 +86,8 @@ class Instance:
     accuracies: Callable[[Array], dict[str, float]] | None = None
     """For a classifier: from weights to their `accuracies`."""
     free_penalty: FreePenalty | None = None
+    block_changes: Callable[[Array], BlockChanges] | None = None
+    """From weights to how their test loss depends on each block of rows."""
 
     def measures(self, weights: Array, training_loss: float) -> dict[str, float]:
         """The training and test loss in the target's units, without any L2 penalty."""

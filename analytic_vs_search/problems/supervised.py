@@ -18,6 +18,7 @@ from analytic_vs_search.problems.instance import (
     uniform_starts,
 )
 from analytic_vs_search.problems.span import Span
+from analytic_vs_search.tables.blocks import BlockChanges, Blocks, blocks_of
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.prepare import Prepared, Rows, prepare
 from analytic_vs_search.tables.splits import Split, split_rows
@@ -103,6 +104,8 @@ class Supervised:
             facts["longest_row"] = float(lengths.max())
         if self.model.l2 == "auto":
             instance = replace(instance, free_penalty=self._free_penalty(data))
+        if data.test:
+            instance = replace(instance, block_changes=self._tested(data, data.test, seed).changes)
         return replace(
             instance,
             unit=data.target_scale**2,
@@ -110,6 +113,13 @@ class Supervised:
             facts=facts,
             split_facts=self.split_facts(seed),
         )
+
+    def _tested(self, data: Prepared, test: Rows, seed: int) -> "_Tested":
+        _, _, numbers = split_rows(self.dataset, self.split, seed)
+        blocks = blocks_of(self.dataset, numbers)
+        has_labels = bool(self.dataset.classes)
+        unit = data.target_scale**2
+        return _Tested(test, blocks, self.widths(data), self.model.activation, has_labels, unit)
 
     def _free_penalty(self, data: Prepared) -> FreePenalty:
         widths = self.widths(data)
@@ -200,6 +210,27 @@ class Supervised:
             # A row that the start happens to get right has no gradient, so its luck would stay.
             return np.zeros(size), np.zeros(size)
         return uniform_starts(seed, size)
+
+
+@dataclass(frozen=True)
+class _Tested:
+    """The test rows of one seed, with what it takes to give each its own loss."""
+
+    rows: Rows
+    blocks: Blocks
+    widths: list[int]
+    activation: str
+    has_labels: bool
+    unit: float
+
+    def changes(self, weights: Array) -> BlockChanges:
+        features, target = self.rows
+        outputs = layers.outputs(weights, self.widths, self.activation, features)
+        if not self.has_labels:
+            return self.blocks.changes_of_mean(self.unit * (outputs[:, 0] - target) ** 2)
+        logits = layers.all_logits(outputs)
+        of_label = logits[np.arange(target.size), target.astype(np.int64)]
+        return self.blocks.changes_of_mean(np.logaddexp.reduce(logits, axis=1) - of_label)
 
 
 def _within_span(data: Prepared) -> Prepared:

@@ -10,6 +10,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Integers
 from analytic_vs_search.errors import InputError, require_extra
+from analytic_vs_search.tables.blocks import Blocks, dealt
 from analytic_vs_search.tables.splits import Split
 
 if TYPE_CHECKING:
@@ -160,6 +161,10 @@ class TorchInstance(NamedTuple):
     train: Subset
     validation: Subset
     test: Subset | None
+
+    @property
+    def blocks(self) -> Blocks | None:
+        return dealt(self.test.rows, count_rows(self.test.data)) if self.test else None
 
 
 @dataclass(frozen=True)

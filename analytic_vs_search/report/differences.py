@@ -36,6 +36,21 @@ class Differences:
         ends = sorted((self._in_units(difference.low), self._in_units(difference.high)))
         return self._in_units(difference.size), ends[0], ends[1]
 
+    def best_loss(self, tuner: str, other: str) -> float:
+        """For one problem: `other`'s loss, less the most that `tuner`'s interval lets it gain."""
+        verdict = self._verdict
+        metric = verdict.scale.metric
+        is_advised = tuner == verdict.tuner
+        difference = (
+            verdict.difference(other, tuner) if is_advised else verdict.difference(tuner, other)
+        )
+        assert difference is not None
+        against = verdict.picks(tuner if is_advised else other)[0].value
+        levels = difference.high if is_advised else difference.low
+        gain = abs(verdict.scale.change(against, levels))
+        perfect = -inf if metric.perfect is None else metric.sign * metric.perfect
+        return max(verdict.picks(other)[0].value - gain, perfect)
+
     def cell(self, tuner: str) -> str:
         """A tuner's difference with its interval, for a table."""
         difference = self.of(tuner)

@@ -9,7 +9,6 @@ from analytic_vs_search.scoring.contests import Pair
 
 _HARDLY_ANY = 0.05
 """A share of a constant's loss, or of its mistakes. A model that removes less is of no use."""
-SAME_TEST_ROWS = "Every seed is tested on the same latest rows, so the interval is too narrow."
 _MANY_LABELS = 0.2
 """If even the commonest label has less than this share, as among a language's tokens, a good model
 can miss the rarest."""

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from math import inf, isinf, isnan
+from math import inf, isinf, isnan, sqrt
 
+from analytic_vs_search.metrics import MEAN_SQUARED_ERROR
 from analytic_vs_search.report.differences import Differences
 from analytic_vs_search.report.text import count, duration, listing, number, rough
 from analytic_vs_search.scoring.contests import FAULTS, Pair
-from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS
+from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS, Difference
 from analytic_vs_search.scoring.verdict import Answer, Verdict
 
 ANSWERS: Mapping[Answer, str] = {
@@ -17,9 +18,11 @@ ANSWERS: Mapping[Answer, str] = {
 }
 MOST_NAMED = 3
 """A sentence names at most this many problems."""
-_ENOUGH_SEEDS = 8
-_ROWS_DECIDE = 5.5
-"""An interval narrower than this many of the rows' errors owes over half its variance to them."""
+_WITHOUT_BLOCKS = (
+    "The interval is wider than it need be, since some runs lack the column block_changes. Either "
+    "an earlier release stored them, which a new --out folder would mend, or their test rows have "
+    "too few groups or too few of some label."
+)
 
 
 class Wording(ABC):
@@ -27,6 +30,9 @@ class Wording(ABC):
 
     cheap_tuner = "the formula analytic-plus"
     """What to add to a study that has only searches."""
+
+    rows_noun = "table"
+    """What the rows come from."""
 
     def __init__(self, verdict: Verdict, descriptions: Mapping[str, str]) -> None:
         """`descriptions` has a phrase for each tuner that says what it is."""
@@ -36,8 +42,8 @@ class Wording(ABC):
         self.differences = Differences(verdict)
         self.seeds = verdict.contests[0].best.seeds
         self._deciding = verdict.differences.get(str(verdict.other))
-        compared = verdict.picks(verdict.tuner) + verdict.picks(verdict.other)
-        self._error_of_rows = max((pair.error_of_rows for pair in compared), default=0.0)
+        self._compared = verdict.picks(verdict.tuner) + verdict.picks(verdict.other)
+        self._test_overlap = max((pair.test_overlap for pair in self._compared), default=0.0)
 
     @abstractmethod
     def advice(self) -> str:
@@ -93,10 +99,27 @@ class Wording(ABC):
     def headline(self, cure: str = "") -> str:
         """`cure` replaces the usual advice on how to settle an open answer."""
         answer = ANSWERS[self.verdict.answer]
+        if self.verdict.is_at_its_limit and not cure:
+            return (
+                f"{self.limit()}, and more seeds would probably not change that. "
+                f"Use {self.advice()}. {self._stake()}"
+            )
         if self.verdict.answer == "cannot-tell":
             next_step = cure or self._what_to_run()
             return f"{answer}. Meanwhile, use {self.advice()}. To find out, {next_step}."
         return f"{answer}{self.qualification()}. Use {self.advice()}."
+
+    def limit(self) -> str:
+        """Why the answer stays open, if more seeds would not help."""
+        if not self._test_overlap:
+            cause = "The runs vary too much"
+        elif self._test_overlap == 1:
+            cause = "There are too few test rows"
+        elif self.differences.is_single:
+            cause = f"This {self.rows_noun} is too small"
+        else:
+            cause = f"These {self.rows_noun}s are too small"
+        return f"{cause} to show whether a search pays"
 
     def qualification(self) -> str:
         """What follows a sure answer, if that needs a reason or a limit."""
@@ -131,21 +154,19 @@ class Wording(ABC):
         if shown is None:
             return
         if isinf(shown.low):
-            yield "A single random seed cannot show how much of this is chance."
+            yield f"{self._why_unbounded()} cannot show how much of this is chance."
             return
-        observations = count(self.seeds, "random seed")
-        if shown.problems >= LEAST_PROBLEMS:
-            observations = "problems like these"
-        if self._error_of_rows:
-            observations += " and the choice of rows"
         yield (
-            f"Across {observations}, the {self.noun} of {self.name(verdict.other)} is "
+            f"{self._scope(shown)}, the {self.noun} of {self.name(verdict.other)} is "
             f"{self.differences.span(shown)} that of {self.name(verdict.tuner)}, with 95% "
             "confidence."
         )
         if verdict.answer == "search-does-not-pay" and shown.low < -self.scale.small:
             yield f"The verdict counts such a gain as small, since {self.why_margin}."
         yield from self._other_search_in_doubt()
+        lacks_blocks = any(pair.block_changes is None for pair in self._compared)
+        if self._test_overlap and lacks_blocks and shown.problems < LEAST_PROBLEMS:
+            yield _WITHOUT_BLOCKS
 
     def cost(self) -> Iterator[str]:
         if self._deciding is not None:
@@ -231,8 +252,6 @@ class Wording(ABC):
     def _what_to_run(self) -> str:
         verdict = self.verdict
         deciding = self._deciding
-        if deciding and deciding.high - deciding.low < _ROWS_DECIDE * self._error_of_rows:
-            return "validate on more rows, or split them by the seed"
         if not verdict.searches:
             return "add the search tpe to --tuners"
         if len(verdict.searches) == len(verdict.tuners):
@@ -241,7 +260,43 @@ class Wording(ABC):
             return f"run a search that gives a result, since {self._why_no_result()}"
         if deciding.problems >= LEAST_PROBLEMS:
             return "run more problems, or study the one that matters to you alone"
-        return f"repeat it on more random seeds, with --seeds {max(2 * self.seeds, _ENOUGH_SEEDS)}"
+        if self.seeds == 1:
+            return "repeat it on more random seeds, with --seeds auto"
+        if isinf(deciding.low):
+            return "test on more rows, which must include every label"
+        if verdict.seeds_to_settle is None:
+            return "run a search whose models are usable"
+        return f"run it with --seeds {verdict.seeds_to_settle}, which would probably settle it"
+
+    def _scope(self, shown: Difference) -> str:
+        """What the interval speaks of."""
+        if shown.problems >= LEAST_PROBLEMS:
+            return "Across problems like these"
+        if self._test_overlap:
+            return "On new rows from the same source"
+        seeds = f"Across {count(self.seeds, 'random seed')}"
+        return f"{seeds} and the choice of rows" if shown.variance.of_table else seeds
+
+    def _why_unbounded(self) -> str:
+        return "A single random seed" if self.seeds == 1 else "So few test rows"
+
+    def _stake(self) -> str:
+        """The most that the dearer tuner could gain, by the end of its interval."""
+        verdict = self.verdict
+        cheaper = str(verdict.cheaper)
+        dearer = max(verdict.open_gains, key=lambda tuner: verdict.open_gains[tuner].high)
+        subject = "a search" if dearer in verdict.searches else self.introduce(dearer)
+        if not self.differences.is_single:
+            gain = verdict.plain_difference(cheaper, dearer) or verdict.open_gains[dearer]
+            change = self.differences.change(-gain.high)
+            return f"At best, {subject} would make the {self.noun} {change}."
+        loss = verdict.picks(cheaper)[0].value
+        best = self.differences.best_loss(dearer, cheaper)
+        values = f"from {self.value(loss)} to {self.value(best)}"
+        if self.scale.metric == MEAN_SQUARED_ERROR:
+            roots = f"{number(sqrt(loss))} to {number(sqrt(best))}"
+            values += f", which is a root mean squared error from {roots} in the target's units"
+        return f"At best, {subject} would take the {self.noun} {values}."
 
     def _why_no_result(self) -> str:
         other = str(self.verdict.other)

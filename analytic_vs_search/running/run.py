@@ -85,7 +85,13 @@ def _reuse_stored(plan: Plan[Kind], records: Store, store: Store | None) -> list
     pending = []
     for run in plan.runs:
         stored = store.get(run.key)
-        record = None if stored is None else plan.problems[run.problem].upgraded(stored, run.seed)
+        record = (
+            None
+            if stored is None
+            else plan.problems[run.problem].upgraded(
+                stored, plan.tuners[run.tuner], run.optimizer, run.seed
+            )
+        )
         if record is None:
             pending.append(run)
             continue

@@ -1,8 +1,11 @@
 """The columns of results.csv that the kinds of problem share, with their types."""
 
+import json
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
+
+from analytic_vs_search.tables.blocks import BlockChanges
 
 TEXT, COUNT, NUMBER = "str", "Int64", "float64"
 COLUMNS = {
@@ -47,6 +50,14 @@ COLUMNS = {
 """Every study has these, in this order. Programs rely on it, so new ones go at a kind's end."""
 MODEL_COLUMNS = COLUMNS | {"test_auc": NUMBER, "validation_rows": COUNT, "test_variance": NUMBER}
 """A study that trains models has these."""
+ROW_COLUMNS = {"test_overlap": NUMBER, "block_changes": TEXT}
+"""What the interval needs to know of the test rows. In any study they follow all the others."""
+
+
+def row_cells(test_overlap: float | None, changes: BlockChanges | None) -> dict[str, object]:
+    """A run's cells of `ROW_COLUMNS`."""
+    text = json.dumps(changes, separators=(",", ":")) if changes else None
+    return {"test_overlap": test_overlap, "block_changes": text}
 
 
 def typed_table(rows: Iterable[Mapping[str, object]], types: Mapping[str, str]) -> pd.DataFrame:

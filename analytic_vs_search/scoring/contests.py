@@ -1,5 +1,6 @@
 """What a verdict compares: one number for each tuner, optimizer and seed."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,6 +79,32 @@ class Pair:
     def cost(self) -> float:
         """The mean cost of a run, in its scale's unit."""
         return known_mean(self.runs[self.scale.cost.column].clip(1))
+
+    @property
+    def levels_by_seed(self) -> Array:
+        """Each seed's part in the level of the mean, to first order (the delta method)."""
+        return self.level + (self.values - self.value) / self.scale.loss_per_level(self.value)
+
+    @cached_property
+    def block_changes(self) -> Array | None:
+        """How each seed's level would change without each block of rows, or NaN where it tests on
+        none of them. It is None unless every seed has them."""
+        by_seed = [json.loads(text or "[]") for text in self.runs.get("block_changes", [""])]
+        if not all(by_seed):
+            return None
+        levels_per_unit = self.scale.metric.sign / self.scale.loss_per_level(self.value)
+        changes: Array = np.array(by_seed, float)
+        return levels_per_unit * changes
+
+    @property
+    def test_overlap(self) -> float:
+        """The share of one seed's test rows that another tests on too. Without any, it is 0."""
+        return float(np.nan_to_num(self.runs.get("test_overlap", 0.0)).max())
+
+    @property
+    def is_validated(self) -> bool:
+        """Whether validation rows guided its choice."""
+        return bool(np.nan_to_num(self.runs.get("validation_rows", 0.0)).any())
 
     def mean(self, column: str) -> float:
         """A column's mean over the seeds. It is NaN unless each of them has a figure."""

@@ -1,52 +1,50 @@
 """How far one tuner is behind another, with a 95% interval."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
-from analytic_vs_search.scoring.contests import Pair
-from analytic_vs_search.scoring.statistics import mean_interval
+from analytic_vs_search.scoring.variance import Matches, Variance, across, across_seeds_and_rows
 
 LEAST_PROBLEMS = 6
-"""Fewer say too little about their own spread, so the interval is then across seeds."""
-Matches = Sequence[tuple[Pair, Pair]]
-"""Two tuners' pairs, on each problem where both gave a model."""
+"""Fewer say too little about their own spread, so the interval then speaks of those alone."""
 
 
 class Difference(NamedTuple):
     """How far one tuner is behind another, in levels: above 0 is worse."""
 
     size: float
-    low: float
-    high: float
-    """The 95% interval, which is unbounded with one seed."""
+    variance: Variance
     problems: int
+    fields: tuple[int, int]
+    """How many tuners are on the side of each of the two, as a search or as no search."""
+
+    @property
+    def low(self) -> float:
+        """An end of the 95% interval, which is unbounded with one seed.
+
+        The best of several tuners is partly lucky, so the end that its luck would hide lies further
+        out. They all meet the same rival, which makes them count as the square root of their
+        number (Tukey, Ciminera and Heyse).
+        """
+        return self.size - self.variance.margin(sqrt(self.fields[1]))
+
+    @property
+    def high(self) -> float:
+        return self.size + self.variance.margin(sqrt(self.fields[0]))
 
 
-def compare(matches: Matches, searches: int) -> Difference:
-    """How far the first of each match is behind the second.
-
-    The best of several searches is partly luck, so Student's interval is widened. They all meet the
-    same rival, which makes them count as the square root of their number (Tukey, Ciminera and
-    Heyse).
-    """
+def compare(matches: Matches, fields: tuple[int, int]) -> Difference:
+    """How far the first of each match is behind the second."""
     gaps = np.array([mine.level - theirs.level for mine, theirs in matches])
-    observations = gaps
-    if len(matches) < LEAST_PROBLEMS:
-        by_seed = [_levels_by_seed(mine) - _levels_by_seed(theirs) for mine, theirs in matches]
-        observations = np.mean(by_seed, axis=0)
-    if observations.size == 1:
-        return Difference(float(gaps.mean()), -inf, inf, len(matches))
-    error_of_rows = max(pair.error_of_rows for match in matches for pair in match)
-    low, high = mean_interval(observations, sqrt(searches or 1), error_of_rows)
-    return Difference(float(gaps.mean()), low, high, len(matches))
+    is_many = len(matches) >= LEAST_PROBLEMS
+    variance = across(gaps) if is_many else across_seeds_and_rows(matches)
+    return Difference(float(gaps.mean()), variance, len(matches), fields)
 
 
-def compare_without_margin(matches: Matches, searches: int) -> Difference | None:
+def compare_without_margin(matches: Matches, fields: tuple[int, int]) -> Difference | None:
     """The same for plain ratios, or None if some problem's values have no ratio."""
     plain_matches = []
     for mine, theirs in matches:
@@ -54,9 +52,4 @@ def compare_without_margin(matches: Matches, searches: int) -> Difference | None
         if scale is None:
             return None
         plain_matches.append((replace(mine, scale=scale), replace(theirs, scale=scale)))
-    return compare(plain_matches, searches)
-
-
-def _levels_by_seed(pair: Pair) -> Array:
-    """Each seed's part in the level of the mean, to first order (the delta method)."""
-    return pair.level + (pair.values - pair.value) / pair.scale.loss_per_level(pair.value)
+    return compare(plain_matches, fields)

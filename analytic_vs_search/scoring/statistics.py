@@ -40,18 +40,13 @@ def wilcoxon(differences: ArrayLike) -> float:
     return min(1.0, 2 * float(chances[: tail + 1].sum()))
 
 
-def mean_interval(
-    values: ArrayLike, comparisons: float = 1, error: float = 0
-) -> tuple[float, float]:
-    """Student's 95% interval for a mean, widened by Bonferroni's rule for several comparisons.
-    `error` is a standard error that all the values share."""
+def student_quantile(freedom: float, comparisons: float = 1) -> float:
+    """How many standard errors a 95% interval reaches to one side, by Bonferroni's rule if there
+    are several comparisons."""
     from scipy.special import ndtri, stdtrit
 
-    sample = np.asarray(values, dtype=np.float64)
-    quantile = stdtrit(sample.size - 1, 1 - LEVEL / (2 * comparisons))
-    shared = ndtri(1 - LEVEL / (2 * comparisons)) * error
-    margin = np.hypot(quantile * sample.std(ddof=1) / np.sqrt(sample.size), shared)
-    return float(sample.mean() - margin), float(sample.mean() + margin)
+    below = 1 - LEVEL / (2 * comparisons)
+    return float(ndtri(below) if np.isinf(freedom) else stdtrit(freedom, below))
 
 
 def holm(p_values: Sequence[float]) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf, isfinite
 from statistics import fmean, mode
 from typing import Literal
@@ -9,7 +10,13 @@ from typing import Literal
 import numpy as np
 
 from analytic_vs_search.scoring.contests import MOST_FAULTS, Contest, Pair
-from analytic_vs_search.scoring.intervals import Difference, compare, compare_without_margin
+from analytic_vs_search.scoring.intervals import (
+    LEAST_PROBLEMS,
+    Difference,
+    compare,
+    compare_without_margin,
+)
+from analytic_vs_search.scoring.more_seeds import seeds_to_settle
 from analytic_vs_search.scoring.scales import Scale
 from analytic_vs_search.scoring.statistics import known_mean
 
@@ -32,6 +39,30 @@ class Verdict:
     """How far each other tuner is behind the advised one, where both gave a model."""
     ruled_out: Mapping[str, str] = field(default_factory=dict)
     """The tuners that cannot be advised, each with its fault."""
+    open_gains: Mapping[str, Difference] = field(default_factory=dict)
+    """If the runs cannot tell for want of certainty: how much each dearer tuner that matters gains
+    over `cheaper`, with the best first."""
+    cheaper: str | None = None
+
+    @cached_property
+    def seeds_to_settle(self) -> int | None:
+        """How many seeds would probably give an answer, if there is none yet and any would."""
+        if not self.open_gains:
+            return None
+        seeds = self.contests[0].best.seeds
+        return seeds_to_settle(list(self.open_gains.values()), self.scale, seeds)
+
+    @property
+    def is_at_its_limit(self) -> bool:
+        """Whether its interval leaves the answer open, and more seeds may not close it."""
+        gains = self.open_gains.values()
+        is_bounded = any(gains) and all(isfinite(gain.high) for gain in gains)
+        is_few = all(gain.problems < LEAST_PROBLEMS for gain in gains)
+        return is_bounded and is_few and self.seeds_to_settle is None
+
+    def wants_seeds(self, limit: int) -> bool:
+        """Whether more seeds, up to the limit, would probably give the answer."""
+        return self.seeds_to_settle is not None and self.seeds_to_settle <= limit
 
     @property
     def scale(self) -> Scale:
@@ -60,7 +91,7 @@ class Verdict:
         """How far `tuner` is behind `other`, or None if there is no problem where both gave a
         model."""
         matches = self._matches(tuner, other)
-        return compare(matches, len(self.searches)) if matches else None
+        return compare(matches, self._fields(tuner, other)) if matches else None
 
     def are_same(self, tuner: str, other: str) -> bool:
         """Whether the two reach the same result on every problem."""
@@ -72,7 +103,10 @@ class Verdict:
         """How far a tuner is behind the advised one as a plain ratio, if there is one."""
         if tuner is None or self.tuner is None or tuner not in self.differences:
             return None
-        return compare_without_margin(self._matches(tuner, self.tuner), len(self.searches))
+        return self.plain_difference(tuner, self.tuner)
+
+    def plain_difference(self, tuner: str, other: str) -> Difference | None:
+        return compare_without_margin(self._matches(tuner, other), self._fields(tuner, other))
 
     @property
     def advice(self) -> str:
@@ -93,6 +127,12 @@ class Verdict:
         behind = self.differences[self.other].size
         searchs_lead = behind if self.tuner in self.searches else -behind
         return "search-leads" if searchs_lead > self.scale.tie else "undecided"
+
+    def _fields(self, tuner: str, other: str) -> tuple[int, int]:
+        """For each of the two, how many tuners are on its side."""
+        searches = self.searches
+        sides = [name in searches for name in self.tuners]
+        return sides.count(tuner in searches), sides.count(other in searches)
 
     def _matches(self, tuner: str, other: str) -> list[tuple[Pair, Pair]]:
         """The two tuners' best pairs, on each problem where both gave a model."""
@@ -194,34 +234,33 @@ class _Ranking:
 
 def _duel(undecided: Verdict, plain: str, searches: list[str], usable: list[str]) -> Verdict:
     """The verdict between `plain`, which is not a search, and the first of the searches."""
-    winner, is_sure = _winner(undecided, plain, searches, usable)
-    if winner == plain:
-        answer: Answer = "search-does-not-pay" if is_sure else "cannot-tell"
-        return replace(undecided, answer=answer, tuner=plain, other=searches[0])
-    answer = "search-pays" if is_sure else "cannot-tell"
-    return replace(undecided, answer=answer, tuner=winner, other=plain)
-
-
-def _winner(
-    undecided: Verdict, plain: str, searches: list[str], usable: list[str]
-) -> tuple[str, bool]:
-    """Which of the two to use, and whether the runs can tell."""
     search = searches[0]
-    scale = undecided.scale
     cheaper, dearer = sorted((plain, search), key=undecided.cost)
-    gain = undecided.difference(cheaper, dearer)
+    gains = {}
+    for rival in searches if dearer == search else [dearer]:
+        if gain := undecided.difference(cheaper, rival):
+            gains[rival] = gain
     if plain not in usable:
-        return search, gain is None or gain.low > 0
-    if gain is None:  # A search that gives no model has not been measured, so it is not beaten.
-        return plain, False
-    if gain.low > 0 and gain.size > scale.tie:
-        winner = dearer
-        is_sure = True
+        winner = search
+        is_sure = dearer not in gains or gains[dearer].low > 0
+    elif dearer not in gains:  # A search that gives no model is not measured, so it is not beaten.
+        winner = plain
+        is_sure = False
     else:
-        winner = dearer if gain.size > scale.small else cheaper
-        rivals = searches if dearer == search else [dearer]
-        gains = [undecided.difference(cheaper, rival) for rival in rivals]
-        is_sure = all(each.high <= scale.small for each in gains if each)
+        is_worth_it, is_sure = _is_worth_its_cost(list(gains.values()), undecided.scale)
+        winner = dearer if is_worth_it else cheaper
     if winner not in usable:
-        return plain, False
-    return winner, is_sure
+        return replace(undecided, tuner=plain, other=search)
+    verdict = replace(undecided, tuner=winner, other=search if winner == plain else plain)
+    if is_sure:
+        return replace(verdict, answer="search-does-not-pay" if winner == plain else "search-pays")
+    return replace(verdict, open_gains=gains if dearer in gains else {}, cheaper=cheaper)
+
+
+def _is_worth_its_cost(gains: list[Difference], scale: Scale) -> tuple[bool, bool]:
+    """Whether to use the first of the dearer tuners that have these gains, and whether the runs can
+    tell."""
+    best = gains[0]
+    if best.low > 0 and best.size > scale.tie:
+        return True, True
+    return best.size > scale.small, all(gain.high <= scale.small for gain in gains)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.tables.blocks import BlockChanges
 from analytic_vs_search.training.probe import Probe
 
 if TYPE_CHECKING:
@@ -93,6 +94,8 @@ class Result(NamedTuple):
     measures: Mapping[str, float]
     """`final_loss`, and whichever of `test_loss`, accuracies and the like the problem has."""
     weights: "Array | torch.nn.Module | None" = None
+    block_changes: BlockChanges | None = None
+    """Those of the test loss."""
 
 
 class Trainer(Protocol):

@@ -137,6 +137,6 @@ def test_the_luck_of_fixed_rows_widens_an_interval_that_seeds_cannot():
     searched = results.table.query("tuner == 'history'")
     # The mean of five sines has a variance of 1/10, and a difference has twice that.
     assert searched["error_of_rows"].mean() == pytest.approx(0.2**0.5, rel=0.3)
-    assert words(results).startswith("These runs cannot tell") and "more rows" in words(results)
+    assert words(results).startswith("Your objective validates on too few rows")
     corrected = (searched["fresh_value"] + searched["change_on_new_rows"]).mean()
     assert results.scores.set_index("tuner")["value"]["history"] == pytest.approx(corrected)

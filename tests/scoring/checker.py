@@ -1,5 +1,6 @@
 """Checks a printed verdict against results.csv, with none of the package's code."""
 
+import json
 import re
 from decimal import Decimal
 
@@ -114,6 +115,43 @@ def assert_shown(text, value, rounding=0.0):
     assert abs(float(digits) - value) <= slack + 1e-9 * abs(value), f"{text} is not {value}"
 
 
+def is_shown(text, value):
+    try:
+        assert_shown(text, value)
+    except AssertionError:
+        return False
+    return True
+
+
+def standard_error(first, second, added):
+    """Of the logarithm of the ratio of two pairs' mean test losses, with its degrees of freedom."""
+    seeds = len(first)
+    if seeds == 1:
+        return np.inf, 1
+    losses = []
+    changes = []
+    for runs in (first, second):
+        mean = runs["test_loss"].mean() + added
+        losses.append(runs["test_loss"].to_numpy() / mean)
+        cells = pd.DataFrame(map(json.loads, runs["block_changes"]), dtype=float)
+        changes.append(cells.dropna(axis=1, how="all").fillna(0).to_numpy() / mean)
+    blocks = changes[0].shape[1]
+
+    def jackknife(by_seed):
+        return np.mean([(blocks - 1) * np.var(row) for row in by_seed])
+
+    rows = jackknife(changes[0] - changes[1])
+    overlap = first["test_overlap"].mean()
+    runs = max(np.var(losses[0] - losses[1], ddof=1) - (1 - overlap) * rows, 0) / seeds
+    variance = rows * (overlap + (1 - overlap) / seeds) + runs
+    if first["validation_rows"].notna().any():
+        variance += np.mean([jackknife(each) for each in changes]) / (3 * seeds) ** 2
+    if not variance:
+        return 0.0, 1
+    freedom = variance**2 / (runs**2 / (seeds - 1) + (variance - runs) ** 2 / (blocks - 1))
+    return np.sqrt(variance), freedom
+
+
 class Checker:
     def __init__(self, summary, runs):
         self.runs = runs = runs[runs["status"] != "not-applicable"]
@@ -142,15 +180,20 @@ class Checker:
         return runs[column].mean()
 
     def interval(self, pair):
-        """Of its mean less the advised pair's: Student's, for the logarithm of their ratio."""
-        mine, theirs = (
-            self.pairs[name]["test_loss"].to_numpy() + self.added for name in (pair, self.advised)
+        """Of its mean less the advised pair's, as the manual defines it."""
+        mine, theirs = (self.mean(name) + self.added for name in (pair, self.advised))
+        error, freedom = standard_error(self.pairs[pair], self.pairs[self.advised], self.added)
+        below, above = (
+            error * stats.t.isf(0.025 / self.field(name) ** 0.5, freedom)
+            for name in (self.advised, pair)
         )
-        parts = mine / mine.mean() - theirs / theirs.mean()
-        tail = 0.025 / max(len(self.searches), 1) ** 0.5
-        margin = stats.t.isf(tail, len(parts) - 1) * stats.sem(parts) if len(parts) > 1 else np.inf
-        ends = [mine.mean() * np.exp(end) - theirs.mean() for end in (-margin, margin)]
+        ends = [mine * np.exp(end) - theirs for end in (-below, min(above, 100))]
         return [max(end, -self.mean(self.advised)) for end in ends]  # No loss is below 0.
+
+    def field(self, pair):
+        """How many tuners are on its side."""
+        is_search = pair.split()[0] in self.searches
+        return sum((tuner in self.searches) == is_search for tuner in set(self.runs["tuner"]))
 
     def check(self):
         self.check_table()
@@ -212,22 +255,16 @@ class Checker:
             assert_shown(first, self.mean(mine))
             assert_shown(second, self.mean(theirs))
         change = rf"({N}) (lower|higher)"
-        between = (
-            rf"Across (\d+) random seeds, the test loss of (\S+) is between {change} and {change}"
-        )
-        one_way = rf"Across (\d+) random seeds, the test loss of (\S+) is ({N}) to {change}"
+        opening = r"On new rows from the same source, the test loss of (\S+) is"
         rest = r" than that of \S+, with 95%"
-        intervals = list(self.take(between + rest))
-        for seeds, tuner, least, most, way in self.take(one_way + rest):
+        intervals = list(self.take(rf"{opening} between {change} and {change}{rest}"))
+        for tuner, least, most, way in self.take(rf"{opening} ({N}) to {change}{rest}"):
             low, high = (most, least) if way == "lower" else (least, most)
-            intervals.append((seeds, tuner, low, way, high, way))
-        one_size = rf"Across (\d+) random seeds, the test loss of (\S+) is {change}"
-        intervals += [(*found, *found[2:]) for found in self.take(one_size + rest)]
-        same = r"Across (\d+) random seeds, the test loss of (\S+) is the same as"
-        for seeds, tuner in self.take(same + rest.removeprefix(" than")):
-            intervals.append((seeds, tuner, "0", "", "0", ""))
-        for seeds, tuner, *ends in intervals:
-            assert int(seeds) == self.runs["seed"].nunique()
+            intervals.append((tuner, low, way, high, way))
+        intervals += [(*found, *found[1:]) for found in self.take(rf"{opening} {change}{rest}")]
+        for tuner in self.take(rf"{opening} the same as{rest.removeprefix(' than')}"):
+            intervals.append((tuner, "0", "", "0", ""))
+        for tuner, *ends in intervals:
             for text, way, value in zip(
                 ends[::2], ends[1::2], self.interval(self.rows[tuner]), strict=True
             ):
@@ -254,6 +291,7 @@ class Checker:
             assert_shown(text, 1 - self.mean(self.advised, "majority_share"))
         if self.take("TPE draws its first 10 trials at random"):
             assert self.runs.query("tuner == 'tpe'")["trials"].max() <= 10
+        self.check_stake()
         self.check_causes()
         self.check_model()
         trees = rf"loss of ({N}) on the first (\d*) ?seeds?, against ({N}) for the best"
@@ -265,6 +303,24 @@ class Checker:
         self.take(r"To study them, run: .*?\.run\(\)")
         self.take(r"--l2|Note: In \S+, .*")  # The notes on the table itself come last.
         assert not re.search(r"\d", self.prose), f"A figure cannot be traced: {self.prose}"
+
+    def check_stake(self):
+        """At best, the dearer side gains what the far end of an interval allows."""
+        for now, best in self.take(rf"would take the test loss from ({N}) to ({N})"):
+            is_search = self.advised.split()[0] in self.searches
+            others = [p for t, p in self.rows.items() if (t in self.searches) != is_search]
+            others = [pair for pair in others if np.isfinite(self.mean(pair))]
+            advised = self.mean(self.advised)
+            if is_shown(now, advised):
+                values = advised, advised + min(self.interval(pair)[0] for pair in others)
+            else:
+                cheaper = next((p for p in others if is_shown(now, self.mean(p))), None)
+                assert cheaper, f"No tuner has a test loss of {now}"
+                values = self.mean(cheaper), max(self.mean(cheaper) - self.interval(cheaper)[1], 0)
+            assert_shown(best.rstrip(","), values[1])
+            for roots in self.take(rf"root mean squared error from ({N}) to ({N})"):
+                for text, value in zip(roots, values, strict=True):
+                    assert_shown(text, np.sqrt(value))
 
     def check_causes(self):
         for rows in self.take(rf"overfits its ({N}) validation row"):
@@ -311,7 +367,9 @@ class Checker:
     def check_answer(self):
         explained = 1 - self.mean(self.advised) / self.mean(self.advised, "test_variance")
         if explained < 0 or self.mean(self.advised, "rarest_recall") == 0:
-            assert re.match(r"The advised model .*\b[Tt]ry\b.*(A search|These runs)", self.headline)
+            assert re.match(
+                r"The advised model .*\b[Tt]ry\b.*(A search|These runs|This table)", self.headline
+            )
         is_search = self.advised.split()[0] in self.searches
         others = [p for t, p in self.rows.items() if (t in self.searches) != is_search]
         others = [pair for pair in others if np.isfinite(self.mean(pair))]
@@ -328,5 +386,10 @@ class Checker:
         elif "A search pays" in self.headline:
             assert is_search
             assert not others or self.interval(min(others, key=self.mean))[0] > 0
+        elif "too small to show whether a search pays" in self.headline:
+            assert re.search(r"\. Use .* At best, ", self.headline)
+            assert any(low < 0 < high for low, high in map(self.interval, others)) or any(
+                self.interval(pair)[0] < -small for pair in others
+            )
         else:
             assert re.search("These runs cannot tell.*Meanwhile, use.*To find out, ", self.headline)

@@ -13,7 +13,7 @@ from analytic_vs_search.kinds.gradient.report.part import GradientReport
 from analytic_vs_search.metrics import LOG_LOSS
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.scoring.columns import MODEL_COLUMNS as COLUMNS
-from analytic_vs_search.scoring.statistics import mean_interval
+from analytic_vs_search.scoring.variance import across
 from analytic_vs_search.tuners.registry import TUNERS
 
 FAMILIES = {"default": "default", "analytic": "formula", "analytic-plus": "formula"}
@@ -43,7 +43,8 @@ def simulated(seed, test=None, training=None, noise=0.05, seeds=8, problems=1):
             )
     problem = SimpleNamespace(
         is_exact=False,
-        has_fixed_test_rows=False,
+        is_split_by_time=False,
+        rows_noun="table",
         metric=LOG_LOSS,
         other_models="",
         describe=lambda tuner: tuner.description,
@@ -165,4 +166,4 @@ def test_the_range_is_blamed_only_if_the_search_lost_on_what_it_minimised(valida
 def test_the_interval_is_students():
     sample = np.random.default_rng(0).normal(size=9)
     expected = stats.ttest_1samp(sample, 0).confidence_interval(1 - 0.05 / 3)
-    assert mean_interval(sample, 3) == pytest.approx(tuple(expected))
+    assert sample.mean() + across(sample).margin(3) == pytest.approx(expected.high)

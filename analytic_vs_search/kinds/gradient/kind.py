@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isclose
 
 import numpy as np
@@ -29,7 +30,7 @@ from analytic_vs_search.running.threads import one_thread
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.storage.record import Record, from_fields
 from analytic_vs_search.training.optimizers import ALL_OPTIMIZERS
-from analytic_vs_search.training.protocol import Budget, Trainer
+from analytic_vs_search.training.protocol import Budget, Result, Trainer
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.log import StoredTrial
 from analytic_vs_search.tuners.search import OptunaSearch
@@ -56,16 +57,21 @@ class Trained(Kind):
     """Its name for `--model`, if it has one."""
     other_models = ""
     """What else to try if its model is of little use."""
+    rows_noun = "table"
+    """What its rows come from, if it has any."""
     is_exact = False
     """Whether the paper's formula solves it by construction."""
     has_adamw = False
     has_direct_solve = False
     has_free_penalty = False
-    has_fixed_test_rows = False
 
     @abstractmethod
     def trainer(self, seed: int, optimizer: str) -> Trainer:
         """A trainer for one seed's instance, in this process."""
+
+    @property
+    def is_split_by_time(self) -> bool:
+        return False
 
     @property
     def heading(self) -> str:
@@ -109,18 +115,23 @@ class Trained(Kind):
         used = {name for each in self.optimizers() for name in ALL_OPTIMIZERS[each].defaults}
         return {f"space.{name}": f"no optimizer has {name}" for name in {"alpha", "beta"} - used}
 
+    def upgraded(self, record: Record, tuner: Tuner, optimizer: str, seed: int) -> Record | None:
+        """Versions up to 0.4.0 stored no block changes. If all seeds test on the same rows, there
+        is no interval without them, so the best trial is trained again."""
+        if self.test_overlap != 1 or "block_changes" in record.fields:
+            return record
+        run = GradientRun.read(record)
+        if run is None or run.status not in HAS_MODEL:
+            return record
+        changes = self._trained_again(tuner, optimizer, seed, run).block_changes
+        return replace(record, fields=record.fields | {"block_changes": changes})
+
     def model(self, tuner: Tuner, optimizer: str, seed: int, record: Record) -> object:
         """Runs repeat exactly, so the best trial is trained again instead of being stored."""
         run = GradientRun.read(record)
         if run is None or run.status not in HAS_MODEL:
             raise InputError(f"That run has no model: its status is {record.status}.")
-        measured_first = tuner.family not in ("search", "rival") and not tuner.per_step
-        with one_thread(), np.errstate(all="ignore"):
-            trainer = self.trainer(seed, optimizer)
-            choice = tuner.choice(trainer, run.constants, run.scale or 1.0)
-            trainer.begin(choice, spent=run.tuning_passes if measured_first else 0)
-            trainer.proceed()
-            result = trainer.result()
+        result = self._trained_again(tuner, optimizer, seed, run)
         loss = result.measures["final_loss"]
         stored_loss = run.measures.final_loss
         if not isclose(loss, stored_loss, rel_tol=1e-3, abs_tol=1e-6 * abs(run.initial_loss)):
@@ -130,6 +141,15 @@ class Trained(Kind):
                 stacklevel=3,
             )
         return result.weights
+
+    def _trained_again(self, tuner: Tuner, optimizer: str, seed: int, run: GradientRun) -> Result:
+        measured_first = tuner.family not in ("search", "rival") and not tuner.per_step
+        with one_thread(), np.errstate(all="ignore"):
+            trainer = self.trainer(seed, optimizer)
+            choice = tuner.choice(trainer, run.constants, run.scale or 1.0)
+            trainer.begin(choice, spent=run.tuning_passes if measured_first else 0)
+            trainer.proceed()
+            return trainer.result()
 
     def better_model(self, best: Pair) -> str:
         """A note if another model would beat this problem's best pair, or nothing."""

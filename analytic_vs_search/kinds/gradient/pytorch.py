@@ -30,6 +30,7 @@ class TorchModel(Trained):
     version_name = "torch"
     subject = "PyTorch models"
     gives = "the trained module"
+    rows_noun = "data set"
     stores_each_trial = True
     has_adamw = True
     options_used = Trained.options_used | {"test_size", "validation_size", "patience"}
@@ -90,6 +91,12 @@ class TorchModel(Trained):
 
         repeats = is_repeatable(self.source.instance(0))
         require(repeats, "the loss or gradient differs between two calls")
+
+    @property
+    def test_overlap(self) -> float | None:
+        if self.source.problem.test is not None:
+            return 1.0
+        return self.options.test_size or None
 
     def split_columns(self, seed: int) -> dict[str, float]:
         return {"validation_rows": self.source.instance(seed).validation.rows.size}

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.storage.record import CURVE_COLUMNS, Record, from_fields, to_fields
+from analytic_vs_search.tables.blocks import BlockChanges
 from analytic_vs_search.training.optimizers import HYPERPARAMETERS
 from analytic_vs_search.tuners.log import TRIAL
 
@@ -71,6 +72,7 @@ class GradientRun:
     """A search's range for each hyperparameter."""
     penalties: list[float] | None = None
     """Each trial's `l2`, where the tuners choose it."""
+    block_changes: BlockChanges | None = None
     finished: float = 0.0
     measures: Measures = Measures()
     constants: dict[str, float] = field(default_factory=dict)

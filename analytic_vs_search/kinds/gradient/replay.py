@@ -11,6 +11,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.storage.record import from_fields, to_fields
+from analytic_vs_search.tables.blocks import BlockChanges
 from analytic_vs_search.training.probe import Probe
 from analytic_vs_search.training.protocol import Choice, Outcome, Result, Trainer
 from analytic_vs_search.tuners.log import Keep, StoredTrial
@@ -26,6 +27,7 @@ class ReplayedTrial:
     """For each call of `proceed`, its seconds and then the fields of its `Outcome`."""
     curve: list[list[float]] | None = None
     measures: dict[str, float] | None = None
+    block_changes: BlockChanges | None = None
 
     @property
     def seconds(self) -> float:
@@ -94,8 +96,9 @@ class Replayer:
             result = self._trainer.result()
             trial.curve = result.curve.tolist()
             trial.measures = dict(result.measures)
+            trial.block_changes = result.block_changes
         assert trial.measures is not None, "the first run asked for the same results"
-        return Result(np.array(trial.curve), trial.measures)
+        return Result(np.array(trial.curve), trial.measures, block_changes=trial.block_changes)
 
     def clock(self) -> float:
         return self._trainer.clock() + self._seconds_to_add

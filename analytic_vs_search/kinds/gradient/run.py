@@ -114,6 +114,7 @@ def _tune(tuner: Tuner, task: Task) -> GradientRun:
         slope=traits.slope,
         space={name: list(ends) for name, ends in task.space.items()} if is_search else {},
         penalties=log.penalties or None,
+        block_changes=best.result.block_changes,
         finished=time.time(),
         measures=from_fields(Measures, measures),
         constants={**kept_penalty, **best.choice.values},

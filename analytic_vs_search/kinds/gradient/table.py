@@ -86,7 +86,6 @@ class TrainedTable(OnTable, Compiled):
         self.is_quick = model.kind == "linear" and options.batch_size is None
         self.has_direct_solve = model.kind == "linear" and not validation_size
         self.has_free_penalty = options.l2 == "auto"
-        self.has_fixed_test_rows = dataset.times is not None
         self._is_as_released = cache(source.is_as_released)
         self._split_facts = cache(source.split_facts)
         self._boosted_losses: list[float] = []
@@ -162,14 +161,14 @@ class TrainedTable(OnTable, Compiled):
     def better_model(self, best: Pair) -> str:
         return better_model_note(self.spec, self.options.test_size, self._boosted_losses, best)
 
-    def upgraded(self, record: Record, seed: int) -> Record | None:
+    def upgraded(self, record: Record, tuner: Tuner, optimizer: str, seed: int) -> Record | None:
         """Versions up to 0.3.0 stored runs without some facts about their split."""
         run = GradientRun.read(record)
-        if run is None or run.measures.least_scales:
-            return record
-        if not self._is_as_released(seed, bool(run.measures.within_span)):
-            return None
-        return replace(record, fields=record.fields | self._split_facts(seed))
+        if run is not None and not run.measures.least_scales:
+            if not self._is_as_released(seed, bool(run.measures.within_span)):
+                return None
+            record = replace(record, fields=record.fields | self._split_facts(seed))
+        return super().upgraded(record, tuner, optimizer, seed)
 
     def model(self, tuner: Tuner, optimizer: str, seed: int, record: Record) -> TableModel:
         weights = super().model(tuner, optimizer, seed, record)

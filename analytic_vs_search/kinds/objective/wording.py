@@ -47,6 +47,11 @@ class ObjectiveWording(TrialsWording):
     def result_title(self) -> str:
         return "value" if self.measure in _OTHER_COLUMNS else self.measure
 
+    def limit(self) -> str:
+        if not any(pair.error_of_rows for pair in self.picks.values()):
+            return super().limit()
+        return "Your objective validates on too few rows to show whether a search pays"
+
     def qualification(self) -> str:
         if usual := super().qualification():
             return usual

@@ -9,6 +9,7 @@ import optuna
 from analytic_vs_search.kinds.trials.record import LoggedTrial
 from analytic_vs_search.kinds.trials.resumable import ResumableTrials
 from analytic_vs_search.metrics import Direction
+from analytic_vs_search.tables.blocks import BlockChanges
 from analytic_vs_search.tables.folds import Folded
 from analytic_vs_search.tuners.base import Tuner
 
@@ -31,6 +32,8 @@ class HeldOutMetrics:
     test_score: float | None = None
     constant_score: float | None = None
     test_r2: float | None = None
+    block_changes: BlockChanges | None = None
+    """Those of the loss or score that decides."""
 
 
 class Backend(Protocol[FittedModel]):

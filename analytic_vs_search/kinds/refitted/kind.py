@@ -1,8 +1,11 @@
 """What the kinds share whose chosen parameters are refitted on a table's training rows."""
 
 import json
+import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.kinds.refitted.backend import Backend, FittedModel
@@ -21,8 +24,16 @@ from analytic_vs_search.planning.plan import PlannedRun
 from analytic_vs_search.report.best import Recommendation
 from analytic_vs_search.running.execute import Runner
 from analytic_vs_search.running.threads import one_thread
-from analytic_vs_search.scoring.columns import COUNT, MODEL_COLUMNS, NUMBER, TEXT
+from analytic_vs_search.scoring.columns import (
+    COUNT,
+    MODEL_COLUMNS,
+    NUMBER,
+    ROW_COLUMNS,
+    TEXT,
+    row_cells,
+)
 from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.record import Record, to_fields
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.tuners.base import Tuner
@@ -40,6 +51,7 @@ class Refitted(OnTable, Tried[RefittedRun]):
         "test_score": NUMBER,
         "constant_score": NUMBER,
         "test_r2": NUMBER,
+        **ROW_COLUMNS,
     }
     usual_tuners: tuple[str, ...]
     """They all apply, as do the searches and a user's `Constants`."""
@@ -54,10 +66,6 @@ class Refitted(OnTable, Tried[RefittedRun]):
         self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
     ) -> Mapping[str, object]:
         """What the tuner's first model was fitted with, in a form whose `repr` is Python."""
-
-    @property
-    def is_split_by_time(self) -> bool:
-        return self.dataset.times is not None
 
     def split(self, validation_size: float) -> Split:
         if not self.options.test_size:
@@ -87,7 +95,7 @@ class Refitted(OnTable, Tried[RefittedRun]):
     def cells(
         self, runs: Mapping[str, Sequence[RefittedRun]]
     ) -> dict[str, list[dict[str, object]]]:
-        return {tuner: [_cells_of(run) for run in runs[tuner]] for tuner in runs}
+        return {tuner: [self._cells_of(run) for run in runs[tuner]] for tuner in runs}
 
     def recommendation(
         self, advised: Pair, runs: Mapping[str, Sequence[RefittedRun]]
@@ -107,6 +115,17 @@ class Refitted(OnTable, Tried[RefittedRun]):
             assumes={**self.assumptions(), "constants_in_python": in_python},
         )
 
+    def upgraded(self, record: Record, tuner: Tuner, optimizer: str, seed: int) -> Record | None:
+        """Versions up to 0.4.0 stored no block changes. If all seeds test on the same rows, there
+        is no interval without them, so the choice is fitted again."""
+        if self.test_overlap != 1 or "block_changes" in record.fields or record.status != COMPLETE:
+            return record
+        backend = cast(Backend[object], self.source.instance(seed))
+        model = self.refit_choice(backend, tuner, seed, record)
+        with warnings.catch_warnings(action="ignore"):
+            changes = backend.test_metrics(model).block_changes
+        return replace(record, fields=record.fields | {"block_changes": changes})
+
     def refit_choice(
         self, backend: Backend[FittedModel], tuner: Tuner, seed: int, record: Record
     ) -> FittedModel:
@@ -118,11 +137,11 @@ class Refitted(OnTable, Tried[RefittedRun]):
         with one_thread():
             return refit(backend, parameters, seed)
 
-
-def _cells_of(run: RefittedRun) -> dict[str, object]:
-    return {
-        "objective": run.objective,
-        "fits": run.fits,
-        "validation_rows": run.validation_rows,
-        **to_fields(run.metrics),
-    }
+    def _cells_of(self, run: RefittedRun) -> dict[str, object]:
+        return {
+            "objective": run.objective,
+            "fits": run.fits,
+            "validation_rows": run.validation_rows,
+            **to_fields(run.metrics),
+            **row_cells(self.test_overlap, run.metrics.block_changes),
+        }

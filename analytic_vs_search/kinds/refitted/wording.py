@@ -5,7 +5,6 @@ from math import isnan
 
 from analytic_vs_search.kinds.trials.wording import TrialsWording, share_kept
 from analytic_vs_search.report.quality import (
-    SAME_TEST_ROWS,
     Shortcoming,
     against_a_constant,
     below_the_mean,
@@ -59,8 +58,6 @@ class RefittedWording(TrialsWording):
                 f"A tuner that {FAULTS[fault]} is ruled out. "
                 f"That holds for {self.introduce(tuner)}."
             )
-        if self.verdict.differences and self._is_split_by_time:
-            yield SAME_TEST_ROWS
 
     def more_columns(self) -> dict[str, list[str]]:
         return {"validation": self.apparent_column(), **quality_columns(self.ranked)}

@@ -16,6 +16,7 @@ from sklearn.metrics import get_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
+from analytic_vs_search.arrays import Integers
 from analytic_vs_search.kinds.refitted.backend import (
     FITS_ATTRIBUTE,
     HeldOutMetrics,
@@ -24,6 +25,7 @@ from analytic_vs_search.kinds.refitted.backend import (
 from analytic_vs_search.kinds.sklearn_search.data import take
 from analytic_vs_search.kinds.sklearn_search.model import Relabelled, SearchedModel
 from analytic_vs_search.kinds.sklearn_search.perfect import perfect_score
+from analytic_vs_search.kinds.sklearn_search.predicted import Predicted
 from analytic_vs_search.kinds.sklearn_search.spelling import as_literal
 from analytic_vs_search.kinds.trials.calling import seeded
 from analytic_vs_search.kinds.trials.record import LoggedTrial
@@ -31,6 +33,7 @@ from analytic_vs_search.kinds.trials.resumable import ResumableTrials
 from analytic_vs_search.kinds.trials.strategies import ObjectiveProbe
 from analytic_vs_search.metrics import Direction
 from analytic_vs_search.parameters import storable
+from analytic_vs_search.tables.blocks import BlockChanges, blocks_of
 from analytic_vs_search.tables.folds import Fold, Folded
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.custom import Constants
@@ -133,8 +136,10 @@ class SearchBackend:
             recall = float(np.mean(predicted[is_rarest] == rarest))
         elif is_regressor(model.estimator_) and self.rows.test.size > 1:
             r_squared = float(r2_score(target, model.estimator_.predict(features)))
+        score = self._test_score(self._search.scorer, model.labelled)
         return HeldOutMetrics(
-            test_score=self._test_score(self._search.scorer, model.labelled),
+            test_score=score,
+            block_changes=self._block_changes(model.labelled, score),
             constant_score=self._constant_score(),
             rarest_recall=recall,
             test_r2=r_squared,
@@ -207,15 +212,35 @@ class SearchBackend:
             space.suggest(trial)  # This records the given values in the trial.
         return self._listed_now
 
+    @cached_property
+    def _test_weights(self) -> object:
+        return self._source.data.arguments_for(self.rows.test).get("sample_weight")
+
     def _test_score(self, scorer: Callable[..., float], estimator: BaseEstimator) -> float:
-        """Weights count here as they do in the folds, if the scorer takes them."""
+        return _score(scorer, estimator, *self._test_rows, self._test_weights)
+
+    def _block_changes(self, estimator: BaseEstimator, score: float) -> BlockChanges:
+        """The rows are predicted only once, unless the scorer needs more than predictions."""
         features, target = self._test_rows
-        rows = [features] if target is None else [features, target]
-        weights = self._source.data.arguments_for(self.rows.test).get("sample_weight")
-        if weights is not None:
-            with suppress(TypeError):
-                return float(scorer(estimator, *rows, sample_weight=weights))
-        return float(scorer(estimator, *rows))
+        all_places = np.arange(self.rows.test.size)
+        blocks = blocks_of(self._source.dataset, self.rows.test)
+        predicted = Predicted(estimator, features)
+
+        def by_predictions(places: Integers) -> float:
+            scorer = self._scorer_of_predictions() or self._search.scorer
+            weights = take(self._test_weights, places)
+            return _score(scorer, predicted, places, take(target, places), weights)
+
+        def by_estimator(places: Integers) -> float:
+            rows = (take(part, places) for part in (features, target, self._test_weights))
+            return _score(self._search.scorer, estimator, *rows)
+
+        with suppress(Exception):  # A user's scorer can fail in any way.
+            if by_predictions(all_places) == score:
+                return blocks.changes(by_predictions)
+        with suppress(Exception):
+            return blocks.changes(by_estimator)
+        return []
 
     def _constant_score(self) -> float | None:
         scorer = self._scorer_of_predictions()
@@ -255,3 +280,14 @@ class SearchBackend:
         if tuner.name == "as-written" or tuner.name in self._source.exhaustive:
             return self._search.candidates(self._seed)
         return [{}] if tuner.name == "default" else []
+
+
+def _score(
+    scorer: Callable[..., float], model: object, features: object, target: object, weights: object
+) -> float:
+    """Weights count here as they do in the folds, if the scorer takes them."""
+    rows = [features] if target is None else [features, target]
+    if weights is not None:
+        with suppress(TypeError):
+            return float(scorer(model, *rows, sample_weight=weights))
+    return float(scorer(model, *rows))

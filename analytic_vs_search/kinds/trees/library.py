@@ -17,6 +17,7 @@ from analytic_vs_search.kinds.trees.formula import DEFAULTS, Parameters
 from analytic_vs_search.kinds.trees.target import UNSEEN, Units, for_trees
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss
+from analytic_vs_search.tables.blocks import Blocks, blocks_of
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.folds import Folded
 
@@ -183,19 +184,24 @@ class TreeLibrary(ABC):
         test = self.rows.test
         outputs = model.outputs(dataset.numbers[test], dataset.categories[test])
         known = dataset.target[self.rows.train]
+        blocks = blocks_of(dataset, test)
         if dataset.classes:
-            return _metrics_of_labels(outputs, dataset.target[test], known)
+            return _metrics_of_labels(outputs, dataset.target[test], known, blocks)
         predicted = (outputs[:, 0] - self.units.centre) / self.units.scale
         target = dataset.target[test]
         squared_unit = self.units.scale**2
+        squared_errors = (predicted - target) ** 2
         return HeldOutMetrics(
-            test_loss=float(np.mean((predicted - target) ** 2)) * squared_unit,
+            test_loss=float(squared_errors.mean()) * squared_unit,
+            block_changes=blocks.changes_of_mean(squared_errors * squared_unit),
             constant_loss=constant_loss(known, target, 0) * squared_unit,
             test_variance=float(target.var()) * squared_unit,
         )
 
 
-def _metrics_of_labels(logits: Array, target: Array, known: Array) -> HeldOutMetrics:
+def _metrics_of_labels(
+    logits: Array, target: Array, known: Array, blocks: Blocks
+) -> HeldOutMetrics:
     """A label without training rows gets the chance of half a row, as it does from a constant."""
     from scipy.special import log_softmax
 
@@ -210,8 +216,10 @@ def _metrics_of_labels(logits: Array, target: Array, known: Array) -> HeldOutMet
     shares = accuracies(hits, hits)
     is_seen = labels != unseen_code  # No weight or threshold could find the others.
     seen = Hits(labels[is_seen], is_right[is_seen]) if is_seen.any() else hits
+    losses = -log_chances[np.arange(labels.size), labels]
     return HeldOutMetrics(
-        test_loss=float(-log_chances[np.arange(labels.size), labels].mean()),
+        test_loss=float(losses.mean()),
+        block_changes=blocks.changes_of_mean(losses),
         constant_loss=constant_loss(known, labels.astype(float), unseen_code + 1),
         test_accuracy=shares["test_accuracy"],
         test_auc=shares.get("test_auc"),

@@ -124,7 +124,8 @@ class CompiledTrainer:
             training_loss = self._read("objective") + floor
         else:
             training_loss = instance.judge.loss_at(weights)
-        return Result(curve, instance.measures(weights, training_loss), weights)
+        changes = instance.block_changes(weights) if instance.block_changes else None
+        return Result(curve, instance.measures(weights, training_loss), weights, changes)
 
     def probe(self, weights: Array | None = None) -> Probe:
         instance = self.instance

@@ -6,11 +6,13 @@ from itertools import islice
 from math import nan
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from analytic_vs_search.problems.accuracy import Hits
 from analytic_vs_search.problems.torch_problem import Subset
+from analytic_vs_search.tables.blocks import BlockChanges
 from analytic_vs_search.training.pytorch.batches import LossFunction, scalar_loss
 from analytic_vs_search.training.pytorch.hits import hits_of, joined
 from analytic_vs_search.training.pytorch.workload import Workload
@@ -46,6 +48,19 @@ def loss_and_hits(work: Workload, model: nn.Module, subset: Subset) -> tuple[flo
 
     loss = mean_loss(work, model, subset, count)
     return loss, joined(hits)
+
+
+def block_changes(work: Workload, model: nn.Module) -> BlockChanges | None:
+    """A user's loss is a mean over a batch, so each block of the test rows is judged by itself."""
+    test = work.instance.test
+    blocks = work.instance.blocks
+    if test is None or blocks is None:
+        return None
+    losses = np.empty(test.rows.size)
+    for block in np.unique(blocks.of_row):
+        is_in_block = blocks.of_row == block
+        losses[is_in_block] = mean_loss(work, model, Subset(test.data, test.rows[is_in_block]))
+    return blocks.changes_of_mean(losses)
 
 
 def constant_loss(work: Workload, model: nn.Module) -> float:

@@ -23,7 +23,12 @@ from analytic_vs_search.training.protocol import (
     Traits,
 )
 from analytic_vs_search.training.pytorch import optimizers
-from analytic_vs_search.training.pytorch.evaluation import constant_loss, loss_and_hits, mean_loss
+from analytic_vs_search.training.pytorch.evaluation import (
+    block_changes,
+    constant_loss,
+    loss_and_hits,
+    mean_loss,
+)
 from analytic_vs_search.training.pytorch.range_test import range_test
 from analytic_vs_search.training.pytorch.rules import RULES
 from analytic_vs_search.training.pytorch.workload import Workload
@@ -116,11 +121,12 @@ class TorchTrainer:
             if training_hits:
                 measures.update(accuracies(training_hits, test_hits))
             measures["constant_loss"] = constant_loss(work, model)
+            changes = block_changes(work, model)
         for name in ("final_loss", "test_loss", "equal_test_loss"):
             if isnan(measures.get(name, 0.0)):
                 measures[name] = inf
         curve = np.column_stack([self._curve, np.full(len(self._curve), nan)])
-        return Result(curve, measures, model.eval())
+        return Result(curve, measures, model.eval(), changes)
 
     def probe(self, weights: Array | None = None) -> NoReturn:
         raise NotImplementedError("a PyTorch problem has no probe")

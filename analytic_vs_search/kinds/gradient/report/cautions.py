@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from analytic_vs_search.kinds.gradient.report.findings import Findings
 from analytic_vs_search.kinds.gradient.report.wording import name_of
 from analytic_vs_search.kinds.gradient.scoring.advice import OVERFITS, WORSE, flaw
-from analytic_vs_search.report.quality import SAME_TEST_ROWS
 from analytic_vs_search.report.text import accuracy, listing, number
 from analytic_vs_search.scoring.contests import FAULTS, Contest, Pair
 from analytic_vs_search.scoring.scales import TEST_LOSS
@@ -87,8 +86,6 @@ def _limits_of_problems(findings: Findings) -> Iterator[str]:
     problems = findings.plan.problems.values()
     is_exact = all(problem.is_exact for problem in problems)
     has_direct_solve = is_exact or any(problem.has_direct_solve for problem in problems)
-    if verdict.differences and any(problem.has_fixed_test_rows for problem in problems):
-        yield SAME_TEST_ROWS
     if verdict.differences and is_exact and len(advice.contests) == 1:
         yield "On the paper's functions, the paper's formula is exact by construction."
     if has_direct_solve and (verdict.scale.measure != TEST_LOSS or not advice.diagnoses):

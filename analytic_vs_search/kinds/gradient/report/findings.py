@@ -76,7 +76,9 @@ class Findings(ReportPart["Trained"]):
     def wording(self) -> GradientWording:
         """It needs at least one run that was trained."""
         verdict = self.advice.verdict
-        return GradientWording(verdict, self.descriptions(verdict.contests[0].problem))
+        first = verdict.contests[0].problem
+        rows_noun = self.plan.problems[first].rows_noun
+        return GradientWording(verdict, self.descriptions(first), rows_noun)
 
     def is_exact(self, problem: str) -> bool:
         """Whether the paper's formula solves the problem by construction."""

@@ -54,7 +54,7 @@ def shortcomings(findings: Findings) -> Iterator[str]:
         problem = findings.plan.problems[name]
         if pair.scale.measure != TEST_LOSS:
             continue
-        if shortcoming := shortcoming_of(pair, problem.has_fixed_test_rows, problem.other_models):
+        if shortcoming := shortcoming_of(pair, problem.is_split_by_time, problem.other_models):
             problems_with[shortcoming].append(name)
     for shortcoming, names in problems_with.items():
         if len(findings.advice.contests) == 1:

@@ -1,13 +1,14 @@
 """What a verdict on gradient training adds to the shared sentences: optimizers and passes."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from analytic_vs_search.kinds.gradient.record import OUT_OF_BUDGET
 from analytic_vs_search.kinds.gradient.scoring.contests import TO_CONVERGE
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.report.wording import MOST_NAMED, Wording
 from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.scoring.verdict import Verdict
 
 
 def name_of(pair: Pair) -> str:
@@ -15,6 +16,10 @@ def name_of(pair: Pair) -> str:
 
 
 class GradientWording(Wording):
+    def __init__(self, verdict: Verdict, descriptions: Mapping[str, str], rows_noun: str) -> None:
+        super().__init__(verdict, descriptions)
+        self.rows_noun = rows_noun
+
     def advice(self) -> str:
         tuner = str(self.verdict.tuner)
         return f"{self.introduce(tuner)}, {_with_optimizers(self.verdict.picks(tuner))}"

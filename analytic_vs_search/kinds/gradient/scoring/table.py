@@ -21,7 +21,7 @@ from analytic_vs_search.kinds.gradient.record import (
 )
 from analytic_vs_search.kinds.gradient.scoring.cases import trained
 from analytic_vs_search.planning.plan import Plan, PlannedRun
-from analytic_vs_search.scoring.columns import MODEL_COLUMNS, typed_table
+from analytic_vs_search.scoring.columns import MODEL_COLUMNS, ROW_COLUMNS, row_cells, typed_table
 from analytic_vs_search.scoring.contests import DIVERGED
 from analytic_vs_search.storage.record import Records
 from analytic_vs_search.tuners.base import is_logarithmic
@@ -76,6 +76,7 @@ def results_table(plan: Plan["Trained"], records: Records) -> pd.DataFrame:
                 **run.flat(),
                 **at_equal_passes(run, tried_apart, allowance),
                 **split_columns(planned.problem, planned.seed),
+                **row_cells(plan.problems[planned.problem].test_overlap, run.block_changes),
                 "epochs_to_target": reached,
                 "at_edge": at_edge(run),
                 "initial_loss": run.initial_loss,
@@ -90,7 +91,7 @@ def results_table(plan: Plan["Trained"], records: Records) -> pd.DataFrame:
         kind = "per-step" if tuner.per_step else "constants"
         return {**cells, **planned._asdict(), "family": tuner.family, "kind": kind}
 
-    return typed_table(map(row_of, plan.runs), MODEL_COLUMNS)
+    return typed_table(map(row_of, plan.runs), MODEL_COLUMNS | ROW_COLUMNS)
 
 
 def at_equal_passes(run: GradientRun, tried_apart: bool, allowance: int) -> dict[str, object]:
