@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from analytic_vs_search.errors import explained_memory_errors
 from analytic_vs_search.kinds.registry import KINDS
+from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options, normalise_keys
-from analytic_vs_search.planning.plan import make_plan
+from analytic_vs_search.planning.plan import Plan, make_plan
 from analytic_vs_search.planning.sources import options_for, table_name
 from analytic_vs_search.planning.study_file import read_study_file
 from analytic_vs_search.report.command import Origin, python_call
@@ -73,7 +74,8 @@ class Study:
         tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
             `StepRule` or `Search`. Objectives, `lightgbm` and your own search have default tuners
             of their own.
-        seeds: How often each run is repeated, with another split and start. By default 5.
+        seeds: How often each run is repeated, with another split and start. By default 5. With
+            "auto", seeds are added while they would probably settle the verdict, up to 20.
         trials: Each search's budget. By default 50.
         max_epochs: Each training run's budget. By default 1,000, or 200 for an MLP.
         budget: Whether `max_epochs` counts `epochs`, as by default, or `passes` over the rows.
@@ -136,7 +138,7 @@ class Study:
         l2: float | str | None = None,
         optimizers: Names | None = None,
         tuners: object = None,
-        seeds: int | None = None,
+        seeds: int | str | None = None,
         trials: int | None = None,
         max_epochs: int | None = None,
         budget: str | None = None,
@@ -210,8 +212,7 @@ class Study:
             pool = local_pool(self._options, stack, KINDS if will_train else ())
             plan = make_plan(self._options, KINDS, self._file.parent if self._file else None)
             records = Store()
-            report = StudyReport(plan, records, origin)
-            folder, database = _open_outputs(report, out, stack)
+            folder, database = _open_outputs(StudyReport(plan, records, origin), out, stack)
             if on_notes:
                 notes = [note for note in (self._note, table_notes(plan)) if note]
                 if notes:
@@ -222,8 +223,12 @@ class Study:
                 if note := long_study_note(plan, origin, seconds, workers):
                     warn(note)
 
+            def wants_seeds(so_far: Plan[Kind]) -> bool:
+                return StudyReport(so_far, records, origin).wants_seeds()
+
             store = folder.store if folder else None
-            reused = carry_out(plan, records, store, pool, progress, foresee)
+            plan, reused = carry_out(plan, records, store, pool, progress, foresee, wants_seeds)
+            report = StudyReport(plan, records, origin)
             follow_up(plan, records, store)
             if folder:
                 lost_journal = reused > 0 and not (folder.path / JOURNAL).exists()

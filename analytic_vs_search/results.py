@@ -90,8 +90,8 @@ class Results:
             pick = contest.picks.get(tuner) if contest else None
             optimizer = pick.optimizer if pick else optimizers[0]
         optimizer = _named("optimizer", optimizer, optimizers, "")
-        if seed not in range(plan.options.seeds):
-            raise InputError(f"The study has seeds 0 to {plan.options.seeds - 1}, not {seed!r}.")
+        if seed not in range(plan.seeds):
+            raise InputError(f"The study has seeds 0 to {plan.seeds - 1}, not {seed!r}.")
         key = next(
             run.key
             for run in plan.runs

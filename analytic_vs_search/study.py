@@ -52,6 +52,7 @@ _AUDIT_FLAGS = {
 _AUDIT_OPTIONS = {"audit", "name", "direction", "value", "parameters", "out", "figures"}
 _METAVARS = {
     "l2": "X|auto",
+    "seeds": "N|auto",
     "model": "MODEL",
     "data": "FILE",
     "out": "DIR",

@@ -49,10 +49,10 @@ class OnTable(Kind):
         remarks = self.locate(item, model)
         with self.naming_the_table():
             self.dataset = load_table(self.spec, model, encodes)
-            check_split(self.dataset, split, self.options.seeds)
+            check_split(self.dataset, split, self.options.most_seeds)
         is_plain = isinstance(item, str) and item in DATASETS
         if not is_plain:  # Nothing is done to a plain table's columns.
-            constant = constant_in_training(self.dataset, split, self.options.seeds)
+            constant = constant_in_training(self.dataset, split, self.options.most_seeds)
             self.notes = (*self.dataset.notes, *constant)
             remarks = self.dataset.warnings + remarks
         self.warnings = [f"In {self.spec.name}, {remark}." for remark in remarks]

@@ -191,7 +191,7 @@ class Kind(ABC):
         """The share of one seed's test rows that another tests on too, if it has test rows."""
         return None
 
-    def follow_up(self, seconds: Callable[[], float], store: "Store | None") -> None:
+    def follow_up(self, seeds: int, seconds: Callable[[], float], store: "Store | None") -> None:
         """Do any work that waits for its runs, whose `seconds` it may ask for. `store` is the
         output folder's, if there is one."""
 

@@ -19,6 +19,7 @@ from analytic_vs_search.tables.spec import Names, Numeric, Reading, TableSpec, s
 
 DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
 DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
+MOST_AUTO_SEEDS = 20
 _SWITCHES = ("figures", "standardize")
 """The options that are on unless a `--no-` flag turns them off."""
 _LOWEST_COUNTS = {"num_leaves": 2, "min_child_samples": 1}
@@ -98,7 +99,11 @@ class Options(Reading):
         min_length=1,
         description="names from --list, or module:attribute; some problems have other defaults",
     )
-    seeds: Count = Field(5, description="run seeds 0 … N−1")
+    seeds: Count | Literal["auto"] = Field(
+        5,
+        description="run seeds 0 … N−1; auto adds seeds while they would probably settle the "
+        f"verdict, up to {MOST_AUTO_SEEDS}",
+    )
     trials: Count = Field(50, description="each search's budget")
     max_epochs: Count = Field(1000, description="each training run's budget, 200 for an MLP")
     budget: Literal["epochs", "passes"] = Field(
@@ -130,6 +135,10 @@ class Options(Reading):
     out: Path | None = Field(None, description="the output folder (default: reports/<name>)")
     figures: bool = Field(True, description="draw no figures")
     paper: bool = Field(False, description="add the check of the paper's own claims to the report")
+
+    @property
+    def most_seeds(self) -> int:
+        return MOST_AUTO_SEEDS if self.seeds == "auto" else self.seeds
 
     def implied(self, model_options: Mapping[str, ModelOptions]) -> set[str]:
         """The options that look as if they were given, since another one sets their default."""
@@ -280,6 +289,9 @@ def _explain(error: ValidationError) -> InputError:
     path = [part for part in first["loc"] if isinstance(part, str)]
     if path[0] == "l2":
         return InputError(f"Bad --l2 {first['input']!r:.60}: it must be auto, or from 0 to 1e15.")
+    if path[0] == "seeds":
+        rule = "it must be auto, or a whole number from 1 to a billion"
+        return InputError(f"Bad --seeds {first['input']!r:.60}: {rule}.")
     name = ".".join(path) if path[0] == "space" else flag(path[-1])
     if first["type"] == "literal_error":
         quoted_choices = first["ctx"]["expected"].split("'")[1::2]

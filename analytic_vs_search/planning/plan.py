@@ -50,6 +50,8 @@ class Plan(Generic[KindOfProblem]):
     options: Options
     problems: Mapping[str, KindOfProblem]
     tuners: dict[str, Tuner]
+    seeds: int
+    """Under `--seeds auto` it is the limit, until the study knows how many it needs."""
     runs: list[PlannedRun]
     """In the order of results.csv."""
     versions: dict[str, str]
@@ -68,6 +70,16 @@ class Plan(Generic[KindOfProblem]):
             parts.append(replace(self, problems=problems, runs=runs, tuners=tuners))
         return parts
 
+    @property
+    def least_seeds(self) -> int:
+        """How many seeds are run whatever they show."""
+        if self.options.seeds != "auto":
+            return self.seeds
+        return max(problem.least_seeds for problem in self.problems.values())
+
+    def first_seeds(self, seeds: int) -> "Plan[KindOfProblem]":
+        return replace(self, seeds=seeds, runs=[run for run in self.runs if run.seed < seeds])
+
     def uses(self, option: str) -> bool:
         """Whether the option has an effect on any problem."""
         return any(option in problem.effective_options for problem in self.problems.values())
@@ -84,7 +96,7 @@ class _Cell(NamedTuple):
 def guess_runs(options: Options) -> int:
     """A generous guess at the number of runs, to start workers before any problem is loaded."""
     problems = len(options.problems) + len(options.data)
-    return problems * len(options.optimizers) * len(options.tuners) * options.seeds
+    return problems * len(options.optimizers) * len(options.tuners) * options.most_seeds
 
 
 def make_plan(
@@ -97,15 +109,15 @@ def make_plan(
     _check_distinct("tuner", [tuner.name for tuner in named])
     if options.scheduler:
         require_extra("distributed", "dask", "--scheduler")
-    if options.seeds > _MANY_SEEDS:
+    if options.most_seeds > _MANY_SEEDS:
         # Loading a table checks each seed's split, so a study that is too large is refused first.
         with_one_seed = load_problems(options.model_copy(update={"seeds": 1}), folder, kinds)
         cells, _ = _cells(with_one_seed, named)
-        _check_limits(cells, options.seeds)
+        _check_limits(cells, options.most_seeds)
     problems = load_problems(options, folder, kinds)
     _check_distinct("problem", [problem.name for problem in problems])
     cells, idle_warnings = _cells(problems, named)
-    _check_limits(cells, options.seeds)
+    _check_limits(cells, options.most_seeds)
     tuners = list(dict.fromkeys(cell.tuner for cell in cells))
     _check_distinct("tuner", [tuner.name for tuner in tuners])
 
@@ -116,7 +128,7 @@ def make_plan(
     for cell in cells:
         problem_digest = problem_identities[cell.problem.name].digest
         tuner_digest = tuner_identities[cell.tuner.name].digest
-        runs += _runs_of(cell, problem_digest, tuner_digest, options.seeds)
+        runs += _runs_of(cell, problem_digest, tuner_digest, options.most_seeds)
     identities = [*problem_identities.values(), *tuner_identities.values()]
     for identity in identities:
         versions |= identity.versions
@@ -130,6 +142,7 @@ def make_plan(
         options=options,
         problems={cell.problem.name: cell.problem for cell in cells},
         tuners={tuner.name: tuner for tuner in tuners},
+        seeds=options.most_seeds,
         runs=runs,
         versions=versions,
         code=_users_code(identities),

@@ -11,6 +11,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from analytic_vs_search import __version__
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
+from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report import text
 from analytic_vs_search.report.command import Origin
 from analytic_vs_search.report.script import Script
@@ -67,3 +68,9 @@ def versions_of(libraries: Iterable[str]) -> list[str]:
 def _markdown_table(table: TextTable) -> str:
     lines = text.markdown_table(table.flat_header, table.rows, table.left)
     return f"{text.markdown(table.caption)}:\n\n{lines}" if table.caption else lines
+
+
+def seeds_setting(plan: Plan[Kind]) -> str:
+    if plan.options.seeds == "auto":
+        return f"auto, which took {plan.seeds} of at most {plan.options.most_seeds}"
+    return str(plan.seeds)

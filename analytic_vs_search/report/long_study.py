@@ -43,7 +43,10 @@ def long_study_note(plan: Plan[Kind], origin: Origin, seconds: Seconds, workers:
     for saving in _savings(plan):
         if estimate(changes) >= LONG_SECONDS:
             changes.update(saving)
-    note = f"This study may take about {duration(whole_seconds)}."
+    subject = "This study"
+    if plan.options.seeds == "auto":
+        subject = f"The first {plan.least_seeds} seeds of this study"
+    note = f"{subject} may take about {duration(whole_seconds)}."
     if changes:
         command = reproduction(origin.file, {**origin.given, **changes})
         note += f" For a first answer in about {duration(estimate(changes))}, stop it and run:"
@@ -66,7 +69,7 @@ def _work_after(changes: _Changes, plan: Plan[Kind], seconds: Seconds) -> tuple[
         takes_optimizers = "optimizers" in plan.problems[run.problem].effective_options
         if takes_optimizers and run.optimizer not in changes.get("optimizers", options.optimizers):
             continue
-        if run.seed >= changes.get("seeds", options.seeds):
+        if run.seed >= changes.get("seeds", plan.seeds):
             continue
         is_search = plan.tuners[run.tuner].family == "search"
         total += run_seconds * share_of_trials if is_search else run_seconds
@@ -86,7 +89,7 @@ def _savings(plan: Plan[Kind]) -> Iterator[_Changes]:
     has_search = any(tuner.family == "search" for tuner in plan.tuners.values())
     if has_search and options.trials > _FEW_TRIALS:
         yield {"trials": _FEW_TRIALS}
-    if options.seeds > _FEW_SEEDS:
+    if plan.least_seeds > _FEW_SEEDS:
         yield {"seeds": _FEW_SEEDS}
     fewer_epochs_help = all(problem.time_follows_max_epochs for problem in plan.problems.values())
     if fewer_epochs_help and options.max_epochs > _FEW_EPOCHS:

@@ -16,7 +16,7 @@ from analytic_vs_search.report.best import write_best
 from analytic_vs_search.report.chart import Chart, draw_file, figure_name
 from analytic_vs_search.report.command import Origin, reproduction
 from analytic_vs_search.report.cost_figure import COST_FIGURE
-from analytic_vs_search.report.documents import Page, fill, versions_of
+from analytic_vs_search.report.documents import Page, fill, seeds_setting, versions_of
 from analytic_vs_search.report.exports import write_table, write_trials
 from analytic_vs_search.report.part import ReportPart
 from analytic_vs_search.report.section import Point, Section
@@ -75,6 +75,11 @@ class StudyReport:
         if len(sections) == 1:
             return [sections[0]._replace(points=sections[0].points + notes, title="")]
         return [Section(_overall_headline(sections), notes), *_without_repeats(sections)]
+
+    def wants_seeds(self) -> bool:
+        """Whether more seeds, up to the limit of `auto`, would probably settle a verdict."""
+        verdicts = (entry.verdict for part in self.parts for entry in part.verdict_entries())
+        return any(verdict.wants_seeds(self.plan.options.most_seeds) for verdict in verdicts)
 
     def planned_files(self) -> list[str]:
         files = ["report.md", "results.csv", "trials.csv", "best.json"]
@@ -154,6 +159,7 @@ class StudyReport:
         settings = (text for problem in page.problems for text in problem.shown_settings())
         context = {
             **page._asdict(),
+            "seeds": seeds_setting(self.plan),
             "settings": dict.fromkeys(settings),
             "versions": versions_of([]) + keyed,
             "documents": linked,

@@ -66,6 +66,9 @@ def run_jobs(
     dispatcher = _Dispatcher(plan, begun, workers, receive)
     position = {name: place for place, name in enumerate(plan.problems)}
     ordered = sorted(pending, key=lambda run: (position[run.problem], run.seed))
+    # Seeds that may not be needed come last, and only use workers that would be idle.
+    last_sure_seed = plan.least_seeds - 1
+    ordered.sort(key=lambda run: max(run.seed, last_sure_seed))
     for name, runs in groupby(ordered, key=lambda run: run.problem):
         dispatcher.run_problem(plan.problems[name], runs)
     if workers is not None:

@@ -47,6 +47,13 @@ class Pool:
         self._stop()
         self._folder.cleanup()
 
+    def abandon(self) -> None:
+        """Drop the jobs that have not been collected."""
+        if self._running:
+            self._stop()
+        self._running = {}
+        self._waiting = []
+
     def warm_up(self, works: list[Callable[[], None]]) -> None:
         """Give the workers one of these each, while this process is still loading tables."""
         for work in works[: self.size]:

@@ -8,14 +8,14 @@ from typing import Protocol
 
 
 class Advance(Protocol):
-    def __call__(self, amount: int = 1) -> None:
-        """Move the bar on."""
+    def __call__(self, amount: int = 1, more: int = 0) -> None:
+        """Move the bar on, and add `more` to its total."""
 
 
 @contextmanager
 def progress_bar(label: str, total: int, shown: bool) -> Iterator[Advance]:
     if not shown or not total:
-        yield lambda amount=1: None
+        yield lambda amount=1, more=0: None
     elif _in_notebook():
         yield _NotebookBar(label, total).advance
     else:
@@ -26,7 +26,13 @@ def progress_bar(label: str, total: int, shown: bool) -> Iterator[Advance]:
         console = Console(stderr=True, force_jupyter=False)
         with Progress(*columns, console=console, refresh_per_second=4) as bar:
             task = bar.add_task(label, total=total)
-            yield lambda amount=1: bar.advance(task, amount)
+
+            def advance(amount: int = 1, more: int = 0) -> None:
+                nonlocal total
+                total += more
+                bar.update(task, advance=amount, total=total)
+
+            yield advance
 
 
 def _in_notebook() -> bool:
@@ -45,7 +51,8 @@ class _NotebookBar:
         display = sys.modules["IPython"].display.display
         self._handle = display(self._bundle(), raw=True, display_id=True)
 
-    def advance(self, amount: int = 1) -> None:
+    def advance(self, amount: int = 1, more: int = 0) -> None:
+        self._total += more
         self._done += amount
         if self._done >= self._total or time.monotonic() - self._shown_at > 0.25:
             self._shown_at = time.monotonic()

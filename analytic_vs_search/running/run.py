@@ -1,14 +1,15 @@
 """Carrying out a plan: reuse what is stored, execute the rest, store each result at once."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.planning.plan import Plan, PlannedRun, guess_runs
+from analytic_vs_search.running.auto_seeds import NeededSeeds, WantsSeeds
 from analytic_vs_search.running.execute import Progress
 from analytic_vs_search.running.forecast import Forecast, Seconds
 from analytic_vs_search.running.jobs import Workers, run_jobs
@@ -43,6 +44,17 @@ def local_pool(options: Options, stack: ExitStack, kinds: Sequence[type[Kind]]) 
     return pool
 
 
+class CarriedOut(NamedTuple):
+    plan: Plan[Kind]
+    """It has only the seeds that were needed."""
+    reused: int
+    """How many of its runs were stored already."""
+
+
+class _EnoughSeeds(Exception):
+    """Ends the jobs of seeds that turn out not to be needed."""
+
+
 def carry_out(
     plan: Plan[Kind],
     records: Store,
@@ -50,15 +62,38 @@ def carry_out(
     pool: "Pool | None",
     progress: bool,
     foresee: Callable[[Seconds, int], None],
-) -> int:
-    """Put every run's record in `records`, failures too, and return how many `store` had already.
-    `foresee` is told early how long the others will take, and how many workers share them."""
-    pending = _reuse_stored(plan, records, store)
-    if not pending:
-        return len(plan.runs)
+    wants_seeds: WantsSeeds,
+) -> CarriedOut:
+    """Put the record of every run that is needed in `records`, failures too. `foresee` is told
+    early how long those that `store` lacks will take, and how many workers share them."""
+    needed = NeededSeeds(plan, wants_seeds)
+    pending = []
+    for run in plan.runs:
+        if store is not None and _reuse_stored(plan, run, records, store):
+            needed.finish(run)
+        else:
+            pending.append(run)
+    if not needed.are_enough:
+        _run_pending(plan, pending, needed, records, store, pool, progress, foresee)
+    finished = plan.first_seeds(needed.count)
+    trained = sum(run.seed < needed.count for run in pending)
+    return CarriedOut(finished, len(finished.runs) - trained)
+
+
+def _run_pending(
+    plan: Plan[Kind],
+    pending: list[PlannedRun],
+    needed: NeededSeeds,
+    records: Store,
+    store: Store | None,
+    pool: "Pool | None",
+    progress: bool,
+    foresee: Callable[[Seconds, int], None],
+) -> None:
     begun_in_store = {} if store is None else store.begun()
     begun = {run.key: begun_in_store[run.key] for run in pending if run.key in begun_in_store}
     steps = {run: _steps(plan, run) for run in pending}
+    surely_needed = [run for run in pending if run.seed < needed.count]
     with ExitStack() as stack:
         # One thread everywhere: more would change the rounding with the number of jobs.
         stack.enter_context(one_thread())
@@ -68,37 +103,31 @@ def carry_out(
 
             workers = stack.enter_context(connect(plan.options.scheduler, plan, len(pending)))
         cores = 1 if workers is None else workers.size
-        forecast = Forecast(plan, pending, lambda seconds: foresee(seconds, cores))
-        total_steps = sum(steps.values())
-        label = "Training" if total_steps == len(steps) else "Trials"
+        forecast = Forecast(plan, surely_needed, lambda seconds: foresee(seconds, cores))
+        label = "Training" if sum(steps.values()) == len(steps) else "Trials"
+        total_steps = sum(steps[run] for run in surely_needed)
         advance = stack.enter_context(progress_bar(label, total_steps, progress))
-        collector = _Collector(records, store, forecast, advance, steps)
-        for wave in _waves(plan, pending):
-            run_jobs(plan, wave, begun, workers, collector.receive)
-    return len(plan.runs) - len(pending)
+        collector = _Collector(records, store, forecast, _Steps(steps, needed, advance), needed)
+        with suppress(_EnoughSeeds):
+            for wave in _waves(plan, pending):
+                run_jobs(plan, wave, begun, workers, collector.receive)
+    if pool is not None:
+        pool.abandon()
 
 
-def _reuse_stored(plan: Plan[Kind], records: Store, store: Store | None) -> list[PlannedRun]:
-    """Copy the runs that `store` has to `records`, and return the others."""
-    if store is None:
-        return list(plan.runs)
-    pending = []
-    for run in plan.runs:
-        stored = store.get(run.key)
-        record = (
-            None
-            if stored is None
-            else plan.problems[run.problem].upgraded(
-                stored, plan.tuners[run.tuner], run.optimizer, run.seed
-            )
-        )
-        if record is None:
-            pending.append(run)
-            continue
-        if record is not stored:
-            store.keep(run.key, record)
-        records.put(run.key, record)
-    return pending
+def _reuse_stored(plan: Plan[Kind], run: PlannedRun, records: Store, store: Store) -> bool:
+    """Copy the run from `store` to `records`, and tell whether it was there."""
+    stored = store.get(run.key)
+    if stored is None:
+        return False
+    problem = plan.problems[run.problem]
+    record = problem.upgraded(stored, plan.tuners[run.tuner], run.optimizer, run.seed)
+    if record is None:
+        return False
+    if record is not stored:
+        store.keep(run.key, record)
+    records.put(run.key, record)
+    return True
 
 
 def _waves(plan: Plan[Kind], pending: list[PlannedRun]) -> list[list[PlannedRun]]:
@@ -113,39 +142,62 @@ def _waves(plan: Plan[Kind], pending: list[PlannedRun]) -> list[list[PlannedRun]
     return [wave for wave in (checking, rest) if wave]
 
 
+class _Steps:
+    """Moves the progress bar, which counts only the seeds that are known to be needed."""
+
+    def __init__(self, steps: dict[PlannedRun, int], needed: NeededSeeds, advance: Advance) -> None:
+        self._steps = steps
+        self._needed = needed
+        self._advance = advance
+        self._done = dict.fromkeys(steps, 0)
+        self._seeds = needed.count
+
+    def note(self, run: PlannedRun, result: Record | Progress) -> None:
+        done = self._steps[run]
+        if isinstance(result, Progress):
+            done = min(len(result.trials), done - 1)
+        if run.seed < self._seeds:
+            self._advance(done - self._done[run])
+        self._done[run] = done
+        if self._seeds < self._needed.count:
+            added = [run for run in self._steps if self._seeds <= run.seed < self._needed.count]
+            more = sum(self._steps[run] for run in added)
+            self._advance(sum(self._done[run] for run in added), more)
+            self._seeds = self._needed.count
+
+
 class _Collector:
-    """Stores each result as it arrives, and tells the forecast and the progress bar."""
+    """Stores each result as it arrives, and tells whatever follows the study's progress."""
 
     def __init__(
         self,
         records: Store,
         store: Store | None,
         forecast: Forecast,
-        advance: Advance,
-        steps: dict[PlannedRun, int],
+        steps: _Steps,
+        needed: NeededSeeds,
     ) -> None:
         self._records = records
         self._store = store
         self._forecast = forecast
-        self._advance = advance
         self._steps = steps
-        self._steps_left = dict(steps)
+        self._needed = needed
 
     def receive(self, run: PlannedRun, result: Record | Progress) -> None:
         if isinstance(result, Progress):
-            steps_left = max(self._steps[run] - len(result.trials), 1)
             if self._store is not None:
                 self._store.keep_begun(run.key, result.trials)
         elif result.status == REFUSED:
             raise InputError(result.message)
         else:
-            steps_left = 0
             if self._store is not None:
                 self._store.keep(run.key, result)
             self._records.put(run.key, result)
+            self._needed.finish(run)
         self._forecast.watch(run, result)
-        self._advance(self._steps_left[run] - steps_left)
-        self._steps_left[run] = steps_left
+        self._steps.note(run, result)
+        if self._needed.are_enough:
+            raise _EnoughSeeds
 
 
 def follow_up(plan: Plan[Kind], records: Store, store: Store | None) -> None:
@@ -153,7 +205,7 @@ def follow_up(plan: Plan[Kind], records: Store, store: Store | None) -> None:
         return sum(records[run.key].seconds for run in plan.runs if run.problem == name)
 
     for name, problem in plan.problems.items():
-        problem.follow_up(partial(seconds, name), store)
+        problem.follow_up(plan.seeds, partial(seconds, name), store)
 
 
 def _steps(plan: Plan[Kind], run: PlannedRun) -> int:

@@ -151,11 +151,11 @@ class TrainedTable(OnTable, Compiled):
                     "time, and --drop would leave the column out."
                 )
 
-    def follow_up(self, seconds: Callable[[], float], store: Store | None) -> None:
+    def follow_up(self, seeds: int, seconds: Callable[[], float], store: Store | None) -> None:
         options = self.options
         if self.is_users and options.test_size:
             self._boosted_losses = boosted_losses(
-                self.dataset, options.test_size, options.seeds, seconds(), store
+                self.dataset, options.test_size, seeds, seconds(), store
             )
 
     def better_model(self, best: Pair) -> str:

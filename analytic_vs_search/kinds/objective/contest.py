@@ -13,7 +13,7 @@ from analytic_vs_search.scoring.scales import SMALL, TIE, Cost, DifferenceScale
 from analytic_vs_search.statuses import FAILED
 
 _COST = Cost("trial", "trials", "trials")
-_LEAST_CHOICES = 3
+LEAST_CHOICES = 3
 
 
 class BestChoice(NamedTuple):
@@ -62,7 +62,7 @@ def _losses(runs: Runs, fresh: list[Array], sign: float) -> Array:
     losses: Array = np.nan_to_num(sign * (runs["fresh_value"] + changes), nan=inf)
     if np.isinf(losses).any() or np.isnan(fresh).mean() > MOST_FAULTS:
         return np.full_like(losses, inf)
-    if len(losses) >= _LEAST_CHOICES:
+    if len(losses) >= LEAST_CHOICES:
         return losses
     # So few seeds say nothing of their spread, but the fresh runs do of the choices made.
     each_run = sign * (np.array(fresh) + changes[:, None])

@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic_vs_search.auditing.histories.history import History
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.kinds.objective.contest import best_choice, objective_contest
+from analytic_vs_search.kinds.objective.contest import LEAST_CHOICES, best_choice, objective_contest
 from analytic_vs_search.kinds.objective.dashboard import ObjectiveView
 from analytic_vs_search.kinds.objective.new_rows import NewRows, new_rows
 from analytic_vs_search.kinds.objective.report import ObjectiveReport
@@ -43,6 +43,7 @@ class OwnObjective(Tried[ObjectiveRun]):
     source: ObjectiveSource
     report = ObjectiveReport
     noun = "Objective"
+    least_seeds = LEAST_CHOICES
     ignores_because = "an Objective trains in its own way"
     columns = COLUMNS | {
         "fresh_value": NUMBER,

@@ -71,7 +71,9 @@ class SearchedTable(Refitted):
         rescales = options.standardize and "standardize" in options.model_fields_set
         forms = forms_of(self.spec, has_labels, options.fit_params, rescales)
         with self.naming_the_table():
-            probed = probe(str(self.spec.name), forms, search, split, options.folds, options.seeds)
+            probed = probe(
+                str(self.spec.name), forms, search, split, options.folds, options.most_seeds
+            )
         self.dataset = probed.form.dataset
         self.metric = Metric(search.metric_name, "maximize", probed.perfect)
         self.notes = probed.form.notes if self.is_users else ()

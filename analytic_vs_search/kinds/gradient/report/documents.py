@@ -7,7 +7,7 @@ from analytic_vs_search.kinds.gradient.report.findings import Findings
 from analytic_vs_search.planning.plan import Plan
 from analytic_vs_search.report import text
 from analytic_vs_search.report.chart import figure_name
-from analytic_vs_search.report.documents import Page, fill, versions_of
+from analytic_vs_search.report.documents import Page, fill, seeds_setting, versions_of
 from analytic_vs_search.report.tables import TextTable, text_table
 from analytic_vs_search.tuners.search import TPE_SETTINGS
 
@@ -54,6 +54,7 @@ def _settings(plan: Plan["Trained"]) -> list[str]:
     for problem in plan.problems.values():
         names += problem.shown_options()
     values = {name.replace("_", "-"): getattr(options, name) for name in names}
+    values["seeds"] = seeds_setting(plan)
     if "model" in values:
         values["model"] = _models(plan)
         values["batch-size"] = options.batch_size or "all rows"

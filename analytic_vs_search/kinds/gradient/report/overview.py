@@ -61,7 +61,7 @@ def later_tables(findings: Findings) -> list[TextTable]:
 
 def first_legend(findings: Findings, tables: list[TextTable]) -> str:
     headers = {name for table in tables for name in table.header}
-    seeds = findings.plan.options.seeds
+    seeds = findings.plan.seeds
     runs = f"a mean over {count(seeds, 'random seed')}" if seeds > 1 else "from one run"
     sentences = [f"Each figure is {runs}, with the optimizer that suits the tuner best there."]
     if any(name.startswith(TEST_LOSS) for name in headers):
