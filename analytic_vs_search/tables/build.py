@@ -15,7 +15,7 @@ from analytic_vs_search.tables.readers import read, recognise
 from analytic_vs_search.tables.readers.labels import labels
 from analytic_vs_search.tables.recipe import Feature, Recipe
 from analytic_vs_search.tables.roles import ColumnRoles, column_roles
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.spec import Reading, has_test_data
 from analytic_vs_search.tables.target import looks_like_labels, read_target, rows_with_target
 from analytic_vs_search.tables.treatments import EMPTY, use_column, why_left_out
 
@@ -71,11 +71,12 @@ def build_dataset(
         recipe=recipe,
         idle_options=idle_options(table, forms, reading),
         row_numbers=rows,
+        target_column=Feature(target_column.name, target, outcome.form, outcome.levels),
     )
     for place in roles.group:
-        dataset = _with_groups(dataset, _column_at(table, place, rows, reading))
+        dataset = _with_groups(dataset, place, _column_at(table, place, rows, reading))
     for place in roles.time:
-        dataset = _with_times(dataset, _column_at(table, place, rows, reading), neighbours)
+        dataset = _with_times(dataset, place, _column_at(table, place, rows, reading), neighbours)
     return dataset
 
 
@@ -147,20 +148,32 @@ def _check_features(
     check_size(rows, width, "That is after one-hot encoding: --drop the widest categories.")
 
 
-def _with_groups(dataset: Dataset, column: Column) -> Dataset:
-    cells = _read_without_gaps(column, labels(column), "--group")
-    codes = pd.factorize(cells)[0].astype(np.float64)
-    note = f"the rows of each {column.name} stay together ({int(codes.max()) + 1:,} groups)"
-    return replace(dataset, groups=codes, notes=(*dataset.notes, ("", note)))
+def _with_groups(dataset: Dataset, place: int, column: Column) -> Dataset:
+    form = labels(column)
+    codes, names = pd.factorize(_read_without_gaps(column, form, "--group"))
+    note = f"the rows of each {column.name} stay together ({len(names):,} groups)"
+    return replace(
+        dataset,
+        groups=codes.astype(np.float64),
+        group_column=Feature(column.name, place, form, tuple(names)),
+        notes=(*dataset.notes, ("", note)),
+    )
 
 
-def _with_times(dataset: Dataset, column: Column, neighbours: Neighbours) -> Dataset:
+def _with_times(dataset: Dataset, place: int, column: Column, neighbours: Neighbours) -> Dataset:
     form = recognise(column, neighbours)
     if form.kind not in ("number", "date"):
         raise InputError(f"--time needs dates or numbers, but {column.name!r} holds other text.")
     times = _read_without_gaps(column, form, "--time").to_numpy(np.float64)
     note = f"the latest rows by {column.name} are held out, the same for every seed"
-    return replace(dataset, times=times, notes=(*dataset.notes, ("", note)))
+    if has_test_data(column.reading):
+        note = f"any validation rows are the latest by {column.name}"
+    return replace(
+        dataset,
+        times=times,
+        time_column=Feature(column.name, place, form),
+        notes=(*dataset.notes, ("", note)),
+    )
 
 
 def _read_without_gaps(column: Column, form: Form, flag: str) -> pd.Series:

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from analytic_vs_search.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from analytic_vs_search.tables.recipe import Recipe
+    from analytic_vs_search.tables.recipe import Feature, Recipe
 
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 10_000
+UNSEEN = -1
+"""The code of a category or label that no training row has."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,13 @@ class Dataset:
     idle_options: Mapping[str, str] = field(default_factory=dict)
     """The reading options that this table has no use for, each with the reason."""
     row_numbers: "pd.Index | None" = None
-    """For each row, the number that it has in the raw table."""
+    """For each of the table's rows, the number that it has in the raw table."""
+    target_column: "Feature | None" = None
+    group_column: "Feature | None" = None
+    time_column: "Feature | None" = None
+    """How `target`, `groups` and `times` were made, for reading a user's test rows."""
+    given_test_rows: int = 0
+    """How many of the last rows the user gave as test rows. Nothing is learnt from them."""
 
     @cached_property
     def digest(self) -> str:
@@ -54,7 +62,26 @@ class Dataset:
         for name, order in (("groups", self.groups), ("times", self.times)):
             if order is not None:
                 digest.update(name.encode() + order.tobytes())
+        if self.given_test_rows:
+            digest.update(f"test rows {self.given_test_rows}".encode())
         return digest.hexdigest() + ("-classes" if self.classes else "")
+
+    @property
+    def table_rows(self) -> int:
+        """How many rows come before any that the user gave as test rows."""
+        return self.target.size - self.given_test_rows
+
+    def without_given_test_rows(self) -> Self:
+        rows = slice(self.table_rows)
+        return replace(
+            self,
+            numbers=self.numbers[rows],
+            categories=self.categories[rows],
+            target=self.target[rows],
+            groups=None if self.groups is None else self.groups[rows],
+            times=None if self.times is None else self.times[rows],
+            given_test_rows=0,
+        )
 
     @property
     def outputs(self) -> int:

@@ -13,8 +13,9 @@ from analytic_vs_search.tables.recipe import Recipe
 from analytic_vs_search.tables.spec import settled
 
 
-def read_new_rows(recipe: Recipe, rows: object) -> RawTable:
-    """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order."""
+def read_new_rows(recipe: Recipe, rows: object, wanted: Sequence[str] = ()) -> RawTable:
+    """`rows` is a DataFrame, a table's file, or a matrix with the study's columns in order. A level
+    of the index becomes a column if it is a feature or is `wanted`."""
     rows = as_pandas(rows)
     used = [feature.name for feature in recipe.features]
     if isinstance(rows, str | os.PathLike):
@@ -28,7 +29,7 @@ def read_new_rows(recipe: Recipe, rows: object) -> RawTable:
         if recipe.reading.header_row != 0:
             return table
     elif isinstance(rows, pd.DataFrame) and not pd.api.types.is_integer_dtype(rows.columns):
-        return from_frame(rows, used)
+        return from_frame(rows, [*used, *wanted])
     elif isinstance(rows, list) and not rows:
         return _without_rows(recipe.names)
     else:

@@ -8,12 +8,10 @@ import pandas as pd
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.column import Column, Form
+from analytic_vs_search.tables.dataset import UNSEEN
 from analytic_vs_search.tables.raw import RawTable, as_floats, find_column
 from analytic_vs_search.tables.readers import read_new
 from analytic_vs_search.tables.spec import Reading
-
-_UNSEEN = -1
-"""The code of a level that training never saw. It sets no column."""
 
 
 class Feature(NamedTuple):
@@ -28,8 +26,8 @@ class Feature(NamedTuple):
         if self.levels is None:
             return as_floats(values)
         code_of = {level: code for code, level in enumerate(self.levels)}
-        codes = values.map(code_of).fillna(_UNSEEN)
-        codes = codes.mask(values.isna(), code_of.get(None, _UNSEEN))
+        codes = values.map(code_of).fillna(UNSEEN)
+        codes = codes.mask(values.isna(), code_of.get(None, UNSEEN))
         return as_floats(codes)
 
 

@@ -74,3 +74,9 @@ class TableSpec(Reading):
     source: object
     """A path, a DataFrame or a pair (X, y)."""
     name: str | None = None
+    test_data: object = None
+    """The user's own test rows, in one of the forms of `source`."""
+
+
+def has_test_data(item: object) -> bool:
+    return isinstance(item, TableSpec) and item.test_data is not None

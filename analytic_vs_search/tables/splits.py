@@ -21,23 +21,30 @@ class Split:
 
 
 def split_rows(dataset: Dataset, split: Split, seed: int) -> tuple[Integers, Integers, Integers]:
-    """The numbers of the training, validation and test rows."""
-    train, test = _hold_out(dataset, np.arange(dataset.target.size), split.test_size, seed)
+    """The numbers of the training, validation and test rows. Test rows that the user gave take the
+    place of `split.test_size`."""
+    rows = np.arange(dataset.target.size)
+    if dataset.given_test_rows:
+        train = rows[: dataset.table_rows]
+        test = rows[dataset.table_rows :]
+    else:
+        train, test = _hold_out(dataset, rows, split.test_size, seed)
     train, validation = _hold_out(dataset, train, split.validation_size, seed)
     return train, validation, test
 
 
 def check_split(dataset: Dataset, split: Split, seeds: int) -> None:
-    rows = dataset.target.size
+    rows = dataset.table_rows
     left = rows
     for share in (split.test_size, split.validation_size):
         left -= ceil(share * left)
     if left >= MIN_TRAINING_ROWS and (dataset.groups is not None or dataset.times is not None):
         left = min(split_rows(dataset, split, seed)[0].size for seed in range(seeds))
     if left < MIN_TRAINING_ROWS:
+        cure = "Add data or lower --test-size." if split.test_size else "Add data."
         raise InputError(
             f"There are too few rows: {rows} leave {max(left, 0)} for training, and "
-            f"{MIN_TRAINING_ROWS} are needed. Add data or lower --test-size."
+            f"{MIN_TRAINING_ROWS} are needed. {cure}"
         )
 
 

@@ -27,6 +27,9 @@ class Target(NamedTuple):
     values: Array
     classes: tuple[object, ...]
     treatment: str
+    form: Form
+    levels: tuple[object, ...] | None = None
+    """The `classes` as the `form` reads them."""
 
 
 def rows_with_target(column: Column, model: str) -> pd.Index:
@@ -62,7 +65,7 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
         )
     if not is_text and model != "logistic":
         numbers = values.to_numpy(np.float64, copy=True)
-        return Target(values.index, numbers, (), f"the target, a number{remarks}")
+        return Target(values.index, numbers, (), f"the target, a number{remarks}", form)
     if not categorical:
         _check_labels(name, distinct, len(values), is_text)
     ordered = sorted(distinct.tolist())
@@ -72,7 +75,8 @@ def read_target(column: Column, neighbours: Neighbours, model: str, categorical:
         description = f"{len(classes):,} labels"
     else:
         description = f"the labels {classes[0]} and {classes[1]}"
-    return Target(values.index, codes, classes, f"the target, with {description}{remarks}")
+    treatment = f"the target, with {description}{remarks}"
+    return Target(values.index, codes, classes, treatment, form, tuple(ordered))
 
 
 def looks_like_labels(name: str, target: Target, model: str) -> list[str]:

@@ -14,11 +14,11 @@ import numpy as np
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.kinds.refitted.backend import HeldOutMetrics
 from analytic_vs_search.kinds.trees.formula import DEFAULTS, Parameters
-from analytic_vs_search.kinds.trees.target import UNSEEN, Units, for_trees
+from analytic_vs_search.kinds.trees.target import Units, for_trees
 from analytic_vs_search.problems import layers
 from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss
 from analytic_vs_search.tables.blocks import Blocks, blocks_of
-from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.dataset import UNSEEN, Dataset
 from analytic_vs_search.tables.folds import Folded
 
 _BLOCK_ROWS = 50_000

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.dataset import UNSEEN, Dataset
 from analytic_vs_search.tables.folds import Fold, Folded
 
-UNSEEN = -1
-"""The code of a label that no training row has."""
 _SAFE_SPREADS = (1e-4, 1e8)
 _SAFE_OFFSET = 100
 """In standard deviations. The libraries hold targets in 32 bits, which lose the digits that matter
