@@ -101,6 +101,8 @@ class Study:
         folds: With `lightgbm` or your own search, tuners choose by this many folds.
         fit_params: The other arguments of your own search's `fit`, such as `sample_weight` or
             `groups`. Those that have a value for each row are split with the rows.
+        test_data: Test rows of your own for the table in `data`, in place of a share of its rows:
+            a path, a DataFrame or a pair `(X, y)`. They are read as a model reads new rows.
         **other_spellings: Options as flags spell them, such as `no_figures=True`.
 
     Example:
@@ -161,6 +163,7 @@ class Study:
         paper: bool | None = None,
         folds: int | None = None,
         fit_params: Mapping[str, object] | None = None,
+        test_data: object = None,
         **other_spellings: object,
     ) -> None:
         arguments = dict(locals())

@@ -27,7 +27,7 @@ from analytic_vs_search.tables.spec import Reading
 
 _GROUPS = {
     "what to compare": ("problems", "optimizers", "tuners", "seeds", "trials", "f3_x", "f3_y"),
-    "your own table": ("data", *Reading.model_fields),
+    "your own table": ("data", "test_data", *Reading.model_fields),
     "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
     "training": (
         "max_epochs",
@@ -55,6 +55,7 @@ _METAVARS = {
     "seeds": "N|auto",
     "model": "MODEL",
     "data": "FILE",
+    "test_data": "FILE",
     "out": "DIR",
     "date_order": "dmy|mdy|ymd",
     "target": "COLUMN",

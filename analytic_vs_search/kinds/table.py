@@ -11,18 +11,22 @@ from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX, load_built_in
 from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.given_rows import name_of_given_rows, naming_the_test_rows
+from analytic_vs_search.tables.joining import with_test_data
 from analytic_vs_search.tables.load import load_table
-from analytic_vs_search.tables.spec import Reading, TableSpec
+from analytic_vs_search.tables.spec import Reading, TableSpec, has_test_data
 from analytic_vs_search.tables.splits import Split, check_split
 from analytic_vs_search.tables.suspicions import constant_in_training
 
 
 class OnTable(Kind):
-    options_used = frozenset({"model", "test_size", *Reading.model_fields})
+    options_used = frozenset({"model", "test_size", "test_data", *Reading.model_fields})
     spec: TableSpec
     dataset: Dataset
     is_users: bool
     """Whether the table is the user's own, and no built-in one."""
+    scores_unseen_labels = False
+    """Whether its model can be judged on a test row whose label no training row has."""
 
     @classmethod
     def takes(cls, item: object, options: Options) -> bool:
@@ -33,6 +37,10 @@ class OnTable(Kind):
     def takes_model(cls, model: object) -> bool:
         """Whether it is the kind for this `--model`."""
         return isinstance(model, str) and model in cls.models()
+
+    def test_share(self, item: object) -> float:
+        """The share of the table's rows to hold out as test rows."""
+        return 0.0 if has_test_data(item) else self.options.test_size
 
     def locate(self, item: object, model: str | None) -> tuple[str, ...]:
         """Set `spec` and `is_users`, and give what a built-in table's server warned of."""
@@ -50,6 +58,10 @@ class OnTable(Kind):
         with self.naming_the_table():
             self.dataset = load_table(self.spec, model, encodes)
             check_split(self.dataset, split, self.options.most_seeds)
+        if self.spec.test_data is not None:
+            with naming_the_test_rows(self.spec):
+                given = self.spec.test_data
+                self.dataset = with_test_data(self.dataset, given, self.scores_unseen_labels)
         is_plain = isinstance(item, str) and item in DATASETS
         if not is_plain:  # Nothing is done to a plain table's columns.
             constant = constant_in_training(self.dataset, split, self.options.most_seeds)
@@ -81,6 +93,16 @@ class OnTable(Kind):
     def is_file(self) -> bool:
         return isinstance(self.spec.source, str | os.PathLike)
 
+    def test_data_name(self) -> str:
+        """What a report calls the user's own test rows, or nothing if there are none."""
+        return "" if self.spec.test_data is None else name_of_given_rows(self.spec.test_data)
+
+    @property
+    def test_setting(self) -> str:
+        """Where the test rows come from, as a report lists it among the settings."""
+        name = self.test_data_name()
+        return f"test-data {name}" if name else f"test-size {self.options.test_size}"
+
     @property
     def example_rows(self) -> str:
         """An expression for rows that its model can predict, or nothing for a built-in table."""
@@ -92,7 +114,10 @@ class OnTable(Kind):
 
     def idle_options(self) -> dict[str, str]:
         unread = dict.fromkeys(Reading.model_fields, "")
-        return super().idle_options() | dict(self.dataset.idle_options if self.is_users else unread)
+        idle = super().idle_options() | dict(self.dataset.idle_options if self.is_users else unread)
+        if self.dataset.given_test_rows:
+            idle["test_size"] = "--test-data gives the test rows"
+        return idle
 
 
 def loss_for(dataset: Dataset) -> Metric:

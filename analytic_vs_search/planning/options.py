@@ -78,6 +78,9 @@ class Options(Reading):
     data: tuple[TableSpec, ...] = Field(
         (), description="a table of your own: CSV, xlsx, Parquet, JSON, ARFF, a zip, …"
     )
+    test_data: object = Field(
+        None, repr=False, description="judge on this table's rows, instead of holding some out"
+    )
     model: Any = Field(
         "linear",
         description="fitted to tables: one from --list, such as lightgbm, or module:attribute for "
@@ -194,7 +197,33 @@ def _tables(values: Mapping[str, object]) -> list[dict[str, object]]:
     tables = [shared | table for table in table_entries(values.get("data", []))]
     if shared and not tables:
         raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
+    if "test_data" in values:
+        _only_table(tables)["test_data"] = values["test_data"]
+    for table in tables:
+        _check_test_data(table.get("test_data"))
     return tables
+
+
+def _only_table(tables: list[dict[str, object]]) -> dict[str, object]:
+    """The table to which the study's own `test_data` belongs."""
+    if not tables:
+        raise InputError("--test-data holds the test rows of a table. Name that with --data.")
+    if len(tables) > 1:
+        raise InputError(
+            f"--test-data holds the test rows of one table, but there are {len(tables)}. Give each "
+            "entry of data its own test_data, in a study file or in Python."
+        )
+    if tables[0].get("test_data") is not None:
+        raise InputError("test_data is given both for the study and for its table. Remove one.")
+    return tables[0]
+
+
+def _check_test_data(test_data: object) -> None:
+    if not isinstance(test_data, list | tuple | Mapping):
+        return
+    is_pair = isinstance(test_data, tuple) and len(test_data) == 2
+    if not is_pair or any(isinstance(part, str | Path) for part in test_data):
+        raise InputError("test_data takes one table: a path, a DataFrame or a tuple (X, y).")
 
 
 def _set_model_defaults(

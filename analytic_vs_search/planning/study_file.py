@@ -21,14 +21,14 @@ def read_study_file(path: Path, overrides: Mapping[str, object]) -> tuple[dict[s
     values = _read(path)
     note = "" if values else f"Note: {path} is empty and sets nothing, so the defaults apply."
     values.setdefault("name", path.stem)
-    out = values.get("out")
-    if isinstance(out, str):
-        values["out"] = _located(out, path)
+    _locate(values, "out", path)
+    _locate(values, "test_data", path)
     if "data" in values:
         tables = table_entries(values["data"])
         for table in tables:
             table["source"] = _located(str(table["source"]), path)
-            for key in overrides.keys() & Reading.model_fields.keys():
+            _locate(table, "test_data", path)
+            for key in overrides.keys() & {"test_data", *Reading.model_fields}:
                 table.pop(key, None)
         values["data"] = tables
     return {**values, **overrides}, note
@@ -52,6 +52,12 @@ def _cure(error: Exception, path: Path, raw: bytes) -> str:
     if isinstance(error, tomllib.TOMLDecodeError) and _BACKSLASH_IN_DOUBLE_QUOTES.search(narrow):
         return _BACKSLASHES
     return "Correct it." if path.suffix == ".toml" else "Pass a table with --data."
+
+
+def _locate(values: dict[str, object], key: str, study_file: Path) -> None:
+    text = values.get(key)
+    if isinstance(text, str):
+        values[key] = _located(text, study_file)
 
 
 def _located(text: str, study_file: Path) -> Path:

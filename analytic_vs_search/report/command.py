@@ -9,6 +9,8 @@ from analytic_vs_search.planning.options import Options, flag
 
 _LEFT_OUT = ("storage", "scheduler", "jobs", "out")
 """They do not change the results, and may hold a password or name a machine."""
+_TABLES = ("data", "source", "path", "test_data", "test-data")
+"""The options, and the keys in an entry of `data`, that may hold a user's cells."""
 _Plain = str | int | float | Path
 
 
@@ -45,7 +47,7 @@ def python_call(file: Path | None, given: Mapping[str, object], out: Path | None
         if name == "fit_params":
             arguments.append("fit_params=<your fit_params>")
         elif name not in _LEFT_OUT:
-            arguments.append(f"{name}={_as_python(value, is_table=name == 'data')}")
+            arguments.append(f"{name}={_as_python(value, is_table=name in _TABLES)}")
     if out:
         arguments.append(f"out={out.as_posix()!r}")
     return f"Study({', '.join(arguments)})"
@@ -78,7 +80,7 @@ def _as_python(value: object, is_table: bool = False) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(_as_python(item, is_table) for item in value)}]"
     if isinstance(value, Mapping):
-        items = (f"{key!r}: {_as_python(item, key == 'source')}" for key, item in value.items())
+        items = (f"{key!r}: {_as_python(item, key in _TABLES)}" for key, item in value.items())
         return "{" + ", ".join(items) + "}"
     if isinstance(value, Path):
         return repr(str(value))

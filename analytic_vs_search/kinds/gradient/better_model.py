@@ -40,7 +40,7 @@ def boosted_losses(
     cells = dataset.numbers.size + dataset.categories.size
     estimate = _SECONDS_A_CELL * cells * dataset.outputs * seeds
     allowed = max(_UNNOTICED_SECONDS, _SHARE_OF_STUDY * seconds)
-    if dataset.target.size < _LEAST_ROWS or estimate > allowed:
+    if dataset.table_rows < _LEAST_ROWS or estimate > allowed:
         return []
     version = version_of("analytic-plus", LightGBM.name)
     content = ("boosted", dataset.digest, test_size, seeds, version)
@@ -94,7 +94,9 @@ def _command_for_trees(spec: TableSpec, test_size: float) -> str:
     for name in Reading.model_fields:
         if name in spec.model_fields_set:
             given[name] = getattr(spec, name)
-    if test_size != Split.test_size:
+    if spec.test_data is not None:
+        given["test_data"] = spec.test_data
+    elif test_size != Split.test_size:
         given["test_size"] = test_size
     given["model"] = LightGBM.name
     return reproduction(None, given)

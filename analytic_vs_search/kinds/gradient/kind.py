@@ -169,6 +169,10 @@ class Trained(Kind):
             names += ["validation_size", "patience"]
         return names
 
+    def test_data_name(self) -> str:
+        """What the report calls the user's own test rows, or nothing if there are none."""
+        return ""
+
     def penalty(self, run: GradientRun) -> float:
         """The L2 penalty that a run was trained with."""
         return 0.0

@@ -73,7 +73,7 @@ class TrainedTable(OnTable, Compiled):
     def load(self, item: object) -> Supervised:
         options = self.options
         validation_size = options.validation_size if options.objective == "validation" else 0.0
-        split = Split(options.test_size, validation_size, options.standardize)
+        split = Split(self.test_share(item), validation_size, options.standardize)
         asked_for = options.model if "model" in options.model_fields_set else None
         dataset = self.read(item, asked_for, split)
         with self.naming_the_table():
@@ -131,6 +131,12 @@ class TrainedTable(OnTable, Compiled):
             idle |= {"validation_size": reason, "patience": reason}
         return idle
 
+    def shown_options(self) -> list[str]:
+        names = super().shown_options()
+        if self.dataset.given_test_rows:
+            names.remove("test_size")
+        return names
+
     def trial_seconds(self) -> float:
         return timing.trial_seconds(self.source, self.settings.budget)
 
@@ -152,11 +158,9 @@ class TrainedTable(OnTable, Compiled):
                 )
 
     def follow_up(self, seeds: int, seconds: Callable[[], float], store: Store | None) -> None:
-        options = self.options
-        if self.is_users and options.test_size:
-            self._boosted_losses = boosted_losses(
-                self.dataset, options.test_size, seeds, seconds(), store
-            )
+        test_size = self.source.split.test_size
+        if self.is_users and (test_size or self.dataset.given_test_rows):
+            self._boosted_losses = boosted_losses(self.dataset, test_size, seeds, seconds(), store)
 
     def better_model(self, best: Pair) -> str:
         return better_model_note(self.spec, self.options.test_size, self._boosted_losses, best)

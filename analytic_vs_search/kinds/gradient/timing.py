@@ -20,7 +20,7 @@ _PATIENCES = 6
 def preparation_seconds(table: Supervised) -> float:
     """The time that it takes to prepare one seed's rows. Nearly all of it goes into factorising the
     training rows."""
-    rows = table.dataset.target.size
+    rows = table.dataset.table_rows
     columns = table.dataset.width
     square = np.random.default_rng(0).random((_TIMED_SIDE, _TIMED_SIDE))
     least = min(rows, columns)
@@ -32,7 +32,7 @@ def trial_seconds(table: Supervised, budget: Budget) -> float:
     """NumPy's time for an epoch's products, on as many rows as it takes to measure them."""
     split = table.split
     model = table.model
-    rows = ceil(table.dataset.target.size * (1 - split.test_size) * (1 - split.validation_size))
+    rows = ceil(table.dataset.table_rows * (1 - split.test_size) * (1 - split.validation_size))
     widths = [table.dataset.width, *model.hidden, table.dataset.outputs]
     if model.kind == "linear" and not (split.validation_size or model.batch_size):
         rows = min(rows, widths[0])  # Least squares trains on a triangular factor.

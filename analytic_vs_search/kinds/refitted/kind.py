@@ -35,6 +35,7 @@ from analytic_vs_search.scoring.columns import (
 from analytic_vs_search.scoring.contests import Pair
 from analytic_vs_search.statuses import COMPLETE
 from analytic_vs_search.storage.record import Record, to_fields
+from analytic_vs_search.tables.spec import has_test_data
 from analytic_vs_search.tables.splits import Split
 from analytic_vs_search.tuners.base import Tuner
 from analytic_vs_search.tuners.registry import TUNERS
@@ -67,10 +68,10 @@ class Refitted(OnTable, Tried[RefittedRun]):
     ) -> Mapping[str, object]:
         """What the tuner's first model was fitted with, in a form whose `repr` is Python."""
 
-    def split(self, validation_size: float) -> Split:
-        if not self.options.test_size:
+    def split(self, item: object, validation_size: float) -> Split:
+        if not (self.options.test_size or has_test_data(item)):
             raise InputError("With this --model the test rows decide. Set --test-size above 0.")
-        return Split(self.options.test_size, validation_size, self.options.standardize)
+        return Split(self.test_share(item), validation_size, self.options.standardize)
 
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         if "tuners" in self.options.model_fields_set:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytic_vs_search.arrays import Array
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.problems.datasets import DATASETS
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.folds import Folded
@@ -48,6 +48,7 @@ _CODES = (
 )
 _SPLITTERS = "from sklearn.model_selection import "
 _ABOUT_THE_ROWS = "# The study trained on these rows. For your final model, take all of them."
+_ABOUT_ALL_ROWS = "# The study trained on all these rows, since you gave it test rows of your own."
 
 
 def value_of(code: str, **names: object) -> Any:
@@ -69,6 +70,11 @@ def training_rows_code(
 ) -> str | None:
     """An expression for the places of the training rows. `size` and the next three are expressions
     over the `names`, and are empty where the table has no such thing."""
+    if rows.train.size == value_of(size, **names):  # The test rows are not the table's.
+        candidates = [f"np.arange({size})"]
+        if times:
+            candidates.append(f'np.argsort(np.asarray({times}), kind="stable")')
+        return _first_giving(rows.train, candidates, names)
     share = f"test_size={rows.test.size}, random_state=0"
     candidates = [
         f"np.sort(train_test_split(np.arange({size}), {share})[0])",
@@ -82,7 +88,11 @@ def training_rows_code(
         splitter = f"GroupShuffleSplit(test_size={held}, random_state=0)"
         split = f"{splitter}.split(np.arange({size}), groups=pd.factorize({groups})[0])"
         candidates.append(f"next({split})[0]")
-    matching = (code for code in candidates if np.array_equal(value_of(code, **names), rows.train))
+    return _first_giving(rows.train, candidates, names)
+
+
+def _first_giving(rows: Integers, codes: Sequence[str], names: Mapping[str, object]) -> str | None:
+    matching = (code for code in codes if np.array_equal(value_of(code, **names), rows))
     return next(matching, None)
 
 
@@ -100,8 +110,9 @@ def assembled(imports: Sequence[str], paragraphs: Sequence[Sequence[str]]) -> st
     return "\n".join(ordered) + f"\n\n{body}"
 
 
-def rows_lines(rows_code: str) -> list[str]:
-    return [_ABOUT_THE_ROWS, f"rows = {rows_code}"]
+def rows_lines(rows_code: str, spec: TableSpec) -> list[str]:
+    comment = _ABOUT_THE_ROWS if spec.test_data is None else _ABOUT_ALL_ROWS
+    return [comment, f"rows = {rows_code}"]
 
 
 @dataclass
@@ -126,7 +137,7 @@ class PlainTable:
             if frame[target].isna().any():
                 frame = frame.dropna(subset=[target]).infer_objects()
                 reading = [*reading, f"table = table.dropna(subset=[{target!r}]).infer_objects()"]
-            table = cls(frame, dataset, target, reading)
+            table = cls(frame, dataset.without_given_test_rows(), target, reading)
             if table._has_the_target() and table._find_split(spec, rows):
                 return table
         return None
@@ -184,7 +195,7 @@ class PlainTable:
         labels = f"table[{self.target!r}]"
         names = {"table": self.frame}
         rows_code = training_rows_code(rows, "len(table)", labels, groups, times, names)
-        self.splitting = [*rows_lines(str(rows_code)), "train = table.iloc[rows]"]
+        self.splitting = [*rows_lines(str(rows_code), spec), "train = table.iloc[rows]"]
         return rows_code is not None
 
     def _column_code(self, name: str, templates: Sequence[str], expected: Array) -> str | None:

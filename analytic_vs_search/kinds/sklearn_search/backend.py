@@ -176,9 +176,8 @@ class SearchBackend:
 
     @cached_property
     def _test_rows(self) -> tuple[object, ArrayLike]:
-        data = self._source.data
-        features = self.adjustment.apply(take(data.features, self.rows.test))
-        return features, take(data.target, self.rows.test)
+        features, target = self._source.data.at(self.rows.test)
+        return self.adjustment.apply(features), target
 
     @cached_property
     def _own_search(self) -> _Finished:

@@ -12,6 +12,7 @@ from sklearn.utils import _safe_indexing  # It is documented, despite its name.
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.tables.named_columns import NamedColumns
 from analytic_vs_search.tables.new_rows import read_new_rows
+from analytic_vs_search.tables.raw import RawTable
 from analytic_vs_search.tables.recipe import Recipe
 
 
@@ -44,13 +45,18 @@ class ByName:
     columns: NamedColumns
     is_series: bool = False
 
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns.numbers)
+
     def features(self, rows: object) -> pd.DataFrame | pd.Series:
-        table = read_new_rows(self.recipe, rows)
+        return self.of_table(read_new_rows(self.recipe, rows))
+
+    def of_table(self, table: RawTable) -> pd.DataFrame | pd.Series:
         return self.of_frame(self.columns.frame(table))
 
     def of_frame(self, frame: pd.DataFrame) -> pd.DataFrame | pd.Series:
-        names = list(self.columns.numbers)
-        return frame[names[0]] if self.is_series else frame[names]
+        return frame[self.names[0]] if self.is_series else frame[self.names]
 
 
 @dataclass(frozen=True)
@@ -59,8 +65,14 @@ class AsNumbers:
 
     recipe: Recipe
 
+    @property
+    def names(self) -> list[str]:
+        return [feature.name for feature in self.recipe.features]
+
     def features(self, rows: object) -> Array:
-        table = read_new_rows(self.recipe, rows)
+        return self.of_table(read_new_rows(self.recipe, rows))
+
+    def of_table(self, table: RawTable) -> Array:
         numbers, categories = self.recipe.blocks(table)
         return self.of_blocks(numbers, categories)
 
@@ -110,6 +122,14 @@ class UsersData:
     is_kernel: bool = False
     groups: NDArray[np.generic] | None = None
     """As the user named them, since a splitter's folds depend on how the names sort."""
+    test: "UsersData | None" = None
+    """The test rows that the user gave. Their numbers follow those of the rows here."""
+
+    def at(self, rows: Integers) -> tuple[Any, Any]:
+        """The features and the target of some rows, which are all given test rows or none."""
+        if self.test is not None and self._are_given_test_rows(rows):
+            return self.test.at(rows - (rows_in(self.features) or 0))
+        return take(self.features, rows), take(self.target, rows)
 
     def adjustment(self, train: Integers) -> Adjustment:
         if self.is_kernel:
@@ -126,9 +146,15 @@ class UsersData:
         return Adjustment(medians, filled.mean(axis=0), scale)
 
     def arguments_for(self, rows: Integers) -> dict[str, object]:
-        """The arguments of `fit`. One that has a value for each row is taken by rows too."""
+        """The arguments of `fit`. One that has a value for each row is taken by rows too. Given
+        test rows have none."""
+        if self._are_given_test_rows(rows):
+            return {}
         size = rows_in(self.features)
         return {
             name: take(value, rows) if rows_in(value) == size else value
             for name, value in self.fit_arguments.items()
         }
+
+    def _are_given_test_rows(self, rows: Integers) -> bool:
+        return self.test is not None and bool((rows >= (rows_in(self.features) or 0)).all())

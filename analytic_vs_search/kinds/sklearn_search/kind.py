@@ -19,6 +19,7 @@ from analytic_vs_search.scoring.contests import Contest, Runs
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tables.folds import Folded
+from analytic_vs_search.tables.given_rows import naming_the_test_rows
 from analytic_vs_search.tuners.base import Settings, Tuner
 from analytic_vs_search.tuners.registry import TUNERS
 from analytic_vs_search.tuners.search import OptunaSearch
@@ -26,6 +27,7 @@ from analytic_vs_search.tuners.search import OptunaSearch
 if TYPE_CHECKING:  # These import scikit-learn, which is slow.
     from analytic_vs_search.kinds.sklearn_search.backend import SearchBackend
     from analytic_vs_search.kinds.sklearn_search.model import SearchedModel
+    from analytic_vs_search.kinds.sklearn_search.probing import Probed
     from analytic_vs_search.kinds.sklearn_search.source import SearchSource
 
 _SPACE_NAMES = ("param_grid", "param_distributions", "search_spaces")
@@ -66,7 +68,7 @@ class SearchedTable(Refitted):
         options = self.options
         search = UsersSearch(options.model)
         has_labels = bool(is_classifier(search.example))
-        split = self.split(0.0)
+        split = self.split(item, 0.0)
         remarks = self.locate(item, "logistic" if has_labels else "linear")
         rescales = options.standardize and "standardize" in options.model_fields_set
         forms = forms_of(self.spec, has_labels, options.fit_params, rescales)
@@ -74,6 +76,8 @@ class SearchedTable(Refitted):
             probed = probe(
                 str(self.spec.name), forms, search, split, options.folds, options.most_seeds
             )
+        if self.spec.test_data is not None:
+            probed = self._with_test_rows(probed)
         self.dataset = probed.form.dataset
         self.metric = Metric(search.metric_name, "maximize", probed.perfect)
         self.notes = probed.form.notes if self.is_users else ()
@@ -91,6 +95,17 @@ class SearchedTable(Refitted):
         if search.is_whole_grid and has_trials_enough:
             return replace(probed.source, exhaustive=_PLAIN_SEARCHES)
         return probed.source
+
+    def _with_test_rows(self, probed: "Probed") -> "Probed":
+        """They come after the probe, so that they have no say in the form of the data."""
+        from analytic_vs_search.kinds.sklearn_search.given_rows import with_test_rows
+        from analytic_vs_search.kinds.sklearn_search.rehearsal import rehearse
+
+        with naming_the_test_rows(self.spec):
+            form = with_test_rows(probed.form, self.spec.test_data)
+            source = replace(probed.source, data=form.data, dataset=form.dataset)
+            rehearse(source, source.search.examples if probed.default_failure else [{}])
+        return probed._replace(form=form, source=source)
 
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         self._given_tuners = {tuner.name: tuner for tuner in named}
@@ -136,7 +151,7 @@ class SearchedTable(Refitted):
         return [
             *super().shown_settings(),
             f"model {type(search.estimator).__name__}; scoring {self.metric.name}; "
-            f"folds {folds!s:.200}; test-size {self.options.test_size}",
+            f"folds {folds!s:.200}; {self.test_setting}",
         ]
 
     def contest(self, rows: list[Runs]) -> Contest:

@@ -184,5 +184,5 @@ def _with_arguments(form: DataForm, arguments: Mapping[str, object], groups: obj
         names = np.asarray(groups)
         codes, _ = pd.factorize(names)
         data = replace(data, groups=names)
-        dataset = replace(dataset, groups=codes.astype(float))
+        dataset = replace(dataset, groups=codes.astype(float), group_column=None)
     return form._replace(data=data, dataset=dataset)

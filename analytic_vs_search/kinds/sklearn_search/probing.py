@@ -42,7 +42,7 @@ def probe(
     refusal = ""
     remaining = iter(forms)
     while form := _next_form(remaining, refusal):
-        form = _as_the_search_sees_it(form, search)
+        form = _as_the_search_sees_it(form, search, split)
         check_split(form.dataset, split, seeds)
         source = SearchSource(name, form.data, form.dataset, split, search, folds)
         with warnings.catch_warnings(action="ignore"), seeded(0):
@@ -72,7 +72,7 @@ def _cannot_run(refusal: str) -> InputError:
     )
 
 
-def _as_the_search_sees_it(form: DataForm, search: UsersSearch) -> DataForm:
+def _as_the_search_sees_it(form: DataForm, search: UsersSearch, split: Split) -> DataForm:
     """A splitter can say that the rows are in the order of time, and an estimator that the
     features are a kernel."""
     dataset = form.dataset
@@ -80,7 +80,9 @@ def _as_the_search_sees_it(form: DataForm, search: UsersSearch) -> DataForm:
     has_order = dataset.times is not None or dataset.groups is not None
     if not has_order and goes_forward(search.cv, size):
         dataset = replace(dataset, times=np.arange(size, dtype=float))
-        form = form._replace(dataset=dataset, notes=(*form.notes, ("", _LATEST_ROWS)))
+        form = form._replace(dataset=dataset)
+        if split.test_size:
+            form = form._replace(notes=(*form.notes, ("", _LATEST_ROWS)))
     if get_tags(search.example).input_tags.pairwise:
         form = form._replace(data=replace(form.data, is_kernel=True))
     return form

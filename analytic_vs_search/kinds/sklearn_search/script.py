@@ -60,7 +60,7 @@ def search_script(
     data = source.data
     names = {"X": data.features, "y": data.target, "fit_params": {"groups": groups}}
     grouping = "" if groups is None else 'np.asarray(fit_params["groups"])'
-    size = str(source.dataset.target.size)
+    size = str(source.dataset.table_rows)
     rows_code = training_rows_code(backend.rows, size, "y", grouping, "", names)
     if rows_code is None:
         return None
@@ -79,7 +79,7 @@ def search_script(
     return assembled(
         [*imports, utilities],
         [
-            [*reading, *rows_lines(rows_code)],
+            [*reading, *rows_lines(rows_code, spec)],
             [*building, f"model.fit({features}{target}{arguments})"],
             [
                 "new_rows = _safe_indexing(X, np.arange(5))  # Put your own new rows here.",
@@ -104,7 +104,7 @@ def _fit_arguments(source: SearchSource) -> str:
     arguments = []
     for name, value in source.data.fit_arguments.items():
         code = f"fit_params[{name!r}]"
-        if rows_in(value) == source.dataset.target.size:
+        if rows_in(value) == source.dataset.table_rows:
             code = f"np.asarray({code})[rows]"
         arguments.append(f"{name!r}: {code}")
     return f", **{{{', '.join(arguments)}}}" if arguments else ""

@@ -45,9 +45,7 @@ class SearchSource:
         given: object
         is_table = dataset.numbers.size + dataset.categories.size > 0
         if is_table and isinstance(data.features, pd.DataFrame):
-            frame = data.features
-            cells = pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
-            given = ([*map(str, frame.columns)], [*map(str, frame.dtypes)], cells)
+            given = _content_of(data.features)
         else:
             given = joblib.hash((data.features, data.target, data.fills_gaps, data.rescales))
         if data.fit_arguments:
@@ -55,6 +53,11 @@ class SearchSource:
         uses_splitter = hasattr(self.search.cv, "split") and not self.folds
         if uses_splitter and data.groups is not None:
             given = (given, joblib.hash(data.groups))
+        if data.test is not None:
+            features = data.test.features
+            is_frame = is_table and isinstance(features, pd.DataFrame)
+            test_features = _content_of(features) if is_frame else joblib.hash(features)
+            given = (given, test_features, joblib.hash(data.test.target))
         return table, given, self.folds, self.search.content()
 
     def instance(self, seed: int) -> SearchBackend:
@@ -84,11 +87,16 @@ class SearchSource:
         target = take(self.data.target, train)
         splitter = check_cv(cv, target, classifier=_is_classifier(self.search))
         if lists_rows(cv):
-            return _within(train, splitter, self.dataset.target.size)
+            return _within(train, splitter, self.dataset.table_rows)
         groups = self.dataset.groups if self.data.groups is None else self.data.groups
         features = take(self.data.features, train)
         splits = seeded_splitter(splitter, seed).split(features, target, take(groups, train))
         return [Fold(fitted, validated) for fitted, validated in splits]
+
+
+def _content_of(frame: pd.DataFrame) -> object:
+    cells = pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
+    return [*map(str, frame.columns)], [*map(str, frame.dtypes)], cells
 
 
 def lists_rows(cv: object) -> bool:

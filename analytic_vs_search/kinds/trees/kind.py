@@ -48,6 +48,7 @@ class TreeTable(Refitted):
     )
     ignores_because = "the model is boosted trees"
     deciding_column = "test_loss"
+    scores_unseen_labels = True
 
     @classmethod
     def models(cls) -> Mapping[str, tuple[str, ...]]:
@@ -57,7 +58,7 @@ class TreeTable(Refitted):
         options = self.options
         library = next(library for library in LIBRARIES if library.name == options.model)
         library.version()  # A library that cannot be loaded is refused before the table is read.
-        split = self.split(0.0 if options.folds else options.validation_size)
+        split = self.split(item, 0.0 if options.folds else options.validation_size)
         # Trees fit either numbers or labels, whichever the target holds.
         self.read(item, model="either", split=split, encodes=False)
         if self.is_file:
@@ -107,7 +108,7 @@ class TreeTable(Refitted):
             validation = f"folds {source.folds}"
         return [
             *super().shown_settings(),
-            f"{model}; test-size {source.split.test_size}; {validation}",
+            f"{model}; {self.test_setting}; {validation}",
             f"patience {source.stopping.patience}; at most {source.stopping.most_trees} trees",
             *(f"{name} range {low:g} to {high:g}" for name, (low, high) in source.ranges.items()),
         ]
@@ -158,7 +159,7 @@ class TreeTable(Refitted):
     def _labels_as_numbers(self) -> Iterator[str]:
         """A warning for a numeric target that looks like labels."""
         dataset = self.dataset
-        values = np.unique(dataset.target)
+        values = np.unique(dataset.target[: dataset.table_rows])
         if dataset.classes or values.size > _FEW_VALUES or (values % 1).any():
             return
         target = shlex.quote(dataset.recipe.names[dataset.recipe.target])

@@ -58,6 +58,9 @@ def _settings(plan: Plan["Trained"]) -> list[str]:
     if "model" in values:
         values["model"] = _models(plan)
         values["batch-size"] = options.batch_size or "all rows"
+    test_data = [problem.test_data_name() for problem in plan.problems.values()]
+    if any(test_data):
+        values["test-data"] = ", ".join(dict.fromkeys(filter(None, test_data)))
     searched = ["learning_rate", "alpha", "beta"]
     if options.l2 == "auto":
         searched.append("l2")
