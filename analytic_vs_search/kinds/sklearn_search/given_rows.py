@@ -102,7 +102,10 @@ def _of_pair(source: object, form: DataForm) -> tuple[UsersData, Dataset]:
     check_has_rows(size)
     kept = _rows_with_target(target, size)
     check_has_targets(kept.size)
-    given = UsersData(take(features, kept), take(target, kept))
+    target = take(target, kept)
+    if kept.size < size:  # Its gaps may have made it a column of objects, which no scorer takes.
+        target = np.array(np.asarray(target).tolist())
+    given = UsersData(take(features, kept), target)
     test = replace(
         _targets_of(given, form.dataset), notes=(size_note(kept.size, size - kept.size),)
     )
