@@ -103,11 +103,11 @@ def _table_and_target(
     named = (target, dataset.group_column, dataset.time_column)
     wanted = [column.name for column in named if column]
     if isinstance(source, tuple):
-        features, labels = source
-        paired = from_arrays(features, labels)
-        return read_new_rows(recipe, features, wanted), paired.columns[-1]
+        return _of_pair(source[0], source[1], recipe, wanted)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"It takes a path, a DataFrame or (X, y), not {type(source).__name__}.")
+    if _is_empty_file(source):
+        raise InputError("The file is empty. Add a header and rows, or leave out --test-data.")
     table = read_new_rows(recipe, source, wanted)
     cells = cells_of(target, table, recipe)
     if cells is None:
@@ -116,6 +116,28 @@ def _table_and_target(
             "target. Add it, or leave out --test-data and predict them with results.model()."
         )
     return table, cells
+
+
+def _of_pair(
+    features: object, labels: object, recipe: Recipe, wanted: list[str]
+) -> tuple[RawTable, pd.Series]:
+    used = [feature.name for feature in recipe.features]
+    paired = from_arrays(features, labels, [*used, *wanted])
+    table = read_new_rows(recipe, features, wanted)
+    # A matrix with one column too many would pass for new rows that still have their target.
+    if tuple(table.names) == recipe.names and table.names != paired.names[:-1]:
+        raise InputError(
+            f"X has {len(table.names)} columns, but the study's table has {len(table.names) - 1} "
+            "beside its target. Give X those alone."
+        )
+    return table, paired.columns[-1]
+
+
+def _is_empty_file(source: object) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).expanduser()
+    return os.path.isfile(path) and not path.stat().st_size
 
 
 def _read_target(cells: pd.Series, target: Feature, recipe: Recipe) -> pd.Series:

@@ -235,6 +235,23 @@ def test_a_feature_does_not_stand_in_for_a_target_of_the_same_letters():
         plan_of(data=table, target="Y", test_data=table.drop(columns="Y"))
 
 
+def test_a_matrix_with_a_column_too_many_is_refused():
+    x, y = regression()
+    with pytest.raises(InputError, match="X has 4 columns, but the study's table has 3"):
+        plan_of(data=(x[:, 1:], y), test_data=(x, y))
+
+
+def test_an_own_search_leaves_out_test_rows_without_a_label():
+    x, y = regression(80)
+    labels = y > 0
+    test_data = (x[60:], pd.Series([None, *labels[61:].tolist()]))
+    results = run(
+        data=(x[:60], labels[:60]), test_data=test_data, model=logistic(), tuners="default"
+    )
+    expected = LogisticRegression().fit(x[:60], labels[:60]).score(x[61:], labels[61:])
+    assert results.table["test_score"][0] == pytest.approx(expected)
+
+
 def test_what_an_own_search_cannot_score_is_refused():
     x, y = regression()
     with pytest.raises(InputError, match=r"cannot be scored on the test rows.*NaN"):
@@ -253,7 +270,7 @@ def test_what_an_own_search_cannot_score_is_refused():
     ("arguments", "cause"),
     [
         ("--data train.csv --target price --test-data no.csv", "There is no file 'no.csv'"),
-        ("--data train.csv --target price --test-data empty.csv", "--test-data empty.csv: "),
+        ("--data train.csv --target price --test-data empty.csv", "empty.csv: The file is empty"),
         ("--data train.csv --data train.csv --test-data test.csv", "one table, but there are 2"),
         ("--problems f1 --test-data test.csv", "Name that with --data"),
     ],
