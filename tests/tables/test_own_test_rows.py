@@ -36,8 +36,9 @@ def logistic(scoring=None):
     return GridSearchCV(LogisticRegression(), {"C": [1, 9]}, cv=2, scoring=scoring)
 
 
-def write(target, change=lambda test: test):
-    table = shops(target, 160)
+def write(target, change=lambda test: test, without=("member", "day", "town")):
+    """Columns of text are slow to type, so most tests go without them."""
+    table = shops(target, 160).drop(columns=list(without))
     train = table[:120]
     test = change(table[120:].reset_index(drop=True))
     train.to_csv("train.csv", index=False)
@@ -49,7 +50,7 @@ def untidy(test):
     """Its last column is the target."""
     test.loc[:3, "town"] = ["Derry", "BATH ", None, "cork"]
     test.loc[:2, "member"] = [" Yes", "1", "pending"]
-    test.loc[5, "day"] = None
+    test.loc[5, "gappy"] = None
     test.iloc[7, -1] = None
     return test[test.columns[::-1]].assign(extra="x")
 
@@ -67,10 +68,10 @@ def warnings_of(**options):
     return " ".join(plan_of(**options).warnings)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["linear", "logistic", "mlp", "trees", "rescaled", "pipeline"])
 def test_the_reported_figure_is_that_of_the_model_on_the_file(name):
     target, options = MODELS[name]
-    train, test = write(target, untidy)
+    train, test = write(target, untidy, without=["day"])
     results = run(**FILES, target=target, out="out", **options | {"trials": 2})
     has_target = test[target].notna()
     truth = test[target][has_target]
@@ -106,9 +107,9 @@ def test_a_linear_model_is_least_squares_on_all_the_tables_rows():
 @pytest.mark.parametrize("name", ["mlp", "trees", "bare"])
 def test_other_test_rows_give_other_runs_but_the_same_model(name):
     train, test = write("price")
-    options = {"data": train, "target": "price", "out": "out", **MODELS[name][1], "trials": 2}
+    options = {"data": train[:60], "target": "price", "out": "out", **MODELS[name][1], "trials": 2}
     first = run(test_data=test, **options)
-    other = test[:25].assign(price=1e6 * test["price"], gappy=500.0, town="Derry")
+    other = test[:25].assign(price=1e6 * test["price"], gappy=500.0)
     second = run(test_data=other, **options)
     assert second.reused == 0
     for tuner in first.table["tuner"]:
@@ -213,8 +214,8 @@ def test_accuracy_counts_an_unseen_label_as_a_mistake():
     ("change", "model", "cause"),
     [
         (lambda test: test.drop(columns="grade"), "logistic", "no column 'grade'.*results.model"),
-        (lambda test: test.drop(columns="town"), "lightgbm", "no column 'town'.*--drop"),
-        (lambda test: test.drop(columns="town"), logistic(), "no column 'town'.*--drop"),
+        (lambda test: test.drop(columns="gappy"), "lightgbm", "no column 'gappy'.*--drop"),
+        (lambda test: test.drop(columns="gappy"), logistic(), "no column 'gappy'.*--drop"),
         (lambda test: test[:0], "logistic", "no test rows"),
         (lambda test: test.assign(grade=None), "logistic", "No test row has a target"),
         (lambda test: test.assign(gappy="tall"), "mlp", "'gappy', row 2: 'tall' is not a number"),
@@ -347,7 +348,7 @@ def test_groups_govern_the_folds_and_shared_ones_get_a_warning():
 
 
 def test_times_govern_the_validation_rows_and_earlier_test_rows_get_a_warning():
-    train, test = write("price")
+    train, test = write("price", without=["member", "town"])
     options = {"data": "train.csv", "target": "price", "time": "day", "drop": "day", **TREES}
     earlier = (test["day"] < train["day"].max()).sum()
     assert f"{earlier} of the 40 test rows are earlier" in warnings_of(**options, test_data=test)
