@@ -10,6 +10,7 @@ from analytic_vs_search.metrics import LOG_LOSS, MEAN_SQUARED_ERROR, Metric
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.problems.datasets import DATASETS, OPENML_PREFIX, load_built_in
+from analytic_vs_search.tables.blocks import few_times
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.given_rows import name_of_given_rows, naming_the_test_rows
 from analytic_vs_search.tables.joining import with_test_data
@@ -66,7 +67,7 @@ class OnTable(Kind):
         if not is_plain:  # Nothing is done to a plain table's columns.
             constant = constant_in_training(self.dataset, split, self.options.most_seeds)
             self.notes = (*self.dataset.notes, *constant)
-            remarks = self.dataset.warnings + remarks
+            remarks = (*self.dataset.warnings, *few_times(self.dataset, split), *remarks)
         self.warnings = [f"In {self.spec.name}, {remark}." for remark in remarks]
         return self.dataset
 
@@ -85,6 +86,8 @@ class OnTable(Kind):
 
     @property
     def test_overlap(self) -> float | None:
+        if self.dataset.given_test_rows:
+            return 1.0
         if not self.options.test_size:
             return None
         return 1.0 if self.is_split_by_time else self.options.test_size

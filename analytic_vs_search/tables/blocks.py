@@ -3,7 +3,7 @@
 A row is in the same block for every seed. The verdict's interval is a jackknife over these blocks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import isfinite
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.splits import Split, split_rows
 
 BLOCKS = 20
 STRETCHES = 10
@@ -52,10 +53,23 @@ def blocks_of(dataset: Dataset, test: Integers) -> Blocks:
     """A group stays in one block, and under `--time` a block is a stretch of the test rows."""
     if dataset.times is not None:
         return _stretches(dataset.times[test])
-    if dataset.groups is None:
-        return dealt(test, dataset.target.size)
-    names, group_of_row = np.unique(dataset.groups, return_inverse=True)
-    return dealt(group_of_row[test], names.size)
+    units = np.arange(dataset.target.size) if dataset.groups is None else dataset.groups
+    may_be_tested = units[test] if dataset.given_test_rows else units
+    names = np.unique(may_be_tested)
+    return dealt(np.searchsorted(names, units[test]), names.size)
+
+
+def few_times(dataset: Dataset, split: Split) -> Iterator[str]:
+    """A warning if the test rows cannot show how a result varies from time to time."""
+    if dataset.times is None:
+        return
+    _, _, test = split_rows(dataset, split, 0)
+    times = np.unique(dataset.times[test])
+    if 0 < times.size < LEAST_TIMES and not np.isnan(times).all():
+        yield (
+            f"the test rows have fewer than {LEAST_TIMES} different times, so the interval speaks "
+            "of new rows from those times, and not of later ones"
+        )
 
 
 def dealt(tested: Integers, count: int) -> Blocks:

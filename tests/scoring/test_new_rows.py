@@ -230,3 +230,22 @@ def test_a_small_table_gets_a_final_answer_with_what_is_at_stake():
     assert roots == pytest.approx(np.sqrt([now, best]), rel=1e-3)
     with open("out/best.json") as file:
         assert json.load(file)["verdict"]["answer"] == "cannot-tell"
+
+
+def test_given_test_rows_are_the_limit_however_many_seeds_agree():
+    options = {"model": "lightgbm", "tuners": "default,tpe", "trials": 2, "seeds": 2}
+    given = FEATURES[110:], TARGET[110:]
+    results = run(data=(FEATURES[:110], TARGET[:110]), test_data=given, **options)
+    errors = (results.model(tuner="default").predict(given[0]) - given[1]) ** 2
+    blocks = dealt(np.arange(40), 40).of_row
+    expected = [errors[blocks != b].mean() - errors.mean() for b in range(20)]
+    assert stored_changes(results) == pytest.approx(expected, rel=1e-4)
+    assert (results.table["test_overlap"] == 1).all()
+    assert results.summary().startswith("There are too few test rows to show whether")
+
+
+def test_few_times_among_the_test_rows_limit_what_the_interval_speaks_of():
+    table = pd.DataFrame(FEATURES).add_prefix("x").assign(y=TARGET, year=np.arange(150) // 30)
+    results = run(data=table, target="y", time="year", model="lightgbm", tuners="default")
+    assert "fewer than 5 different times" in " ".join(results.summary().split())
+    assert len(stored_changes(results)) == 10

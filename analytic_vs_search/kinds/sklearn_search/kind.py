@@ -18,6 +18,7 @@ from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.scoring.contests import Contest, Runs
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
+from analytic_vs_search.tables.blocks import few_times
 from analytic_vs_search.tables.folds import Folded
 from analytic_vs_search.tables.given_rows import naming_the_test_rows
 from analytic_vs_search.tuners.base import Settings, Tuner
@@ -83,6 +84,7 @@ class SearchedTable(Refitted):
         self.notes = probed.form.notes if self.is_users else ()
         self._default_failure = probed.default_failure
         remarks += tuple(text for text in self.dataset.warnings if "--model" not in text)
+        remarks += tuple(few_times(self.dataset, split))
         if probed.form.conversion:
             refused = f"your estimator refuses the data as it is ({probed.refusal:.200})"
             remarks += (f"{refused}, so {probed.form.conversion}",)
