@@ -35,6 +35,7 @@ nav:
   - docs/plugins.md
   - docs/output.md
   - docs/method.md
+  - docs/interval.md
   - docs/scaling.md
   - docs/measurements.md
   - docs/reference.md

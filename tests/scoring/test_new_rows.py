@@ -22,7 +22,7 @@ from analytic_vs_search.scoring.verdict import decide
 from analytic_vs_search.tables.blocks import blocks_of, dealt
 from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.splits import Split, split_rows
-from tests.helpers import regression, run
+from tests.helpers import ROOT, regression, run
 
 FEATURES, TARGET = regression(rows=150)
 LABELS = (TARGET + np.random.default_rng(1).normal(size=150) > 0).astype(int)
@@ -249,3 +249,14 @@ def test_few_times_among_the_test_rows_limit_what_the_interval_speaks_of():
     results = run(data=table, target="y", time="year", model="lightgbm", tuners="default")
     assert "fewer than 5 different times" in " ".join(results.summary().split())
     assert len(stored_changes(results)) == 10
+
+
+def test_the_manuals_program_recomputes_the_printed_interval():
+    program = re.search(r"```python\n(.*?)```", (ROOT / "docs/interval.md").read_text(), re.S)[1]
+    names = {}
+    exec(program, names)
+    summary = run(problems="diabetes", **names["options"]).summary()
+    other, low, high = re.search(r"^(\S+) .* \((\S+) to (\S+)\)", summary, re.M).groups()
+    mine, advised = names["means"] if other == "tpe" else names["means"][::-1]
+    expected = mine * np.exp([-names["margin"], names["margin"]]) - advised
+    assert [float(end.replace(",", "")) for end in (low, high)] == pytest.approx(expected, abs=0.5)
