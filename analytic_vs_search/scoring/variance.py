@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.scoring.contests import Pair
@@ -13,9 +14,9 @@ from analytic_vs_search.scoring.statistics import student_quantile
 Matches = Sequence[tuple[Pair, Pair]]
 """Two tuners' pairs, on each problem where both gave a model."""
 UNSEEN_CHOICE = 1 / 3
-"""Two tuners can choose the same on a few seeds by chance, and then show no spread at all. So one
-seed is taken to have been able to differ by this share of a result's own standard error.
-`benchmarks/intervals.py` shows that it suffices."""
+"""Two tuners can choose the same on a few seeds by chance, and then show no spread at all. So the
+interval allows that one seed's difference could have been larger, by this share of a result's own
+standard error. It was chosen on the development tables of `benchmarks/intervals.py`."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +103,23 @@ def _by_jackknife(matches: Matches, plain: Variance) -> Variance:
         of_table += mine.test_overlap * of_one_seed
         of_splits += (1 - mine.test_overlap) * of_one_seed / seeds
         if mine.is_validated or theirs.is_validated:
-            of_one_result = (_jackknife(my_changes) + _jackknife(their_changes)) / 2
-            of_unseen_choices += of_one_result * (UNSEEN_CHOICE / seeds) ** 2
+            of_one_result = (_of_result(mine, is_tested) + _of_result(theirs, is_tested)) / 2
+            of_unseen_choices += of_one_result * (UNSEEN_CHOICE / seeds / len(matches)) ** 2
         fewest_blocks = min(fewest_blocks, int(is_tested.sum()))
     of_runs = max(plain.of_runs - of_splits, 0.0)
     return Variance(seeds, of_table, of_splits, of_runs, of_unseen_choices, fewest_blocks - 1)
+
+
+def _of_result(pair: Pair, is_tested: NDArray[np.bool_]) -> float:
+    """The variance of one seed's own result. Leaving out a block cannot move an F1 of 0, so the
+    seeds' spread counts if it is larger. Without either, it could be anywhere up to perfect."""
+    assert pair.block_changes is not None
+    of_blocks = _jackknife(pair.block_changes[:, is_tested])
+    variance = max(of_blocks, float(pair.levels_by_seed.var(ddof=1)))
+    metric = pair.scale.metric
+    if variance or metric.perfect is None:
+        return variance
+    return (pair.level - pair.scale.level(metric.sign * metric.perfect)) ** 2
 
 
 def _jackknife(changes: Array) -> float:

@@ -145,7 +145,8 @@ def standard_error(first, second, added):
     runs = max(np.var(losses[0] - losses[1], ddof=1) - (1 - overlap) * rows, 0) / seeds
     variance = rows * (overlap + (1 - overlap) / seeds) + runs
     if first["validation_rows"].notna().any():
-        variance += np.mean([jackknife(each) for each in changes]) / (3 * seeds) ** 2
+        own = [max(jackknife(changes[i]), np.var(losses[i], ddof=1)) for i in (0, 1)]
+        variance += np.mean(own) / (3 * seeds) ** 2
     if not variance:
         return 0.0, 1
     freedom = variance**2 / (runs**2 / (seeds - 1) + (variance - runs) ** 2 / (blocks - 1))

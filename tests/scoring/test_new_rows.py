@@ -15,8 +15,8 @@ from sklearn.metrics import f1_score, log_loss, mean_squared_error, roc_auc_scor
 from sklearn.model_selection import GridSearchCV
 
 from analytic_vs_search import TorchProblem
-from analytic_vs_search.kinds.refitted.contest import contest_of_losses
-from analytic_vs_search.metrics import MEAN_SQUARED_ERROR
+from analytic_vs_search.kinds.refitted.contest import contest_of_losses, contest_of_scores
+from analytic_vs_search.metrics import MEAN_SQUARED_ERROR, Metric
 from analytic_vs_search.problems.torch_problem import TorchSource
 from analytic_vs_search.scoring.verdict import decide
 from analytic_vs_search.tables.blocks import blocks_of, dealt
@@ -260,3 +260,27 @@ def test_the_manuals_program_recomputes_the_printed_interval():
     mine, advised = names["means"] if other == "tpe" else names["means"][::-1]
     expected = mine * np.exp([-names["margin"], names["margin"]]) - advised
     assert [float(end.replace(",", "")) for end in (low, high)] == pytest.approx(expected, abs=0.5)
+
+
+def scored(by_tuner, changes=(0.0,) * 20):
+    """The verdict on F1 scores that no block of rows moves."""
+    rows = []
+    for tuner, scores in by_tuner.items():
+        runs = runs_of(
+            tuner, scores, [changes] * len(scores), validation_rows=99, constant_score=0.0
+        )
+        rows.append(runs | {"test_score": runs["test_loss"]})
+    return decide([contest_of_scores(rows, Metric("f1", "maximize", 1.0))])
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("scores", "answer"),
+    [
+        ([0.8, 0.0, 0.0], "cannot-tell"),
+        ([0.0, 0.0], "cannot-tell"),
+        ([1.0, 1.0], "search-does-not-pay"),
+    ],
+)
+def test_equal_scores_on_a_few_rare_rows_are_no_sure_tie_unless_they_are_perfect(scores, answer):
+    assert scored({"formula": scores, "search": scores}).answer == answer
