@@ -10,6 +10,7 @@ from analytic_vs_search.report.text import count, duration, listing, number, rou
 from analytic_vs_search.scoring.contests import FAULTS, Pair
 from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS, Difference
 from analytic_vs_search.scoring.verdict import Answer, Verdict
+from analytic_vs_search.planning.options import MOST_AUTO_SEEDS
 
 ANSWERS: Mapping[Answer, str] = {
     "search-pays": "A search pays",
@@ -19,9 +20,8 @@ ANSWERS: Mapping[Answer, str] = {
 MOST_NAMED = 3
 """A sentence names at most this many problems."""
 _WITHOUT_BLOCKS = (
-    "The interval is wider than it need be, since some runs lack the column block_changes. Either "
-    "an earlier release stored them, which a new --out folder would mend, or their test rows have "
-    "too few groups or too few of some label."
+    "The interval is a wider sort, since the test rows have too few groups or too few of some "
+    "label, or an earlier release stored the runs. In the last case, a new --out folder narrows it."
 )
 
 
@@ -102,7 +102,7 @@ class Wording(ABC):
         if self.verdict.is_at_its_limit and not cure:
             return (
                 f"{self.limit()}, and more seeds would probably not change that. "
-                f"Use {self.advice()}. {self._stake()}"
+                f"Use {self.advice()}. {' '.join(self._stake())}"
             )
         if self.verdict.answer == "cannot-tell":
             next_step = cure or self._what_to_run()
@@ -266,7 +266,9 @@ class Wording(ABC):
             return "test on more rows, which must include every label"
         if verdict.seeds_to_settle is None:
             return "run a search whose models are usable"
-        return f"run it with --seeds {verdict.seeds_to_settle}, which would probably settle it"
+        # A forecast from few seeds to very many is less sure.
+        chance = "would probably" if verdict.seeds_to_settle <= MOST_AUTO_SEEDS else "may"
+        return f"run it with --seeds {verdict.seeds_to_settle}, which {chance} settle it"
 
     def _scope(self, shown: Difference) -> str:
         """What the interval speaks of."""
@@ -280,23 +282,31 @@ class Wording(ABC):
     def _why_unbounded(self) -> str:
         return "A single random seed" if self.seeds == 1 else "So few test rows"
 
-    def _stake(self) -> str:
+    def _stake(self) -> Iterator[str]:
         """The most that the dearer tuner could gain, by the end of its interval."""
         verdict = self.verdict
         cheaper = str(verdict.cheaper)
         dearer = max(verdict.open_gains, key=lambda tuner: verdict.open_gains[tuner].high)
         subject = "a search" if dearer in verdict.searches else self.introduce(dearer)
-        if not self.differences.is_single:
+        if self.differences.is_single:
+            yield f"At best, {subject} would take the {self.noun} {self._to_best(cheaper, dearer)}."
+        else:
             gain = verdict.plain_difference(cheaper, dearer) or verdict.open_gains[dearer]
             change = self.differences.change(-gain.high)
-            return f"At best, {subject} would make the {self.noun} {change}."
-        loss = verdict.picks(cheaper)[0].value
+            yield f"At best, {subject} would make the {self.noun} {change}."
+        if verdict.tuner != cheaper:
+            yield "It leads so far, but it may also gain nothing."
+        if verdict.has_loose_stake:
+            yield f"That is a loose bound, since it rests on only {self.seeds} seeds."
+
+    def _to_best(self, cheaper: str, dearer: str) -> str:
+        loss = self.verdict.picks(cheaper)[0].value
         best = self.differences.best_loss(dearer, cheaper)
         values = f"from {self.value(loss)} to {self.value(best)}"
-        if self.scale.metric == MEAN_SQUARED_ERROR:
-            roots = f"{number(sqrt(loss))} to {number(sqrt(best))}"
-            values += f", which is a root mean squared error from {roots} in the target's units"
-        return f"At best, {subject} would take the {self.noun} {values}."
+        if self.scale.metric != MEAN_SQUARED_ERROR:
+            return values
+        roots = f"{number(sqrt(loss))} to {number(sqrt(best))}"
+        return f"{values}, which is a root mean squared error from {roots} in the target's units"
 
     def _why_no_result(self) -> str:
         other = str(self.verdict.other)

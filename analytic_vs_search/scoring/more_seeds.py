@@ -9,6 +9,8 @@ from analytic_vs_search.scoring.scales import Scale
 
 _COUNTS = (*range(3, 11), 12, 15, 20, 25, 30, 40, 50, 70, 100)
 """The numbers of seeds that a user may be asked for."""
+_LOOSE = 2.5
+"""With two seeds and no luck but that of the rows, the same ratio is about 1.8."""
 PROBABLY = 0.75
 """The least chance of an answer for which more seeds are asked."""
 
@@ -24,6 +26,12 @@ def seeds_to_settle(gains: Sequence[Difference], scale: Scale, seeds: int) -> in
         return None
     counts = (count for count in _COUNTS if count > seeds)
     return next((n for n in counts if _chance_to_settle(gains, scale, seeds, n) >= PROBABLY), None)
+
+
+def is_loose(gain: Difference, seeds: int) -> bool:
+    """Whether its interval owes most of its width to having few seeds."""
+    with_most = gain.variance.with_seeds(max(_COUNTS[-1], seeds), seeds)
+    return gain.problems < LEAST_PROBLEMS and gain.variance.margin(1) > _LOOSE * with_most.margin(1)
 
 
 def _chance_to_settle(gains: Sequence[Difference], scale: Scale, seeds: int, more: int) -> float:

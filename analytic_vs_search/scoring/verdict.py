@@ -16,7 +16,7 @@ from analytic_vs_search.scoring.intervals import (
     compare,
     compare_without_margin,
 )
-from analytic_vs_search.scoring.more_seeds import seeds_to_settle
+from analytic_vs_search.scoring.more_seeds import is_loose, seeds_to_settle
 from analytic_vs_search.scoring.scales import Scale
 from analytic_vs_search.scoring.statistics import known_mean
 
@@ -61,8 +61,16 @@ class Verdict:
         return is_bounded and is_few and self.seeds_to_settle is None
 
     def wants_seeds(self, limit: int) -> bool:
-        """Whether more seeds, up to the limit, would probably give the answer."""
-        return self.seeds_to_settle is not None and self.seeds_to_settle <= limit
+        """Whether more seeds, up to the limit, would probably give the answer, or else would tell
+        much better what is at stake."""
+        if self.seeds_to_settle is None:
+            return self.is_at_its_limit and self.has_loose_stake
+        return self.seeds_to_settle <= limit
+
+    @property
+    def has_loose_stake(self) -> bool:
+        seeds = self.contests[0].best.seeds
+        return any(is_loose(gain, seeds) for gain in self.open_gains.values())
 
     @property
     def scale(self) -> Scale:

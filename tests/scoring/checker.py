@@ -292,6 +292,8 @@ class Checker:
             assert_shown(text, 1 - self.mean(self.advised, "majority_share"))
         if self.take("TPE draws its first 10 trials at random"):
             assert self.runs.query("tuner == 'tpe'")["trials"].max() <= 10
+        for seeds in self.take(r"rests on only (\d+) seeds"):
+            assert int(seeds) == self.runs["seed"].nunique()
         self.check_stake()
         self.check_causes()
         self.check_model()

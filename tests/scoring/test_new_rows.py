@@ -284,3 +284,18 @@ def scored(by_tuner, changes=(0.0,) * 20):
 )
 def test_equal_scores_on_a_few_rare_rows_are_no_sure_tie_unless_they_are_perfect(scores, answer):
     assert scored({"formula": scores, "search": scores}).answer == answer
+
+
+@pytest.mark.quick
+def test_auto_goes_on_while_few_seeds_make_the_stake_absurd():
+    changes = dealt(np.arange(60), 60).changes_of_mean(TARGET[:60] ** 2 / TARGET.var())
+
+    def with_losses(losses):
+        seeds = len(losses)
+        formula = runs_of("formula", losses, [changes] * seeds)
+        return verdict_on(formula, runs_of("search", [1.0] * seeds, [[0.0] * 20] * seeds))
+
+    few, more = with_losses([0.7, 1.3]), with_losses([0.7, 1.3] * 3)
+    assert few.is_at_its_limit and more.is_at_its_limit
+    assert few.wants_seeds(20) and not more.wants_seeds(20)
+    assert few.differences["search"].low < 2.5 * more.differences["search"].low
