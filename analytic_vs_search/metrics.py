@@ -1,5 +1,6 @@
 """What a result is measured in, and in which direction it is better."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,6 +8,7 @@ from analytic_vs_search.errors import InputError, unknown
 
 Direction = Literal["minimize", "maximize"]
 DIRECTIONS: tuple[Direction, ...] = ("minimize", "maximize")
+_SHARES = re.compile("accuracy|auc|f1|fbeta|jaccard|precision|recall")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class Metric:
     def sign(self) -> float:
         """The factor that turns a value into a loss, of which less is better, and back."""
         return sign_of(self.direction)
+
+    @property
+    def worst(self) -> float | None:
+        """The value that cannot be undercut, if the metric is a share."""
+        is_share = self.perfect == 1 and _SHARES.search(self.name.lower())
+        return 0.0 if is_share else None
 
     @property
     def better(self) -> str:

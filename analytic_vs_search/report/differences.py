@@ -77,6 +77,8 @@ class Differences:
             return "within 0.1% of"
         if low == high == "0":
             return "the same as"
+        if low_way == "higher" and high_way == "lower":  # A score falls as its loss rises.
+            return f"between {high} lower and {low} higher than"
         if low_way != high_way:
             return f"between {low} {low_way} and {high} {high_way} than"
         if low == high:
@@ -99,8 +101,10 @@ class Differences:
         contest = self._verdict.contests[0]
         advised = self._verdict.picks(self._verdict.tuner)[0].value
         change = contest.scale.change(advised, levels)
+        metric = contest.scale.metric
         most_to_save = advised - contest.scale.floor(contest.lowest_value)
-        return contest.scale.metric.sign * max(change, -most_to_save)
+        most_to_lose = inf if metric.worst is None else metric.sign * metric.worst - advised
+        return metric.sign * min(max(change, -most_to_save), most_to_lose)
 
     def _amount_and_way(self, levels: float) -> tuple[str, str]:
         if self.is_single:

@@ -100,3 +100,7 @@ class DifferenceScale(Scale):
 
     def without_margin(self, lowest: float) -> Scale | None:
         return None
+
+    def floor(self, lowest: float) -> float:
+        perfect = self.metric.perfect
+        return -inf if perfect is None else min(self.metric.sign * perfect, lowest)

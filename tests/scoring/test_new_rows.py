@@ -18,6 +18,7 @@ from analytic_vs_search import TorchProblem
 from analytic_vs_search.kinds.refitted.contest import contest_of_losses, contest_of_scores
 from analytic_vs_search.metrics import MEAN_SQUARED_ERROR, Metric
 from analytic_vs_search.problems.torch_problem import TorchSource
+from analytic_vs_search.report.differences import Differences
 from analytic_vs_search.scoring.verdict import decide
 from analytic_vs_search.tables.blocks import blocks_of, dealt
 from analytic_vs_search.tables.dataset import Dataset
@@ -299,3 +300,12 @@ def test_auto_goes_on_while_few_seeds_make_the_stake_absurd():
     assert few.is_at_its_limit and more.is_at_its_limit
     assert few.wants_seeds(20) and not more.wants_seeds(20)
     assert few.differences["search"].low < 2.5 * more.differences["search"].low
+
+
+@pytest.mark.quick
+def test_an_interval_for_a_share_stays_within_what_is_possible():
+    verdict = scored({"formula": [0.9, 0.1], "search": [0.3, 0.5]})
+    differences = Differences(verdict)
+    assert (
+        differences.span(verdict.differences["search"]) == "between 0.5 lower and 0.5 higher than"
+    )
