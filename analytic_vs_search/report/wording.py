@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from math import inf, isinf, isnan, sqrt
 
 from analytic_vs_search.metrics import MEAN_SQUARED_ERROR
+from analytic_vs_search.planning.options import MOST_AUTO_SEEDS
 from analytic_vs_search.report.differences import Differences
 from analytic_vs_search.report.text import count, duration, listing, number, rough
 from analytic_vs_search.scoring.contests import FAULTS, Pair
 from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS, Difference
 from analytic_vs_search.scoring.verdict import Answer, Verdict
-from analytic_vs_search.planning.options import MOST_AUTO_SEEDS
 
 ANSWERS: Mapping[Answer, str] = {
     "search-pays": "A search pays",

@@ -1,5 +1,6 @@
 """A user's test rows, put after the rows of their table."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,12 +17,19 @@ from analytic_vs_search.tables.given_rows import (
     check_has_features,
     read_given_rows,
 )
-from analytic_vs_search.tables.overlap import Keys, overlaps, repeated_rows, row_keys
+from analytic_vs_search.tables.overlap import (
+    Keys,
+    overlaps,
+    repeated_rows,
+    row_keys,
+    unknown_columns,
+)
 from analytic_vs_search.tables.raw import RawTable, as_floats
 from analytic_vs_search.tables.readers import read_new
 from analytic_vs_search.tables.recipe import Feature
 
 _LISTED_LABELS = 5
+_COMMON_LABEL = 0.05
 
 
 def with_test_data(dataset: Dataset, source: object, scores_unseen_labels: bool) -> Dataset:
@@ -38,7 +46,8 @@ def with_test_data(dataset: Dataset, source: object, scores_unseen_labels: bool)
             "no chance. Correct or remove those rows, or use --model lightgbm."
         )
     repeats = repeated_rows(_keys_of(dataset), _keys_of(test))
-    return joined(dataset, replace(test, warnings=(*test.warnings, *repeats)))
+    warnings = (*test.warnings, *repeats, *unknown_columns(dataset, test))
+    return joined(dataset, replace(test, warnings=warnings))
 
 
 def without_features(given: GivenRows, dataset: Dataset) -> Dataset:
@@ -63,12 +72,20 @@ def of_targets(values: pd.Series, codes: Array, dataset: Dataset) -> Dataset:
     categories = np.full((codes.size, dataset.categories.shape[1]), float(UNSEEN))
     test = Dataset(numbers, categories, codes, dataset.classes)
     is_unseen = unseen_rows(test)
+    lacking = [label for code, label in enumerate(dataset.classes) if code not in codes]
     if not is_unseen.any():
-        return test
+        return replace(test, warnings=tuple(_about_lacking(lacking)))
     unseen = about_unseen(values, is_unseen, dataset)
-    if is_unseen.mean() >= 0.5:  # That is another spelling, rather than a rare label.
+    # Either is another spelling, rather than a rare label.
+    if is_unseen.mean() >= 0.5 or (lacking and is_unseen.mean() >= _COMMON_LABEL):
         raise InputError(f"{unseen}. Spell the labels as the table does.")
     return replace(test, warnings=(f"{unseen}, so every model gets those rows wrong",))
+
+
+def _about_lacking(labels: list[object]) -> Iterator[str]:
+    if labels:
+        named = ", ".join(repr(label) for label in labels[:_LISTED_LABELS])
+        yield f"no test row has the label {named:.200}, so the verdict says nothing about such rows"
 
 
 def unseen_rows(test: Dataset) -> NDArray[np.bool_]:
@@ -90,7 +107,7 @@ def about_unseen(values: pd.Series, is_unseen: NDArray[np.bool_], dataset: Datas
 
 def size_note(used: int, dropped: int) -> tuple[str, str]:
     without_target = f", {dropped:,} dropped for having no target" if dropped else ""
-    return "", f"{used:,} test rows from --test-data{without_target}"
+    return "", f"{used:,} test row{'s' * (used != 1)} from --test-data{without_target}"
 
 
 def joined(dataset: Dataset, test: Dataset) -> Dataset:

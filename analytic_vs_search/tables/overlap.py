@@ -1,4 +1,4 @@
-"""Signs that a user's test rows are not new to a model, so that they flatter it."""
+"""Signs that a user's test rows are too like the table's, or too unlike them."""
 
 from collections.abc import Iterator
 from math import sqrt
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.dataset import UNSEEN, Dataset
 
 Keys = NDArray[np.uint64]
 _MANY_REPEATS = 0.2
@@ -54,6 +54,17 @@ def overlaps(training: Dataset, test: Dataset) -> Iterator[str]:
                 f"{earlier:,} of the {size:,} test rows are earlier than the latest training row, "
                 "so the model may do worse on the future"
             )
+
+
+def unknown_columns(training: Dataset, test: Dataset) -> Iterator[str]:
+    """A warning for each feature that tells a model nothing in any test row."""
+    recipe = training.recipe
+    for name, cells in zip(recipe.names_of(categories=False), test.numbers.T, strict=True):
+        if np.isnan(cells).all():
+            yield f"no test row has a value of {name} that can be read as the table's are"
+    for name, cells in zip(recipe.names_of(categories=True), test.categories.T, strict=True):
+        if (cells == UNSEEN).all():
+            yield f"no test row has a label of {name} that the table has too"
 
 
 def _cell_keys(cells: pd.Series) -> Keys:

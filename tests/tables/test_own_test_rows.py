@@ -368,3 +368,16 @@ def test_the_better_model_is_judged_on_the_same_test_rows(cli):
     assert cli(*shlex.split(f"{command} {small}"))[0] == 0
     noted = float(re.search(r"have a test loss of (\S+)", note)[1])
     assert noted == pytest.approx(pd.read_csv("out/results.csv")["test_loss"][0], rel=0.01)
+
+
+def test_test_rows_that_are_unlike_the_tables_are_named():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=90), "job": rng.choice(["a", "b", "c"], 90)})
+    table["y"] = np.where(table["x"] > 0.5, "bad", "good")
+    options = {"data": table[:60], "target": "y", "model": "lightgbm", "tuners": "untuned"}
+    unlike = table[60:].query("y == 'good'").assign(x=np.nan, job="z")
+    summary = " ".join(run(test_data=unlike, **options).summary().split())
+    for warning in ("the label 'bad'", "a value of x", "a label of job"):
+        assert f"no test row has {warning}" in summary
+    with pytest.raises(InputError, match="Spell the labels as the table does"):
+        run(test_data=table[60:].replace({"bad": "bad."}), **options)
