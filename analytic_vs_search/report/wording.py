@@ -287,6 +287,8 @@ class Wording(ABC):
         verdict = self.verdict
         cheaper = str(verdict.cheaper)
         dearer = max(verdict.open_gains, key=lambda tuner: verdict.open_gains[tuner].high)
+        if verdict.tuner != cheaper:
+            dearer = str(verdict.tuner)
         subject = "a search" if dearer in verdict.searches else self.introduce(dearer)
         if self.differences.is_single:
             yield f"At best, {subject} would take the {self.noun} {self._to_best(cheaper, dearer)}."
