@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from math import inf, isinf, isnan, sqrt
 
 from analytic_vs_search.metrics import MEAN_SQUARED_ERROR
-from analytic_vs_search.planning.options import MOST_AUTO_SEEDS
 from analytic_vs_search.report.differences import Differences
 from analytic_vs_search.report.text import count, duration, listing, number, rough
 from analytic_vs_search.scoring.contests import FAULTS, Pair
@@ -266,9 +265,7 @@ class Wording(ABC):
             return "test on more rows, which must include every label"
         if verdict.seeds_to_settle is None:
             return "run a search whose models are usable"
-        # A forecast from few seeds to very many is less sure.
-        chance = "would probably" if verdict.seeds_to_settle <= MOST_AUTO_SEEDS else "may"
-        return f"run it with --seeds {verdict.seeds_to_settle}, which {chance} settle it"
+        return f"run it with --seeds {verdict.seeds_to_settle}, which would probably settle it"
 
     def _scope(self, shown: Difference) -> str:
         """What the interval speaks of."""

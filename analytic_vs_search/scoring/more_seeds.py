@@ -9,6 +9,10 @@ from analytic_vs_search.scoring.scales import Scale
 
 _COUNTS = (*range(3, 11), 12, 15, 20, 25, 30, 40, 50, 70, 100)
 """The numbers of seeds that a user may be asked for."""
+_NEAR = 20
+_FAR = 4
+"""Where the rows set a limit, a forecast past both that many seeds and this multiple of the present
+ones came true less than half of the time."""
 _LOOSE = 2.5
 """With two seeds and no luck but that of the rows, the same ratio is about 1.8."""
 PROBABLY = 0.75
@@ -24,7 +28,8 @@ def seeds_to_settle(gains: Sequence[Difference], scale: Scale, seeds: int) -> in
         return 2
     if gains[0].problems >= LEAST_PROBLEMS:
         return None
-    counts = (count for count in _COUNTS if count > seeds)
+    most = max(_NEAR, _FAR * seeds) if gains[0].variance.of_table else _COUNTS[-1]
+    counts = (count for count in _COUNTS if seeds < count <= most)
     return next((n for n in counts if _chance_to_settle(gains, scale, seeds, n) >= PROBABLY), None)
 
 
