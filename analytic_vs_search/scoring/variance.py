@@ -96,7 +96,7 @@ def _by_jackknife(matches: Matches, plain: Variance) -> Variance:
     fewest_blocks = inf
     for mine, theirs in matches:
         assert mine.block_changes is not None and theirs.block_changes is not None
-        is_tested = ~np.isnan(mine.block_changes).all(axis=0)
+        is_tested = np.asarray(~np.isnan(mine.block_changes).all(axis=0))
         my_changes = mine.block_changes[:, is_tested] / len(matches)
         their_changes = theirs.block_changes[:, is_tested] / len(matches)
         of_one_seed = _jackknife(my_changes - their_changes)
