@@ -259,7 +259,7 @@ class Wording(ABC):
             return f"run a search that gives a result, since {self._why_no_result()}"
         if deciding.problems >= LEAST_PROBLEMS:
             return "run more problems, or study the one that matters to you alone"
-        if self.seeds == 1:
+        if isinf(deciding.low) and self.seeds == 1:
             return "repeat it on more random seeds, with --seeds auto"
         if isinf(deciding.low):
             return "test on more rows, which must include every label"

@@ -1,7 +1,7 @@
 """How many seeds would probably settle a verdict that is still open."""
 
 from collections.abc import Sequence
-from math import sqrt
+from math import isinf, sqrt
 from statistics import NormalDist
 
 from analytic_vs_search.scoring.intervals import LEAST_PROBLEMS, Difference
@@ -24,7 +24,7 @@ def seeds_to_settle(gains: Sequence[Difference], scale: Scale, seeds: int) -> in
 
     `gains` are those of the dearer tuners over the cheaper one, with the best first.
     """
-    if seeds == 1:
+    if seeds == 1 and isinf(gains[0].high):
         return 2
     if gains[0].problems >= LEAST_PROBLEMS:
         return None
