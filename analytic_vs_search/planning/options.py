@@ -319,7 +319,7 @@ def _explain(error: ValidationError) -> InputError:
     if path[0] == "l2":
         return InputError(f"Bad --l2 {first['input']!r:.60}: it must be auto, or from 0 to 1e15.")
     if path[0] == "seeds":
-        rule = "it must be auto, or a whole number from 1 to a billion"
+        rule = "it must be a number of at least 1, such as 5, or auto"
         return InputError(f"Bad --seeds {first['input']!r:.60}: {rule}.")
     name = ".".join(path) if path[0] == "space" else flag(path[-1])
     if first["type"] == "literal_error":
