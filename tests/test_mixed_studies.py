@@ -32,6 +32,9 @@ def test_each_kind_keeps_its_runs_and_its_verdict(problems):
     assert both.reused == len(both.table) == 18
     for name, file in (("table", "results.csv"), ("trials", "trials.csv")):
         expected = pd.concat([getattr(each, name) for each in alone], ignore_index=True)
+        if name == "table":  # The released columns keep their places.
+            later = ["test_overlap", "block_changes"]
+            expected = expected[[*expected.columns.drop(later), *later]]
         pd.testing.assert_frame_equal(getattr(both, name), expected, check_dtype=False)
         assert pd.read_csv(f"out/{file}").shape == expected.shape
     assert json.loads(Path("out/best.json").read_text())["verdict"]["choices"] == choices

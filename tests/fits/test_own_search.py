@@ -131,7 +131,14 @@ def test_a_fit_that_fails_costs_only_its_trial_and_constants_set_any_parameter()
 @pytest.mark.parametrize("scoring", [None, "neg_mean_squared_error"])
 def test_the_verdict_is_in_the_users_metric(default, answer, tuner, scoring):
     search = GridSearchCV(Ridge(default), {"alpha": [0.1, 1e3]}, scoring=scoring)
-    run(data=(X, Y), model=search, tuners="default,as-written", seeds=4, out="out", figures=True)
+    run(
+        data=(X, Y),
+        model=search,
+        tuners="default,as-written",
+        seeds="auto",
+        out="out",
+        figures=True,
+    )
     verdict = json.loads(Path("out/best.json").read_text())["verdict"]
     assert (verdict["answer"], verdict["tuner"]) == (answer, tuner)
 
