@@ -3,7 +3,7 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 REPORTS := demo paper benchmark minibatch networks penalty pytorch fine-tuning objectives swarm trees
 
-.PHONY: demo check types test test-lowest docs reports
+.PHONY: demo check types test lint test-lowest docs reports
 
 demo: .venv/.installed
 	$(BIN)/python -m analytic_vs_search.study
@@ -18,11 +18,15 @@ check: types
 types: .venv/.installed-check
 	$(BIN)/mypy --allow-subclassing-any --allow-untyped-decorators --no-warn-return-any --no-warn-unused-ignores
 
-test: .venv/.installed-dev docs
+# Work stealing keeps a file's tests together, so that its slow fixtures are made once.
+test: .venv/.installed-dev
+	$(MAKE) -j 2 docs lint
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
 
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest

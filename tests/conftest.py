@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -8,6 +9,12 @@ from analytic_vs_search.study import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries' millions of objects live to the end, and scanning them for garbage is slow."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.fixture(autouse=True)
