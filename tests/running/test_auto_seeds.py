@@ -61,5 +61,5 @@ def test_jobs_and_stored_runs_do_not_change_the_verdict(stored):
 
 
 def test_another_word_is_refused():
-    with pytest.raises(InputError, match="--seeds 'many': it must be a number .* or auto"):
+    with pytest.raises(InputError, match=r"--seeds 'many': it must be a number .* or auto"):
         study(1, seeds="many")
