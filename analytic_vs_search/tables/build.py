@@ -18,6 +18,7 @@ from analytic_vs_search.tables.roles import ColumnRoles, column_roles
 from analytic_vs_search.tables.spec import Reading, has_test_data
 from analytic_vs_search.tables.target import looks_like_labels, read_target, rows_with_target
 from analytic_vs_search.tables.treatments import EMPTY, use_column, why_left_out
+from analytic_vs_search.tables.weights import checked_weights
 
 
 def build_dataset(
@@ -77,6 +78,13 @@ def build_dataset(
         dataset = _with_groups(dataset, place, _column_at(table, place, rows, reading))
     for place in roles.time:
         dataset = _with_times(dataset, place, _column_at(table, place, rows, reading), neighbours)
+    for place in roles.weights:
+        column = _column_at(table, place, rows, reading)
+        form = recognise(column, neighbours)
+        weights = checked_weights(read(column, form), column.name, form)
+        dataset = replace(
+            dataset, weights=weights, weights_column=Feature(column.name, place, form)
+        )
     return dataset
 
 

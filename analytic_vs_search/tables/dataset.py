@@ -38,6 +38,7 @@ class Dataset:
     groups: Array | None = None
     """For each row, the code of the group that it must stay with."""
     times: Array | None = None
+    weights: Array | None = None
     # `| Any` in place of `| None`, as in typeshed: each use is checked against `Recipe`, and code
     # that only meets loaded tables need not test for None.
     recipe: "Recipe | Any" = None
@@ -50,7 +51,8 @@ class Dataset:
     target_column: "Feature | None" = None
     group_column: "Feature | None" = None
     time_column: "Feature | None" = None
-    """How `target`, `groups` and `times` were made, for reading a user's test rows."""
+    weights_column: "Feature | None" = None
+    """How `target`, `groups`, `times` and `weights` were made, for reading a user's test rows."""
     given_test_rows: int = 0
     """How many of the last rows the user gave as test rows. Nothing is learnt from them."""
 
@@ -59,7 +61,11 @@ class Dataset:
         digest = hashlib.sha256(str((self.numbers.shape, self.categories.shape)).encode())
         for part in (self.numbers, self.categories, self.target):
             digest.update(np.ascontiguousarray(part).ravel().data)
-        for name, order in (("groups", self.groups), ("times", self.times)):
+        for name, order in (
+            ("groups", self.groups),
+            ("times", self.times),
+            ("weights", self.weights),
+        ):
             if order is not None:
                 digest.update(name.encode() + order.tobytes())
         if self.given_test_rows:
@@ -80,6 +86,7 @@ class Dataset:
             target=self.target[rows],
             groups=None if self.groups is None else self.groups[rows],
             times=None if self.times is None else self.times[rows],
+            weights=None if self.weights is None else self.weights[rows],
             given_test_rows=0,
         )
 

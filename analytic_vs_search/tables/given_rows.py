@@ -100,7 +100,7 @@ def _table_and_target(
     source: object, dataset: Dataset, target: Feature
 ) -> tuple[RawTable, pd.Series]:
     recipe = dataset.recipe
-    named = (target, dataset.group_column, dataset.time_column)
+    named = (target, dataset.group_column, dataset.time_column, dataset.weights_column)
     wanted = [column.name for column in named if column]
     if isinstance(source, tuple):
         return _of_pair(source[0], source[1], recipe, wanted)

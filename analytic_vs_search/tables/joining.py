@@ -27,6 +27,7 @@ from analytic_vs_search.tables.overlap import (
 from analytic_vs_search.tables.raw import RawTable, as_floats
 from analytic_vs_search.tables.readers import read_new
 from analytic_vs_search.tables.recipe import Feature
+from analytic_vs_search.tables.weights import checked_weights
 
 _LISTED_LABELS = 5
 _COMMON_LABEL = 0.05
@@ -63,6 +64,14 @@ def without_features(given: GivenRows, dataset: Dataset) -> Dataset:
         test = replace(test, groups=_group_codes(groups, dataset.group_column))
     if times is not None:
         test = replace(test, times=as_floats(times))
+    if column := dataset.weights_column:
+        cells = _values_of(column, table, dataset)
+        if cells is None:
+            raise InputError(
+                f"The test rows have no column {column.name!r}, by which --weights weights their "
+                "scores. Add it, with 1 in every row to weight them alike."
+            )
+        test = replace(test, weights=checked_weights(cells, column.name, column.form))
     return replace(test, notes=notes, warnings=(*test.warnings, *warnings))
 
 
@@ -124,8 +133,12 @@ def joined(dataset: Dataset, test: Dataset) -> Dataset:
     times = dataset.times
     if times is not None:
         times = np.concatenate([times, unknown if test.times is None else test.times])
+    weights = dataset.weights
+    if weights is not None and test.weights is not None:
+        weights = np.concatenate([weights, test.weights])
     return replace(
         dataset,
+        weights=weights,
         numbers=np.vstack([dataset.numbers, test.numbers]),
         categories=np.vstack([dataset.categories, test.categories]),
         target=np.concatenate([dataset.target, test.target]),

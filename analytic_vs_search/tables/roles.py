@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.tables.raw import RawTable, find_column
-from analytic_vs_search.tables.spec import Reading
+from analytic_vs_search.tables.spec import Reading, weights_column
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class ColumnRoles:
     """Named in --group: one at most."""
     time: set[int]
     """Named in --time: one at most."""
+    weights: set[int]
+    """Named in --weights: one at most."""
     unused: dict[int, str]
     """The columns that an option leaves out, each with the reason."""
 
@@ -34,6 +36,9 @@ def column_roles(table: RawTable, target: int, reading: Reading) -> ColumnRoles:
     categorical = _places(table, "categorical", reading.categorical)
     group = _places(table, "group", [reading.group])
     time = _places(table, "time", [reading.time])
+    weights = _places(table, "weights", [weights_column(reading)])
+    if target in weights:
+        raise InputError("The target is also in --weights. Name another column there.")
     if target in wanted | dropped:
         raise InputError("The target is also in --features or --drop. Take it out of there.")
     if group and time:
@@ -45,9 +50,11 @@ def column_roles(table: RawTable, target: int, reading: Reading) -> ColumnRoles:
             unused[place] = "--drop"
         elif place in group and place not in wanted and place not in categorical:
             unused[place] = "--group"
+        elif place in weights and place not in wanted:
+            unused[place] = "--weights"
         elif wanted and place not in wanted:
             unused[place] = "not in --features"
-    return ColumnRoles(wanted, categorical, categorical | coded, group, time, unused)
+    return ColumnRoles(wanted, categorical, categorical | coded, group, time, weights, unused)
 
 
 def _places(table: RawTable, option: str, names: Iterable[str | None]) -> set[int]:

@@ -4,6 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+BALANCED = "balanced"
+"""For `--weights`: each label gets the same weight in all."""
+
 
 def split_commas(value: object) -> list[object]:
     """Accept a list, one value, or `a,b,c` as a flag gives it."""
@@ -74,8 +77,21 @@ class TableSpec(Reading):
     source: object
     """A path, a DataFrame or a pair (X, y)."""
     name: str | None = None
+    weights: str | None = None
+    """A column, or `BALANCED`."""
     test_data: object = None
     """The user's own test rows, in one of the forms of `source`."""
+
+    @property
+    def named_columns(self) -> list[str]:
+        column = weights_column(self)
+        return [*super().named_columns, column] if column else super().named_columns
+
+
+def weights_column(reading: Reading) -> str | None:
+    if isinstance(reading, TableSpec) and reading.weights != BALANCED:
+        return reading.weights
+    return None
 
 
 def has_test_data(item: object) -> bool:
