@@ -63,16 +63,17 @@ class Study:
         sheet: The sheet of an xlsx file.
         group: A column whose rows of one value stay together when rows are held out.
         time: A column by which the latest rows are held out.
-        model: What is fitted to tables: `linear`, `logistic`, `mlp` or `lightgbm`. By default
-            it is linear for numbers and logistic for labels. It may also be your own
-            search, such as a `GridSearchCV`, or a `module:attribute` that names one.
+        model: What is fitted to tables: `linear`, `logistic`, `mlp`, or the trees of `lightgbm`,
+            `xgboost` or `random-forest`. By default it is linear for numbers and logistic for
+            labels. It may also be your own search, such as a `GridSearchCV`, or a
+            `module:attribute` that names one.
         hidden: The widths of an MLP's layers. By default one of 16.
         activation: An MLP's `tanh`, `relu` or `sigmoid`.
         l2: Adds l2·‖weights‖² to the training loss. With "auto", the tuners choose it.
         optimizers: Any of `gd`, `momentum`, `adagrad`, `rmsprop` and `adam`, which are the
             default, and for PyTorch `adamw`.
         tuners: Built-in names, `module:attribute`, Optuna samplers, or objects: `Constants`,
-            `StepRule` or `Search`. Objectives, `lightgbm` and your own search have default tuners
+            `StepRule` or `Search`. Objectives, trees and your own search have default tuners
             of their own.
         seeds: How often each run is repeated, with another split and start. By default 5. With
             "auto", seeds are added while they would probably settle the verdict, up to 20.
@@ -98,11 +99,15 @@ class Study:
         out: The output folder.
         figures: False draws no figures.
         paper: True adds the check of the paper's own claims to the report.
-        folds: With `lightgbm` or your own search, tuners choose by this many folds.
+        folds: With trees or your own search, tuners choose by this many folds.
         fit_params: The other arguments of your own search's `fit`, such as `sample_weight` or
             `groups`. Those that have a value for each row are split with the rows.
         test_data: Test rows of your own for the table in `data`, in place of a share of its rows:
             a path, a DataFrame or a pair `(X, y)`. They are read as a model reads new rows.
+        metric: What trees are chosen and judged by: a name such as `auc`, `f1` or `mae`, or a
+            scorer of scikit-learn's. By default it is the mean squared error or the log loss.
+        weights: For trees, the column that weights the rows in fits and scores alike. With
+            "balanced", each label gets the same weight in all.
         **other_spellings: Options as flags spell them, such as `no_figures=True`.
 
     Example:
@@ -164,6 +169,8 @@ class Study:
         folds: int | None = None,
         fit_params: Mapping[str, object] | None = None,
         test_data: object = None,
+        metric: object = None,
+        weights: str | None = None,
         **other_spellings: object,
     ) -> None:
         arguments = dict(locals())

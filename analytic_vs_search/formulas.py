@@ -1,4 +1,4 @@
-"""The paper's Table 1, the mean error that it is derived from, and a formula for LightGBM.
+"""The paper's Table 1, the mean error that it is derived from, and formulas for trees.
 
 Abel C. H. Chen, "Exploring the Optimized Value of Each Hyperparameter in Various Gradient Descent
 Algorithms", arXiv:2212.12279. The functions are `f1` = (w − 0.5)², `f2` = (w + b)² and
@@ -27,22 +27,50 @@ __all__ = [
     "optimal_alpha",
     "optimal_beta",
     "optimal_learning_rate",
+    "tree_parameters",
 ]
 
 
-def lightgbm_parameters(X: object, y: ArrayLike, *, labels: bool | None = None) -> dict[str, Any]:
-    """Parameters for `LGBMRegressor` or `LGBMClassifier`, the number of trees included.
+def tree_parameters(
+    X: object, y: ArrayLike, model: str, *, labels: bool | None = None
+) -> dict[str, Any]:
+    """Parameters for that library's regressor or classifier, the number of trees included.
 
-    It fits a small pilot, and then the formula's parameters with early stopping. It validates on a
-    random fifth of the rows, or under 5,000 rows on five folds.
+    They are the choice of the tuner `analytic-plus`, which takes a few small fits. It validates on
+    a random fifth of the rows, or under 5,000 rows on five folds.
 
     Args:
         X: The features, as a matrix, a sparse matrix or a DataFrame. It may have gaps and columns
             of labels.
-        y: The target. Its rows are paired with those of `X` by position, as LightGBM pairs them.
+        y: The target. Its rows are paired with those of `X` by position, whatever their index.
+        model: `lightgbm`, `xgboost` or `random-forest`.
         labels: Whether `y` holds labels to classify. By default it does if it has two values, is
             a category, holds text other than numbers, or has at most 20 values that are not stored
             as floats.
+
+    Example:
+        >>> from sklearn.datasets import make_friedman1
+        >>> from sklearn.ensemble import RandomForestRegressor
+        >>> from analytic_vs_search import formulas
+        >>> X, y = make_friedman1(600, noise=1, random_state=0)
+        >>> parameters = formulas.tree_parameters(X[:300], y[:300], "random-forest")
+        >>> model = RandomForestRegressor(**parameters, random_state=0).fit(X[:300], y[:300])
+        >>> model.score(X[300:], y[300:]) > 0.7
+        True
+    """
+    from analytic_vs_search.kinds.trees.registry import library_named
+    from analytic_vs_search.kinds.trees.standalone import formula_parameters, library_on
+
+    return formula_parameters(library_on(library_named(model), X, y, labels))
+
+
+def lightgbm_parameters(X: object, y: ArrayLike, *, labels: bool | None = None) -> dict[str, Any]:
+    """Parameters for `LGBMRegressor` or `LGBMClassifier`: `tree_parameters` for `lightgbm`.
+
+    Args:
+        X: The features.
+        y: The target.
+        labels: Whether `y` holds labels to classify.
 
     Example:
         >>> from lightgbm import LGBMRegressor
@@ -54,6 +82,4 @@ def lightgbm_parameters(X: object, y: ArrayLike, *, labels: bool | None = None) 
         >>> model.score(X[1000:], y[1000:]) > 0.9
         True
     """
-    from analytic_vs_search.kinds.trees.standalone import parameters_for
-
-    return parameters_for(X, y, labels)
+    return tree_parameters(X, y, "lightgbm", labels=labels)

@@ -28,7 +28,16 @@ from analytic_vs_search.tables.spec import Reading
 _GROUPS = {
     "what to compare": ("problems", "optimizers", "tuners", "seeds", "trials", "f3_x", "f3_y"),
     "your own table": ("data", "test_data", *Reading.model_fields),
-    "model": ("model", "hidden", "activation", "l2", "test_size", "standardize"),
+    "model": (
+        "model",
+        "metric",
+        "weights",
+        "hidden",
+        "activation",
+        "l2",
+        "test_size",
+        "standardize",
+    ),
     "training": (
         "max_epochs",
         "budget",
@@ -54,6 +63,8 @@ _METAVARS = {
     "l2": "X|auto",
     "seeds": "N|auto",
     "model": "MODEL",
+    "metric": "NAME",
+    "weights": "COLUMN|balanced",
     "data": "FILE",
     "test_data": "FILE",
     "out": "DIR",

@@ -1,9 +1,10 @@
 """What every kind of problem on a table shares: loading it, and its notes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import ClassVar
 
 from analytic_vs_search.errors import InputError
 from analytic_vs_search.metrics import LOG_LOSS, MEAN_SQUARED_ERROR, Metric
@@ -15,7 +16,7 @@ from analytic_vs_search.tables.dataset import Dataset
 from analytic_vs_search.tables.given_rows import name_of_given_rows, naming_the_test_rows
 from analytic_vs_search.tables.joining import with_test_data
 from analytic_vs_search.tables.load import load_table
-from analytic_vs_search.tables.spec import Reading, TableSpec, has_test_data
+from analytic_vs_search.tables.spec import BALANCED, Reading, TableSpec, has_test_data
 from analytic_vs_search.tables.splits import Split, check_split
 from analytic_vs_search.tables.suspicions import constant_in_training
 
@@ -26,6 +27,10 @@ class OnTable(Kind):
     dataset: Dataset
     is_users: bool
     """Whether the table is the user's own, and no built-in one."""
+    takes_metric = False
+    """Whether it takes `--metric` and `--weights`."""
+    instead_of: ClassVar[Mapping[str, str]] = {}
+    """For each of those two, what else a user can do."""
     scores_unseen_labels = False
     """Whether its model can be judged on a test row whose label no training row has."""
 
@@ -46,10 +51,17 @@ class OnTable(Kind):
     def locate(self, item: object, model: str | None) -> tuple[str, ...]:
         """Set `spec` and `is_users`, and give what a built-in table's server warned of."""
         self.is_users = isinstance(item, TableSpec)
+        remarks: tuple[str, ...] = ()
         if isinstance(item, TableSpec):
             self.spec = item
-            return ()
-        self.spec, remarks = _built_in(str(item), model)
+        else:
+            self.spec, remarks = _built_in(str(item), model)
+            if self.options.weights == BALANCED:
+                self.spec = self.spec.model_copy(update={"weights": BALANCED})
+        for option, value in (("metric", self.options.metric), ("weights", self.spec.weights)):
+            if value is not None and not self.takes_metric:
+                cure = self.instead_of.get(option, "Add one such as --model lightgbm")
+                raise InputError(f"--{option} is only for the models of trees. {cure}.")
         return remarks
 
     def read(self, item: object, model: str | None, split: Split, encodes: bool = True) -> Dataset:

@@ -15,14 +15,23 @@ from pydantic import (
 )
 
 from analytic_vs_search.errors import InputError, unknown
-from analytic_vs_search.tables.spec import Names, Numeric, Reading, TableSpec, split_commas
+from analytic_vs_search.tables.spec import (
+    BALANCED,
+    Names,
+    Numeric,
+    Reading,
+    TableSpec,
+    split_commas,
+)
 
 DEFAULT_TUNERS = ("default", "analytic", "analytic-plus", "analytic-fixed", "tpe", "grid", "random")
 DEFAULT_OPTIMIZERS = ("gd", "momentum", "adagrad", "rmsprop", "adam")
 MOST_AUTO_SEEDS = 20
 _SWITCHES = ("figures", "standardize")
 """The options that are on unless a `--no-` flag turns them off."""
-_LOWEST_COUNTS = {"num_leaves": 2, "min_child_samples": 1}
+_LOWEST_COUNTS = {"num_leaves": 2, "min_child_samples": 1, "max_depth": 1, "min_samples_leaf": 1}
+_LOGARITHMIC = ("learning_rate", "l2", "reg_lambda", "reg_alpha", "min_child_weight")
+_SHARES = ("colsample_bytree", "subsample", "max_features", "max_samples")
 _IN_MEMORY_DATABASE = re.compile(r"sqlite[^:]*:/{2,3}(\?.*)?|sqlite.*(:memory:|mode=memory).*")
 
 Count = Annotated[int, Numeric, Field(ge=1, le=10**9)]
@@ -53,17 +62,22 @@ class SearchSpace(BaseModel):
     subsample: Range = (0.5, 1.0)
     reg_lambda: Range = (1e-3, 100.0)
     reg_alpha: Range = (1e-4, 1.0)
+    max_depth: Range = (1, 12)
+    min_child_weight: Range = (0.01, 64.0)
+    max_features: Range = (0.05, 1.0)
+    min_samples_leaf: Range = (1, 64)
+    max_samples: Range = (0.3, 1.0)
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for name, (low, high) in self:
             if low >= high:
                 raise ValueError(f"the range of {name} is empty: write [low, high] with low < high")
-            if name in ("learning_rate", "l2", "reg_lambda", "reg_alpha") and low <= 0:
+            if name in _LOGARITHMIC and low <= 0:
                 raise ValueError(f"{name} is searched on a log scale, so it must be above 0")
             if name in ("alpha", "beta") and (low < 0 or high >= 1):
                 raise ValueError(f"{name} must be at least 0 and below 1")
-            if name in ("colsample_bytree", "subsample") and (low <= 0 or high > 1):
+            if name in _SHARES and (low <= 0 or high > 1):
                 raise ValueError(f"{name} must be above 0 and at most 1")
             if name in _LOWEST_COUNTS and low < _LOWEST_COUNTS[name]:
                 raise ValueError(f"{name} must be at least {_LOWEST_COUNTS[name]}")
@@ -88,6 +102,12 @@ class Options(Reading):
     )
     fit_params: dict[str, object] = Field(
         {}, repr=False, description="more arguments of your search's fit; only from Python"
+    )
+    metric: object = Field(
+        None, description="what trees are chosen and judged by, such as auc, f1, rmse or mae"
+    )
+    weights: str | None = Field(
+        None, description="for trees: the column of each row's weight, or balanced for labels"
     )
     hidden: Annotated[tuple[Count, ...], BeforeValidator(split_commas)] = Field(
         (16,), min_length=1, description="the MLP's layer widths"
@@ -123,7 +143,7 @@ class Options(Reading):
         0.2, gt=0, lt=1, description="the share of training rows held out"
     )
     folds: Annotated[Count, Field(ge=2)] | None = Field(
-        None, description="choose by cross-validation (lightgbm, or your search)"
+        None, description="choose by cross-validation (trees, or your search)"
     )
     patience: Count = Field(20, description="epochs without a better validation loss before a stop")
     standardize: bool = Field(True, description="do not standardise features and target")
@@ -193,10 +213,11 @@ def parse_options(
 
 def _tables(values: Mapping[str, object]) -> list[dict[str, object]]:
     """The entries of `data`, each filled in with the table options that the study gives to all."""
-    shared = {key: values[key] for key in Reading.model_fields if key in values}
+    shared = {key: values[key] for key in (*Reading.model_fields, "weights") if key in values}
     tables = [shared | table for table in table_entries(values.get("data", []))]
-    if shared and not tables:
-        raise InputError(f"{flag(next(iter(shared)))} describes a table. Name one with --data.")
+    of_columns = [key for key, value in shared.items() if key != "weights" or value != BALANCED]
+    if of_columns and not tables:
+        raise InputError(f"{flag(of_columns[0])} describes a table. Name one with --data.")
     if "test_data" in values:
         _only_table(tables)["test_data"] = values["test_data"]
     for table in tables:

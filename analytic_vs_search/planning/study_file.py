@@ -28,7 +28,7 @@ def read_study_file(path: Path, overrides: Mapping[str, object]) -> tuple[dict[s
         for table in tables:
             table["source"] = _located(str(table["source"]), path)
             _locate(table, "test_data", path)
-            for key in overrides.keys() & {"test_data", *Reading.model_fields}:
+            for key in overrides.keys() & {"test_data", "weights", *Reading.model_fields}:
                 table.pop(key, None)
         values["data"] = tables
     return {**values, **overrides}, note

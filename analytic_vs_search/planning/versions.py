@@ -10,7 +10,7 @@ mini-batches and `--l2 auto` do in `kinds/gradient/table.py`.
 
 MODEL_VERSIONS = {"logistic": 3, "lightgbm": 2}
 """By version name: `function`, `linear`, `mlp`, `logistic`, `plug-in`, `torch`, `objective`,
-`lightgbm` or `own search`."""
+`own search`, or the name of a library of trees."""
 
 TUNER_VERSIONS = {
     # The paper's functions are solved by the first step, which has not changed.
@@ -21,6 +21,7 @@ TUNER_VERSIONS = {
         "plug-in": 2,
         "torch": 5,
         "objective": 3,
+        "lightgbm": 2,
     },
     "analytic-search": {
         "linear": 2,
@@ -29,6 +30,7 @@ TUNER_VERSIONS = {
         "plug-in": 2,
         "torch": 5,
         "objective": 3,
+        "lightgbm": 2,
     },
     "analytic-tpe": {"objective": 3},
     "analytic": {"torch": 3},

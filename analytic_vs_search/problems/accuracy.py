@@ -32,10 +32,16 @@ def accuracies(training: Hits, test: Hits | None) -> dict[str, float]:
     return measures
 
 
-def area_under_roc(is_second: NDArray[np.bool_], margins: Array) -> float:
+def area_under_roc(
+    is_second: NDArray[np.bool_], margins: Array, weights: Array | None = None
+) -> float:
     """The chance that a row of the second label outranks one of the first, ties counting half."""
     if np.isnan(margins).any():
         return np.nan
+    if weights is not None:
+        from sklearn.metrics import roc_auc_score
+
+        return float(roc_auc_score(is_second, margins, sample_weight=weights))
     firsts = np.sort(margins[~is_second])
     seconds = margins[is_second]
     below = np.searchsorted(firsts, seconds)

@@ -110,3 +110,17 @@ class TableClassifier(TableModel):
         """The likeliest label for each row."""
         likeliest: NDArray[np.intp] = self.predict_proba(rows).argmax(axis=1)
         return self.classes_[likeliest]
+
+
+class ThresholdClassifier(TableClassifier):
+    """A study's classifier of two labels, with the threshold that suits the study's metric."""
+
+    def __init__(self, fitted: _Trained, recipe: Recipe, positive: int, threshold: float) -> None:
+        super().__init__(fitted, recipe)
+        self._positive = positive
+        self.threshold_ = threshold
+
+    def predict(self, rows: object) -> NDArray[Any]:
+        """The positive label wherever its probability is above `threshold_`."""
+        is_positive = self.predict_proba(rows)[:, self._positive] > self.threshold_
+        return self.classes_[np.where(is_positive, self._positive, 1 - self._positive)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import isnan, nan, sqrt
 from typing import NamedTuple
 
+from analytic_vs_search.metrics import Metric
 from analytic_vs_search.report.text import accuracy, number, percent, score
 from analytic_vs_search.scoring.contests import Pair
 
@@ -51,6 +52,19 @@ def shortcoming_of(
     is_near_constant = pair.mean("test_loss") > (1 - _HARDLY_ANY) * constant
     if is_near_constant or r_squared(pair) < _HARDLY_ANY:
         return Shortcoming("is hardly better than a constant prediction", cure)
+    return None
+
+
+def near_a_constant(pair: Pair, metric: Metric) -> Shortcoming | None:
+    """For a pair that is judged by a score, if it goes hardly any of the way to a perfect one."""
+    constant = metric.sign * pair.mean("constant_score")
+    gain = constant - pair.value
+    if gain <= 0:
+        return Shortcoming("scores no better than a constant prediction", better_data())
+    if metric.perfect is not None and gain < _HARDLY_ANY * (
+        constant - metric.sign * metric.perfect
+    ):
+        return Shortcoming("scores hardly better than a constant prediction", better_data())
     return None
 
 

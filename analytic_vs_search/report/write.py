@@ -23,7 +23,7 @@ from analytic_vs_search.report.section import Point, Section
 from analytic_vs_search.report.tables import TextTable, failures_table
 from analytic_vs_search.report.text import listing
 from analytic_vs_search.report.wording import ANSWERS
-from analytic_vs_search.scoring.columns import ROW_COLUMNS
+from analytic_vs_search.scoring.columns import LATER_COLUMNS
 from analytic_vs_search.storage.folder import OutputFolder, figure_mark
 from analytic_vs_search.storage.journal import publish_journal
 from analytic_vs_search.storage.store import Store
@@ -49,7 +49,7 @@ class StudyReport:
     def table(self) -> pd.DataFrame:
         """A new copy of results.csv's content."""
         table = pd.concat([part.table for part in self.parts], ignore_index=True)
-        return table[sorted(table.columns, key=lambda name: name in ROW_COLUMNS)]
+        return table[sorted(table.columns, key=lambda name: name in LATER_COLUMNS)]
 
     def scores(self) -> pd.DataFrame:
         return pd.concat([part.scores for part in self.parts], ignore_index=True)

@@ -51,7 +51,9 @@ COLUMNS = {
 MODEL_COLUMNS = COLUMNS | {"test_auc": NUMBER, "validation_rows": COUNT, "test_variance": NUMBER}
 """A study that trains models has these."""
 ROW_COLUMNS = {"test_overlap": NUMBER, "block_changes": TEXT}
-"""What the interval needs to know of the test rows. In any study they follow all the others."""
+"""What the interval needs to know of the test rows."""
+LATER_COLUMNS = (*ROW_COLUMNS, "threshold")
+"""They came after version 0.4.0, so in a study of several kinds they follow all the others."""
 
 
 def row_cells(test_overlap: float | None, changes: BlockChanges | None) -> dict[str, object]:

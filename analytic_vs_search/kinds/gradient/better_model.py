@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytic_vs_search.errors import InputError
+from analytic_vs_search.kinds.trees.judging import test_metrics
 from analytic_vs_search.kinds.trees.library import Stopping
 from analytic_vs_search.kinds.trees.lightgbm import LightGBM
 from analytic_vs_search.kinds.trees.standalone import formula_parameters
@@ -84,7 +85,7 @@ def _test_loss(dataset: Dataset, test_size: float, seed: int) -> float:
     rows = fold_rows(dataset, Split(test_size, 0.2), None, seed)
     trees = LightGBM(dataset, rows, Stopping(), seed)
     model = trees.final_model(formula_parameters(trees))
-    loss = trees.test_metrics(model).test_loss
+    loss = test_metrics(trees, model).test_loss
     assert loss is not None
     return loss
 

@@ -14,6 +14,8 @@ from analytic_vs_search.tables.folds import Folded
 from analytic_vs_search.tuners.base import Tuner
 
 FittedModel = TypeVar("FittedModel")
+THRESHOLD = "decision threshold"
+"""Among the parameters of a refit, the one that is not the estimator's."""
 FITS_ATTRIBUTE = "fits"
 """A trial that does not fit every fold sets this attribute to the number that it did fit."""
 

@@ -8,8 +8,6 @@ from analytic_vs_search.storage.entries import finite
 
 
 class RefittedView(TrialsView):
-    """A score is maximised, and a loss minimised."""
-
     _run: RefittedRun
 
     def attributes(self) -> dict[str, object]:
@@ -21,15 +19,19 @@ class RefittedView(TrialsView):
         }
         return super().attributes() | finite(judged)
 
+    @property
+    def _is_scored(self) -> bool:
+        return self.maximises or self._run.metrics.test_score is not None
+
     def score_name(self) -> str:
-        return "validation score" if self.maximises else "validation loss"
+        return "validation score" if self._is_scored else "validation loss"
 
     def result_names(self) -> list[str]:
-        return ["test score" if self.maximises else "test loss", "fits"]
+        return ["test score" if self._is_scored else "test loss", "fits"]
 
     def result(self) -> list[float] | None:
         metrics = self._run.metrics
-        result = metrics.test_score if self.maximises else metrics.test_loss
+        result = metrics.test_score if self._is_scored else metrics.test_loss
         if result is None or not isfinite(result):
             return None
         return [result, float(self._run.fits or 1)]

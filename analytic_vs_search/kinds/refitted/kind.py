@@ -53,6 +53,7 @@ class Refitted(OnTable, Tried[RefittedRun]):
         "constant_score": NUMBER,
         "test_r2": NUMBER,
         **ROW_COLUMNS,
+        "threshold": NUMBER,
     }
     usual_tuners: tuple[str, ...]
     """They all apply, as do the searches and a user's `Constants`."""
@@ -142,6 +143,7 @@ class Refitted(OnTable, Tried[RefittedRun]):
         return {
             "objective": run.objective,
             "fits": run.fits,
+            "threshold": run.threshold,
             "validation_rows": run.validation_rows,
             **to_fields(run.metrics),
             **row_cells(self.test_overlap, run.metrics.block_changes),

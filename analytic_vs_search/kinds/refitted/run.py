@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from math import nan
-from typing import Generic, NamedTuple, Self
+from typing import Generic, NamedTuple, Self, cast
 
 from analytic_vs_search.kinds.refitted.backend import (
     FITS_ATTRIBUTE,
+    THRESHOLD,
     Backend,
     FittedModel,
     HeldOutMetrics,
@@ -36,6 +37,7 @@ class RefittedRun(TrialsRun):
     best_trial: int = 0
     fits: int | None = None
     validation_rows: int | None = None
+    threshold: float | None = None
     metrics: HeldOutMetrics = field(default_factory=HeldOutMetrics)
 
     @classmethod
@@ -103,9 +105,12 @@ class RefittedSubject(Generic[FittedModel]):
         refitting_seconds = time.perf_counter() - began
         tuning_seconds = sum(trial.seconds for trial in log)
         folds = backend.rows.folds
+        parameters = {name: _as_json(value) for name, value in choice.parameters.items()}
+        threshold = cast(float | None, parameters.pop(THRESHOLD, None))
         return RefittedRun(
             COMPLETE,
-            parameters={name: _as_json(value) for name, value in choice.parameters.items()},
+            parameters=parameters,
+            threshold=threshold,
             edges=edges_of(tuner, choice.trial) if choice.trial else [],
             trials=len(log),
             tuning_seconds=tuning_seconds,

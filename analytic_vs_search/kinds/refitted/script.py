@@ -142,7 +142,7 @@ class PlainTable:
                 return table
         return None
 
-    def prepare_function(self, one_hot: bool) -> str | None:
+    def prepare_function(self, one_hot: bool, unseen_is_gap: bool = False) -> str | None:
         """The code of `prepare(rows)`, which gives the numbers and then the labels as a matrix."""
         features = self.dataset.recipe.features
         numeric = [feature for feature in features if feature.levels is None]
@@ -155,12 +155,21 @@ class PlainTable:
             code = self._column_code(feature.name, _CODES, self.dataset.categories[:, place])
             if code and one_hot:
                 code = f"{code}[:, None] == np.arange({len(feature.levels or ())})"
+            if code and unseen_is_gap:
+                code = f"pd.Series({code}).replace(-1, np.nan)"
             columns.append(code)
         if None in columns:
             return None
         lines = [f"        {code}," for code in _merged(columns, [f.name for f in numeric])]
         closing = "    return np.column_stack(columns).astype(float)"
         return "\n".join(["def prepare(rows):", "    columns = [", *lines, "    ]", closing])
+
+    def weights_code(self) -> str | None:
+        """An expression for the weights of the rows in `train`."""
+        column = self.dataset.weights_column
+        assert column is not None and self.dataset.weights is not None
+        code = self._column_code(column.name, _NUMBERS, self.dataset.weights)
+        return code and code.replace("rows[", "train[", 1)
 
     def script(
         self,

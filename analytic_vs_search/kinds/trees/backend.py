@@ -1,68 +1,100 @@
-"""What the tuners mean for boosted trees."""
+"""What the tuners mean for trees."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import cast
+from math import nan
+from typing import NamedTuple, cast
 
 import optuna
 
-from analytic_vs_search.kinds.refitted.backend import HeldOutMetrics, report_progress
-from analytic_vs_search.kinds.trees.formula import CALIBRATED, Parameters, try_formula
+from analytic_vs_search.kinds.refitted.backend import THRESHOLD, HeldOutMetrics, report_progress
+from analytic_vs_search.kinds.trees.judging import test_metrics
 from analytic_vs_search.kinds.trees.library import TreeLibrary, TreeModel
+from analytic_vs_search.kinds.trees.parameters import Parameters, Validated
 from analytic_vs_search.kinds.trees.space import Ranges, suggest
 from analytic_vs_search.kinds.trials.record import LoggedTrial
 from analytic_vs_search.kinds.trials.resumable import ResumableTrials
-from analytic_vs_search.metrics import Direction
+from analytic_vs_search.metrics import Direction, sign_of
 from analytic_vs_search.tuners.base import Tuner
 
 _TREES_ATTRIBUTE = "n_estimators"
+_NOISE_ATTRIBUTE = "noise"
+
+
+class FinalTrees(NamedTuple):
+    trees: TreeModel
+    threshold: float | None
 
 
 class TreeBackend:
-    direction: Direction = "minimize"
-
     def __init__(self, library: TreeLibrary, ranges: Ranges) -> None:
+        scorer = library.scorer
+        self.direction: Direction = scorer.metric.direction if scorer else "minimize"
         self.rows = library.rows
         self.defaults: dict[str, object] | None = dict(library.defaults)
         self.library = library
         self._ranges = ranges
+        self._uses_threshold = bool(scorer and scorer.uses_threshold)
+        self._fixed_trees: int | None = None
 
     def validate(self, trial: optuna.Trial) -> float:
-        parameters = suggest(trial, self._ranges)
-        validated = self.library.validate(parameters, partial(report_progress, trial))
+        library = self.library
+        sign = sign_of(self.direction)
+
+        def report(loss: float, trees: int) -> None:
+            report_progress(trial, sign * loss, trees)
+
+        parameters = suggest(trial, library.dimensions, self._ranges, library.choices)
+        validated = library.validate(parameters, report, self._fixed_trees)
         trial.set_user_attr(_TREES_ATTRIBUTE, validated.trees)
-        return validated.loss
+        trial.set_user_attr(_NOISE_ATTRIBUTE, validated.noise)
+        if validated.threshold is not None:
+            trial.set_user_attr(THRESHOLD, validated.threshold)
+        return sign * validated.loss
 
     def tune(self, tuner: Tuner, trials: ResumableTrials) -> LoggedTrial | None:
-        def noise_of(parameters: Parameters) -> float:
-            loss = trials.loss_of(trials.run_as_given(parameters))
-            return loss / (self.library.constant_loss or 1.0)
-
+        library = self.library
+        if tuner.name == "untuned":  # It has a trial only to find its threshold.
+            self._fixed_trees = library.default_trees
+            return trials.run_as_given(library.defaults)
         if tuner.name == "calibrated":
-            return trials.run_as_given(CALIBRATED)
+            return trials.run_as_given(library.defaults | library.calibrated)
         if tuner.family != "formula":
             return None
-        tries_variants = tuner.name == "analytic-search"
-        try_formula(noise_of, self.rows.train.size, tries_variants)
-        return trials.best() if tries_variants else trials.log[-1]
+        tried: list[Validated] = []
+
+        def validate(parameters: Parameters) -> Validated:
+            trial = trials.run_as_given(parameters)
+            noise = cast(float, trial.attributes.get(_NOISE_ATTRIBUTE, nan))
+            trees = cast(int, trial.attributes.get(_TREES_ATTRIBUTE, 0))
+            tried.append(Validated(parameters, trials.loss_of(trial), noise, trees))
+            return tried[-1]
+
+        chosen = library.try_formula(validate, tuner.name == "analytic-search")
+        return next(trial for trial, each in zip(trials.log, tried, strict=True) if each is chosen)
 
     def parameters_of(
         self, tuner: Tuner, log: Sequence[LoggedTrial], number: int
     ) -> dict[str, object]:
         trial = log[number]
-        parameters = cast(Parameters, trial.parameters)
         trees = cast(int, trial.attributes[_TREES_ATTRIBUTE])
-        library = self.library
-        return dict(library.estimator_parameters(library.in_target_units(parameters), trees))
+        tuned = cast(Parameters, trial.parameters)
+        parameters: dict[str, object] = dict(self.library.estimator_parameters(tuned, trees))
+        if self._uses_threshold:
+            parameters[THRESHOLD] = trial.attributes[THRESHOLD]
+        return parameters
 
     def without_trials(self, tuner: Tuner) -> dict[str, object] | None:
-        if tuner.name != "untuned":
+        if tuner.name != "untuned" or self._uses_threshold:
             return None
         library = self.library
         return dict(library.estimator_parameters(library.defaults, library.default_trees))
 
-    def refit(self, parameters: Mapping[str, object]) -> TreeModel:
-        return self.library.final_model(parameters)
+    def refit(self, parameters: Mapping[str, object]) -> FinalTrees:
+        for_estimator = dict(parameters)
+        threshold = cast(float | None, for_estimator.pop(THRESHOLD, None))
+        return FinalTrees(self.library.final_model(for_estimator), threshold)
 
-    def test_metrics(self, model: TreeModel) -> HeldOutMetrics:
-        return self.library.test_metrics(model)
+    def test_metrics(self, model: FinalTrees) -> HeldOutMetrics:
+        with warnings.catch_warnings(action="ignore"):  # A metric warns if it has no positives.
+            return test_metrics(self.library, model.trees, model.threshold)

@@ -1,53 +1,52 @@
-"""Boosted trees on a table."""
+"""Boosted trees or a forest on a table."""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from analytic_vs_search.kinds.refitted.contest import contest_of_losses
+from analytic_vs_search.errors import InputError
+from analytic_vs_search.kinds.refitted.contest import contest_of_losses, contest_of_scores
 from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun
 from analytic_vs_search.kinds.refitted.script import PlainTable
 from analytic_vs_search.kinds.table import loss_for, with_truth_values
-from analytic_vs_search.kinds.trees.library import Stopping
-from analytic_vs_search.kinds.trees.registry import LIBRARIES
+from analytic_vs_search.kinds.trees.judging import check_rows
+from analytic_vs_search.kinds.trees.library import Goal, Stopping
+from analytic_vs_search.kinds.trees.registry import LIBRARIES, library_named
 from analytic_vs_search.kinds.trees.script import tree_script
 from analytic_vs_search.kinds.trees.source import TreeSource
-from analytic_vs_search.kinds.trees.space import SEARCHED, ranges_in
-from analytic_vs_search.kinds.trees.wording import TreeWording
+from analytic_vs_search.kinds.trees.space import ranges_in
+from analytic_vs_search.kinds.trees.wording import ScoredTreeWording, TreeWording
 from analytic_vs_search.planning.versions import version_of
-from analytic_vs_search.problems.fitted import TableClassifier, TableModel
+from analytic_vs_search.problems.fitted import TableClassifier, TableModel, ThresholdClassifier
+from analytic_vs_search.report.best import Recommendation
 from analytic_vs_search.report.text import pasteable
-from analytic_vs_search.scoring.contests import Contest, Runs
+from analytic_vs_search.scoring.contests import Contest, Pair, Runs
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
+from analytic_vs_search.tables.spec import BALANCED
 from analytic_vs_search.tuners.base import Tuner
 
 _DEFAULT_PROBLEMS = ("diabetes", "friedman1", "breast-cancer")
-_DESCRIPTIONS = {
+DESCRIPTIONS = {
     "untuned": "{library} as it comes",
     "default": "{library}'s defaults with early stopping",
-    "calibrated": "one fixed setting that did best on other tables",
+    "calibrated": "one fixed setting that did well on other tables",
     "analytic-plus": "the formula for {library}'s parameters",
     "analytic-search": "the formula for {library}, or a variant if that validates better",
     "tpe-warm": "a TPE search that starts from {library}'s defaults",
 }
-_FORMULA_TRIALS = {"untuned": 1, "analytic-plus": 2, "analytic-search": 4}
+_TUNERS = ("untuned", "default", "calibrated", "analytic-plus", "analytic-search", "tpe")
 _FEW_VALUES = 10
 
 
 class TreeTable(Refitted):
     source: TreeSource
-    usual_tuners = ("untuned", "default", "calibrated", "analytic-plus", "analytic-search", "tpe")
-    options_used = (
-        Refitted.options_used
-        | {"validation_size", "patience", "max_epochs"}
-        | {f"space.{name}" for name in SEARCHED}
-    )
-    ignores_because = "the model is boosted trees"
-    deciding_column = "test_loss"
+    takes_metric = True
+    ignores_because = "the model is made of trees"
     scores_unseen_labels = True
 
     @classmethod
@@ -56,15 +55,24 @@ class TreeTable(Refitted):
 
     def load(self, item: object) -> TreeSource:
         options = self.options
-        library = next(library for library in LIBRARIES if library.name == options.model)
+        library = library_named(options.model)
         library.version()  # A library that cannot be loaded is refused before the table is read.
+        self.usual_tuners = _TUNERS if library.stops_early else _TUNERS[1:]
+        self.options_used = (
+            Refitted.options_used
+            | {"validation_size", "patience", "max_epochs", "metric", "weights"}
+            | {f"space.{name}" for name in library.dimensions}
+        )
         split = self.split(item, 0.0 if options.folds else options.validation_size)
         # Trees fit either numbers or labels, whichever the target holds.
         self.read(item, model="either", split=split, encodes=False)
         if self.is_file:
             self.dataset = with_truth_values(self.dataset)
         dataset = self.dataset
-        self.metric = loss_for(dataset)
+        with self.naming_the_table():
+            goal = self._goal()
+        self.metric = goal.scorer.metric if goal.scorer else loss_for(dataset)
+        self.deciding_column = "test_score" if goal.scorer else "test_loss"
         self.warnings = [*self.warnings, *self._labels_as_numbers()]
         source = TreeSource(
             str(self.spec.name),
@@ -72,11 +80,14 @@ class TreeTable(Refitted):
             dataset,
             split,
             options.folds,
-            self._stopping(),
-            ranges_in(options.space),
+            self._stopping(library.usual_stopping),
+            ranges_in(options.space, library.dimensions),
+            goal,
         )
         with self.naming_the_table():
             source.rows(0)  # It refuses too many folds.
+            if goal.scorer:
+                check_rows(source.instance(0).library)
         return source
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
@@ -84,21 +95,32 @@ class TreeTable(Refitted):
         return version_of(tuner.name, self.source.library.name), repr(search)
 
     def packages(self, tuner: Tuner) -> list[str]:
-        return [self.source.library.name]
+        return [self.source.library.module.partition(".")[0]]
 
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options()
         if self.options.folds:
             idle["validation_size"] = "--folds chooses by cross-validation"
+        if not self.source.library.stops_early:
+            idle["patience"] = "a forest does not stop early"
         return idle
 
+    def why_not(self, tuner: Tuner) -> str | None:
+        if tuner.name == "untuned" and tuner.name not in self.usual_tuners:
+            return "default is the forest as it comes"
+        return super().why_not(tuner)
+
     def trials_of(self, tuner: Tuner) -> int:
-        return _FORMULA_TRIALS.get(tuner.name, super().trials_of(tuner))
+        plus, search = self.source.library.formula_trials
+        trials = {"untuned": 1, "analytic-plus": plus, "analytic-search": search}
+        return trials.get(tuner.name, super().trials_of(tuner))
 
     def describe(self, tuner: Tuner) -> str:
-        if tuner.name not in _DESCRIPTIONS:
+        if tuner.name not in DESCRIPTIONS:
             return tuner.description
-        return _DESCRIPTIONS[tuner.name].format(library=self.source.library.title)
+        library = self.source.library
+        name = "untuned" if tuner.name == "default" and not library.stops_early else tuner.name
+        return DESCRIPTIONS[name].format(library=library.title)
 
     def shown_settings(self) -> list[str]:
         source = self.source
@@ -106,14 +128,21 @@ class TreeTable(Refitted):
         validation = f"validation-size {source.split.validation_size}"
         if source.folds:
             validation = f"folds {source.folds}"
+        trees = f"{source.stopping.most_trees} trees"
+        if source.library.stops_early:
+            trees = f"patience {source.stopping.patience}; at most {trees}"
+        goal = {"metric": source.goal.scorer and self.metric.name, "weights": self.spec.weights}
         return [
             *super().shown_settings(),
             f"{model}; {self.test_setting}; {validation}",
-            f"patience {source.stopping.patience}; at most {source.stopping.most_trees} trees",
+            trees,
+            *(f"{name} {value}" for name, value in goal.items() if value),
             *(f"{name} range {low:g} to {high:g}" for name, (low, high) in source.ranges.items()),
         ]
 
     def contest(self, rows: list[Runs]) -> Contest:
+        if self.source.goal.scorer:
+            return contest_of_scores(rows, self.metric)
         return contest_of_losses(rows, self.metric)
 
     def wording(
@@ -122,9 +151,16 @@ class TreeTable(Refitted):
         descriptions: Mapping[str, str],
         runs: Mapping[str, Sequence[RefittedRun]],
     ) -> TreeWording:
-        estimator = self.source.library.estimator_name(bool(self.dataset.classes))
+        library = self.source.library
+        estimator = library.estimators[bool(self.dataset.classes)]
         chosen = partial(self.printed_parameters, runs)
-        return TreeWording(verdict, descriptions, chosen, estimator, self.is_split_by_time)
+        kind = ScoredTreeWording if self.source.goal.scorer else TreeWording
+        wording = kind(verdict, descriptions, chosen, estimator, self.is_split_by_time)
+        wording.stops_early = library.stops_early
+        wording.weights = self.spec.weights
+        if verdict.tuner:
+            wording.remarks = list(self._remarks(runs[verdict.tuner][0]))
+        return wording
 
     def printed_parameters(
         self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
@@ -136,20 +172,73 @@ class TreeTable(Refitted):
         table = PlainTable.of(self.spec, self.source.dataset, library.rows)
         if table is None:
             return None
-        return tree_script(table, library, pasteable(self.printed_parameters(runs, tuner)))
+        parameters = pasteable(self.printed_parameters(runs, tuner))
+        return tree_script(table, library, parameters, runs[tuner][0].threshold)
 
     def assumptions(self) -> dict[str, object]:
-        return {"model": self.source.library.name}
+        assumed: dict[str, object] = {"model": self.source.library.name}
+        if scorer := self.source.goal.scorer:
+            assumed |= {"metric": self.metric.name, "training_loss": scorer.training_loss}
+        if self.spec.weights:
+            assumed["weights"] = self.spec.weights
+        return assumed
+
+    def recommendation(
+        self, advised: Pair, runs: Mapping[str, Sequence[RefittedRun]]
+    ) -> Recommendation:
+        recommendation = super().recommendation(advised, runs)
+        threshold = runs[advised.tuner][0].threshold
+        if threshold is None:
+            return recommendation
+        rule = {"threshold": threshold, "positive_label": self._positive_label}
+        return replace(recommendation, assumes={**recommendation.assumes, **rule})
 
     def model(self, tuner: Tuner, optimizer: str, seed: int, record: Record) -> TableModel:
-        trees = self.refit_choice(self.source.instance(seed), tuner, seed, record)
-        model_class = TableClassifier if self.dataset.classes else TableModel
-        return model_class(trees, self.dataset.recipe)
+        trees, threshold = self.refit_choice(self.source.instance(seed), tuner, seed, record)
+        recipe = self.dataset.recipe
+        if threshold is not None:
+            positive = self.dataset.classes.index(self._positive_label)
+            return ThresholdClassifier(trees, recipe, positive, threshold)
+        return (TableClassifier if self.dataset.classes else TableModel)(trees, recipe)
 
-    def _stopping(self) -> Stopping:
+    def _goal(self) -> Goal:
+        dataset = self.dataset
+        is_balanced = self.spec.weights == BALANCED
+        if is_balanced and not dataset.classes:
+            raise InputError(
+                "--weights balanced is for labels, but the target is read as a number. Name the "
+                "target in --categorical, or give a column of weights."
+            )
+        if self.options.metric is None:
+            return Goal(None, is_balanced)
+        from analytic_vs_search.kinds.trees.scorer_choice import scorer_for  # It is slow to import.
+
+        scorer = scorer_for(self.options.metric, dataset, bool(self.spec.weights))
+        if scorer.positive is not None and scorer.is_named:
+            note = f"the metric takes {dataset.classes[scorer.positive]} as the positive label"
+            self.notes = (*self.notes, ("", note))
+        return Goal(scorer, is_balanced)
+
+    @property
+    def _positive_label(self) -> object:
+        scorer = self.source.goal.scorer
+        assert scorer is not None and scorer.positive is not None
+        return self.dataset.classes[scorer.positive]
+
+    def _remarks(self, run: RefittedRun) -> Iterator[str]:
+        """What the advised model needs beside its parameters."""
+        scorer = self.source.goal.scorer
+        if self.spec.weights:
+            yield "Give it the rows' weights, scaled to a mean of 1."
+        if scorer and scorer.training_loss == "squared-log":
+            yield "Fit it to log(1 + target), and convert its predictions back."
+        if run.threshold is not None:
+            label = self._positive_label
+            yield f"Predict {label} wherever its probability is above {run.threshold:g}."
+
+    def _stopping(self, stopping: Stopping) -> Stopping:
         """The defaults of the two options are for epochs, so trees have their own."""
         options = self.options
-        stopping = Stopping()
         if "patience" in options.model_fields_set:
             stopping = stopping._replace(patience=options.patience)
         if "max_epochs" in options.model_fields_set:

@@ -1,29 +1,36 @@
-"""What a library of boosted trees must do, and what is the same for all of them. Every tuner gets
-the same early stopping and the same refit."""
+"""What a library of trees must do, and what is the same for all of them. Every tuner gets the same
+validation and the same refit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
-from math import inf
-from typing import ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array
-from analytic_vs_search.kinds.refitted.backend import HeldOutMetrics
-from analytic_vs_search.kinds.trees.formula import DEFAULTS, Parameters
-from analytic_vs_search.kinds.trees.target import Units, for_trees
-from analytic_vs_search.problems import layers
-from analytic_vs_search.problems.accuracy import Hits, accuracies, constant_loss
-from analytic_vs_search.tables.blocks import Blocks, blocks_of
-from analytic_vs_search.tables.dataset import UNSEEN, Dataset
-from analytic_vs_search.tables.folds import Folded
+from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.kinds.trees.parameters import (
+    Parameters,
+    TableShape,
+    TrainingLoss,
+    Validate,
+    Validated,
+)
+from analytic_vs_search.kinds.trees.predictions import Predictions, joined
+from analytic_vs_search.kinds.trees.space import Choices, SearchAxis
+from analytic_vs_search.kinds.trees.target import Units, units_for, weights_for, with_seen_labels
+from analytic_vs_search.tables.dataset import Dataset
+from analytic_vs_search.tables.folds import Fold, Folded
 
+if TYPE_CHECKING:  # These are slow to import.
+    from scipy.sparse import csr_matrix
+
+    from analytic_vs_search.kinds.trees.scorer import Scorer
+
+Report = Callable[[float, int], None]
+"""It is told of the lowest loss and the trees so far, and may raise to stop."""
 _BLOCK_ROWS = 50_000
-_FIRST_REPORT = 25
-"""A pruner is asked after this many trees, and each time that their number has doubled."""
 
 
 class Stopping(NamedTuple):
@@ -31,11 +38,26 @@ class Stopping(NamedTuple):
     most_trees: int = 3000
 
 
-class Validated(NamedTuple):
-    loss: float
-    """The lowest mean validation loss over the folds."""
-    trees: int
-    """The number of trees that gave it."""
+class Goal(NamedTuple):
+    """What the trees are to be good at, beside the table's own weights."""
+
+    scorer: "Scorer | None" = None
+    is_balanced: bool = False
+
+
+USUAL_GOAL = Goal()
+
+
+class ScriptParts(NamedTuple):
+    """What the advised script needs for one library."""
+
+    for_estimator: str = ""
+    """More arguments, each after a comma."""
+    for_fit: str = ""
+    takes_labels: bool = True
+    """If not, it takes only the codes 0, 1 and so on."""
+    unseen_is_gap: bool = False
+    """Whether a category that training never saw must be NaN, instead of −1."""
 
 
 class TreeModel(Protocol):
@@ -54,7 +76,7 @@ class TreeModel(Protocol):
 
 @dataclass(frozen=True)
 class RescaledTrees:
-    """Trees that were fitted to a standardised target, and that answer in its own units."""
+    """Trees that were fitted to a converted target, and that answer in its own units."""
 
     trees: TreeModel
     units: Units
@@ -65,43 +87,78 @@ class RescaledTrees:
         return self.trees.shape
 
     def outputs(self, numbers: Array, categories: Array) -> Array:
-        return self.units.centre + self.units.scale * self.trees.outputs(numbers, categories)
+        return self.units.restore(self.trees.outputs(numbers, categories))
 
 
 class TreeLibrary(ABC):
-    """One library's trees on one split of a table. Tuners name parameters as `formula.py` does,
-    and the library translates them."""
+    """One library's trees on one split of a table."""
 
     name: ClassVar[str]
-    """For `--model`. It is also the module that the results depend on."""
+    """For `--model`."""
     title: ClassVar[str]
-    defaults: ClassVar[Parameters] = DEFAULTS
-    """The library's own, under the tuners' names."""
+    module: ClassVar[str]
+    """Where its estimators are imported from. The results depend on that package."""
+    estimators: ClassVar[tuple[str, str]]
+    """The classes that take the advised parameters: for numbers, and for labels."""
+    dimensions: ClassVar[Mapping[str, SearchAxis]]
+    """What a search draws from a range."""
+    calibrated: ClassVar[Parameters]
+    """What the best single setting changes in the defaults."""
+    formula_trials: ClassVar[tuple[int, int]]
+    """The most trials of `analytic-plus` and of `analytic-search`."""
+    usual_stopping: ClassVar[Stopping] = Stopping()
+    stops_early: ClassVar[bool] = False
     default_trees: ClassVar[int] = 100
     """How many its estimator fits if it is not told."""
+    least_spread: ClassVar[float] = 1e-4
+    """A target with a smaller standard deviation is standardised."""
+    sparse_features: "csr_matrix | None" = None
+    """If it is set, it takes the place of the data set's features."""
 
-    def __init__(self, dataset: Dataset, rows: Folded, stopping: Stopping, seed: int) -> None:
-        self.dataset, self.rows, self.units = for_trees(dataset, rows)
+    def __init__(
+        self, dataset: Dataset, rows: Folded, stopping: Stopping, seed: int, goal: Goal = USUAL_GOAL
+    ) -> None:
         self.stopping = stopping
         self.seed = seed
+        self.scorer = goal.scorer
+        self.training_loss: TrainingLoss = goal.scorer.training_loss if goal.scorer else "squared"
+        self.weights = weights_for(dataset, rows.train, goal.is_balanced)
+        self.units = Units()
+        if dataset.classes:
+            dataset, rows = with_seen_labels(dataset, rows)
+        else:
+            is_logged = self.training_loss == "squared-log"
+            may_shift = self.training_loss not in ("poisson", "gamma")
+            known = dataset.target[rows.train]
+            self.units = units_for(known, is_logged, self.least_spread, may_shift)
+        self.dataset = dataset
+        self.rows = rows
+        self.target = self.units.of(dataset.target)
+        """As the library gets it."""
 
     @classmethod
     @abstractmethod
     def version(cls) -> str:
         """Import the library and give its version. Raise `InputError` if it cannot be loaded."""
 
-    @classmethod
+    @property
     @abstractmethod
-    def estimator_name(cls, is_classifier: bool) -> str:
-        """The class that takes the advised parameters."""
+    def defaults(self) -> Parameters:
+        """The library's own, for all that a search draws."""
 
     @abstractmethod
-    def validation_losses(self, parameters: Parameters, fold: int) -> Iterator[float]:
-        """Add trees without end, and after each give the loss on the fold's validation rows."""
+    def try_formula(self, validate: Validate, tries_variants: bool) -> Validated:
+        """The choice of `analytic-plus`, or with variants that of `analytic-search`."""
+
+    @abstractmethod
+    def validate(
+        self, parameters: Parameters, report: Report | None = None, trees: int | None = None
+    ) -> Validated:
+        """Fit every fold. With a number of `trees`, nothing stops early."""
 
     @abstractmethod
     def estimator_parameters(self, parameters: Parameters, trees: int) -> Parameters:
-        """What the library's estimator takes to fit so many trees with these parameters."""
+        """What the library's estimator takes to fit so many trees with a tuner's parameters."""
 
     @abstractmethod
     def refit(self, parameters: Mapping[str, object]) -> TreeModel:
@@ -112,117 +169,88 @@ class TreeLibrary(ABC):
         """What stands for the library in the keys of stored runs."""
         return f"{cls.name} {cls.version()}"
 
-    @classmethod
-    def script_arguments(cls, categories: list[int]) -> tuple[str, str]:
-        """For the advised script: more arguments for the estimator, and more for its `fit`.
-        `categories` are the places of the columns that hold codes of labels."""
-        return "", ""
+    @property
+    def choices(self) -> Choices:
+        """What a search draws from a list."""
+        return {}
 
-    def in_target_units(self, parameters: Parameters) -> Parameters:
-        """Tuners give the L1 penalty in standard deviations of the target, so that no result
-        depends on its units."""
-        if self.dataset.classes:
-            return parameters
-        return parameters | {"reg_alpha": parameters["reg_alpha"] * self._spread}
+    def for_own_estimator(self, chosen: Validated) -> Mapping[str, object]:
+        """What to set in an estimator that may already have settings of a user's."""
+        return self.estimator_parameters(chosen.parameters, chosen.trees)
+
+    def script_parts(self) -> ScriptParts:
+        return ScriptParts()
+
+    @property
+    def shape(self) -> TableShape:
+        dataset = self.dataset
+        columns = dataset.numbers.shape[1] + dataset.categories.shape[1]
+        return TableShape(self.rows.train.size, columns, len(dataset.classes))
+
+    @property
+    def category_places(self) -> list[int]:
+        """The columns of `features` that hold codes of labels."""
+        return list(range(self.dataset.numbers.shape[1], self.shape.columns))
 
     def final_model(self, parameters: Mapping[str, object]) -> TreeModel:
         """`refit`, with its answers in the target's own units."""
         trees = self.refit(parameters)
         return trees if self.units == Units() else RescaledTrees(trees, self.units)
 
-    @cached_property
-    def _spread(self) -> float:
-        return float(self.dataset.target[self.rows.train].std())
-
-    def training_features(self) -> Array:
-        """The training rows as one matrix: the numbers, and then the categories' codes."""
+    def features(self, rows: Integers) -> Array:
+        """These rows as one matrix: the numbers, and then the categories' codes."""
+        if self.sparse_features is not None:
+            return self.sparse_features[rows]  # type: ignore[no-any-return]
         dataset = self.dataset
-        train = self.rows.train
-        features = np.empty((train.size, dataset.numbers.shape[1] + dataset.categories.shape[1]))
-        for first in range(0, train.size, _BLOCK_ROWS):  # In blocks, to spare a second copy.
-            block = train[first : first + _BLOCK_ROWS]
+        features = np.empty((rows.size, self.shape.columns))
+        for first in range(0, rows.size, _BLOCK_ROWS):  # In blocks, to spare a second copy.
+            block = rows[first : first + _BLOCK_ROWS]
             cells = np.hstack([dataset.numbers[block], dataset.categories[block]])
             features[first : first + block.size] = cells
         return features
 
-    @cached_property
-    def constant_loss(self) -> float:
-        """The validation loss of a constant."""
-        target = self.dataset.target[self.rows.train]
-        labels = len(self.dataset.classes)
-        losses = [
-            constant_loss(target[fold.fitted], target[fold.validated], labels)
-            for fold in self.rows.folds
+    def weights_at(self, rows: Integers) -> Array | None:
+        return None if self.weights is None else self.weights[rows]
+
+    def predictions(self, outputs: Array, rows: Integers) -> Predictions:
+        """For outputs in the target's own units."""
+        target = self.dataset.target[rows]
+        return Predictions.of_outputs(outputs, target, self.weights_at(rows), self.dataset.classes)
+
+    def by_loss(self, parameters: Parameters, loss: float, trees: int) -> Validated:
+        """From the folds' mean squared error or log loss, in the library's units."""
+        noise = loss / (self._constant_loss or 1.0)
+        return Validated(parameters, loss * self.units.scale**2, noise, trees)
+
+    def by_outputs(self, parameters: Parameters, outputs: Sequence[Array], trees: int) -> Validated:
+        """From the library's outputs on each fold's validation rows."""
+        train, _, folds = self.rows
+        pairs = list(zip(outputs, folds, strict=True))
+        losses = [self._as_fitted(*pair).loss(train.size) for pair in pairs]
+        validated = self.by_loss(parameters, float(np.mean(losses)), trees)
+        if self.scorer is None:
+            return validated
+        by_fold = [
+            self.predictions(self.units.restore(of_fold), train[fold.validated])
+            for of_fold, fold in pairs
         ]
-        return float(np.mean(losses)) * self.units.scale**2
+        threshold = self.scorer.best_threshold(joined(by_fold))
+        scores = [self.scorer.score(predictions, threshold) for predictions in by_fold]
+        loss = self.scorer.metric.sign * float(np.mean(scores))
+        return validated._replace(loss=loss, threshold=threshold)
 
-    def validate(
-        self, parameters: Parameters, report: Callable[[float, int], None] | None = None
-    ) -> Validated:
-        """Add trees to all the folds in step, until their mean loss stops falling. `report` is told
-        of the lowest loss and the trees so far, and may raise to stop."""
-        folds = len(self.rows.folds)
-        parameters = self.in_target_units(parameters)
-        curves = [self.validation_losses(parameters, fold) for fold in range(folds)]
-        rounds = islice(zip(*curves, strict=True), self.stopping.most_trees)
-        best = Validated(inf, 1)
-        next_report = _FIRST_REPORT
-        for trees, losses in enumerate(rounds, start=1):
-            loss = sum(fold_loss / folds for fold_loss in losses) * self.units.scale**2
-            if loss < best.loss:
-                best = Validated(float(loss), trees)
-            elif trees - best.trees >= self.stopping.patience:
-                break
-            if report and trees == next_report:
-                report(best.loss, trees)
-                next_report *= 2
-        return best
+    def _as_fitted(self, outputs: Array, fold: Fold) -> Predictions:
+        rows = self.rows.train[fold.validated]
+        classes = self.dataset.classes
+        return Predictions.of_outputs(outputs, self.target[rows], self.weights_at(rows), classes)
 
-    def test_metrics(self, model: TreeModel) -> HeldOutMetrics:
-        """For a model from `final_model`."""
-        dataset = self.dataset
-        test = self.rows.test
-        outputs = model.outputs(dataset.numbers[test], dataset.categories[test])
-        known = dataset.target[self.rows.train]
-        blocks = blocks_of(dataset, test)
-        if dataset.classes:
-            return _metrics_of_labels(outputs, dataset.target[test], known, blocks)
-        predicted = (outputs[:, 0] - self.units.centre) / self.units.scale
-        target = dataset.target[test]
-        squared_unit = self.units.scale**2
-        squared_errors = (predicted - target) ** 2
-        return HeldOutMetrics(
-            test_loss=float(squared_errors.mean()) * squared_unit,
-            block_changes=blocks.changes_of_mean(squared_errors * squared_unit),
-            constant_loss=constant_loss(known, target, 0) * squared_unit,
-            test_variance=float(target.var()) * squared_unit,
-        )
-
-
-def _metrics_of_labels(
-    logits: Array, target: Array, known: Array, blocks: Blocks
-) -> HeldOutMetrics:
-    """A label without training rows gets the chance of half a row, as it does from a constant."""
-    from scipy.special import log_softmax
-
-    log_chances = log_softmax(layers.all_logits(logits), axis=1)
-    unseen_code = log_chances.shape[1]
-    labels = np.where(target == UNSEEN, unseen_code, target).astype(np.int64)
-    is_right = log_chances.argmax(axis=1) == labels
-    half_a_row = np.full((len(labels), 1), np.log(0.5 / known.size))
-    log_chances = np.hstack([log_chances, half_a_row])
-    has_two_labels = logits.shape[1] == 1 and unseen_code not in labels
-    hits = Hits(labels, is_right, logits[:, 0] if has_two_labels else None)
-    shares = accuracies(hits, hits)
-    is_seen = labels != unseen_code  # No weight or threshold could find the others.
-    seen = Hits(labels[is_seen], is_right[is_seen]) if is_seen.any() else hits
-    losses = -log_chances[np.arange(labels.size), labels]
-    return HeldOutMetrics(
-        test_loss=float(losses.mean()),
-        block_changes=blocks.changes_of_mean(losses),
-        constant_loss=constant_loss(known, labels.astype(float), unseen_code + 1),
-        test_accuracy=shares["test_accuracy"],
-        test_auc=shares.get("test_auc"),
-        majority_share=shares["majority_share"],
-        rarest_recall=accuracies(seen, seen)["rarest_recall"],
-    )
+    @cached_property
+    def _constant_loss(self) -> float:
+        """On the validation rows, in the library's units."""
+        losses = []
+        for fold in self.rows.folds:
+            fitted = self.rows.train[fold.fitted]
+            blank = self._as_fitted(np.zeros((fold.validated.size, self.dataset.outputs)), fold)
+            constant = blank.of_constant(self.target[fitted], self.weights_at(fitted))
+            losses.append(constant.loss(fitted.size))
+        return float(np.mean(losses))

@@ -1,6 +1,4 @@
-"""The formula outside a study, on whatever LightGBM's own estimators take."""
-
-from typing import Any
+"""The formula outside a study, on whatever the libraries' own estimators take."""
 
 import numpy as np
 import pandas as pd
@@ -8,11 +6,10 @@ from numpy.typing import ArrayLike
 
 from analytic_vs_search.arrays import Array
 from analytic_vs_search.errors import InputError
-from analytic_vs_search.kinds.trees.formula import PILOT, Parameters, by_formula
-from analytic_vs_search.kinds.trees.library import Stopping, TreeLibrary
-from analytic_vs_search.kinds.trees.lightgbm import LightGBM
+from analytic_vs_search.kinds.trees.library import TreeLibrary
+from analytic_vs_search.kinds.trees.parameters import Parameters
 from analytic_vs_search.tables.dataset import Dataset
-from analytic_vs_search.tables.folds import fold_rows
+from analytic_vs_search.tables.folds import Fold, Folded, fold_rows
 from analytic_vs_search.tables.raw import as_pandas
 from analytic_vs_search.tables.splits import Split
 
@@ -22,26 +19,22 @@ _FEW_ROWS = 5000
 _FOLDS = 5
 
 
-class _OnSparseRows(LightGBM):
-    """LightGBM bins a sparse matrix without making it dense."""
-
-    matrix: Any
-
-    def training_features(self) -> Array:
-        features: Array = self.matrix[self.rows.train]
-        return features
-
-
 def formula_parameters(library: TreeLibrary) -> Parameters:
-    """It takes two validations: the pilot's, and one that finds the number of trees."""
+    """What `analytic-plus` chooses, for the library's estimator."""
     library.version()  # It refuses a library that cannot be loaded.
-    noise = library.validate(PILOT).loss / (library.constant_loss or 1.0)
-    parameters = by_formula(noise, library.rows.train.size)
-    return library.estimator_parameters(parameters, library.validate(parameters).trees)
+    chosen = library.try_formula(library.validate, tries_variants=False)
+    return library.estimator_parameters(chosen.parameters, chosen.trees)
 
 
-def parameters_for(features: object, target: ArrayLike, labels: bool | None) -> Parameters:
-    """Rows are paired by position, as LightGBM pairs them."""
+def library_on(
+    kind: type[TreeLibrary],
+    features: object,
+    target: ArrayLike,
+    labels: bool | None,
+    folds: list[Fold] | None = None,
+    seed: int = 0,
+) -> TreeLibrary:
+    """Rows are paired by position, as the libraries pair them."""
     from scipy import sparse
 
     values = _as_column(target)
@@ -63,13 +56,15 @@ def parameters_for(features: object, target: ArrayLike, labels: bool | None) -> 
         numbers = numbers[has_target] if matrix is None else numbers[: len(values)]
         matrix = None if matrix is None else matrix[has_target]
     dataset = Dataset(numbers, categories, *_read_target(values, labels))
-    folds = _FOLDS if len(values) < _FEW_ROWS else None
-    rows = fold_rows(dataset, Split(0.0, 0.2), folds, 0)
-    if matrix is None:
-        return formula_parameters(LightGBM(dataset, rows, Stopping(), 0))
-    library = _OnSparseRows(dataset, rows, Stopping(), 0)
-    library.matrix = matrix
-    return formula_parameters(library)
+    count = _FOLDS if len(values) < _FEW_ROWS else None
+    if folds is None:
+        rows = fold_rows(dataset, Split(0.0, 0.2), count, seed)
+    else:
+        places = np.arange(len(values))
+        rows = Folded(places, places[:0], folds)
+    library = kind(dataset, rows, kind.usual_stopping, seed)
+    library.sparse_features = matrix
+    return library
 
 
 def _blocks(features: object) -> tuple[Array, Array]:
@@ -89,7 +84,8 @@ def _blocks(features: object) -> tuple[Array, Array]:
             days = (cells - cells.min()) / pd.Timedelta(days=1)
             numbers.append(days.to_numpy(float, na_value=np.nan))
         else:
-            categories.append(cells.astype("category").cat.codes.to_numpy(float))
+            codes = cells.astype("category").cat.codes
+            categories.append(codes.where(codes >= 0).to_numpy(float))
     return np.column_stack(numbers), np.column_stack(categories)
 
 
@@ -99,7 +95,7 @@ def _as_column(target: ArrayLike) -> pd.Series:
     except (TypeError, ValueError):
         raise InputError("y must be a vector.") from None
     if frame.shape[1] != 1:
-        raise InputError(f"y has {frame.shape[1]} columns, but LightGBM predicts one.")
+        raise InputError(f"y has {frame.shape[1]} columns, but the formula is for one.")
     return frame.iloc[:, 0].infer_objects()
 
 

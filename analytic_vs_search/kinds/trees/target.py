@@ -1,14 +1,14 @@
-"""The target as a library of trees gets it, on one split of a table."""
+"""The target and the weights as a library of trees gets them, on one split of a table."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.tables.dataset import UNSEEN, Dataset
 from analytic_vs_search.tables.folds import Fold, Folded
 
-_SAFE_SPREADS = (1e-4, 1e8)
+_MOST_SPREAD = 1e8
 _SAFE_OFFSET = 100
 """In standard deviations. The libraries hold targets in 32 bits, which lose the digits that matter
 beyond these limits."""
@@ -16,38 +16,55 @@ beyond these limits."""
 
 @dataclass(frozen=True)
 class Units:
-    """The library fits (target − centre) / scale."""
+    """The library fits (target − centre) / scale, where the target may first be log(1 + y)."""
 
     centre: float = 0.0
     scale: float = 1.0
+    is_logged: bool = False
+
+    def of(self, target: Array) -> Array:
+        if self == Units():
+            return target
+        values = np.log1p(target) if self.is_logged else target
+        return (values - self.centre) / self.scale
+
+    def restore(self, outputs: Array) -> Array:
+        values = self.centre + self.scale * outputs
+        return np.expm1(values) if self.is_logged else values
 
 
-class Targeted(NamedTuple):
-    dataset: Dataset
-    rows: Folded
-    units: Units
+def units_for(known: Array, is_logged: bool, least_spread: float, may_shift: bool) -> Units:
+    """For these training targets. Below `least_spread`, results would depend on the units."""
+    values = np.log1p(known) if is_logged else known
+    centre = float(values.mean()) if may_shift else 0.0
+    spread = float(values.std())
+    is_safe = least_spread < spread < _MOST_SPREAD and abs(centre) < _SAFE_OFFSET * spread
+    if is_safe or not spread:
+        return Units(is_logged=is_logged)
+    return Units(centre, spread, is_logged)
 
 
-def for_trees(dataset: Dataset, rows: Folded) -> Targeted:
-    if dataset.classes:
-        return _with_seen_labels(dataset, rows)
-    known = dataset.target[rows.train]
-    centre = float(known.mean())
-    spread = float(known.std())
-    low, high = _SAFE_SPREADS
-    if not spread or (low < spread < high and abs(centre) < _SAFE_OFFSET * spread):
-        return Targeted(dataset, rows, Units())
-    standardised = replace(dataset, target=(dataset.target - centre) / spread)
-    return Targeted(standardised, rows, Units(centre, spread))
+def weights_for(dataset: Dataset, train: Integers, is_balanced: bool) -> Array | None:
+    """Each row's weight. Their mean on the training rows is 1, so that their units do not change
+    what a penalty means."""
+    if is_balanced:
+        codes = dataset.target.astype(np.int64)
+        counts = np.bincount(codes[train], minlength=len(dataset.classes))
+        of_label = train.size / (np.count_nonzero(counts) * counts.clip(1))
+        return np.where(np.isin(codes, codes[train]), of_label[codes], 1.0)
+    if dataset.weights is None:
+        return None
+    weights: Array = dataset.weights / dataset.weights[train].mean()
+    return weights
 
 
-def _with_seen_labels(dataset: Dataset, rows: Folded) -> Targeted:
+def with_seen_labels(dataset: Dataset, rows: Folded) -> tuple[Dataset, Folded]:
     """No model can learn a label without rows. So it is left out of the classes, as the library's
     own estimator would do, and its rows do not judge a fold."""
     codes = dataset.target.astype(np.int64)
     seen = np.unique(codes[rows.train])
     if 2 <= seen.size < len(dataset.classes):
-        new_codes = np.full(len(dataset.classes), float(UNSEEN))
+        new_codes = np.full(len(dataset.classes) + 1, float(UNSEEN))  # The last is for UNSEEN.
         new_codes[seen] = np.arange(seen.size)
         classes = tuple(dataset.classes[code] for code in seen)
         dataset = replace(dataset, target=new_codes[codes], classes=classes)
@@ -56,4 +73,4 @@ def _with_seen_labels(dataset: Dataset, rows: Folded) -> Targeted:
     for fold in rows.folds:
         is_known = np.isin(labels[fold.validated], labels[fold.fitted])
         folds.append(Fold(fold.fitted, fold.validated[is_known]) if is_known.any() else fold)
-    return Targeted(dataset, rows._replace(folds=folds), Units())
+    return dataset, rows._replace(folds=folds)
