@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -6,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from xgboost import XGBClassifier, XGBRegressor
+from sklearn.ensemble import ExtraTreesRegressor
 
 from analytic_vs_search import Study
 from analytic_vs_search.kinds.registry import KINDS
@@ -108,33 +107,24 @@ def test_the_example_kind_needs_one_file_and_one_registration(jobs, monkeypatch)
     assert run(**options).reused == 9
 
 
-@pytest.mark.parametrize("labels", [0, 2, 3])
-def test_the_example_library_of_trees_needs_one_file_and_one_registration(labels, monkeypatch):
-    Path("xgboost_trees.py").write_text(blocks("docs/development.md", "python")[0])
+def test_the_example_library_of_trees_needs_one_file_and_one_registration(monkeypatch):
+    Path("extra_trees.py").write_text(blocks("docs/development.md", "python")[0])
     monkeypatch.syspath_prepend(Path.cwd())
-    monkeypatch.delitem(sys.modules, "xgboost_trees", raising=False)
-    from xgboost_trees import XGBoost
+    monkeypatch.delitem(sys.modules, "extra_trees", raising=False)
+    from extra_trees import ExtraTrees
 
-    monkeypatch.setattr("analytic_vs_search.kinds.trees.kind.LIBRARIES", [*LIBRARIES, XGBoost])
-    features, target = regression(rows=300)
-    if labels:
-        target = np.argsort(np.argsort(target)) * labels // 300
-    options = {"data": (features, target), "categorical": ["y"] if labels else None}
-    options |= {"model": "xgboost", "trials": 3, "max_epochs": 30, "out": "out"}
-    results = run(**options)
+    for module in ("registry", "kind"):
+        place = f"analytic_vs_search.kinds.trees.{module}.LIBRARIES"
+        monkeypatch.setattr(place, [*LIBRARIES, ExtraTrees])
+    features, target = regression(rows=100)
+    options = {"data": (features, target), "model": "extra-trees", "trials": 3, "max_epochs": 10}
+    results = run(**options, out="out")
     assert set(results.table["status"]) == {"complete"}
-    assert "XGBoost's defaults with early stopping" in results.summary()
-    assert "untuned" in set(results.table["tuner"])
-    assert "from xgboost import XGB" in Path("out/report.md").read_text()
-    assert run(**options).reused == 6
-    assert run(**options | {"model": "lightgbm"}).reused == 0
+    assert "from sklearn.ensemble import ExtraTreesRegressor" in Path("out/report.md").read_text()
+    assert run(**options, out="out").reused == 5
+    assert run(**options | {"model": "random-forest"}, out="out").reused == 0
 
-    rows = results._report.plan.problems["data"].source.rows(0)
-    row = results.table.set_index("tuner").loc["analytic-plus"]
-    estimator = (XGBClassifier if labels else XGBRegressor)(**json.loads(row["parameters"]))
-    assert estimator.max_depth == 0
-    estimator.set_params(random_state=0, n_jobs=1).fit(features[rows.train], target[rows.train])
-    method = "predict_proba" if labels else "predict"
-    expected = getattr(estimator, method)(features[rows.test])
-    predicted = getattr(results.model(tuner="analytic-plus"), method)(features[rows.test])
-    np.testing.assert_allclose(predicted, expected, atol=1e-5)
+    train, test, _ = results._report.plan.problems["data"].source.rows(0)
+    theirs = ExtraTreesRegressor(10, random_state=0).fit(features[train], target[train])
+    predicted = results.model(tuner="default").predict(features[test])
+    np.testing.assert_allclose(predicted, theirs.predict(features[test]))

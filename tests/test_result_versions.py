@@ -7,7 +7,6 @@ keeps the result of every version that it has seen.
 import json
 import re
 
-import lightgbm
 import optuna
 import pytest
 import torch
@@ -15,6 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
 from analytic_vs_search import Objective, Problem, TorchProblem
+from analytic_vs_search.kinds.trees.registry import LIBRARIES
 from analytic_vs_search.tuners.registry import TUNERS
 from tests.helpers import FIXTURES, regression, run
 
@@ -22,6 +22,7 @@ RECORDED = FIXTURES / "results_by_version.json"
 SAMPLED = ("tpe", "random")
 """Their results also depend on Optuna's version."""
 OURS = [name for name, tuner in TUNERS.items() if tuner.family != "search" or name == "grid"]
+TREES = {library.name: library for library in LIBRARIES}
 FEATURES, TARGET = regression()
 TABLE, LABELS = {"data": (FEATURES, TARGET)}, {"data": (FEATURES, TARGET > 0), "model": "logistic"}
 
@@ -50,6 +51,8 @@ STUDIES = {
     | {"model": "mlp", "batch_size": 16, "l2": "auto", "max_epochs": 8},
     "torch": {"problems": [TorchProblem("net", network, torch.nn.MSELoss(), ROWS, 8, 3)]},
     "lightgbm": {"data": regression(200), "model": "lightgbm", "max_epochs": 20},
+    "xgboost": {"data": regression(100), "model": "xgboost", "max_epochs": 5, "trials": 2},
+    "random-forest": {"data": regression(100), "model": "random-forest", "trials": 2},
     "own search": TABLE | {"model": GridSearchCV(Ridge(), {"alpha": [0.1, 3, 30]}, cv=2)},
     "objective": {"problems": [Objective("valley", valley)]},
 }
@@ -66,7 +69,8 @@ def results_of(study):
         version = plan.problems[planned.problem].key_parts(tuner, planned.optimizer)[0]
         version = version[0] if study == "torch" else version  # The rest is a package's source.
         library = f" optuna {optuna.__version__}" if tuner.name in SAMPLED else ""
-        library += f" lightgbm {lightgbm.__version__}" if study == "lightgbm" else ""
+        if study in TREES:
+            library += f" {study} {TREES[study].version()}"
         if value == value:
             yield f"{study}/{planned.optimizer}/{tuner.name} {version}{library}", min(value, 1e9)
 
@@ -76,7 +80,7 @@ def test_a_result_changes_only_with_its_version(study):
     recorded = json.loads(RECORDED.read_text())
     found = {n: x for n, x in results_of(study) if n in recorded or not re.search(r"\d\.\d", n)}
     if not found:
-        pytest.skip("No results are recorded for this version of LightGBM.")
+        pytest.skip("No results are recorded for this version of the library.")
     assert found == pytest.approx({name: recorded.get(name) for name in found}, rel=1e-4, abs=1e-9)
 
 

@@ -101,11 +101,13 @@ _BUILT_IN: tuple[Tuner, ...] = (
         "one fixed setting that did best on other problems",
         "rival",
         "calibrated",
-        scope="PyTorch and lightgbm",
+        scope="PyTorch and trees",
     ),
     Tuner(
         "as-written", "your own search, as you wrote it", "search", scope="--model module:search"
     ),
-    Tuner("untuned", "the library's estimator as it comes", "default", scope="lightgbm"),
+    Tuner(
+        "untuned", "the library's estimator as it comes", "default", scope="lightgbm and xgboost"
+    ),
 )
 TUNERS = {tuner.name: tuner for tuner in _BUILT_IN}
