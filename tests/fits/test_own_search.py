@@ -109,7 +109,7 @@ def test_xgboost_takes_text_labels_from_a_module_on_workers(cli):
         set(results.model().predict(TABLE)) == set(results.model().classes_) == {"buys", "leaves"}
     )
     status, output, _ = cli(*(f"--{name}={own}" for name, own in study.items()), "--seeds=1")
-    assert (status, "0 new, 3 reused" in output) == (0, True)
+    assert (status, "0 new, 5 reused" in output) == (0, True)
 
 
 def test_a_fit_that_fails_costs_only_its_trial_and_constants_set_any_parameter():

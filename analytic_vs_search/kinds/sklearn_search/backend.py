@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import fmean
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -23,6 +23,7 @@ from analytic_vs_search.kinds.refitted.backend import (
     report_progress,
 )
 from analytic_vs_search.kinds.sklearn_search.data import take
+from analytic_vs_search.kinds.sklearn_search.formula import formula_choice
 from analytic_vs_search.kinds.sklearn_search.model import Relabelled, SearchedModel
 from analytic_vs_search.kinds.sklearn_search.perfect import perfect_score
 from analytic_vs_search.kinds.sklearn_search.predicted import Predicted
@@ -45,7 +46,7 @@ _BEST_ATTRIBUTE = "best parameters"
 
 
 class _Finished(NamedTuple):
-    """What a search found that ran by itself."""
+    """What a tuner found that ran by itself."""
 
     parameters: dict[str, object]
     score: float
@@ -68,13 +69,15 @@ class SearchBackend:
         self._arguments = data.arguments_for(rows.train)
         self._listed_now: dict[str, object] | None = None
         """The parameters of the current trial, if a tuner listed them."""
-        self._runs_by_itself = False
+        self._whole_run: Callable[[], _Finished] | None = None
+        """It is set for a tuner that does all its work in one trial."""
 
     def validate(self, trial: optuna.Trial) -> float:
-        if self._runs_by_itself:
-            trial.set_user_attr(FITS_ATTRIBUTE, self._own_search.fits)
-            trial.set_user_attr(_BEST_ATTRIBUTE, as_literal(self._own_search.parameters))
-            return self._own_search.score
+        if self._whole_run is not None:
+            finished = self._whole_run()
+            trial.set_user_attr(FITS_ATTRIBUTE, finished.fits)
+            trial.set_user_attr(_BEST_ATTRIBUTE, as_literal(finished.parameters))
+            return finished.score
         parameters = self._parameters_for(trial)
         scores = []
         for number, fold in enumerate(self.rows.folds, start=1):
@@ -86,8 +89,11 @@ class SearchBackend:
         return fmean(scores)
 
     def tune(self, tuner: Tuner, trials: ResumableTrials) -> LoggedTrial | None:
-        if self._is_opaque(tuner):
-            self._runs_by_itself = True
+        if tuner.family == "formula":
+            self._whole_run = partial(self._by_formula, tuner.name == "analytic-search")
+        elif self._is_opaque(tuner):
+            self._whole_run = lambda: self._own_search
+        if self._whole_run is not None:
             return trials.run_as_given({})
         space = self._search.space
         for parameters in self._listed(tuner):
@@ -103,7 +109,7 @@ class SearchBackend:
     def parameters_of(
         self, tuner: Tuner, log: Sequence[LoggedTrial], number: int
     ) -> dict[str, object]:
-        if self._is_opaque(tuner):
+        if self._is_opaque(tuner) or tuner.family == "formula":
             text = log[number].attributes[_BEST_ATTRIBUTE]
             # Objects cannot be stored, so for them the search runs again.
             return ast.literal_eval(text) if isinstance(text, str) else self._own_search.parameters
@@ -198,6 +204,14 @@ class SearchBackend:
         score = search.best_score_ if hasattr(search, "best_score_") else scores[search.best_index_]
         fits = len(scores) * len(self.rows.folds)
         return _Finished(dict(search.best_params_), float(score), fits)
+
+    def _by_formula(self, tries_variants: bool) -> _Finished:
+        """Its choice is then scored as the searches' trials are."""
+        folds = self.rows.folds
+        rows = self._train_features, self._train_target
+        choice = formula_choice(self._search.estimator, *rows, folds, self._seed, tries_variants)
+        score = fmean(self.fold_score(choice.parameters, fold) for fold in folds)
+        return _Finished(choice.parameters, score, (choice.trials + 1) * len(folds))
 
     def _is_opaque(self, tuner: Tuner) -> bool:
         return tuner.name == "as-written" and self._search.space is None

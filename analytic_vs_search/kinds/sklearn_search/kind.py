@@ -13,6 +13,7 @@ from analytic_vs_search.kinds.refitted.contest import contest_of_scores
 from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun, chosen_parameters
 from analytic_vs_search.kinds.refitted.wording import ScoredWording
+from analytic_vs_search.kinds.trees.kind import DESCRIPTIONS
 from analytic_vs_search.metrics import Metric
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.scoring.contests import Contest, Runs
@@ -33,15 +34,20 @@ if TYPE_CHECKING:  # These import scikit-learn, which is slow.
 
 _SPACE_NAMES = ("param_grid", "param_distributions", "search_spaces")
 _SEARCH_ATTRIBUTES = ("fit", "estimator", "cv", "scoring", "refit")
+_FORMULAS = ("analytic-plus", "analytic-search")
 _PLAIN_SEARCHES = ("tpe", "random", "qmc", "gp", "grid")
 
 
 class SearchedTable(Refitted):
     source: "SearchSource"
-    usual_tuners = ("default", "as-written", "tpe")
+    usual_tuners: tuple[str, ...] = ("default", "as-written", "tpe")
     options_used = Refitted.options_used | {"standardize", "fit_params"}
     ignores_because = "the estimator and its space are your search's"
     descriptions: ClassVar = {"default": "your estimator as you gave it, without a search"}
+    instead_of: ClassVar = {
+        "metric": "Give your search that metric as its scoring",
+        "weights": "Give your search sample_weight in fit_params",
+    }
     deciding_column = "test_score"
 
     @classmethod
@@ -62,6 +68,7 @@ class SearchedTable(Refitted):
     def load(self, item: object) -> "SearchSource":
         from sklearn.base import is_classifier
 
+        from analytic_vs_search.kinds.sklearn_search.formula import library_of
         from analytic_vs_search.kinds.sklearn_search.loading import forms_of
         from analytic_vs_search.kinds.sklearn_search.probing import probe
         from analytic_vs_search.kinds.sklearn_search.search import UsersSearch
@@ -83,6 +90,10 @@ class SearchedTable(Refitted):
         self.metric = Metric(search.metric_name, "maximize", probed.perfect)
         self.notes = probed.form.notes if self.is_users else ()
         self._default_failure = probed.default_failure
+        has_one_target = np.size(probed.source.data.target) == self.dataset.table_rows
+        self._library = library_of(search.estimator) if has_one_target else None
+        if self._library:
+            self.usual_tuners = ("default", *_FORMULAS, "as-written", "tpe")
         remarks += tuple(text for text in self.dataset.warnings if "--model" not in text)
         remarks += tuple(few_times(self.dataset, split))
         if probed.form.conversion:
@@ -128,11 +139,15 @@ class SearchedTable(Refitted):
         budget: object = self.source.search.draws() if is_own else self.trials_of(tuner)
         if tuner.name in self.source.exhaustive:
             budget = "each point once"
+        if self._library and tuner.name in _FORMULAS:
+            return version_of(tuner.name, self._library.name), repr(self._library.identity())
         return version_of(tuner.name, "own search"), repr(budget)
 
     def why_not(self, tuner: Tuner) -> str | None:
         if isinstance(tuner, OptunaSearch) and tuner.warm:
             return "the estimator's defaults need not lie in the space"
+        if tuner.name in _FORMULAS and not self._library:
+            return "the formula is only for LightGBM, XGBoost and the random forest"
         if tuner.name == "untuned":
             return "default is your estimator as it comes"
         if tuner.name == "default" and self._default_failure:
@@ -142,7 +157,14 @@ class SearchedTable(Refitted):
             return "only your own search can read its space and choose in its way"
         return super().why_not(tuner)
 
+    def describe(self, tuner: Tuner) -> str:
+        if self._library and tuner.name in _FORMULAS:
+            return DESCRIPTIONS[tuner.name].format(library=self._library.title)
+        return super().describe(tuner)
+
     def trials_of(self, tuner: Tuner) -> int:
+        if tuner.name in _FORMULAS:
+            return 1
         return self.source.search.size if tuner.name == "as-written" else super().trials_of(tuner)
 
     def shown_settings(self) -> list[str]:
