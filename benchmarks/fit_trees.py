@@ -1,106 +1,112 @@
-"""Fits the constants of the formula for boosted trees, and the best single setting.
+"""What each constant of the formulas for trees is worth, on the development tables.
 
-    python benchmarks/fit_trees.py [formula] [calibrated] [ablation]
+    python benchmarks/fit_trees.py [lightgbm] [xgboost] [random-forest] [large]
 
-It uses the development tables of `tree_tables.py`. To be quick, it takes at most `MOST_ROWS` rows
-of each, and judges a fit on a third of those at its best number of trees, without a refit.
+Each constant is moved up and down, and each term is replaced by a fixed value. The figure is the
+test loss of `analytic-plus`, over that with the shipped constants. To be quick, a table gives only
+some of its rows, and the chosen trial's parameters are refitted on them. `large` repeats LightGBM's
+term for the leaves on all the rows of the large tables.
 """
 
 import sys
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Memory
 from ratios import ADDED_SHARE, CACHE
-from tree_tables import tree_tables
+from tree_tables import LARGE, TreeTable, tree_tables
 
-from analytic_vs_search.kinds.trees.formula import CALIBRATED, FITTED, PILOT, Parameters, by_formula
+from analytic_vs_search.kinds.trees import forest, lightgbm, xgboost
+from analytic_vs_search.kinds.trees.judging import test_metrics
+from analytic_vs_search.kinds.trees.library import TreeLibrary
+from analytic_vs_search.kinds.trees.parameters import Parameters, Validated
+from analytic_vs_search.kinds.trees.registry import library_named
 from analytic_vs_search.tables.splits import Split
 
-TABLES = tree_tables(held_out=False)
-MOST_ROWS, LEAST_GAIN = 6000, 0.001
-CASES = [
-    (n, seed)
-    for n, own in enumerate(TABLES)
-    for seed in range(1 + (own.dataset.target.size < 2000))
-]
-CONSTANTS = {
-    "leaves": (0.5, 0.8, 1.2, 1.8),
-    "penalty": (0.1, 0.3, 1.0, 3.0, 10.0),
-    "columns": (0.7, 0.8, 0.9, 1.0),
-    "thinning": (0.0, 0.2, 0.4, 0.6),
+MOST_ROWS = 3000
+"""For a target with one output. With more, it is divided by the root of their number."""
+MOST_LABELS = 8
+FORMULAS = {"lightgbm": lightgbm, "xgboost": xgboost, "random-forest": forest}
+MOVES = {
+    "lightgbm": {"leaves": (0.4, 1.6), "penalty": (1.0, 10.0), "columns": (0.5, 1.0)},
+    "xgboost": {"leaves": (0.65, 2.6), "penalty": (1.0, 10.0), "columns": (0.5, 1.0)},
+    "random-forest": {"leaf": (1.0, 4.0), "columns": (0.3, 0.7)},
 }
-SETTINGS = {
-    "num_leaves": (3, 5, 8, 12, 20, 31, 50),
-    "min_child_samples": (1, 2, 5, 10, 20, 40),
-    "reg_lambda": (0.0, 1.0, 3.0, 10.0, 30.0),
-    "colsample_bytree": (0.5, 0.65, 0.8, 1.0),
-    "subsample": (0.5, 0.65, 0.8, 1.0),
-    "extra_trees": (False, True),
+FIXED: dict[str, list[Parameters]] = {
+    "lightgbm": [{"num_leaves": 12}, {"reg_lambda": 1.0}, {"extra_trees": False}],
+    "xgboost": [{"max_depth": 4}],
+    "random-forest": [{"min_samples_leaf": 1}, {"min_samples_leaf": 4}],
 }
 
 
-@cache
-def _fits(number: int, seed: int) -> Any:
-    rows = TABLES[number].dataset.target.size
-    return TABLES[number].fits(seed, Split(max(1 - MOST_ROWS / rows, 0.0), 1 / 3))
+class Change(NamedTuple):
+    constants: dict[str, float]
+    fixed: Parameters
+    """They replace the formula's values in every trial but the pilot."""
 
 
-@Memory(CACHE, verbose=0).cache
-def noise_of(number: int, seed: int, parameters: Parameters) -> float:
-    fits = _fits(number, seed)
-    return fits.validate(parameters)[0] / fits.constant_loss
+def _library(table: TreeTable, model: str, most_rows: int) -> TreeLibrary:
+    share = most_rows / np.sqrt(table.dataset.outputs) / table.rows
+    return table.library(library_named(model), 0, Split(max(1 - share, 0.3), 0.2))
 
 
-def loss_of(choose: Callable[[float, int], Parameters]) -> float:
-    """The geometric mean of the verdict's number, for parameters from a ρ and a number of rows."""
-    logs = []
-    for case in CASES:
-        rows = _fits(*case).rows.folds[0].fitted.size
-        logs.append(np.log(noise_of(*case, choose(noise_of(*case, PILOT), rows)) + ADDED_SHARE))
-    numbers = [number for number, _ in CASES]
-    return float(np.exp(np.mean(np.bincount(numbers, logs) / np.bincount(numbers))))
+@Memory(CACHE, verbose=0).cache(ignore=["library"])
+def _validated(
+    key: tuple[str, str, int], parameters: Parameters, library: TreeLibrary
+) -> Validated:
+    return library.validate(parameters)
 
 
-def descend(start: dict[str, Any], levels: dict[str, Any], loss: Callable[..., float]) -> None:
-    """Move one value at a time to a neighbouring level, while that gains enough."""
-    best, lowest, moved = start, loss(start), True
-    while moved:
-        moved = False
-        for name, own in levels.items():
-            for step in (-1, 1):
-                while 0 <= (place := own.index(best[name]) + step) < len(own):
-                    if (found := loss(best | {name: own[place]})) > lowest * (1 - LEAST_GAIN):
-                        break
-                    best, lowest, moved = best | {name: own[place]}, found, True
-                    print(f"{lowest:.4f} {best}", flush=True)
-    print(f"best: {lowest:.4f} {best}", flush=True)
+@Memory(CACHE, verbose=0).cache(ignore=["library"])
+def _test_loss(key: tuple[str, str, int], chosen: Validated, library: TreeLibrary) -> float:
+    """The verdict's number."""
+    model = library.final_model(library.estimator_parameters(chosen.parameters, chosen.trees))
+    metrics = test_metrics(library, model)
+    return float(metrics.test_loss / metrics.constant_loss + ADDED_SHARE)
 
 
-def formula() -> None:
-    def loss(values: dict[str, Any]) -> float:
-        return loss_of(lambda *known: by_formula(*known, FITTED._replace(**values)))
+def losses(table: TreeTable, model: str, most_rows: int, changes: list[Change]) -> Iterator[float]:
+    library = _library(table, model, most_rows)
+    key = (table.name, model, most_rows)
+    formula = FORMULAS[model]
+    for change in changes:
+        tried: list[Validated] = []
 
-    descend(FITTED._asdict(), CONSTANTS, loss)
+        def validate(parameters: Parameters, change: Change = change, tried=tried) -> Validated:
+            tried.append(
+                _validated(key, parameters | change.fixed if tried else parameters, library)
+            )
+            return tried[-1]
+
+        constants = formula.FITTED._replace(**change.constants)
+        yield _test_loss(
+            key, formula.try_formula(validate, library.shape, False, constants), library
+        )
 
 
-def calibrated() -> None:
-    descend(CALIBRATED, SETTINGS, lambda values: loss_of(lambda *_: values))
+def show(model: str, tables: list[TreeTable], most_rows: int, changes: list[Change]) -> None:
+    logs = np.log([list(losses(t, model, most_rows, [Change({}, {}), *changes])) for t in tables])
+    print(f"{model}, on {len(tables)} tables of up to {most_rows:,} rows")
+    for change, ratios in zip(changes, (logs[:, 1:] - logs[:, :1]).T, strict=True):
+        error = ratios.std(ddof=1) / np.sqrt(ratios.size)
+        what = change.constants or f"always {change.fixed}"
+        print(f"  {what}: {np.exp(ratios.mean()):.3f} ± {error:.3f}", flush=True)
 
 
-def ablation() -> None:
-    """Each term is replaced by the calibrated constant."""
-    whole = loss_of(by_formula)
-    terms = "num_leaves", "reg_lambda", "colsample_bytree"
-    changes = {name: {name: CALIBRATED[name]} for name in terms} | {"all": CALIBRATED}
-    for name, change in changes.items():
-        ratio = loss_of(lambda *known, change=change: by_formula(*known) | change) / whole
-        print(f"{name}: {ratio:.3f}", flush=True)
+def measure(part: str) -> None:
+    tables = [t for t in tree_tables(held_out=False) if len(t.dataset.classes) <= MOST_LABELS]
+    if part == "large":
+        large = [table for table in tables if table.rows > LARGE and table.dataset.outputs == 1]
+        show("lightgbm", large, 50_000, [Change({}, FIXED["lightgbm"][0])])
+        return
+    moved = [Change({name: value}, {}) for name, values in MOVES[part].items() for value in values]
+    fixed = [Change({}, parameters) for parameters in FIXED[part]]
+    show(part, tables if part == "lightgbm" else tables[::2], MOST_ROWS, moved + fixed)
 
 
 if __name__ == "__main__":
-    parts = {"formula": formula, "calibrated": calibrated, "ablation": ablation}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:] or (*FORMULAS, "large"):
+        measure(name)
