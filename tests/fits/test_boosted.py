@@ -228,3 +228,17 @@ def test_lightgbm_is_loaded_only_when_used_and_a_missing_openmp_gets_its_cure():
     script += "Study(model='lightgbm').run()"
     error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert "line 3" in error and "brew install libomp" in error
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pasted_parameters_give_the_model_even_if_a_column_is_too_rare_to_split_on():
+    features = np.column_stack([np.arange(400) < 9, X])
+    large_leaves = Constants(
+        lambda probe: {"min_child_samples": 50, "colsample_bytree": 0.5}, "big"
+    )
+    results = run(data=(features, Y), tuners=[large_leaves], **QUICK)
+    train = rows_of(results).train
+    parameters = json.loads(results.table["parameters"][0])
+    theirs = LGBMRegressor(**parameters, random_state=0, verbose=-1, n_jobs=1)
+    expected = theirs.fit(features[train], Y[train]).predict(features)
+    np.testing.assert_allclose(results.model().predict(features), expected, rtol=1e-6)

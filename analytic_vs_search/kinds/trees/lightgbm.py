@@ -34,6 +34,9 @@ DEFAULTS: Parameters = {
     "reg_alpha": 0.0,
     "extra_trees": False,
 }
+_ALWAYS: Parameters = {"subsample_freq": 1, "feature_pre_filter": False}
+"""Without the first, LightGBM ignores `subsample`. The second lets all trials share their bins, and
+a model must have it too, or it draws other columns."""
 _OBJECTIVES = {"absolute": "regression_l1", "poisson": "poisson", "gamma": "gamma"}
 """By the training loss, unless that is LightGBM's usual one."""
 CALIBRATED: Parameters = {
@@ -187,8 +190,7 @@ class LightGBM(BoostedLibrary):
         return _Growth(LightGBMModel(booster, self.dataset.classes), lambda: self.features(rows))
 
     def estimator_parameters(self, parameters: Parameters, trees: int) -> Parameters:
-        # Without `subsample_freq`, LightGBM would ignore `subsample`.
-        complete = {"n_estimators": trees, **self.in_target_units(parameters), "subsample_freq": 1}
+        complete = {"n_estimators": trees, **self.in_target_units(parameters), **_ALWAYS}
         if self.training_loss in _OBJECTIVES:
             complete["objective"] = _OBJECTIVES[self.training_loss]
         return complete
@@ -209,9 +211,8 @@ class LightGBM(BoostedLibrary):
             "seed": self.seed,
             "num_threads": 1,
             "verbose": -1,
-            "subsample_freq": 1,
             "force_col_wise": True,
-            "feature_pre_filter": False,
+            **_ALWAYS,
             "objective": objective,
             "num_class": self.dataset.outputs,
         }
