@@ -89,10 +89,7 @@ def test_the_score_is_that_of_the_model_and_of_the_advised_script(
     truth = TARGETS[target]
     test_weights = TABLE["w"].to_numpy()[test] if weights == "w" else None
     if weights == "balanced":
-        of_label = dict(
-            zip(truth[train], compute_sample_weight("balanced", truth[train]), strict=True)
-        )
-        test_weights = [of_label[label] for label in truth[test]]
+        test_weights = compute_sample_weight("balanced", truth[test])
     fitted = pickle.loads(pickle.dumps(results.model()))
     needs_chances = function in (auc, average_precision, metrics.log_loss)
     predicted = fitted.predict_proba(TABLE) if needs_chances else fitted.predict(TABLE)
@@ -226,3 +223,10 @@ def test_what_cannot_be_measured_is_refused_at_once(target, options, cause):
     with pytest.raises(InputError, match=cause):
         study(target, **options)
     assert not Path("out").exists()
+
+
+def test_balanced_weights_balance_test_rows_whose_labels_have_shifted():
+    table = TABLE.assign(y=TARGETS["fraud"], day=X[:, 3])
+    results = study("fraud", data=table, time="day", metric="accuracy", weights="balanced")
+    assert results.table["constant_score"][0] == pytest.approx(0.5)
+    assert "weighted accuracy" in results.summary()

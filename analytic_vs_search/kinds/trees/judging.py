@@ -72,7 +72,7 @@ def check_rows(library: TreeLibrary) -> None:
         if reason:
             which = "test" if rows is test else "validation"
             raise InputError(
-                f"--metric {library.scorer.metric.name} cannot judge the {rows.size:,} {which} "
+                f"The {library.scorer.metric.name} cannot judge the {rows.size:,} {which} "
                 f"rows ({reason}). They may lack a label: hold out more rows, or choose another "
                 "metric."
             )

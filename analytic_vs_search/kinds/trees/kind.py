@@ -228,7 +228,9 @@ class TreeTable(Refitted):
     def _remarks(self, run: RefittedRun) -> Iterator[str]:
         """What the advised model needs beside its parameters."""
         scorer = self.source.goal.scorer
-        if self.spec.weights:
+        if self.source.goal.is_balanced:
+            yield "Weight the rows so that each label counts the same."
+        elif self.spec.weights:
             yield "Give it the rows' weights, scaled to a mean of 1."
         if scorer and scorer.training_loss == "squared-log":
             yield "Fit it to log(1 + target), and convert its predictions back."

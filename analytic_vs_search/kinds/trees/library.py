@@ -122,7 +122,7 @@ class TreeLibrary(ABC):
         self.seed = seed
         self.scorer = goal.scorer
         self.training_loss: TrainingLoss = goal.scorer.training_loss if goal.scorer else "squared"
-        self.weights = weights_for(dataset, rows.train, goal.is_balanced)
+        self.weights = weights_for(dataset, rows, goal.is_balanced)
         self.units = Units()
         if dataset.classes:
             dataset, rows = with_seen_labels(dataset, rows)

@@ -72,10 +72,11 @@ def scorer_for(choice: object, dataset: Dataset, is_weighted: bool) -> Scorer:
             f"--metric {scorer.metric.name} cannot judge this target ({describe(error):.200}). "
             f"{_cure(scorer, dataset)}"
         ) from None
+    title = f"weighted {scorer.metric.name}" if is_weighted else scorer.metric.name
     known_perfect = round(perfect, 9) + 0.0 if isfinite(perfect) else None
     return replace(
         scorer,
-        metric=replace(scorer.metric, perfect=known_perfect),
+        metric=replace(scorer.metric, name=title, perfect=known_perfect),
         uses_threshold=is_hard and not _KEEPS_THE_MIDDLE.search(name),
     )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytic_vs_search.arrays import Array, Integers
+from analytic_vs_search.arrays import Array
 from analytic_vs_search.tables.dataset import UNSEEN, Dataset
 from analytic_vs_search.tables.folds import Fold, Folded
 
@@ -44,17 +44,20 @@ def units_for(known: Array, is_logged: bool, least_spread: float, may_shift: boo
     return Units(centre, spread, is_logged)
 
 
-def weights_for(dataset: Dataset, train: Integers, is_balanced: bool) -> Array | None:
+def weights_for(dataset: Dataset, rows: Folded, is_balanced: bool) -> Array | None:
     """Each row's weight. Their mean on the training rows is 1, so that their units do not change
-    what a penalty means."""
+    what a penalty means. The training rows and the test rows are each balanced by themselves."""
     if is_balanced:
-        codes = dataset.target.astype(np.int64)
-        counts = np.bincount(codes[train], minlength=len(dataset.classes))
-        of_label = train.size / (np.count_nonzero(counts) * counts.clip(1))
-        return np.where(np.isin(codes, codes[train]), of_label[codes], 1.0)
+        balanced = np.ones(dataset.target.size)
+        for part in (rows.train, rows.test):
+            _, codes, counts = np.unique(
+                dataset.target[part], return_inverse=True, return_counts=True
+            )
+            balanced[part] = part.size / (counts.size * counts[codes])
+        return balanced
     if dataset.weights is None:
         return None
-    weights: Array = dataset.weights / dataset.weights[train].mean()
+    weights: Array = dataset.weights / dataset.weights[rows.train].mean()
     return weights
 
 
