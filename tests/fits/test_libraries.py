@@ -170,3 +170,14 @@ def test_it_joins_by_default_and_only_those_three(kind):
     search = GridSearchCV(kind(3), {"max_depth": [1]}, cv=2)
     tuners = set(run(data=(X[:60], Y[:60]), model=search, trials=1).table["tuner"])
     assert ({"analytic-plus", "analytic-search"} <= tuners) == (kind is RandomForestRegressor)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_formula_replaces_a_parameter_that_the_user_spelt_another_way():
+    estimator = LGBMRegressor(min_data_in_leaf=40, lambda_l2=500, verbose=-1, n_jobs=1)
+    search = GridSearchCV(estimator, {"num_leaves": [2]}, cv=2)
+    results = run(data=(X, Y), model=search, tuners="analytic-plus")
+    chosen = json.loads(results.table["parameters"][0])
+    used = results.model().estimator_.booster_.model_to_string()
+    assert f"[min_data_in_leaf: {chosen['min_child_samples']}]" in used
+    assert f"[lambda_l2: {chosen['reg_lambda']:g}]" in used

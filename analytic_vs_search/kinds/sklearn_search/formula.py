@@ -1,6 +1,5 @@
 """The formula for trees, for a user's estimator that is one of their libraries' own."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,10 @@ def formula_choice(
         return tried[-1]
 
     chosen = library.try_formula(validate, tries_variants)
-    parameters: Mapping[str, object] = library.for_own_estimator(chosen)
+    parameters = dict(library.for_own_estimator(chosen))
+    given = estimator.get_params()
+    for name, aliases in kind.aliases.items():
+        parameters |= {alias: parameters[name] for alias in aliases.split() if alias in given}
     return FormulaChoice({prefix + name: value for name, value in parameters.items()}, len(tried))
 
 

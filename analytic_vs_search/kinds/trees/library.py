@@ -106,6 +106,8 @@ class TreeLibrary(ABC):
     """What the best single setting changes in the defaults."""
     formula_trials: ClassVar[tuple[int, int]]
     """The most trials of `analytic-plus` and of `analytic-search`."""
+    aliases: ClassVar[Mapping[str, str]] = {}
+    """For a parameter, its other names with spaces between. In an estimator they override it."""
     usual_stopping: ClassVar[Stopping] = Stopping()
     stops_early: ClassVar[bool] = False
     default_trees: ClassVar[int] = 100

@@ -145,6 +145,19 @@ class LightGBM(BoostedLibrary):
         "reg_lambda": SCALE,
         "reg_alpha": SCALE,
     }
+    aliases: ClassVar = {
+        "n_estimators": "num_iterations num_iteration n_iter num_tree num_trees num_round "
+        "num_rounds nrounds num_boost_round max_iter",
+        "learning_rate": "shrinkage_rate eta",
+        "num_leaves": "num_leaf max_leaves max_leaf max_leaf_nodes",
+        "min_child_samples": "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf",
+        "colsample_bytree": "feature_fraction sub_feature",
+        "subsample": "bagging_fraction sub_row bagging",
+        "subsample_freq": "bagging_freq",
+        "reg_lambda": "lambda_l2 lambda l2_regularization",
+        "reg_alpha": "lambda_l1 l1_regularization",
+        "extra_trees": "extra_tree",
+    }
     calibrated = CALIBRATED
     formula_trials = (3, 7)
 

@@ -142,6 +142,7 @@ class XGBoost(BoostedLibrary):
         "reg_lambda": SCALE,
         "reg_alpha": SCALE,
     }
+    aliases: ClassVar = {"learning_rate": "eta", "reg_lambda": "lambda", "reg_alpha": "alpha"}
     calibrated = CALIBRATED
     formula_trials = (2, 7)
     least_spread = 0.1  # It never splits for a gain below 1e-6, whatever the units.
