@@ -216,6 +216,8 @@ def test_a_label_that_some_rows_lack_does_not_fail_the_metric():
         ("price", {"weights": "y"}, "target is also"),
         ("price", {"weights": "w", "data": TABLE.assign(y=Y, w=Y - 9)}, "at least 0"),
         ("fraud", {"metric": "auc", "time": "a", "data": TABLE.assign(y=X[:, 0] < 0.3)}, "lack a"),
+        ("price", {"metric": "mape", "data": TABLE.assign(y=(Y // 9))}, "Use mae"),
+        ("price", {"metric": lambda model, rows, y: 0.0, "weights": "w"}, "takes sample_weight"),
         ("price", {"metric": "rmsle", "data": TABLE.assign(y=Y - 9)}, "cannot judge"),
     ],
 )
@@ -230,3 +232,13 @@ def test_balanced_weights_balance_test_rows_whose_labels_have_shifted():
     results = study("fraud", data=table, time="day", metric="accuracy", weights="balanced")
     assert results.table["constant_score"][0] == pytest.approx(0.5)
     assert "weighted accuracy" in results.summary()
+
+
+def test_a_users_scorer_meets_the_constant_that_suits_it():
+    scorer = metrics.make_scorer(metrics.mean_pinball_loss, alpha=0.9, greater_is_better=False)
+    results = study("price", metric=scorer)
+    train, test, _ = rows_of(results)
+    quantile = np.full(test.size, np.quantile(TARGETS["price"][train], 0.9))
+    expected = metrics.mean_pinball_loss(TARGETS["price"][test], quantile, alpha=0.9)
+    assert results.table["constant_score"][0] == pytest.approx(expected)
+    assert "trained on the squared error" in " ".join(results.summary().split())

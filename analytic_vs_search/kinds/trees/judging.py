@@ -48,6 +48,8 @@ def test_metrics(
     if library.units.is_logged:
         mean_logarithm = np.average(np.log1p(known[0]), weights=known[1])
         constant = replace(constant, values=np.full(test.size, np.expm1(mean_logarithm)))
+    if not scorer.is_named and not dataset.classes:
+        constant = replace(constant, values=np.full(test.size, _best_number(scorer, *known)))
     return replace(
         metrics,
         test_score=scorer.score(predictions, threshold),
@@ -76,6 +78,17 @@ def check_rows(library: TreeLibrary) -> None:
                 f"rows ({reason}). They may lack a label: hold out more rows, or choose another "
                 "metric."
             )
+
+
+def _best_number(scorer: "Scorer", known: Array, weights: Array | None) -> float:
+    """Of the training rows' mean and quantiles, the one that a user's scorer likes best."""
+
+    def loss_of(number: float) -> float:
+        constant = Predictions(np.full(known.size, number), known, weights)
+        return scorer.metric.sign * scorer.score(constant)
+
+    quantiles = np.quantile(known, np.linspace(0.05, 0.95, 19))
+    return float(min([np.average(known, weights=weights), *quantiles], key=loss_of))
 
 
 def _constant_score(scorer: "Scorer", constant: Predictions) -> float:

@@ -40,6 +40,10 @@ DESCRIPTIONS = {
     "tpe-warm": "a TPE search that starts from {library}'s defaults",
 }
 _TUNERS = ("untuned", "default", "calibrated", "analytic-plus", "analytic-search", "tpe")
+_SQUARED_ERROR = (
+    "the trees are trained on the squared error, and your scorer only chooses among them; if "
+    "another loss suits it, study your own search with that objective"
+)
 _FEW_VALUES = 10
 
 
@@ -217,6 +221,8 @@ class TreeTable(Refitted):
         if scorer.positive is not None and scorer.is_named:
             note = f"the metric takes {dataset.classes[scorer.positive]} as the positive label"
             self.notes = (*self.notes, ("", note))
+        if not scorer.is_named and not dataset.classes and scorer.training_loss == "squared":
+            self.warnings = [*self.warnings, f"In {self.spec.name}, {_SQUARED_ERROR}."]
         return Goal(scorer, is_balanced)
 
     @property

@@ -58,6 +58,8 @@ def scorer_for(choice: object, dataset: Dataset, is_weighted: bool) -> Scorer:
         scorer, name = _users_own(choice)
     else:
         raise InputError(f"--metric takes a name or a scorer, not {type(choice).__name__}.")
+    if "percentage" in name and not dataset.classes and not dataset.target.all():
+        raise InputError("--metric mape divides by the target, which is 0 in some rows. Use mae.")
     losses = (loss for part, loss in _TRAINING_LOSSES.items() if part in name)
     training_loss: TrainingLoss = "squared" if dataset.classes else next(losses, "squared")
     scorer = replace(scorer, positive=positive, training_loss=training_loss)
@@ -70,7 +72,7 @@ def scorer_for(choice: object, dataset: Dataset, is_weighted: bool) -> Scorer:
     except Exception as error:  # A user's scorer can fail in any way.
         raise InputError(
             f"--metric {scorer.metric.name} cannot judge this target ({describe(error):.200}). "
-            f"{_cure(scorer, dataset)}"
+            f"{_cure(scorer, dataset, error)}"
         ) from None
     title = f"weighted {scorer.metric.name}" if is_weighted else scorer.metric.name
     known_perfect = round(perfect, 9) + 0.0 if isfinite(perfect) else None
@@ -157,7 +159,9 @@ def _needs_hard_labels(scorer: Scorer, poor: Predictions) -> bool:
     return scorer.score(varied, 0.3) != scorer.score(varied, 0.7)
 
 
-def _cure(scorer: Scorer, dataset: Dataset) -> str:
+def _cure(scorer: Scorer, dataset: Dataset, error: Exception) -> str:
+    if "sample_weight" in str(error):
+        return "Use one that takes sample_weight, or leave out --weights."
     if not scorer.is_named:
         return "Give a scorer from make_scorer, which needs only the predictions."
     if len(dataset.classes) > 2:
