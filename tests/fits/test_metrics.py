@@ -85,7 +85,7 @@ def test_the_score_is_that_of_the_model_and_of_the_advised_script(
     model, target, metric, weights, function
 ):
     results = study(target, model=model, metric=metric, weights=weights)
-    train, test, _ = rows_of(results)
+    test = rows_of(results).test
     truth = TARGETS[target]
     test_weights = TABLE["w"].to_numpy()[test] if weights == "w" else None
     if weights == "balanced":
