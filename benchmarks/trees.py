@@ -130,16 +130,22 @@ def show(title: str, tables: list[TreeTable], results: Iterator[list[Result]]) -
         f"\n{title}: {len(tables)} tables of {tables[0].rows:,} to {tables[-1].rows:,} rows, "
         f"{len(clean)} with little noise and {len(large)} large"
     )
-    for tuner in runs["tuner"].unique():
-        ratios = errors[tuner] / errors["tpe"]
-        saving = geometric_mean(means["seconds"]["tpe"] / means["seconds"][tuner])
-        print(
-            f"{tuner}: {geometric_mean(ratios):.3f} (little noise "
-            f"{geometric_mean(ratios[clean]):.3f}, noisy {geometric_mean(ratios.drop(clean)):.3f}, "
-            f"large {geometric_mean(ratios[large]):.3f}), worst {ratios.max():.2f} "
-            f"({ratios.idxmax()}), 1/{saving:.1f} of the seconds",
-            flush=True,
-        )
+    ratios = errors.unstack("tuner").div(errors["tpe"], axis=0)
+    seconds = means["seconds"].unstack("tuner")
+    # One search that goes badly wrong could carry the mean.
+    luckiest = ratios["analytic-search"].idxmin()
+    others = ratios.drop(luckiest)
+    columns = {
+        "all": ratios.apply(geometric_mean),
+        "median": ratios.median(),
+        f"without {luckiest}": others.apply(geometric_mean),
+        "of those, little noise": others[others.index.isin(clean)].apply(geometric_mean),
+        "noisy": others[~others.index.isin(clean)].apply(geometric_mean),
+        "large": others[others.index.isin(large)].apply(geometric_mean),
+        "worst": others.max(),
+        "times quicker": seconds.rdiv(seconds["tpe"], axis=0).apply(geometric_mean),
+    }
+    print(pd.DataFrame(columns).round(3).to_string(), flush=True)
 
 
 def tables_for(part: str) -> list[TreeTable]:
