@@ -15,7 +15,9 @@ class _RightNumbers(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self.target
 
 
-class _RightLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+class OnlyRightLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """A classifier that answers with the target, and gives no chances."""
+
     def __init__(self, target: NDArray[np.generic]) -> None:
         self.target = target
 
@@ -26,6 +28,8 @@ class _RightLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, rows: object) -> NDArray[np.generic]:
         return self.target
 
+
+class _RightLabels(OnlyRightLabels):
     def predict_proba(self, rows: object) -> NDArray[np.float64]:
         return np.asarray(self.target[:, None] == self.classes_, float)
 

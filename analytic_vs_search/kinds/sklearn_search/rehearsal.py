@@ -5,29 +5,14 @@ from collections.abc import Mapping, Sequence
 from math import isnan
 
 import numpy as np
-from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin
 
 from analytic_vs_search.errors import InputError, why_failed
 from analytic_vs_search.kinds.sklearn_search.backend import SearchBackend
+from analytic_vs_search.kinds.sklearn_search.perfect import OnlyRightLabels
 from analytic_vs_search.kinds.sklearn_search.source import SearchSource
 from analytic_vs_search.kinds.trials.calling import seeded
 from analytic_vs_search.running.threads import one_thread
 from analytic_vs_search.tables.joining import unseen_rows
-
-
-class _OnlyLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """A classifier that gives no chances."""
-
-    def __init__(self, labels: NDArray[np.generic]) -> None:
-        self.labels = labels
-
-    @property
-    def classes_(self) -> NDArray[np.generic]:
-        return np.unique(self.labels)
-
-    def predict(self, rows: object) -> NDArray[np.generic]:
-        return self.labels
 
 
 def rehearse(source: SearchSource, settings: Sequence[Mapping[str, object]]) -> None:
@@ -54,7 +39,7 @@ def _check_unseen_labels(source: SearchSource) -> None:
         return
     labels = np.ravel(test.target)
     try:
-        source.search.scorer(_OnlyLabels(labels), test.features, labels)
+        source.search.scorer(OnlyRightLabels(labels), test.features, labels)
     except Exception:  # A user's scorer can fail in any way.
         raise InputError(
             f"The table has no row with the label {labels[is_unseen].tolist()[0]!r:.40}, so "
