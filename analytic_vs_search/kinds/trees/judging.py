@@ -33,7 +33,6 @@ def test_metrics(
     metrics = HeldOutMetrics(
         test_loss=predictions.mean(losses),
         constant_loss=predictions.of_constant(*known).loss(train.size),
-        block_changes=blocks.changes(lambda places: predictions.at(places).mean(losses[places])),
     )
     scorer = library.scorer
     if dataset.classes:
@@ -43,13 +42,9 @@ def test_metrics(
         deviations = predictions.target - predictions.mean(predictions.target)
         metrics = replace(metrics, test_variance=predictions.mean(deviations**2))
     if scorer is None:
-        return metrics
-    constant = predictions.of_constant(*known, is_median=scorer.training_loss == "absolute")
-    if library.units.is_logged:
-        mean_logarithm = np.average(np.log1p(known[0]), weights=known[1])
-        constant = replace(constant, values=np.full(test.size, np.expm1(mean_logarithm)))
-    if not scorer.is_named and not dataset.classes:
-        constant = replace(constant, values=np.full(test.size, _best_number(scorer, *known)))
+        changes = blocks.changes(lambda places: predictions.at(places).mean(losses[places]))
+        return replace(metrics, block_changes=changes)
+    constant = _constant_for(scorer, predictions, *known)
     return replace(
         metrics,
         test_score=scorer.score(predictions, threshold),
@@ -78,6 +73,19 @@ def check_rows(library: TreeLibrary) -> None:
                 f"rows ({reason}). They may lack a label: hold out more rows, or choose another "
                 "metric."
             )
+
+
+def _constant_for(
+    scorer: "Scorer", predictions: Predictions, known: Array, weights: Array | None
+) -> Predictions:
+    """The same rows' predictions by the constant that suits the metric on the `known` targets."""
+    if not scorer.is_named and not predictions.classes:
+        number = _best_number(scorer, known, weights)
+    elif scorer.training_loss == "squared-log":
+        number = np.expm1(np.average(np.log1p(known), weights=weights))
+    else:
+        return predictions.of_constant(known, weights, is_median=scorer.training_loss == "absolute")
+    return replace(predictions, values=np.full(predictions.target.size, number))
 
 
 def _best_number(scorer: "Scorer", known: Array, weights: Array | None) -> float:
