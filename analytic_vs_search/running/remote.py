@@ -18,6 +18,7 @@ from analytic_vs_search import __version__
 from analytic_vs_search.planning.fingerprint import version_of_package
 from analytic_vs_search.planning.source_files import SourceFile, digest_of, files_of
 from analytic_vs_search.running.execute import InstanceMaker, Ready, execute
+from analytic_vs_search.running.own_random import give_dask_its_own_random
 from analytic_vs_search.running.pickling import Pickled, serve
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tuners.log import StoredTrial
@@ -99,6 +100,7 @@ def _alone(pickled: bytes) -> Iterator[None]:
                 )
         if context.client != this_process():
             serve(context.files)
+        give_dask_its_own_random()
         with _libraries().limit(limits=1):
             yield
 

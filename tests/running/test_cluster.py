@@ -1,3 +1,4 @@
+import random
 import sqlite3
 import subprocess
 import sys
@@ -9,9 +10,12 @@ import distributed
 import optuna
 import pandas as pd
 import pytest
+from dask.sizeof import sizeof
+from distributed.protocol.compression import byte_sample
 
 import analytic_vs_search
 from analytic_vs_search.running import cluster, remote
+from analytic_vs_search.running.own_random import give_dask_its_own_random
 from tests.helpers import (
     COMMAND,
     background,
@@ -172,6 +176,14 @@ def test_another_optuna_on_a_worker_and_a_lost_scheduler_each_get_one_sentence(
     assert error.count("\n") == 2, error
     message = error.splitlines()[1]
     assert (process.returncode, "connection to the Dask scheduler was lost" in message) == (1, True)
+
+
+def test_what_dask_draws_does_not_change_what_a_seeded_trial_draws():
+    give_dask_its_own_random()
+    random.seed(0)
+    sizeof(list(range(1000)))  # It samples the list, as a worker does for each message.
+    byte_sample(memoryview(bytes(1000)), 10, 3)
+    assert random.random() == random.Random(0).random()
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, monkeypatch):
