@@ -4,15 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin
 
-
-class _RightNumbers(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    def __init__(self, target: NDArray[np.generic]) -> None:
-        self.target = target
-
-    def predict(self, rows: object) -> NDArray[np.generic]:
-        return self.target
+from analytic_vs_search.kinds.refitted.stand_ins import GivenNumbers
 
 
 class OnlyRightLabels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -38,7 +32,7 @@ def perfect_score(
     scorer: Callable[..., float], features: object, target: NDArray[np.generic], has_labels: bool
 ) -> float | None:
     """It is None for a scorer that needs more of a model than its predictions."""
-    oracle = _RightLabels(target) if has_labels else _RightNumbers(target)
+    oracle = _RightLabels(target) if has_labels else GivenNumbers(target)
     try:
         score = float(scorer(oracle, features, target))
     except Exception:  # A user's scorer can fail in any way.

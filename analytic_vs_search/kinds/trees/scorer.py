@@ -7,9 +7,10 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 from sklearn import config_context
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin
 
 from analytic_vs_search.arrays import Array
+from analytic_vs_search.kinds.refitted.stand_ins import GivenNumbers
 from analytic_vs_search.kinds.trees.parameters import TrainingLoss
 from analytic_vs_search.kinds.trees.predictions import Predictions, predicted_codes
 from analytic_vs_search.metrics import Metric
@@ -48,10 +49,10 @@ class Scorer:
 
     def stand_in(
         self, predictions: Predictions, threshold: float | None
-    ) -> tuple["_Numbers | _Labels", NDArray[np.generic]]:
+    ) -> tuple["GivenNumbers | _Labels", NDArray[np.generic]]:
         """An estimator that answers with these predictions, and the truth to score it against."""
         if not predictions.classes:
-            return _Numbers(predictions.values), predictions.target
+            return GivenNumbers(predictions.values), predictions.target
         names = np.array(predictions.classes)
         if self.is_named:
             names = np.arange(names.size)[:: -1 if self.positive == 0 else 1]
@@ -88,14 +89,6 @@ class _NoRows:
         raise TypeError("it reads the features, and not only the model's predictions")
 
     __array__ = __getitem__ = __len__ = __iter__ = _refuse
-
-
-class _Numbers(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    def __init__(self, numbers: Array) -> None:
-        self.numbers = numbers
-
-    def predict(self, rows: object) -> Array:
-        return self.numbers
 
 
 class _Labels(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
