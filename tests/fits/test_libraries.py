@@ -181,3 +181,9 @@ def test_the_formula_replaces_a_parameter_that_the_user_spelt_another_way():
     used = results.model().estimator_.booster_.model_to_string()
     assert f"[min_data_in_leaf: {chosen['min_child_samples']}]" in used
     assert f"[lambda_l2: {chosen['reg_lambda']:g}]" in used
+
+
+@pytest.mark.parametrize(("most_trees", "is_noted"), [(5, True), (3000, False)])
+def test_a_note_says_when_the_limit_on_trees_cut_a_model_short(most_trees, is_noted):
+    results = run(data=(X, Y), model="lightgbm", tuners="default", max_epochs=most_trees)
+    assert ("raise --max-epochs" in " ".join(results.summary().split())) == is_noted

@@ -127,7 +127,7 @@ class ScoredWording(RefittedWording):
         constant = self.advised.mean("constant_score")
         if not isnan(constant):
             score = self.value(self.scale.metric.sign * constant)
-            yield f"For comparison, a constant prediction has a mean {self.measure} of {score}."
+            yield f"For comparison, the {self.measure} of a constant prediction is {score}."
         recall = self.advised.mean("rarest_recall")
         if not isnan(recall):
             yield f"Of the rarest label the model finds {percent(recall)}."

@@ -19,7 +19,7 @@ from analytic_vs_search.kinds.trees.registry import LIBRARIES, library_named
 from analytic_vs_search.kinds.trees.script import tree_script
 from analytic_vs_search.kinds.trees.source import TreeSource
 from analytic_vs_search.kinds.trees.space import ranges_in
-from analytic_vs_search.kinds.trees.wording import ScoredTreeWording, TreeWording
+from analytic_vs_search.kinds.trees.wording import ScoredTreeWording, TreeFacts, TreeWording
 from analytic_vs_search.planning.versions import version_of
 from analytic_vs_search.problems.fitted import TableClassifier, TableModel, ThresholdClassifier
 from analytic_vs_search.report.best import Recommendation
@@ -155,16 +155,9 @@ class TreeTable(Refitted):
         descriptions: Mapping[str, str],
         runs: Mapping[str, Sequence[RefittedRun]],
     ) -> TreeWording:
-        library = self.source.library
-        estimator = library.estimators[bool(self.dataset.classes)]
-        chosen = partial(self.printed_parameters, runs)
         kind = ScoredTreeWording if self.source.goal.scorer else TreeWording
-        wording = kind(verdict, descriptions, chosen, estimator, self.is_split_by_time)
-        wording.stops_early = library.stops_early
-        wording.weights = self.spec.weights
-        if verdict.tuner:
-            wording.remarks = list(self._remarks(runs[verdict.tuner][0]))
-        return wording
+        chosen = partial(self.printed_parameters, runs)
+        return kind(verdict, descriptions, chosen, self._facts(verdict.tuner, runs))
 
     def printed_parameters(
         self, runs: Mapping[str, Sequence[RefittedRun]], tuner: str
@@ -230,6 +223,24 @@ class TreeTable(Refitted):
         scorer = self.source.goal.scorer
         assert scorer is not None and scorer.positive is not None
         return self.dataset.classes[scorer.positive]
+
+    def _facts(self, advised: str | None, runs: Mapping[str, Sequence[RefittedRun]]) -> TreeFacts:
+        library = self.source.library
+        return TreeFacts(
+            estimator=library.estimators[bool(self.dataset.classes)],
+            is_split_by_time=self.is_split_by_time,
+            stops_early=library.stops_early,
+            weights=self.spec.weights,
+            remarks=list(self._remarks(runs[advised][0])) if advised else [],
+            at_limit=[tuner for tuner in runs if self._ends_at_limit(tuner, runs[tuner])],
+        )
+
+    def _ends_at_limit(self, tuner: str, runs: Sequence[RefittedRun]) -> bool:
+        """Whether the last tree that is allowed was the best one for most seeds."""
+        if tuner == "untuned" or not self.source.library.stops_early:
+            return False
+        trees = [run.parameters.get("n_estimators") for run in runs]
+        return 2 * trees.count(self.source.stopping.most_trees) > len(runs)
 
     def _remarks(self, run: RefittedRun) -> Iterator[str]:
         """What the advised model needs beside its parameters."""

@@ -1,39 +1,67 @@
 """What the verdict on trees adds: how much each step from the library's defaults brings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import inf
+from typing import NamedTuple
 
 from analytic_vs_search.kinds.refitted.wording import RefittedWording, ScoredWording
 from analytic_vs_search.report.quality import Shortcoming, near_a_constant
 from analytic_vs_search.report.text import listing, percent
 from analytic_vs_search.scoring.contests import Pair
+from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.tables.spec import BALANCED
 
 
-class TreeWording(RefittedWording):
-    stops_early = True
-    remarks: Sequence[str] = ()
+class TreeFacts(NamedTuple):
+    """What the sentences need to know of a table of trees and its runs."""
+
+    estimator: str
+    is_split_by_time: bool
+    stops_early: bool
+    weights: str | None
+    remarks: Sequence[str]
     """What else to do with the advised model."""
-    weights: str | None = None
+    at_limit: Sequence[str]
+    """The tuners whose choice was still improving when it had the most trees that are allowed."""
+
+
+class TreeWording(RefittedWording):
+    def __init__(
+        self,
+        verdict: Verdict,
+        descriptions: Mapping[str, str],
+        parameters_of: Callable[[str], Mapping[str, object]],
+        facts: TreeFacts,
+    ) -> None:
+        super().__init__(
+            verdict, descriptions, parameters_of, facts.estimator, facts.is_split_by_time
+        )
+        self.facts = facts
 
     def legend(self) -> str:
-        if self.weights is None:
+        weights = self.facts.weights
+        if weights is None:
             return super().legend()
-        how = (
-            "so that each label counts the same"
-            if self.weights == BALANCED
-            else f"by {self.weights}"
-        )
+        how = "so that each label counts the same" if weights == BALANCED else f"by {weights}"
         return f"{super().legend()} In every loss and score, the rows are weighted {how}."
 
     def name(self, tuner: str | None) -> str:
-        if tuner == "default" and self.stops_early:
+        if tuner == "default" and self.facts.stops_early:
             return "the defaults with early stopping"
         return super().name(tuner)
 
     def next_steps(self) -> dict[str, Iterable[str]]:
         steps = super().next_steps()
-        return steps | {"Use": [*steps["Use"], *self.remarks]}
+        return steps | {"Use": [*steps["Use"], *self.facts.remarks]}
+
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
+        compared = (self.verdict.tuner, self.verdict.other)
+        if names := [self.name(tuner) for tuner in compared if tuner in self.facts.at_limit]:
+            yield (
+                f"The model of {listing(names)} was still improving when it reached the limit on "
+                "the number of trees. To let it go on, raise --max-epochs."
+            )
 
     def evidence(self) -> dict[str, Iterable[str]]:
         return {**super().evidence(), "Steps": self._steps()}
