@@ -36,6 +36,15 @@ PYTABKIT: dict[tuple[str, bool], Parameters] = {
 }
 """By library, and by whether the target has labels (Holzmüller and others, 2024)."""
 _FLAML_NAMES = {"lightgbm": "lgbm", "xgboost": "xgb_limitdepth", "random-forest": "rf"}
+_LEFT_OUT = [
+    "n_estimators",
+    "max_bin",
+    "objective",
+    "random_state",
+    "n_jobs",
+    "verbose",
+    "verbosity",
+]
 
 
 def rival_parameters(rival: str, library: TreeLibrary) -> Parameters | None:
@@ -46,7 +55,7 @@ def rival_parameters(rival: str, library: TreeLibrary) -> Parameters | None:
 
 
 def _flaml(library: TreeLibrary) -> Parameters:
-    """The number of trees is the tuners'. So is the number of bins."""
+    """The seed, and the numbers of trees and of bins, are the tuners'."""
     from flaml.default import suggest_hyperparams
 
     train = library.rows.train
@@ -56,8 +65,7 @@ def _flaml(library: TreeLibrary) -> Parameters:
     task = "classification" if library.dataset.classes else "regression"
     target = pd.Series(library.dataset.target[train])
     found, _ = suggest_hyperparams(task, frame, target, _FLAML_NAMES[library.name])
-    left_out = ("n_estimators", "verbose", "verbosity", "max_bin", "n_jobs", "objective")
-    parameters = {name: value for name, value in found.items() if name not in left_out}
+    parameters = {name: value for name, value in found.items() if name not in _LEFT_OUT}
     if "reg_alpha" in parameters and not library.dataset.classes:  # Tuners give it in these units.
         parameters["reg_alpha"] /= float(library.target[train].std())
     return parameters
