@@ -15,6 +15,7 @@ from analytic_vs_search.planning.plan import Plan, make_plan
 from analytic_vs_search.planning.sources import options_for, table_name
 from analytic_vs_search.planning.study_file import read_study_file
 from analytic_vs_search.report.command import Origin, python_call
+from analytic_vs_search.report.early import EarlyWord
 from analytic_vs_search.report.long_study import long_study_note
 from analytic_vs_search.report.terminal import table_notes
 from analytic_vs_search.report.text import slug
@@ -22,7 +23,7 @@ from analytic_vs_search.report.write import StudyReport
 from analytic_vs_search.results import Results
 from analytic_vs_search.running.forecast import Seconds
 from analytic_vs_search.running.progress import progress_bar
-from analytic_vs_search.running.run import carry_out, follow_up, local_pool
+from analytic_vs_search.running.run import Onlookers, carry_out, follow_up, local_pool
 from analytic_vs_search.storage.folder import JOURNAL, STORE, OutputFolder
 from analytic_vs_search.storage.store import Store
 
@@ -108,6 +109,8 @@ class Study:
             scorer of scikit-learn's. By default it is the mean squared error or the log loss.
         weights: For trees, the column that weights the rows in fits and scores alike. With
             "balanced", each label gets the same weight in all.
+        quick: For trees, True runs no search. It runs the cheap tuners on one split, and forecasts
+            what a search would gain and how long it would take.
         **other_spellings: Options as flags spell them, such as `no_figures=True`.
 
     Example:
@@ -171,6 +174,7 @@ class Study:
         test_data: object = None,
         metric: object = None,
         weights: str | None = None,
+        quick: bool | None = None,
         **other_spellings: object,
     ) -> None:
         arguments = dict(locals())
@@ -213,31 +217,28 @@ class Study:
             out: The output folder, in place of the study's own.
             on_notes: Called before training with what was done to the tables' columns, and with
                 any other note for the user. Without it, only the note that a study will take long
-                is shown, as a warning in the log.
+                is shown, as a warning in the log, and with `progress` also the forecast for trees.
         """
         out = self._options.out if out is None else Path(out)
-        origin = Origin(self._title, self._file, self._given)
+        origin = Origin(self._title, self._file, self._given, out and out.expanduser())
         with explained_memory_errors(), ExitStack() as stack:
             will_train = out is None or not os.path.exists(out.expanduser() / STORE)
             pool = local_pool(self._options, stack, KINDS if will_train else ())
             plan = make_plan(self._options, KINDS, self._file.parent if self._file else None)
             records = Store()
-            folder, database = _open_outputs(StudyReport(plan, records, origin), out, stack)
+            unfinished = StudyReport(plan, records, origin)
+            folder, database = _open_outputs(unfinished, out, stack)
             if on_notes:
                 notes = [note for note in (self._note, table_notes(plan)) if note]
                 if notes:
                     on_notes("\n".join(notes))
-            warn = on_notes or logging.getLogger(__package__).warning
-
-            def foresee(seconds: Seconds, workers: int) -> None:
-                if note := long_study_note(plan, origin, seconds, workers):
-                    warn(note)
+            onlookers = _onlookers(unfinished, origin, progress, on_notes)
 
             def wants_seeds(so_far: Plan[Kind]) -> bool:
                 return StudyReport(so_far, records, origin).wants_seeds()
 
             store = folder.store if folder else None
-            plan, reused = carry_out(plan, records, store, pool, progress, foresee, wants_seeds)
+            plan, reused = carry_out(plan, records, store, pool, onlookers, wants_seeds)
             report = StudyReport(plan, records, origin)
             follow_up(plan, records, store)
             if folder:
@@ -250,6 +251,20 @@ class Study:
                 with progress_bar("Publishing", studies, progress) as advance:
                     database.publish(plan, records, advance)
         return Results(report, reused)
+
+
+def _onlookers(
+    report: StudyReport, origin: Origin, progress: bool, on_notes: Callable[[str], None] | None
+) -> Onlookers:
+    log = logging.getLogger(__package__)
+    warn = on_notes or log.warning
+
+    def foresee(seconds: Seconds, workers: int) -> None:
+        if note := long_study_note(report.plan, origin, seconds, workers):
+            warn(note)
+
+    is_watched = on_notes is not None or progress
+    return Onlookers(progress, foresee, EarlyWord(report, warn if is_watched else log.info).watch)
 
 
 def _open_outputs(

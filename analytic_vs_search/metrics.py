@@ -32,6 +32,10 @@ class Metric:
         is_share = self.perfect == 1 and _SHARES.search(self.name.lower())
         return 0.0 if is_share else None
 
+    def error_of(self, value: float) -> float:
+        """The distance from a perfect value, or from 0 if that is not known."""
+        return abs(value - (self.perfect or 0.0))
+
     @property
     def better(self) -> str:
         """Which values are better, in a word."""

@@ -106,7 +106,7 @@ class Results:
         Args:
             directory: The folder, which is made if it does not exist.
         """
-        report = self._report
+        report = self._report.stored_in(Path(directory).expanduser())
         with OutputFolder(Path(directory).expanduser(), report.planned_files()) as folder:
             for run in report.plan.runs:
                 folder.store.keep(run.key, report.records[run.key])

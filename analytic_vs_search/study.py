@@ -26,7 +26,16 @@ from analytic_vs_search.planning.options import Options, flag
 from analytic_vs_search.tables.spec import Reading
 
 _GROUPS = {
-    "what to compare": ("problems", "optimizers", "tuners", "seeds", "trials", "f3_x", "f3_y"),
+    "what to compare": (
+        "problems",
+        "optimizers",
+        "tuners",
+        "seeds",
+        "trials",
+        "quick",
+        "f3_x",
+        "f3_y",
+    ),
     "your own table": ("data", "test_data", *Reading.model_fields),
     "model": (
         "model",

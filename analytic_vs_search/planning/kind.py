@@ -44,6 +44,8 @@ class Kind(ABC):
     """Whether an instance is slow to make, so that a seed's runs all get the same one."""
     is_quick = False
     """Whether a run takes less time than Dask spends on a task."""
+    has_forecast = False
+    """Whether it can say what a search would gain before one is run, as `--quick` asks."""
     least_seeds = 2
     """With fewer, its interval cannot tell `--seeds auto` whether to stop."""
     options_used: frozenset[str] = frozenset()

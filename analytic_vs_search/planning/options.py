@@ -127,6 +127,9 @@ class Options(Reading):
         description="run seeds 0 … N−1; auto adds seeds while they would probably settle the "
         f"verdict, up to {MOST_AUTO_SEEDS}",
     )
+    quick: bool = Field(
+        False, description="for trees: run no search, and forecast what one would gain"
+    )
     trials: Count = Field(50, description="each search's budget")
     max_epochs: Count = Field(1000, description="each training run's budget, 200 for an MLP")
     budget: Literal["epochs", "passes"] = Field(
@@ -161,7 +164,13 @@ class Options(Reading):
 
     @property
     def most_seeds(self) -> int:
+        if self.quick:
+            return 1
         return MOST_AUTO_SEEDS if self.seeds == "auto" else self.seeds
+
+    @property
+    def has_auto_seeds(self) -> bool:
+        return self.seeds == "auto" and not self.quick
 
     def implied(self, model_options: Mapping[str, ModelOptions]) -> set[str]:
         """The options that look as if they were given, since another one sets their default."""

@@ -73,7 +73,7 @@ class Plan(Generic[KindOfProblem]):
     @property
     def least_seeds(self) -> int:
         """How many seeds are run whatever they show."""
-        if self.options.seeds != "auto":
+        if not self.options.has_auto_seeds:
             return self.seeds
         return max(problem.least_seeds for problem in self.problems.values())
 

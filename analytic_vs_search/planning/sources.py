@@ -14,6 +14,10 @@ from analytic_vs_search.problems.functions import FUNCTIONS
 from analytic_vs_search.tables.spec import TableSpec
 
 _COMPRESSION_SUFFIX = re.compile(r"(\.tar)?\.(gz|bz2|xz)$|(?<=\.csv)\.zip$")
+_QUICK_NEEDS_TREES = (
+    "--quick can forecast a search only for trees on a table. Give a table and --model lightgbm, "
+    "xgboost or random-forest, or leave out --quick."
+)
 
 
 def models_of(kinds: Sequence[type[Kind]]) -> dict[str, tuple[str, ...]]:
@@ -76,8 +80,11 @@ def _resolve(item: object, folder: Path | None) -> object:
 
 def _kind_of(item: object, options: Options, kinds: Sequence[type[Kind]]) -> type[Kind]:
     for kind in kinds:
-        if kind.takes(item, options):
-            return kind
+        if not kind.takes(item, options):
+            continue
+        if options.quick and not kind.has_forecast:
+            raise InputError(_QUICK_NEEDS_TREES)
+        return kind
     if isinstance(item, str):
         raise unknown("problem", item, [*FUNCTIONS, *DATASETS])
     raise InputError(

@@ -15,6 +15,7 @@ _ALWAYS_USED = {
     "tuners",
     "seeds",
     "trials",
+    "quick",
     "space",
     "figures",
     "jobs",
@@ -33,10 +34,13 @@ def unused(
     """Sentences on the given options that have no effect, one for each reason."""
     ranges = {f"space.{name}" for name in options.space.model_fields_set}
     given = (options.model_fields_set | ranges) - options.implied(model_options)
-    has_search = any(tuner.family == "search" for tuner in tuners)
+    # A forecast is about a search, so the options of one count.
+    has_search = options.quick or any(tuner.family == "search" for tuner in tuners)
     by_reason = defaultdict(list)
     for name in sorted(given):
-        if not has_search and (name == "trials" or name in ranges):
+        if options.quick and name in ("seeds", "tuners"):
+            by_reason["--quick runs its own tuners, on one split"].append(name)
+        elif not has_search and (name == "trials" or name in ranges):
             by_reason["no tuner is a search"].append(name)
         elif not _is_used(name, problems):
             by_reason[_why_unused(name, problems)].append(name)

@@ -3,10 +3,24 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.folder import MARK
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class ForecastEntry:
+    """Its fields are the keys of an entry under `verdict.forecast.problems`."""
+
+    tuner: str
+    most_gain: float | None
+    search_seconds: float
+    advice: str
+    unchecked: Sequence[str]
+    measured_gain: float | None
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,8 @@ class VerdictEntry:
     """By problem, what to use there."""
     best_optimizers: Mapping[str, str] = field(default_factory=dict)
     exceptions: Sequence[Mapping[str, str]] = ()
+    forecasts: Mapping[str, ForecastEntry] = field(default_factory=dict)
+    """By problem."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,7 @@ def write_best(
         "ruled_out": _merged(entry.verdict.ruled_out for entry in entries),
         "choices": choices,
         "answer": _shared((entry.verdict.answer for entry in entries), "cannot-tell"),
+        "forecast": _forecast(_merged(entry.forecasts for entry in entries)),
     }
     document = {
         "generator": MARK,
@@ -65,7 +82,19 @@ def write_best(
     file.write(json.dumps(document, indent=2, ensure_ascii=False).encode() + b"\n")
 
 
-def _merged(mappings: Iterable[Mapping[str, str]]) -> dict[str, str]:
+def _forecast(by_problem: Mapping[str, ForecastEntry]) -> dict[str, object] | None:
+    """Over several problems, it has the largest gain and the sum of the seconds."""
+    if not by_problem:
+        return None
+    gains = [entry.most_gain for entry in by_problem.values() if entry.most_gain is not None]
+    return {
+        "most_gain": max(gains) if len(gains) == len(by_problem) else None,
+        "search_seconds": sum(entry.search_seconds for entry in by_problem.values()),
+        "problems": {problem: vars(entry) for problem, entry in by_problem.items()},
+    }
+
+
+def _merged(mappings: Iterable[Mapping[str, Value]]) -> dict[str, Value]:
     return {key: value for mapping in mappings for key, value in mapping.items()}
 
 

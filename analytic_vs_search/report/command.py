@@ -19,6 +19,8 @@ class Origin(NamedTuple):
     file: Path | None
     given: Mapping[str, object]
     """The options that were not in the file."""
+    out: Path | None = None
+    """The folder that stores its runs, if one does."""
 
     @property
     def is_plain(self) -> bool:
@@ -26,7 +28,7 @@ class Origin(NamedTuple):
         return "<your " not in python_call(self.file, self.given)
 
 
-def reproduction(file: Path | None, given: Mapping[str, object]) -> str:
+def reproduction(file: Path | None, given: Mapping[str, object], out: Path | None = None) -> str:
     """A command line, or the Python call if flags cannot express the options."""
     words = ["python", "-m", "analytic_vs_search.study"]
     if file:
@@ -36,8 +38,10 @@ def reproduction(file: Path | None, given: Mapping[str, object]) -> str:
             continue
         flags = _as_flags(name, value)
         if flags is None:
-            return f"{python_call(file, given)}.run()"
+            return f"{python_call(file, given, out)}.run()"
         words += flags
+    if out:
+        words += _as_flags("out", _from_here(out)) or []
     return shlex.join(words)
 
 
@@ -49,8 +53,13 @@ def python_call(file: Path | None, given: Mapping[str, object], out: Path | None
         elif name not in _LEFT_OUT:
             arguments.append(f"{name}={_as_python(value, is_table=name in _TABLES)}")
     if out:
-        arguments.append(f"out={out.as_posix()!r}")
+        arguments.append(f"out={_from_here(out).as_posix()!r}")
     return f"Study({', '.join(arguments)})"
+
+
+def _from_here(folder: Path) -> Path:
+    is_below = folder.absolute().is_relative_to(Path.cwd())
+    return folder.absolute().relative_to(Path.cwd()) if is_below else folder
 
 
 def _as_flags(name: str, value: object) -> list[str] | None:

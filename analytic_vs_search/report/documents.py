@@ -71,6 +71,6 @@ def _markdown_table(table: TextTable) -> str:
 
 
 def seeds_setting(plan: Plan[Kind]) -> str:
-    if plan.options.seeds == "auto":
+    if plan.options.has_auto_seeds:
         return f"auto, which took {plan.seeds} of at most {plan.options.most_seeds}"
     return str(plan.seeds)

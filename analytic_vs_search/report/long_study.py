@@ -44,7 +44,7 @@ def long_study_note(plan: Plan[Kind], origin: Origin, seconds: Seconds, workers:
         if estimate(changes) >= LONG_SECONDS:
             changes.update(saving)
     subject = "This study"
-    if plan.options.seeds == "auto":
+    if plan.options.has_auto_seeds:
         subject = f"The first {plan.least_seeds} seeds of this study"
     note = f"{subject} may take about {duration(whole_seconds)}."
     if changes:
@@ -52,6 +52,8 @@ def long_study_note(plan: Plan[Kind], origin: Origin, seconds: Seconds, workers:
         note += f" For a first answer in about {duration(estimate(changes))}, stop it and run:"
         note += f"\n    {plain(command)}"
     lines = [note]
+    if "tpe" in plan.tuners and all(problem.has_forecast for problem in plan.problems.values()):
+        lines.append("To get only a forecast of what a search would gain, add --quick.")
     for problem in plan.problems.values():
         lines += map(plain, problem.slow_columns())
     return "\n".join(lines)

@@ -18,6 +18,9 @@ def as_html(sections: list[Section]) -> str:
             parts.append(f"<table>{caption}{''.join(lines)}</table>")
         if section.legend:
             parts.append(f"<p>{escape(section.legend)}</p>")
+        if section.next_command:
+            introduction, command = section.next_command
+            parts.append(f"<p>{escape(introduction)}</p><pre>{escape(command)}</pre>")
     # The classes keep Jupyter from reading a name between dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -75,6 +75,10 @@ class ReportPart(ABC, Generic[KindOfProblem]):
     def charts(self) -> Iterable[Chart]:
         """The figures to draw."""
 
+    def early_section(self, problem: str) -> Section | None:
+        """What can be said of a problem whose runs have not all finished, if anything can yet."""
+        return None
+
     def scripts(self, origin: Origin, folder: Path) -> Iterable[Script]:
         """For each problem, the code that follows the advice."""
         return ()

@@ -31,8 +31,6 @@ def script_through_study(
     if not origin.is_plain:
         introduction = f"With the `results` that your study returned, this gives {gives}."
         return Script(problem, introduction, "\n".join(lines))
-    if folder.absolute().is_relative_to(Path.cwd()):
-        folder = folder.absolute().relative_to(Path.cwd())
     study = python_call(origin.file, origin.given, folder)
     lines = ["from analytic_vs_search import Study", "", f"results = {study}.run()", *lines]
     introduction = f"In the folder where the study ran, this reuses its runs and gives {gives}."

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from analytic_vs_search.report.tables import TextTable
+from analytic_vs_search.scoring.verdict import Answer
 
 NOBODY = "no tuner is recommended"
 
@@ -11,6 +12,11 @@ NOBODY = "no tuner is recommended"
 class Point(NamedTuple):
     label: str
     text: str
+
+
+class NextCommand(NamedTuple):
+    introduction: str
+    command: str
 
 
 class Section(NamedTuple):
@@ -21,14 +27,17 @@ class Section(NamedTuple):
     title: str = ""
     code: str = ""
     """Python to paste, which is shown whole and is never wrapped."""
-    answer: str = ""
-    """Whether a search pays, as the verdict has it, or nothing if no tuner is advised."""
+    answer: Answer | None = None
+    """Whether a search pays, as the verdict has it, or None if no tuner is advised."""
     noun: str = "Problem"
     """What its heading calls the title."""
     tuners: TextTable | None = None
     """What each tuner in the tables is."""
     warning: str = ""
     """If there is no model of much use, a clause that says so, for a headline over several."""
+    gist: str = ""
+    """What a headline over several says of it, in place of the words for its `answer`."""
+    next_command: NextCommand | None = None
 
     @property
     def lead(self) -> str:

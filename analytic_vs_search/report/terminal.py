@@ -27,6 +27,9 @@ def as_text(sections: list[Section], failures: TextTable | None = None) -> str:
             *map(_aligned, section.all_tables),
             _wrapped(section.legend, indent=0),
         ]
+        if section.next_command:
+            introduction, command = section.next_command
+            paragraphs.append(f"{_wrapped(introduction, indent=0)}\n    {plain(command)}")
     if failures:
         lines = (
             _wrapped(f"Failed ({runs}×): {problem}, {tuner}: {message}")

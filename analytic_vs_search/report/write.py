@@ -12,6 +12,7 @@ import pandas as pd
 
 from analytic_vs_search.planning.kind import Kind
 from analytic_vs_search.planning.plan import Plan
+from analytic_vs_search.report.after_quick import full_study
 from analytic_vs_search.report.best import write_best
 from analytic_vs_search.report.chart import Chart, draw_file, figure_name
 from analytic_vs_search.report.command import Origin, reproduction
@@ -73,8 +74,17 @@ class StudyReport:
         sections = [section for part in self.parts for section in part.sections()]
         notes = [Point("Note", text) for text in self.plan.warnings]
         if len(sections) == 1:
-            return [sections[0]._replace(points=sections[0].points + notes, title="")]
-        return [Section(_overall_headline(sections), notes), *_without_repeats(sections)]
+            first = sections[0]._replace(points=sections[0].points + notes, title="")
+            others = []
+        else:
+            first = Section(_overall_headline(sections), notes)
+            others = list(_without_repeats(sections))
+        if self.plan.options.quick:
+            first = first._replace(next_command=full_study(self._origin, self.plan.options))
+        return [first, *others]
+
+    def stored_in(self, folder: Path) -> "StudyReport":
+        return StudyReport(self.plan, self.records, self._origin._replace(out=folder))
 
     def wants_seeds(self) -> bool:
         """Whether more seeds, up to the limit of `auto`, would probably settle a verdict."""
@@ -169,17 +179,18 @@ class StudyReport:
 
 def _overall_headline(sections: list[Section]) -> str:
     by_warning = defaultdict(list)
-    by_answer = defaultdict(list)
+    by_gist: dict[str, list[str]] = {words: [] for words in ANSWERS.values()}
     for section in sections:
-        by_answer[section.answer].append(section.title)
+        if gist := section.gist or (section.answer and ANSWERS[section.answer]):
+            by_gist.setdefault(gist, []).append(section.title)
         if section.warning:
             by_warning[section.warning].append(section.title)
     sentences = [
         f"On {listing(titles, _MOST_LISTED)}, {warning}." for warning, titles in by_warning.items()
     ]
-    for answer, words in ANSWERS.items():
-        if by_answer[answer]:
-            sentences.append(f"{words} on {listing(by_answer[answer], _MOST_LISTED)}.")
+    for gist, titles in by_gist.items():
+        if titles:
+            sentences.append(f"{gist} on {listing(titles, _MOST_LISTED)}.")
     return " ".join(sentences)
 
 

@@ -51,6 +51,17 @@ class CarriedOut(NamedTuple):
     """How many of its runs were stored already."""
 
 
+class Onlookers(NamedTuple):
+    """Who is told how a study is going."""
+
+    shows_progress: bool
+    foresee: Callable[[Seconds, int], None]
+    """It is told early how long the runs that are not stored will take, and how many workers share
+    them."""
+    watch: Callable[[PlannedRun], None]
+    """It is told of a run whenever that has moved on or finished."""
+
+
 class _EnoughSeeds(Exception):
     """Ends the jobs of seeds that turn out not to be needed."""
 
@@ -60,12 +71,10 @@ def carry_out(
     records: Store,
     store: Store | None,
     pool: "Pool | None",
-    progress: bool,
-    foresee: Callable[[Seconds, int], None],
+    onlookers: Onlookers,
     wants_seeds: WantsSeeds,
 ) -> CarriedOut:
-    """Put the record of every run that is needed in `records`, failures too. `foresee` is told
-    early how long those that `store` lacks will take, and how many workers share them."""
+    """Put the record of every run that is needed in `records`, failures too."""
     needed = NeededSeeds(plan, wants_seeds)
     pending = []
     for run in plan.runs:
@@ -74,7 +83,7 @@ def carry_out(
         else:
             pending.append(run)
     if not needed.are_enough:
-        _run_pending(plan, pending, needed, records, store, pool, progress, foresee)
+        _run_pending(plan, pending, needed, records, store, pool, onlookers)
     finished = plan.first_seeds(needed.count)
     trained = sum(run.seed < needed.count for run in pending)
     return CarriedOut(finished, len(finished.runs) - trained)
@@ -87,8 +96,7 @@ def _run_pending(
     records: Store,
     store: Store | None,
     pool: "Pool | None",
-    progress: bool,
-    foresee: Callable[[Seconds, int], None],
+    onlookers: Onlookers,
 ) -> None:
     begun_in_store = {} if store is None else store.begun()
     begun = {run.key: begun_in_store[run.key] for run in pending if run.key in begun_in_store}
@@ -103,11 +111,12 @@ def _run_pending(
 
             workers = stack.enter_context(connect(plan.options.scheduler, plan, len(pending)))
         cores = 1 if workers is None else workers.size
-        forecast = Forecast(plan, surely_needed, lambda seconds: foresee(seconds, cores))
+        forecast = Forecast(plan, surely_needed, lambda seconds: onlookers.foresee(seconds, cores))
         label = "Training" if sum(steps.values()) == len(steps) else "Trials"
         total_steps = sum(steps[run] for run in surely_needed)
-        advance = stack.enter_context(progress_bar(label, total_steps, progress))
-        collector = _Collector(records, store, forecast, _Steps(steps, needed, advance), needed)
+        advance = stack.enter_context(progress_bar(label, total_steps, onlookers.shows_progress))
+        bar = _Steps(steps, needed, advance)
+        collector = _Collector(records, store, forecast, bar, needed, onlookers.watch)
         with suppress(_EnoughSeeds):
             for wave in _waves(plan, pending):
                 run_jobs(plan, wave, begun, workers, collector.receive)
@@ -176,12 +185,14 @@ class _Collector:
         forecast: Forecast,
         steps: _Steps,
         needed: NeededSeeds,
+        watch: Callable[[PlannedRun], None],
     ) -> None:
         self._records = records
         self._store = store
         self._forecast = forecast
         self._steps = steps
         self._needed = needed
+        self._watch = watch
 
     def receive(self, run: PlannedRun, result: Record | Progress) -> None:
         if isinstance(result, Progress):
@@ -196,6 +207,7 @@ class _Collector:
             self._needed.finish(run)
         self._forecast.watch(run, result)
         self._steps.note(run, result)
+        self._watch(run)
         if self._needed.are_enough:
             raise _EnoughSeeds
 

@@ -67,6 +67,8 @@ class Records(Protocol):
 
     def __getitem__(self, key: str, /) -> Record: ...
 
+    def get(self, key: str, /) -> Record | None: ...
+
 
 def failure(message: str) -> Record:
     return Record({"status": FAILED, "message": message, "finished": time.time()})

@@ -18,7 +18,7 @@ from analytic_vs_search.metrics import Direction, sign_of
 from analytic_vs_search.tuners.base import Tuner
 
 _TREES_ATTRIBUTE = "n_estimators"
-_NOISE_ATTRIBUTE = "noise"
+NOISE_ATTRIBUTE = "noise"
 
 
 class FinalTrees(NamedTuple):
@@ -47,7 +47,7 @@ class TreeBackend:
         parameters = suggest(trial, library.dimensions, self._ranges, library.choices)
         validated = library.validate(parameters, report, self._fixed_trees)
         trial.set_user_attr(_TREES_ATTRIBUTE, validated.trees)
-        trial.set_user_attr(_NOISE_ATTRIBUTE, validated.noise)
+        trial.set_user_attr(NOISE_ATTRIBUTE, validated.noise)
         if validated.threshold is not None:
             trial.set_user_attr(THRESHOLD, validated.threshold)
         return sign * validated.loss
@@ -65,7 +65,7 @@ class TreeBackend:
 
         def validate(parameters: Parameters) -> Validated:
             trial = trials.run_as_given(parameters)
-            noise = cast(float, trial.attributes.get(_NOISE_ATTRIBUTE, nan))
+            noise = cast(float, trial.attributes.get(NOISE_ATTRIBUTE, nan))
             trees = cast(int, trial.attributes.get(_TREES_ATTRIBUTE, 0))
             tried.append(Validated(parameters, trials.loss_of(trial), noise, trees))
             return tried[-1]

@@ -11,6 +11,7 @@ import numpy as np
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.kinds.trees.library import Report, Stopping, TreeLibrary
 from analytic_vs_search.kinds.trees.parameters import (
+    MeasuredSearches,
     Parameters,
     TableShape,
     Validate,
@@ -117,6 +118,7 @@ class Forest(TreeLibrary):
     dimensions: ClassVar = {"max_features": SHARE, "min_samples_leaf": COUNT, "max_samples": SHARE}
     calibrated = CALIBRATED
     formula_trials = (2, 5)
+    searches = MeasuredSearches(slowness=1.0, most_rows=10_000)
     usual_stopping = Stopping(most_trees=100)
 
     @classmethod

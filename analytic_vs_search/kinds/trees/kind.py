@@ -13,9 +13,11 @@ from analytic_vs_search.kinds.refitted.kind import Refitted
 from analytic_vs_search.kinds.refitted.run import RefittedRun
 from analytic_vs_search.kinds.refitted.script import PlainTable
 from analytic_vs_search.kinds.table import loss_for, with_truth_values
+from analytic_vs_search.kinds.trees.forecast import CANDIDATES
 from analytic_vs_search.kinds.trees.judging import check_rows
 from analytic_vs_search.kinds.trees.library import Goal, Stopping
 from analytic_vs_search.kinds.trees.registry import LIBRARIES, library_named
+from analytic_vs_search.kinds.trees.report import TreesReport
 from analytic_vs_search.kinds.trees.script import tree_script
 from analytic_vs_search.kinds.trees.source import TreeSource
 from analytic_vs_search.kinds.trees.space import ranges_in
@@ -29,6 +31,7 @@ from analytic_vs_search.scoring.verdict import Verdict
 from analytic_vs_search.storage.record import Record
 from analytic_vs_search.tables.spec import BALANCED
 from analytic_vs_search.tuners.base import Tuner
+from analytic_vs_search.tuners.registry import TUNERS
 
 _DEFAULT_PROBLEMS = ("diabetes", "friedman1", "breast-cancer")
 DESCRIPTIONS = {
@@ -49,6 +52,8 @@ _FEW_VALUES = 10
 
 class TreeTable(Refitted):
     source: TreeSource
+    report = TreesReport
+    has_forecast = True
     takes_metric = True
     ignores_because = "the model is made of trees"
     scores_unseen_labels = True
@@ -93,6 +98,11 @@ class TreeTable(Refitted):
             if goal.scorer:
                 check_rows(source.instance(0).library)
         return source
+
+    def tuners(self, named: list[Tuner]) -> list[Tuner]:
+        if not self.options.quick:
+            return super().tuners(named)
+        return [TUNERS[name] for name in ("untuned", *CANDIDATES) if name in self.usual_tuners]
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         search = (self.options.trials, self.source.ranges) if tuner.family == "search" else ()

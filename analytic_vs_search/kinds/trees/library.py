@@ -11,6 +11,7 @@ import numpy as np
 
 from analytic_vs_search.arrays import Array, Integers
 from analytic_vs_search.kinds.trees.parameters import (
+    MeasuredSearches,
     Parameters,
     TableShape,
     TrainingLoss,
@@ -106,6 +107,7 @@ class TreeLibrary(ABC):
     """What the best single setting changes in the defaults."""
     formula_trials: ClassVar[tuple[int, int]]
     """The most trials of `analytic-plus` and of `analytic-search`."""
+    searches: ClassVar[MeasuredSearches]
     aliases: ClassVar[Mapping[str, str]] = {}
     """For a parameter, its other names with spaces between. In an estimator they override it."""
     usual_stopping: ClassVar[Stopping] = Stopping()

@@ -12,6 +12,7 @@ from analytic_vs_search.errors import InputError, describe
 from analytic_vs_search.kinds.trees.boosted import BoostedLibrary, share_of_columns, with_variants
 from analytic_vs_search.kinds.trees.library import ScriptParts
 from analytic_vs_search.kinds.trees.parameters import (
+    MeasuredSearches,
     Parameters,
     TableShape,
     Validate,
@@ -160,6 +161,7 @@ class LightGBM(BoostedLibrary):
     }
     calibrated = CALIBRATED
     formula_trials = (3, 7)
+    searches = MeasuredSearches(slowness=2.1, most_rows=50_000)
 
     @classmethod
     def version(cls) -> str:

@@ -35,6 +35,15 @@ class Validated(NamedTuple):
     """For a metric of hard labels, the probability above which the positive label is predicted."""
 
 
+class MeasuredSearches(NamedTuple):
+    """What the forecast knows of a library's searches, from `benchmarks/forecasts.py`."""
+
+    slowness: float
+    """A trial of TPE takes this many times as long as one of `analytic-search`."""
+    most_rows: int
+    """The size of the largest tables that the forecast was checked on."""
+
+
 Validate = Callable[[Parameters], Validated]
 
 

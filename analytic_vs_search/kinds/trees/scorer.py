@@ -31,6 +31,8 @@ class Scorer:
     """A named metric gets codes for labels, with 1 for the positive one. A user's own scorer gets
     the labels themselves."""
     uses_threshold: bool = False
+    key: str | None = None
+    """For a named metric, the name of scikit-learn's scorer."""
 
     def score(self, predictions: Predictions, threshold: float | None = None) -> float:
         """In the metric's own direction."""

@@ -99,7 +99,7 @@ def _named(choice: str, dataset: Dataset) -> tuple[Scorer, str]:
     is_error = name.startswith("neg_") and not spelling.startswith("neg_")
     metric = Metric(title, "minimize" if is_error else "maximize")
     function = OWN_SCORERS.get(name) or get_scorer(name)
-    return Scorer(function, metric), name
+    return Scorer(function, metric, key=name), name
 
 
 def _check_task(choice: str, name: str, dataset: Dataset) -> None:

@@ -12,6 +12,7 @@ from analytic_vs_search.errors import InputError, describe, require_extra
 from analytic_vs_search.kinds.trees.boosted import BoostedLibrary, share_of_columns, with_variants
 from analytic_vs_search.kinds.trees.library import ScriptParts
 from analytic_vs_search.kinds.trees.parameters import (
+    MeasuredSearches,
     Parameters,
     TableShape,
     Validate,
@@ -145,6 +146,7 @@ class XGBoost(BoostedLibrary):
     aliases: ClassVar = {"learning_rate": "eta", "reg_lambda": "lambda", "reg_alpha": "alpha"}
     calibrated = CALIBRATED
     formula_trials = (2, 7)
+    searches = MeasuredSearches(slowness=1.9, most_rows=10_000)
     least_spread = 0.1  # It never splits for a gain below 1e-6, whatever the units.
 
     @classmethod

@@ -42,8 +42,10 @@ class TrialsReport(ReportPart[Tried[Run]]):
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
         """The verdict on each problem."""
-        verdicts = dict.fromkeys(self.plan.problems, Verdict())
-        return verdicts | {name: decide([contest]) for name, contest in self.contests.items()}
+        return {name: self.verdict_on(name) for name in self.plan.problems}
+
+    def verdict_on(self, problem: str) -> Verdict:
+        return decide([self.contests[problem]]) if problem in self.contests else Verdict()
 
     def runs(self, problem: str) -> dict[str, list[Run]]:
         return runs_by_tuner(self.plan, self.records, problem)

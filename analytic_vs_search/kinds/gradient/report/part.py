@@ -59,7 +59,7 @@ class GradientReport(Findings):
         title = f"{listing(deciding)} together" if len(deciding) > 1 else deciding[0]
         section = Section(headline(self), main_reasons(self), title=title, answer=verdict.answer)
         if verdict.tuner is None:
-            section = section._replace(answer="", warning=NOBODY)
+            section = section._replace(answer=None, warning=NOBODY)
         elif any(shortcomings(self)):
             section = section._replace(warning="an advised model is of little use")
         if self.runs.empty:
