@@ -55,6 +55,11 @@ class TreeTable(NamedTuple):
         return self.dataset.target.size
 
     @property
+    def size(self) -> int:
+        """Its rows times its outputs, which a fit's time follows."""
+        return self.rows * self.dataset.outputs
+
+    @property
     def has_little_noise(self) -> bool:
         return self.noise < LITTLE_NOISE
 

@@ -47,6 +47,10 @@ def seeds_of(table: TreeTable) -> int:
     return 2 if table.rows < FEW_ROWS else 1
 
 
+def metric_for(table: TreeTable) -> str:
+    return "auc" if table.dataset.classes else "mae"
+
+
 def study(table: TreeTable, model: str, metric: str | None, tuners: str = TUNERS) -> Results:
     """Its seconds are the processor's, so other work on the machine does not count."""
     time.perf_counter = time.process_time
@@ -72,7 +76,7 @@ def by_loss(table: TreeTable, model: str) -> list[Result]:
 def by_metric(table: TreeTable) -> list[Result]:
     """The error is 1 − AUC, or the MAE."""
     warnings.simplefilter("ignore")
-    metric = "auc" if table.dataset.classes else "mae"
+    metric = metric_for(table)
     runs = study(table, "lightgbm", metric, "default,analytic-plus,analytic-search,tpe").table
     scores = runs[["test_score", "constant_score"]]
     errors = (1 - scores if metric == "auc" else scores).to_numpy()
@@ -154,7 +158,7 @@ def tables_for(part: str) -> list[TreeTable]:
         return tables
     if part == "metrics":
         return [table for table in tables if table.dataset.outputs == 1]
-    cheap = [t for t in tables if t.rows * t.dataset.outputs <= OTHERS_MOST_OUTPUTS]
+    cheap = [t for t in tables if t.size <= OTHERS_MOST_OUTPUTS]
     return cheap[:: len(cheap) // OTHERS_TABLES]
 
 
