@@ -14,6 +14,7 @@ from analytic_vs_search.planning.options import Options, normalise_keys
 from analytic_vs_search.planning.plan import Plan, make_plan
 from analytic_vs_search.planning.sources import options_for, table_name
 from analytic_vs_search.planning.study_file import read_study_file
+from analytic_vs_search.report.after_quick import replaced_search_note
 from analytic_vs_search.report.command import Origin, python_call
 from analytic_vs_search.report.early import EarlyWord
 from analytic_vs_search.report.long_study import long_study_note
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 Names = str | Sequence[str]
 Location = str | os.PathLike[str]
+_LOG = logging.getLogger(__package__)
 _NEW_JOURNAL = "Note: the journal was written anew. Restart any dashboard that is open."
 
 
@@ -232,6 +234,8 @@ class Study:
                 notes = [note for note in (self._note, table_notes(plan)) if note]
                 if notes:
                     on_notes("\n".join(notes))
+            if folder and plan.options.quick and (note := replaced_search_note(folder.path)):
+                (on_notes or _LOG.warning)(note)
             onlookers = _onlookers(unfinished, origin, progress, on_notes)
 
             def wants_seeds(so_far: Plan[Kind]) -> bool:
@@ -256,15 +260,14 @@ class Study:
 def _onlookers(
     report: StudyReport, origin: Origin, progress: bool, on_notes: Callable[[str], None] | None
 ) -> Onlookers:
-    log = logging.getLogger(__package__)
-    warn = on_notes or log.warning
+    warn = on_notes or _LOG.warning
 
     def foresee(seconds: Seconds, workers: int) -> None:
         if note := long_study_note(report.plan, origin, seconds, workers):
             warn(note)
 
     is_watched = on_notes is not None or progress
-    return Onlookers(progress, foresee, EarlyWord(report, warn if is_watched else log.info).watch)
+    return Onlookers(progress, foresee, EarlyWord(report, warn if is_watched else _LOG.info).watch)
 
 
 def _open_outputs(

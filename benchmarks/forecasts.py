@@ -30,7 +30,6 @@ HOLDS = 0.9
 LEAST = (0.05, 0.1, 0.2)
 SIGNAL = (0.0, 0.1, 0.2, 0.4)
 """The values that the fit tries for these two constants."""
-NEARLY = 1.05
 DEVELOPMENT = {"lightgbm": (21_000, 1), "xgboost": (10_000, 2), "random-forest": (5_000, 2)}
 """The most rows times labels that a table may have, and the stride through those that remain."""
 MOST_OUTPUTS = 50_000
@@ -49,14 +48,14 @@ class Outcome(NamedTuple):
     forecast_seconds: float
     search_seconds: float
     own_seconds: float
-    """Of all the runs of `--quick`."""
+    """Of both runs of `--quick`."""
     longest_seconds: float
-    """Of the longest of those, which is about what two cores need."""
+    """Of the longer of those, which is about what two cores need."""
 
 
 def outcome(table: TreeTable, model: str, metric: str | None) -> Outcome:
     warnings.simplefilter("ignore")
-    results = study(table, model, metric, "untuned,default,analytic-search,tpe")
+    results = study(table, model, metric, "default,analytic-search,tpe")
     report = cast(TreesReport, results._report.parts[0])
     forecast = report.forecasts[table.name]
     seconds = results.table.groupby("tuner")["total_seconds"].mean()
@@ -91,8 +90,8 @@ def held_out(part: str) -> pd.DataFrame:
 
 
 def fit() -> None:
-    """Each form of the bound gets the least scale at which it holds often enough. Of those with
-    nearly the lowest quantile loss, the one that most often says to skip is chosen."""
+    """Each form of the bound gets the least scale at which it holds often enough. The first that is
+    printed has the lowest quantile loss, and is the one to ship."""
     for model in MODELS:
         found = development(model)
         slower = geometric_mean(found["search_seconds"] / found["forecast_seconds"])
@@ -101,13 +100,13 @@ def fit() -> None:
     found = pd.concat(map(development, MODELS), ignore_index=True)
     rows = {}
     for least, signal in product(LEAST, SIGNAL):
-        unscaled = _bounds(found, BoundConstants(1.0, least, signal))
-        scale = np.quantile(np.log1p(-found["gain"]) / np.log1p(-unscaled), HOLDS)
-        constants = BoundConstants(round(float(scale), 2), least, signal)
-        rows[str(constants)] = _of_bound(found, _bounds(found, constants))
-    forms = pd.DataFrame(rows).T.sort_values("quantile loss")
-    near_best = forms[forms["quantile loss"] <= NEARLY * forms["quantile loss"].min()]
-    print(f"{forms.round(4).to_string()}\nChosen: {near_best['skips'].idxmax()}")
+        for hundredths in range(1, 101):
+            constants = BoundConstants(hundredths / 100, least, signal)
+            figures = _of_bound(found, _bounds(found, constants))
+            if figures["holds"] >= HOLDS * len(found):
+                rows[str(constants)] = figures
+                break
+    print(pd.DataFrame(rows).T.sort_values("quantile loss").round(5).to_string())
 
 
 def check() -> None:

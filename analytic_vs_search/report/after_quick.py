@@ -1,4 +1,7 @@
-"""The command that measures what a study with `--quick` has forecast."""
+"""How a study with `--quick` stands to the full one, which measures what it has forecast."""
+
+import csv
+from pathlib import Path
 
 from analytic_vs_search.planning.options import Options
 from analytic_vs_search.report.command import Origin, reproduction
@@ -13,3 +16,17 @@ def full_study(origin: Origin, options: Options) -> NextCommand:
     reuse = ", which reuses these runs" if origin.out else ""
     introduction = f"To measure what a search gains, {step} the full study{reuse}:"
     return NextCommand(introduction, reproduction(origin.file, given, origin.out))
+
+
+def replaced_search_note(folder: Path) -> str:
+    """A warning if the folder's report has measured a search, and otherwise nothing."""
+    results = folder / "results.csv"
+    if not results.is_file():
+        return ""
+    with results.open(encoding="utf-8", errors="replace", newline="") as file:
+        if all(row.get("family") != "search" for row in csv.DictReader(file)):
+            return ""
+    return (
+        "Note: this folder's report measured a search, and a forecast now replaces it. Trust the "
+        "measurement. Its runs are kept, so that study's command brings it back at once."
+    )

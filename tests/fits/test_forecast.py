@@ -19,7 +19,7 @@ from analytic_vs_search import InputError, Study
 from analytic_vs_search.kinds.trees import bound
 from analytic_vs_search.kinds.trees.forecast import SearchForecast
 from analytic_vs_search.kinds.trees.forecast_scope import Scope
-from analytic_vs_search.kinds.trees.forecast_sections import early_section
+from analytic_vs_search.kinds.trees.forecast_wording import ForecastWording
 from analytic_vs_search.kinds.trees.lightgbm import LightGBM
 from analytic_vs_search.kinds.trees.registry import library_named
 from analytic_vs_search.metrics import Metric
@@ -44,6 +44,11 @@ def verdict(out="out"):
     return json.loads(Path(out, "best.json").read_text())["verdict"]
 
 
+def stated_and_best(text):
+    figures = re.findall(r"(?:rows is|would give) (\S+?)\.? ", f"{text} ")
+    return [float(figure.replace(",", "")) for figure in figures]
+
+
 @pytest.mark.parametrize("model", ["lightgbm", "xgboost", "random-forest"])
 def test_the_forecast_follows_from_the_trials_as_the_manual_says(model):
     results, summary, found = quick(model=model)
@@ -52,7 +57,10 @@ def test_the_forecast_follows_from_the_trials_as_the_manual_says(model):
     errors = trials["objective"]
     train, _, ((fitted, validated),) = results._report.plan.problems["data"].source.rows(0)
     noise = errors.min() / np.mean((NOISY[train[validated]] - NOISY[train[fitted]].mean()) ** 2)
-    limit = 0.2 * (np.log(errors.max() / errors.min()) + 0.05 + 0.2 * np.log(1 / noise))
+    losses = results.table.set_index("tuner")["test_loss"]
+    loss = losses[found["tuner"]]
+    limit = 0.1 * (np.log(errors.max() / errors.min()) + 0.05 + 0.4 * np.log(1 / noise))
+    limit += np.log(loss / losses.min())
     slowness = library_named(model).searches.slowness
     seconds = trials.query("tuner == 'analytic-search'")["seconds"].mean()
     assert found["forecast"]["most_gain"] == pytest.approx(1 - np.exp(-limit), rel=1e-4)
@@ -60,10 +68,9 @@ def test_the_forecast_follows_from_the_trials_as_the_manual_says(model):
     assert found["answer"] == "cannot-tell"
     assert found["tuner"] == trials.loc[errors.idxmin(), "tuner"]
 
-    loss = results.table.set_index("tuner")["test_loss"][found["tuner"]]
-    stated, best = map(float, re.findall(r"(?:rows is|better than) ([\d.]+),", summary))
+    stated, best = stated_and_best(summary)
     assert (stated, best) == pytest.approx([loss, loss * np.exp(-limit)], rel=0.01)
-    assert summary.startswith("Forecast: ") and "On 9 of 10 tables" in summary
+    assert summary.startswith("Forecast: ") and "On about 9 of 10 tables" in summary
     assert len(results.summary().splitlines()) <= 25
     assert "## The advised script" in Path("out/report.md").read_text()
 
@@ -74,6 +81,7 @@ def test_the_validation_rows_choose_the_tuner_even_if_the_test_rows_prefer_anoth
     runs = results.table.set_index("tuner").loc[CHEAP]
     assert found["tuner"] == runs["objective"].idxmin() != runs["test_loss"].idxmin()
     assert "One split cannot show which is really better" in summary
+    assert stated_and_best(summary)[1] < runs["test_loss"].min()
 
 
 def test_equivalent_metrics_get_the_same_forecast_in_their_own_units():
@@ -81,7 +89,7 @@ def test_equivalent_metrics_get_the_same_forecast_in_their_own_units():
     for metric in (None, "rmse", "r2", "neg_mean_squared_error"):
         _, summary, found = quick(metric=metric)
         gains[metric] = found["forecast"]["most_gain"]
-        stated, best = map(float, re.findall(r"(?:rows is|better than) (-?[\d.]+),", summary))
+        stated, best = stated_and_best(summary)
         assert (best > stated) == (metric in ("r2", "neg_mean_squared_error"))
     assert gains["r2"] == pytest.approx(gains[None], rel=1e-4)
     assert gains["neg_mean_squared_error"] == pytest.approx(gains[None], rel=1e-4)
@@ -110,7 +118,7 @@ def test_there_is_no_bound_where_a_search_could_gain_much_more(options, reason):
     assert found["forecast"]["most_gain"] is None
     assert found["forecast"]["search_seconds"] > 0
     assert reason in summary
-    assert not re.search("skip|no better than|has no effect", summary)
+    assert not re.search("skip|at most|has no effect", summary)
 
 
 @pytest.mark.parametrize(("most_rows", "has_bound"), [(500, True), (50, False)])
@@ -150,27 +158,32 @@ def test_its_command_reuses_the_runs_prints_the_same_forecast_and_judges_it(cli)
     status, output, _ = cli(*flags, "--quick", "--seeds", 2, "--jobs", 1, "--out", "my out")
     assert status == 0
     assert "--seeds has no effect here, because --quick" in output
+    assert "replaces" not in output
     forecast = verdict("my out")
     command = shlex.split(re.search("^    (python .*)", output, re.M)[1])
     assert shlex.join(command) in Path("my out/report.md").read_text()
 
     status, output, _ = cli(*command[3:], "--jobs", 1, "--no-figures")
     assert status == 0
-    assert "9 new, 3 reused" in output
+    assert "10 new, 2 reused" in output
     assert forecast["headline"] in " ".join(output.partition("Effect:")[0].split())
     judged = verdict("my out")["forecast"]
     assert judged["most_gain"] == forecast["forecast"]["most_gain"]
     losses = pd.read_csv("my out/results.csv").groupby("tuner")["test_loss"].mean()
     gain = 1 - losses["tpe"] / losses[forecast["tuner"]]
     assert judged["problems"]["my table"]["measured_gain"] == pytest.approx(gain)
-    assert f"the search removed {gain:.1%}" in Path("my out/report.md").read_text()
+    assert f"which is {gain:.1%} less error" in Path("my out/report.md").read_text()
+
+    again = cli(*flags, "--quick", "--jobs", 1, "--out", "my out")[1]
+    assert "measured a search, and a forecast now replaces it" in again
+    assert "0 new, 12 reused" in cli(*command[3:], "--jobs", 1, "--no-figures")[1]
 
 
 @pytest.mark.parametrize(("constant", "verb"), [(0.9, "held"), (-0.9, "did not hold")])
 def test_a_full_study_says_whether_the_bound_held(constant, verb, monkeypatch):
     monkeypatch.setattr(bound, "most_gain", lambda signs, power: constant)
     summary = study(tuners=[*CHEAP, "tpe"], trials=3, seeds=1).run().summary()
-    assert f"That bound {verb}:" in " ".join(summary.split())
+    assert f"The forecast {verb}." in " ".join(summary.split())
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -211,13 +224,19 @@ def test_a_model_that_learns_nothing_is_not_advised():
     shifted = TABLE.assign(e=np.arange(600), y=np.where(np.arange(600) < 480, 1, -1) * X[:, 0])
     _, summary, found = quick(shifted, time="e")
     assert found["tuner"] is None
-    assert summary.startswith("The model of the formula predicts no better than a constant")
+    assert summary.startswith("The model from the formula (analytic-search) predicts no better")
 
 
 def test_without_any_error_a_search_cannot_pay():
     _, summary, _ = quick(TABLE.assign(a=X[:, 0].round(), y=X[:, 0] > 0.5), metric="auc")
     assert summary.startswith("Forecast: skip the search.")
     assert "no error is left" in summary
+
+
+def test_the_auc_of_many_labels_gets_no_bound_and_says_why():
+    table = TABLE.head(200).assign(y=np.digitize(NOISY[:200], [12, 17]))
+    headline = quick(table, categorical="y", metric="auc")[2]["headline"]
+    assert "with the AUC of more than two labels, so none is given" in headline
 
 
 def test_the_command_is_true_to_where_quick_and_the_runs_are():
@@ -248,13 +267,10 @@ def test_other_models_are_refused_before_anything_is_written(options):
     metric=st.sampled_from([Metric("MAE"), Metric("negated", "maximize")]),
 )
 def test_the_stated_best_value_is_that_of_the_stated_gain(error, most_gain, metric):
-    run = type("Run", (), {"fits": 2, "total_seconds": 1.0})
-    value = metric.sign * error
+    values = dict.fromkeys(CHEAP, metric.sign * error)
     signs = bound.Signs(0.1, 0.5)
-    forecast = SearchForecast(
-        "default", run, metric, value, signs, most_gain, 50, 9.0, Scope([], [])
-    )
-    assert forecast.gain_of(value, forecast.best_value) == pytest.approx(most_gain)
-    figures = re.findall(r"(?:rows is|better than) (\S+),", early_section(forecast, "").headline)
-    stated, best = (float(figure.replace(",", "")) for figure in figures)
+    figures = (values, metric, 9, 1.0, signs, most_gain, 50, 9.0)
+    forecast = SearchForecast("default", *figures, Scope([], []))
+    assert forecast.gain_of(forecast.value, forecast.best_value) == pytest.approx(most_gain)
+    stated, best = stated_and_best(ForecastWording(forecast, stops_early=True).headline())
     assert 1 - best / stated == pytest.approx(most_gain, rel=0.15)

@@ -23,16 +23,22 @@ Advice = Literal["skip-search", "search-may-pay", "no-bound"]
 class SearchForecast:
     tuner: str
     """The cheap tuner that the search would have to beat."""
-    run: RefittedRun
+    values: Mapping[str, float]
+    """Each candidate's result on the test rows, in the metric."""
     metric: Metric
-    value: float
-    """That tuner's result on the test rows, in the metric."""
+    fits: int
+    seconds: float
+    """These two are what the candidates took together."""
     signs: bound.Signs
     most_gain: float | None
-    """The share of its error that nine searches in ten do not exceed, if there is a bound."""
+    """As a share of the tuner's error. Nine searches in ten gain no more. There may be none."""
     trials: int
     search_seconds: float
     scope: Scope
+
+    @property
+    def value(self) -> float:
+        return self.values[self.tuner]
 
     @property
     def error(self) -> float:
@@ -61,26 +67,34 @@ def forecast_for(
     """`runs` has each candidate's complete run on the first seed."""
     tuner = min(CANDIDATES, key=lambda name: metric.sign * runs[name].objective)
     run = runs[tuner]
-    value = cast(float, run.metrics.test_score if source.goal.scorer else run.metrics.test_loss)
+    values = {name: _test_value(runs[name], source) for name in CANDIDATES}
+    test_errors = {name: metric.error_of(value) for name, value in values.items()}
     cheap_trials = [trial for name in CANDIDATES for trial in runs[name].log if trial.is_complete]
+    errors = [metric.error_of(trial.value) for trial in cheap_trials]
     signs = bound.Signs(
-        spread=bound.spread_of([metric.error_of(trial.value) for trial in cheap_trials]),
+        spread=bound.excess_of(max(errors), errors),
         noise=cast(float, run.log[run.best_trial].attributes[NOISE_ATTRIBUTE]),
+        lag=bound.excess_of(test_errors[tuner], list(test_errors.values())),
     )
     scope = scope_of(source, trials)
     most_gain = None
     if scope.has_bound:
-        most_gain = bound.most_gain(signs, power_of(source)) if metric.error_of(value) else 0.0
+        most_gain = bound.most_gain(signs, power_of(source)) if test_errors[tuner] else 0.0
     formula = runs[FORMULA]
     trial_seconds = source.library.searches.slowness * formula.tuning_seconds / len(formula.log)
     return SearchForecast(
         tuner=tuner,
-        run=run,
+        values=values,
         metric=metric,
-        value=value,
+        fits=sum(runs[name].fits or 0 for name in CANDIDATES),
+        seconds=sum(runs[name].total_seconds for name in CANDIDATES),
         signs=signs,
         most_gain=most_gain,
         trials=trials,
         search_seconds=trials * trial_seconds,
         scope=scope,
     )
+
+
+def _test_value(run: RefittedRun, source: TreeSource) -> float:
+    return cast(float, run.metrics.test_score if source.goal.scorer else run.metrics.test_loss)

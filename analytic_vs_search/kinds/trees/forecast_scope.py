@@ -31,7 +31,8 @@ class Obstacle(NamedTuple):
     """Why there is no bound."""
 
     what: str
-    cure: str = ""
+    option: str = ""
+    """What a user can leave out to get one."""
 
 
 class Scope(NamedTuple):
@@ -64,11 +65,13 @@ def _obstacles(source: TreeSource, trials: int) -> Iterator[Obstacle]:
     scorer = source.goal.scorer
     if scorer and scorer.key not in _POWERS | _ROUGH_POWERS:
         what = f"the metric {scorer.metric.name}" if scorer.is_named else "a scorer of your own"
-        yield Obstacle(what, "leave out --metric")
+        if scorer.key == "roc_auc_ovr":
+            what = "the AUC of more than two labels"
+        yield Obstacle(what, "--metric")
     if trials > CHECKED_TRIALS:
-        yield Obstacle(f"more than {CHECKED_TRIALS} trials", "leave out --trials")
+        yield Obstacle(f"more than {CHECKED_TRIALS} trials", "--trials")
     if source.ranges != ranges_in(SearchSpace(), library.dimensions):
-        yield Obstacle("a search space of your own", "leave out its ranges")
+        yield Obstacle("a search space of your own", "the ranges under [space]")
     if source.dataset.table_rows > _FAR_LARGER * library.searches.most_rows:
         yield Obstacle(f"far more than {library.searches.most_rows:,} rows")
 

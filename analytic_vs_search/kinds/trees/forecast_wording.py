@@ -1,7 +1,8 @@
 """A forecast in sentences. Each says that it is one, so that it never passes for a measurement."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import exp, isinf
+from typing import NamedTuple
 
 from analytic_vs_search.kinds.trees.forecast import FORMULA, Advice, SearchForecast
 from analytic_vs_search.report.text import count, duration, listing, percent, precise, ratio
@@ -13,14 +14,23 @@ GISTS: dict[Advice, str] = {
 }
 
 
+class SearchOutcome(NamedTuple):
+    """What a study then measured, as means over its seeds."""
+
+    cheap_value: float
+    """The result of the forecast's tuner."""
+    search_value: float
+    seconds: float
+
+
 class ForecastWording:
-    def __init__(self, forecast: SearchForecast) -> None:
+    def __init__(self, forecast: SearchForecast, stops_early: bool) -> None:
         self._forecast = forecast
         self._scope = forecast.scope
         self._metric = forecast.metric
-        self._error = forecast.error
-        self.tuner = forecast.tuner
-        self.name = "the formula" if forecast.tuner == FORMULA else "the defaults"
+        defaults = "the defaults with early stopping" if stops_early else "the defaults"
+        self._names = {"default": defaults, FORMULA: "the formula"}
+        self.advised = self._introduce(forecast.tuner)
 
     @property
     def gist(self) -> str:
@@ -28,83 +38,105 @@ class ForecastWording:
 
     def headline(self) -> str:
         forecast = self._forecast
-        cost = f"{count(forecast.run.fits or 0, 'fit')} and {duration(forecast.run.total_seconds)}"
         sentences = [
             f"{self.gist}.",
-            f"With {self.name} ({forecast.tuner}), the {self._metric.name} on the test rows is "
-            f"{self.value(forecast.value)}, after {cost}.",
-            f"A TPE search of {count(forecast.trials, 'trial')} would take about "
+            f"The {self._metric.name} on the test rows is {self._value(forecast.value)} for "
+            f"{self.advised}, found in {count(forecast.fits, 'fit')} and "
+            f"{duration(forecast.seconds)}.",
+            f"A TPE search of {count(forecast.trials, 'trial')} would take roughly "
             f"{duration(forecast.search_seconds)}.",
-            *self._bound(),
+            *(self._bound() if self._scope.has_bound else self._why_no_bound()),
         ]
         return " ".join(sentences)
 
     def basis(self) -> Iterator[str]:
         """What the forecast rests on."""
-        yield "No search has run, so this is not a measurement."
-        if not self._scope.has_bound or not self._error:
+        yield "This is a forecast from one split of the table, and it used no search."
+        yield "Its time can be off by a factor of three, and at times by more."
+        if not self._scope.has_bound or not self._forecast.error:
             return
-        spread, noise = self._forecast.signs
-        if isinf(spread):
-            yield "One cheap fit made no error on the validation rows, so they set no limit."
+        signs = self._forecast.signs
+        if isinf(signs.spread):
+            yield "One of those fits made no error on the validation rows, so they set no limit."
         else:
             yield (
-                f"On the validation rows, the worst cheap fit has {ratio(exp(spread))} times the "
-                f"error of the best, and the best has {percent(min(noise, 1.0))} of a constant "
-                "prediction's loss. On other tables, searches gained little where the first figure "
-                "was near 1 and the second was high."
+                "A search gains more where settings matter, and less on a noisy target. Here the "
+                f"worst setting had {ratio(exp(signs.spread))} times the validation error of the "
+                f"best, and {percent(min(signs.noise, 1.0))} of the target is left unexplained."
             )
         if self._metric.perfect:
             yield f"The error is the distance from a perfect score of {self._metric.perfect:g}."
 
-    def outcome(self, gain: float | None, seconds: float) -> Iterator[str]:
+    def other(self) -> Iterator[str]:
+        """What the other candidate reaches."""
+        forecast = self._forecast
+        name, value = next(item for item in forecast.values.items() if item[0] != forecast.tuner)
+        yield f"The {self._metric.name} is {self._value(value)} for {self._introduce(name)}."
+        if self._metric.error_of(value) < forecast.error:
+            yield (
+                "That is better on these test rows, but it was not on the validation rows, which "
+                "decide. One split cannot show which is really better."
+            )
+
+    def judgement(self, outcome: SearchOutcome) -> Iterator[str]:
         """The forecast against what the searches then gained and took."""
         forecast = self._forecast
-        time = f"would take about {duration(forecast.search_seconds)}"
-        if forecast.most_gain is None or gain is None:
-            yield f"The forecast was only that a TPE search {time}. It took {duration(seconds)}."
-            return
+        gain = forecast.gain_of(outcome.cheap_value, outcome.search_value)
+        if forecast.most_gain is not None and gain is not None:
+            verb = "held" if gain <= forecast.most_gain else "did not hold"
+            change = f"{_share(gain)} less error" if gain > 0 else "no gain"
+            yield (
+                f"The forecast {verb}. It allowed a TPE search at most "
+                f"{_share(forecast.most_gain)} less error than {self.advised}."
+            )
+            yield (
+                f"The search reached {self._value(outcome.search_value)} against "
+                f"{self._value(outcome.cheap_value)}, which is {change}."
+            )
+            if self._scope.differences:
+                yield f"The forecast was not checked with {_any_of(self._scope.differences)}."
         yield (
-            f"The forecast was that a TPE search {time}, and remove at most "
-            f"{_share(forecast.most_gain)} of the error of {forecast.tuner}."
+            f"A search was forecast to take {duration(forecast.search_seconds)}, and took "
+            f"{duration(outcome.seconds)}."
         )
-        verb = "held" if gain <= forecast.most_gain else "did not hold"
-        removed = _share(gain) if gain > 0 else "none"
-        yield f"That bound {verb}: the search removed {removed}, in {duration(seconds)}."
-        if self._scope.differences:
-            yield f"It had not been checked with {self._unchecked}."
 
-    def value(self, value: float) -> str:
+    def _introduce(self, tuner: str) -> str:
+        return f"{self._names[tuner]} ({tuner})"
+
+    def _value(self, value: float) -> str:
         """With enough digits to show the gain."""
-        gain = abs(self._forecast.value - self._forecast.best_value)
-        return precise(value, min(gain or self._error, self._error / 10))
-
-    @property
-    def _unchecked(self) -> str:
-        phrases = self._scope.unchecked
-        return " or ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+        forecast = self._forecast
+        gain = abs(forecast.value - forecast.best_value)
+        return precise(value, min(gain or forecast.error, forecast.error / 10))
 
     def _bound(self) -> Iterator[str]:
         forecast = self._forecast
-        if forecast.most_gain is None:
-            yield f"The bound on its gain was not checked with {self._unchecked}, so none is given."
-            cures = [obstacle.cure for obstacle in self._scope.obstacles]
-            if all(cures):
-                yield f"To get one, {listing(cures)}."
-            return
-        if not self._error:
+        limit = (
+            f"at most {_share(forecast.most_gain or 0.0)} of the error, which here would give "
+            f"{self._value(forecast.best_value)}"
+        )
+        if not forecast.error:
             yield "It could not do better on these test rows, since no error is left."
-            return
-        gain = _share(forecast.most_gain)
-        best = f"{self.value(forecast.best_value)}, which is {gain} less error"
-        if self._scope.differences:
-            yield f"It would probably reach no better than {best}."
-            yield f"But that bound was not checked with {self._unchecked}."
+        elif self._scope.differences:
+            yield f"It would probably remove {limit}."
         else:
-            yield f"On 9 of 10 tables like this one, it reaches no better than {best}."
+            yield f"On about 9 of 10 tables like this one, it removes {limit}."
         if forecast.advice == "search-may-pay":
             yield "It may also gain nothing."
+        if self._scope.differences:
+            yield f"The forecast was not checked with {_any_of(self._scope.differences)}."
+
+    def _why_no_bound(self) -> Iterator[str]:
+        obstacles = self._scope.obstacles
+        reasons = _any_of([obstacle.what for obstacle in obstacles])
+        yield f"The forecast of its gain was not checked with {reasons}, so none is given."
+        if all(obstacle.option for obstacle in obstacles):
+            yield f"To get one, leave out {listing([obstacle.option for obstacle in obstacles])}."
 
 
 def _share(share: float) -> str:
     return f"{share:.1%}" if share < 0.1 else percent(share)
+
+
+def _any_of(phrases: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))

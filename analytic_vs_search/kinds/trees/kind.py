@@ -102,7 +102,7 @@ class TreeTable(Refitted):
     def tuners(self, named: list[Tuner]) -> list[Tuner]:
         if not self.options.quick:
             return super().tuners(named)
-        return [TUNERS[name] for name in ("untuned", *CANDIDATES) if name in self.usual_tuners]
+        return [TUNERS[name] for name in CANDIDATES]
 
     def key_parts(self, tuner: Tuner, optimizer: str) -> tuple[object, str]:
         search = (self.options.trials, self.source.ranges) if tuner.family == "search" else ()

@@ -18,6 +18,7 @@ from analytic_vs_search.kinds.trees.forecast_sections import (
     quick_section,
     with_outcome,
 )
+from analytic_vs_search.kinds.trees.forecast_wording import ForecastWording, SearchOutcome
 from analytic_vs_search.kinds.trees.source import TreeSource
 from analytic_vs_search.report.best import ForecastEntry, VerdictEntry
 from analytic_vs_search.report.chart import Chart
@@ -46,7 +47,8 @@ class TreesReport(RefittedReport):
         forecast = None if self.plan.options.quick else self._forecast(problem)
         if forecast is None:
             return None
-        return early_section(forecast, problem if len(self.plan.problems) > 1 else "")
+        title = problem if len(self.plan.problems) > 1 else ""
+        return early_section(self._wording(problem, forecast), title)
 
     def sections(self) -> list[Section]:
         return [self._with_forecast(section) for section in super().sections()]
@@ -61,15 +63,12 @@ class TreesReport(RefittedReport):
         return iter(()) if self.plan.options.quick else super().charts()
 
     def measured_gain(self, name: str) -> float | None:
-        """What the searches gained over the forecast's tuner, on average over the seeds."""
+        """What the searches gained over the forecast's tuner, if there is a bound to set it by."""
         forecast = self.forecasts[name]
-        picks = self.contests[name].picks
-        if forecast.most_gain is None or SEARCH not in picks:
+        outcome = self._outcome(name)
+        if outcome is None or forecast.most_gain is None:
             return None
-        losses = [picks[tuner].value for tuner in (forecast.tuner, SEARCH)]
-        if not all(map(isfinite, losses)):
-            return None
-        return forecast.gain_of(*(forecast.metric.sign * loss for loss in losses))
+        return forecast.gain_of(outcome.cheap_value, outcome.search_value)
 
     def _forecast(self, name: str) -> SearchForecast | None:
         """It is None until the runs that it needs have finished, and if it is about no search."""
@@ -85,23 +84,38 @@ class TreesReport(RefittedReport):
                     runs[planned.tuner] = problem.read_run(record)
         if len(runs) < len(CANDIDATES):
             return None
-        source = cast(TreeSource, problem.source)
-        return forecast_for(source, problem.metric, plan.options.trials, runs)
+        return forecast_for(self._source(name), problem.metric, plan.options.trials, runs)
 
     def _with_forecast(self, section: Section) -> Section:
         name = section.title
         if name not in self.forecasts:
             return section
-        forecast = self.forecasts[name]
+        wording = self._wording(name, self.forecasts[name])
         if self.plan.options.quick:
             problem = self.plan.problems[name]
-            wording = problem.wording(self.verdicts[name], self.descriptions(name), self.runs(name))
-            return quick_section(section, forecast, wording)
-        search = self.contests[name].picks[SEARCH]
-        if not isfinite(search.value):
-            return section
-        seconds = search.mean("total_seconds")
-        return with_outcome(section, forecast, self.measured_gain(name), seconds)
+            verdict = problem.wording(self.verdicts[name], self.descriptions(name), self.runs(name))
+            return quick_section(section, wording, verdict)
+        outcome = self._outcome(name)
+        return with_outcome(section, wording, outcome) if outcome else section
+
+    def _outcome(self, name: str) -> SearchOutcome | None:
+        """It is None unless the search and the forecast's tuner gave a model on every seed."""
+        forecast = self.forecasts[name]
+        picks = self.contests[name].picks
+        if SEARCH not in picks:
+            return None
+        cheap = picks[forecast.tuner]
+        search = picks[SEARCH]
+        if not isfinite(cheap.value + search.value):
+            return None
+        sign = forecast.metric.sign
+        return SearchOutcome(sign * cheap.value, sign * search.value, search.mean("total_seconds"))
+
+    def _wording(self, name: str, forecast: SearchForecast) -> ForecastWording:
+        return ForecastWording(forecast, self._source(name).library.stops_early)
+
+    def _source(self, name: str) -> TreeSource:
+        return cast(TreeSource, self.plan.problems[name].source)
 
     def _entry(self, name: str) -> ForecastEntry:
         forecast = self.forecasts[name]
