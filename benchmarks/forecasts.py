@@ -2,7 +2,7 @@
 
     python benchmarks/forecasts.py fit      its constants, from the development tables
     python benchmarks/forecasts.py check    how it does on the held-out tables
-    python benchmarks/forecasts.py figure   the figure of docs/trees.md
+    python benchmarks/forecasts.py figure   the figure of docs/forecast.md
 
 The held-out searches are those of `trees.py`, and whichever script runs first pays for them.
 """
@@ -130,22 +130,25 @@ def figure() -> None:
         1, len(MODELS), figsize=(10, 3.9), layout="constrained", sharex=True, sharey=True
     )
     ticks = [-100, -20, -5, 0, 5, 20, 100]
+    bound_ticks = [0.5, 1, 2, 5, 10, 20, 50, 100]
     for panel, library in zip(panels, LIBRARIES, strict=True):
         found = held_out(library.name)
         bounds = 100 * found["most_gain"]
         gains = (100 * found["gain"]).clip(lower=ticks[0])
         held = gains <= bounds
-        line = np.geomspace(1, 100)
-        panel.axvspan(1, 100 * SMALL, color="0.92", label="the forecast says to skip the search")
+        line = np.geomspace(0.4, 100)
+        panel.axvspan(0.4, 100 * SMALL, color="0.92", label="the forecast says to skip the search")
         panel.axhline(0, color="0.6", linewidth=0.8)
         panel.plot(line, line, "k--", linewidth=1, label="the bound")
         panel.plot(bounds[held], gains[held], "o", color="#0072B2", label="a table where it held")
         panel.plot(bounds[~held], gains[~held], "X", color="#D55E00", label="one where it did not")
         panel.set_xscale("log")
         panel.set_yscale("symlog", linthresh=5)
-        panel.set_xticks([1, 2, 5, 10, 20, 50, 100], ["1", "2", "5", "10", "20", "50", "100"])
+        panel.set_xticks(bound_ticks, map(str, bound_ticks))
         panel.set_yticks(ticks, map(str, ticks))
-        panel.set(title=f"{library.title}: {len(found)} tables", xlim=(1, 100), ylim=(-130, 130))
+        panel.set(
+            title=f"{len(found)} tables, with {library.title}", xlim=(0.4, 110), ylim=(-130, 130)
+        )
         panel.set_xlabel("the most gain that was forecast (%)")
     panels[0].set_ylabel("what the search gained (%)")
     drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

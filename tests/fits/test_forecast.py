@@ -70,7 +70,8 @@ def test_the_forecast_follows_from_the_trials_as_the_manual_says(model):
 
     stated, best = stated_and_best(summary)
     assert (stated, best) == pytest.approx([loss, loss * np.exp(-limit)], rel=0.01)
-    assert summary.startswith("Forecast: ") and "On about 9 of 10 tables" in summary
+    assert summary.startswith("Forecast: ")
+    assert f"On about {8 if model == 'random-forest' else 9} of 10 tables" in summary
     assert len(results.summary().splitlines()) <= 25
     assert "## The advised script" in Path("out/report.md").read_text()
 
@@ -149,7 +150,7 @@ def test_what_was_not_checked_is_named_and_gets_no_odds(options, difference):
     _, summary, found = quick(**options)
     assert found["forecast"]["problems"]["data"]["unchecked"] == [difference]
     assert f"not checked with {difference}." in found["headline"]
-    assert "9 of 10" not in summary
+    assert "of 10" not in summary
 
 
 def test_its_command_reuses_the_runs_prints_the_same_forecast_and_judges_it(cli):
@@ -270,7 +271,7 @@ def test_the_stated_best_value_is_that_of_the_stated_gain(error, most_gain, metr
     values = dict.fromkeys(CHEAP, metric.sign * error)
     signs = bound.Signs(0.1, 0.5)
     figures = (values, metric, 9, 1.0, signs, most_gain, 50, 9.0)
-    forecast = SearchForecast("default", *figures, Scope([], []))
+    forecast = SearchForecast("default", *figures, Scope([], [], 0.9))
     assert forecast.gain_of(forecast.value, forecast.best_value) == pytest.approx(most_gain)
     stated, best = stated_and_best(ForecastWording(forecast, stops_early=True).headline())
     assert 1 - best / stated == pytest.approx(most_gain, rel=0.15)

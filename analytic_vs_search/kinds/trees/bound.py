@@ -1,4 +1,4 @@
-"""A bound on what a search of trees gains, which holds on nine tables in ten."""
+"""A bound on what a search of trees gains, which is fitted to hold on nine tables in ten."""
 
 from collections.abc import Sequence
 from math import expm1, inf, log

@@ -31,7 +31,7 @@ class SearchForecast:
     """These two are what the candidates took together."""
     signs: bound.Signs
     most_gain: float | None
-    """As a share of the tuner's error. Nine searches in ten gain no more. There may be none."""
+    """The bound, as a share of the tuner's error, if there is one."""
     trials: int
     search_seconds: float
     scope: Scope

@@ -25,6 +25,8 @@ _POWERS = {
 _ROUGH_POWERS = {"roc_auc": 1.0, "neg_mean_absolute_error": 0.5}
 """Those whose error only tends to move like such a power. They were checked with one library."""
 _ROUGH_LIBRARY = "lightgbm"
+_ROUGH_HOLDS = {"roc_auc": 0.86, "neg_mean_absolute_error": 0.76}
+"""The share of the held-out tables on which the bound then held."""
 
 
 class Obstacle(NamedTuple):
@@ -39,6 +41,8 @@ class Scope(NamedTuple):
     obstacles: list[Obstacle]
     differences: list[str]
     """What else was not checked, each as a phrase that can follow "with"."""
+    holds: float
+    """How often the bound held in the studies that are most like this one."""
 
     @property
     def has_bound(self) -> bool:
@@ -50,7 +54,9 @@ class Scope(NamedTuple):
 
 
 def scope_of(source: TreeSource, trials: int) -> Scope:
-    return Scope(list(_obstacles(source, trials)), list(_differences(source, trials)))
+    scorer = source.goal.scorer
+    holds = _ROUGH_HOLDS.get(str(scorer and scorer.key), source.library.searches.holds)
+    return Scope(list(_obstacles(source, trials)), list(_differences(source, trials)), holds)
 
 
 def power_of(source: TreeSource) -> float:

@@ -120,7 +120,8 @@ class ForecastWording:
         elif self._scope.differences:
             yield f"It would probably remove {limit}."
         else:
-            yield f"On about 9 of 10 tables like this one, it removes {limit}."
+            tables = round(10 * self._scope.holds)
+            yield f"On about {tables} of 10 tables like this one, it removes {limit}."
         if forecast.advice == "search-may-pay":
             yield "It may also gain nothing."
         if self._scope.differences:

@@ -118,7 +118,7 @@ class Forest(TreeLibrary):
     dimensions: ClassVar = {"max_features": SHARE, "min_samples_leaf": COUNT, "max_samples": SHARE}
     calibrated = CALIBRATED
     formula_trials = (2, 5)
-    searches = MeasuredSearches(slowness=1.0, most_rows=10_000)
+    searches = MeasuredSearches(slowness=1.0, most_rows=10_000, holds=0.76)
     usual_stopping = Stopping(most_trees=100)
 
     @classmethod

@@ -161,7 +161,7 @@ class LightGBM(BoostedLibrary):
     }
     calibrated = CALIBRATED
     formula_trials = (3, 7)
-    searches = MeasuredSearches(slowness=2.1, most_rows=50_000)
+    searches = MeasuredSearches(slowness=2.1, most_rows=50_000, holds=0.89)
 
     @classmethod
     def version(cls) -> str:

@@ -42,6 +42,8 @@ class MeasuredSearches(NamedTuple):
     """A trial of TPE takes this many times as long as one of `analytic-search`."""
     most_rows: int
     """The size of the largest tables that the forecast was checked on."""
+    holds: float
+    """The share of the held-out tables on which the bound held."""
 
 
 Validate = Callable[[Parameters], Validated]

@@ -146,7 +146,7 @@ class XGBoost(BoostedLibrary):
     aliases: ClassVar = {"learning_rate": "eta", "reg_lambda": "lambda", "reg_alpha": "alpha"}
     calibrated = CALIBRATED
     formula_trials = (2, 7)
-    searches = MeasuredSearches(slowness=1.9, most_rows=10_000)
+    searches = MeasuredSearches(slowness=1.9, most_rows=10_000, holds=0.86)
     least_spread = 0.1  # It never splits for a gain below 1e-6, whatever the units.
 
     @classmethod
