@@ -27,6 +27,7 @@ nav:
   - README.md
   - docs/tables.md
   - docs/trees.md
+  - docs/forecast.md
   - docs/penalty.md
   - docs/models.md
   - docs/pytorch.md
