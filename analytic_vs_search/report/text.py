@@ -140,7 +140,7 @@ def duration(seconds: float) -> str:
     for unit, length in (("hours", 3600), ("minutes", 60)):
         if seconds >= 1.5 * length:
             return f"{rough(seconds / length)} {unit}"
-    return f"{rough(seconds)} seconds"
+    return "1 second" if rough(seconds) == "1" else f"{rough(seconds)} seconds"
 
 
 def pasteable(parameters: Mapping[str, object]) -> str:

@@ -272,6 +272,6 @@ def test_the_stated_best_value_is_that_of_the_stated_gain(error, most_gain, metr
     signs = bound.Signs(0.1, 0.5)
     figures = (values, metric, 9, 1.0, signs, most_gain, 50, 9.0)
     forecast = SearchForecast("default", *figures, Scope([], [], 0.9))
-    assert forecast.gain_of(forecast.value, forecast.best_value) == pytest.approx(most_gain)
+    assert forecast.gain_of(error, metric.sign * forecast.best_value) == pytest.approx(most_gain)
     stated, best = stated_and_best(ForecastWording(forecast, stops_early=True).headline())
     assert 1 - best / stated == pytest.approx(most_gain, rel=0.15)

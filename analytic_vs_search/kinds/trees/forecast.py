@@ -55,10 +55,10 @@ class SearchForecast:
         """What a search reaches if it gains all that the bound allows."""
         return self.value - self.metric.sign * self.error * (self.most_gain or 0.0)
 
-    def gain_of(self, cheap_value: float, search_value: float) -> float | None:
+    def gain_of(self, cheap_loss: float, search_loss: float) -> float | None:
         """What a search did gain, on the scale of `most_gain`. There is no share of no error."""
-        error = self.metric.error_of(cheap_value)
-        return self.metric.sign * (cheap_value - search_value) / error if error else None
+        error = self.metric.error_of(self.metric.sign * cheap_loss)
+        return (cheap_loss - search_loss) / error if error else None
 
 
 def forecast_for(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analytic_vs_search.kinds.trees.forecast_wording import ForecastWording, SearchOutcome
+from analytic_vs_search.kinds.trees.forecast_wording import ForecastWording
 from analytic_vs_search.kinds.trials.wording import TrialsWording
 from analytic_vs_search.report.quality import better_data
 from analytic_vs_search.report.section import NOBODY, Point, Section, as_points
@@ -34,9 +34,9 @@ def quick_section(usual: Section, wording: ForecastWording, verdict: TrialsWordi
     )
 
 
-def with_outcome(section: Section, wording: ForecastWording, outcome: SearchOutcome) -> Section:
+def with_judgement(section: Section, sentences: Iterator[str]) -> Section:
     """The point on the forecast follows the comparisons."""
-    point = Point("Forecast", " ".join(wording.judgement(outcome)))
+    point = Point("Forecast", " ".join(sentences))
     place = sum(each.label in _COMPARISONS for each in section.points)
     return section._replace(points=[*section.points[:place], point, *section.points[place:]])
 

@@ -1,6 +1,6 @@
 """A forecast in sentences. Each says that it is one, so that it never passes for a measurement."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import exp, isinf
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ GISTS: dict[Advice, str] = {
 class SearchOutcome(NamedTuple):
     """What a study then measured, as means over its seeds."""
 
-    cheap_value: float
-    """The result of the forecast's tuner."""
-    search_value: float
+    cheap_loss: float
+    """That of the forecast's tuner. A score of which more is better is negated."""
+    search_loss: float
     seconds: float
 
 
@@ -78,10 +78,11 @@ class ForecastWording:
                 "decide. One split cannot show which is really better."
             )
 
-    def judgement(self, outcome: SearchOutcome) -> Iterator[str]:
-        """The forecast against what the searches then gained and took."""
+    def judgement(self, outcome: SearchOutcome, show: Callable[[float], str]) -> Iterator[str]:
+        """The forecast against what the searches then gained and took. `show` prints a loss as the
+        verdict does."""
         forecast = self._forecast
-        gain = forecast.gain_of(outcome.cheap_value, outcome.search_value)
+        gain = forecast.gain_of(outcome.cheap_loss, outcome.search_loss)
         if forecast.most_gain is not None and gain is not None:
             verb = "held" if gain <= forecast.most_gain else "did not hold"
             change = f"{_share(gain)} less error" if gain > 0 else "no gain"
@@ -90,8 +91,8 @@ class ForecastWording:
                 f"{_share(forecast.most_gain)} less error than {self.advised}."
             )
             yield (
-                f"The search reached {self._value(outcome.search_value)} against "
-                f"{self._value(outcome.cheap_value)}, which is {change}."
+                f"The search reached {show(outcome.search_loss)} against "
+                f"{show(outcome.cheap_loss)}, which is {change}."
             )
             if self._scope.differences:
                 yield f"The forecast was not checked with {_any_of(self._scope.differences)}."

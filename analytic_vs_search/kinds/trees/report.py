@@ -16,7 +16,7 @@ from analytic_vs_search.kinds.trees.forecast import (
 from analytic_vs_search.kinds.trees.forecast_sections import (
     early_section,
     quick_section,
-    with_outcome,
+    with_judgement,
 )
 from analytic_vs_search.kinds.trees.forecast_wording import ForecastWording, SearchOutcome
 from analytic_vs_search.kinds.trees.source import TreeSource
@@ -68,7 +68,7 @@ class TreesReport(RefittedReport):
         outcome = self._outcome(name)
         if outcome is None or forecast.most_gain is None:
             return None
-        return forecast.gain_of(outcome.cheap_value, outcome.search_value)
+        return forecast.gain_of(outcome.cheap_loss, outcome.search_loss)
 
     def _forecast(self, name: str) -> SearchForecast | None:
         """It is None until the runs that it needs have finished, and if it is about no search."""
@@ -91,12 +91,14 @@ class TreesReport(RefittedReport):
         if name not in self.forecasts:
             return section
         wording = self._wording(name, self.forecasts[name])
+        problem = self.plan.problems[name]
+        verdict = problem.wording(self.verdicts[name], self.descriptions(name), self.runs(name))
         if self.plan.options.quick:
-            problem = self.plan.problems[name]
-            verdict = problem.wording(self.verdicts[name], self.descriptions(name), self.runs(name))
             return quick_section(section, wording, verdict)
         outcome = self._outcome(name)
-        return with_outcome(section, wording, outcome) if outcome else section
+        if outcome is None:
+            return section
+        return with_judgement(section, wording.judgement(outcome, verdict.value))
 
     def _outcome(self, name: str) -> SearchOutcome | None:
         """It is None unless the search and the forecast's tuner gave a model on every seed."""
@@ -108,8 +110,7 @@ class TreesReport(RefittedReport):
         search = picks[SEARCH]
         if not isfinite(cheap.value + search.value):
             return None
-        sign = forecast.metric.sign
-        return SearchOutcome(sign * cheap.value, sign * search.value, search.mean("total_seconds"))
+        return SearchOutcome(cheap.value, search.value, search.mean("total_seconds"))
 
     def _wording(self, name: str, forecast: SearchForecast) -> ForecastWording:
         return ForecastWording(forecast, self._source(name).library.stops_early)
