@@ -76,9 +76,16 @@ def final_loss(model, optimizer, scheduler):
     return np.mean([loss(model(x), y).item() for x, y in batches])
 
 
-# The releases' own unbroken runs ended at 0.0086, 0.0082 and 0.0109.
+# The releases' own unbroken runs ended at 0.0086, 0.0082, 0.0109, 0.0080 and 0.0118.
 @pytest.mark.parametrize(
-    "checkpoint", ["159f1bd/checkpoint.pt", "9fe973a/new.pt", "9fe973a/pretrained.pt"]
+    "checkpoint",
+    [
+        "159f1bd/checkpoint.pt",
+        "9fe973a/new.pt",
+        "9fe973a/pretrained.pt",
+        "b50715b/new.pt",
+        "b50715b/pretrained.pt",
+    ],
 )
 def test_a_schedulers_state_resumes_at_its_rate_and_trains_on(checkpoint):
     model, optimizer, loss, batches = network()
