@@ -96,6 +96,16 @@ def test_it_trains_and_ends_as_a_replay_of_its_rates_does(name):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("module", "name"), [("async_grpo", "AsyncGRPO"), ("iw_opd", "IWOPD")])
+def test_a_policy_gradient_trainer_without_reward_functions_is_refused_too(module, name):
+    """It is not set up, since that would need a server that generates rows."""
+    base = getattr(pytest.importorskip(f"trl.experimental.{module}"), f"{name}Trainer")
+    trainer = object.__new__(type("Mine", (base,), {"accelerator": None, "args": None}))
+    with pytest.raises(InputError, match="Mine has a policy-gradient loss"):
+        attach(trainer)
+
+
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("module", "name"), [("trl", "GRPO"), ("trl.experimental.sdpo", "SDPO")])
 def test_a_policy_gradient_trainer_is_refused_by_name(module, name):
     module = pytest.importorskip(module)

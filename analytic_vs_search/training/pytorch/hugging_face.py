@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 LOWEST_TRANSFORMERS = 5
 _SIGNS_OF_REWARDS = ("reward_funcs", "reward_model")
 """Attributes of TRL's trainers that generate their own rows, and score them by rewards."""
+_WITHOUT_SUCH_SIGNS = ("AsyncGRPOTrainer", "IWOPDTrainer")
+"""TRL's other trainers with a policy-gradient loss."""
 _SCHEDULE_OPTIONS = ("learning_rate", "warmup_", "lr_scheduler_")
 
 
@@ -125,7 +127,8 @@ def _check_trainer(trainer: _HuggingFaceTrainer) -> None:
             f"attach needs transformers {LOWEST_TRANSFORMERS} or later, but {installed} is "
             "installed. Upgrade it, or pass an AnalyticLR of your own in optimizers=."
         )
-    if any(hasattr(trainer, name) for name in _SIGNS_OF_REWARDS):
+    has_rewards = any(hasattr(trainer, name) for name in _SIGNS_OF_REWARDS)
+    if has_rewards or any(base.__name__ in _WITHOUT_SUCH_SIGNS for base in type(trainer).__mro__):
         raise InputError(f"{type(trainer).__name__} has {refusals.POLICY_GRADIENT}")
     if trainer.is_deepspeed_enabled or trainer.is_fsdp_enabled:
         raise InputError(refusals.SHARDED)
