@@ -191,6 +191,7 @@ def _move(values: list[Tensor], start: list[Tensor], direction: list[Tensor], nu
             torch.add(origin, step, alpha=nudge, out=value)
             continue
         generator = generator or torch.Generator().manual_seed(0)
-        dither = (torch.rand(origin.shape[-1:], generator=generator) - 0.5).to(value.device)
+        chances = torch.rand(origin.shape[-1:], generator=generator, device="cpu")
+        dither = (chances - 0.5).to(value.device)
         gaps = origin.float().abs_().log2_().floor_().exp2_().mul_(torch.finfo(value.dtype).eps)
         value.copy_(gaps.mul_(dither).add_(step, alpha=nudge).add_(origin))

@@ -63,7 +63,7 @@ def _alignment(matrix: Tensor) -> float:
         return 0.0
     corner /= spread
     generator = torch.Generator().manual_seed(0)
-    vector = torch.randn(corner.shape[1], generator=generator, dtype=corner.dtype)
+    vector = torch.randn(corner.shape[1], generator=generator, dtype=corner.dtype, device="cpu")
     with torch.autocast("cpu", enabled=False):
         for _ in range(_ITERATIONS):
             vector = nn.functional.normalize(corner.T @ (corner @ vector), dim=0)
