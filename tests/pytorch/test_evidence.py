@@ -13,6 +13,7 @@ from torch import nn
 from analytic_vs_search import InputError
 from analytic_vs_search.pytorch import AnalyticLR
 from analytic_vs_search.training.pytorch.isolation import random_states
+from analytic_vs_search.training.pytorch.rehearsal import counters_of, rehearsed_move
 from analytic_vs_search.training.schedule import warm_up_and_decay
 from tests.pytorch.loops import BATCHES, LOSS, mlp, train
 
@@ -74,6 +75,60 @@ def test_a_step_that_is_rounded_away_gives_the_rate_of_one_that_is_not(
     exact = second_rate(torch.float64)
     assert second_rate(torch.float32) == pytest.approx(exact, rel=0.05)
     assert exact / 2 < second_rate(torch.bfloat16) < 1.3 * exact
+
+
+EVERY_OPTIMIZER = ["Adafactor", "Adam", "AdamW", "NAdam", "RAdam", "Adamax", "Adadelta", "Adagrad"]
+EVERY_OPTIMIZER += ["ASGD", "RMSprop", "SGD"]
+
+
+@pytest.mark.parametrize("name", [name for name in EVERY_OPTIMIZER if hasattr(torch.optim, name)])
+@pytest.mark.parametrize(("dtype", "rate"), [(torch.bfloat16, 1e-6), (torch.float32, 1e-10)])
+def test_a_rehearsed_move_is_the_one_that_float64_makes(name, dtype, rate):
+    start, slope = torch.randn(2, 40, 30, generator=torch.Generator().manual_seed(0)).bfloat16()
+
+    def last_step(dtype):
+        weight = nn.Parameter(start.to(dtype, copy=True))
+        weight.grad = slope.to(dtype)
+        optimizer = getattr(torch.optim, name)([weight], lr=rate)
+        for _ in range(30):
+            before, counters = weight.detach().clone(), counters_of(optimizer, weight)
+            optimizer.step()
+        return before - weight.detach(), rehearsed_move(optimizer, weight, counters)
+
+    exact = last_step(torch.float64)[0]
+    rounded, rehearsed = last_step(dtype)
+    assert rounded.norm() < 0.5 * exact.norm()
+    assert (rehearsed - exact).norm() < 0.1 * exact.norm()
+
+
+def test_a_rehearsal_gives_the_optimizer_only_the_types_that_it_had():
+    """CUDA's fused kernels and bitsandbytes take no others."""
+    seen = set()
+
+    class Watched(torch.optim.AdamW):
+        def step(self):
+            for weight, state in self.state.items():
+                seen.update(tensor.dtype for tensor in (weight.grad, *state.values()))
+            return super().step()
+
+    model = mlp()
+    model.scale = nn.Parameter(torch.tensor(4.6))
+    model.register_forward_hook(lambda module, _, outputs: outputs * module.scale)
+    rates = train(model, Watched(model.parameters()), steps=20, max_rate=1e-6)
+    assert max(rates) == pytest.approx(1e-6)
+    assert seen == {torch.float32}
+
+
+def test_the_default_device_does_not_matter():
+    """The device meta stands in for a GPU."""
+    data = [(x.bfloat16(), y) for x, y in BATCHES]
+
+    def rates(default_device):
+        model = mlp().bfloat16()
+        with torch.device(default_device):
+            return train(model, torch.optim.SGD(model.parameters()), 10, data)
+
+    assert rates("meta") == rates("cpu")
 
 
 def test_rehearsing_a_rounded_step_leaves_no_trace():
