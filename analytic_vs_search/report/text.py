@@ -109,13 +109,13 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
-def listing(names: Sequence[str], most: int = 6) -> str:
+def listing(names: Sequence[str], most: int = 6, conjunction: str = "and") -> str:
     """Names, as in "a, b and c" or "a, b and 7 more"."""
     shown = list(names)
     if len(names) > most:
         shown = [*names[: most - 1], f"{len(names) - most + 1} more"]
     all_but_last = ", ".join(shown[:-1])
-    return " and ".join(filter(None, [all_but_last, *shown[-1:]]))
+    return f" {conjunction} ".join(filter(None, [all_but_last, *shown[-1:]]))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:

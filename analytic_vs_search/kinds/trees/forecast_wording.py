@@ -94,8 +94,7 @@ class ForecastWording:
                 f"The search reached {show(outcome.search_loss)} against "
                 f"{show(outcome.cheap_loss)}, which is {change}."
             )
-            if self._scope.differences:
-                yield f"The forecast was not checked with {_any_of(self._scope.differences)}."
+            yield from self._caveat()
         yield (
             f"A search was forecast to take {duration(forecast.search_seconds)}, and took "
             f"{duration(outcome.seconds)}."
@@ -125,6 +124,9 @@ class ForecastWording:
             yield f"On about {tables} of 10 tables like this one, it removes {limit}."
         if forecast.advice == "search-may-pay":
             yield "It may also gain nothing."
+        yield from self._caveat()
+
+    def _caveat(self) -> Iterator[str]:
         if self._scope.differences:
             yield f"The forecast was not checked with {_any_of(self._scope.differences)}."
 
@@ -141,4 +143,4 @@ def _share(share: float) -> str:
 
 
 def _any_of(phrases: Sequence[str]) -> str:
-    return " or ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+    return listing(phrases, most=len(phrases), conjunction="or")
