@@ -27,12 +27,15 @@ class Scorer:
     training_loss: TrainingLoss = "squared"
     positive: int | None = None
     """With two labels, the code of the one that is to be found."""
-    is_named: bool = True
-    """A named metric gets codes for labels, with 1 for the positive one. A user's own scorer gets
-    the labels themselves."""
     uses_threshold: bool = False
     key: str | None = None
     """For a named metric, the name of scikit-learn's scorer."""
+
+    @property
+    def is_named(self) -> bool:
+        """A named metric gets codes for labels, with 1 for the positive one. A user's own scorer
+        gets the labels themselves."""
+        return self.key is not None
 
     def score(self, predictions: Predictions, threshold: float | None = None) -> float:
         """In the metric's own direction."""

@@ -122,8 +122,8 @@ def _users_own(function: Callable[..., float]) -> tuple[Scorer, str]:
     name = wrapped[1] if wrapped else getattr(function, "__name__", "score")
     title = name.removesuffix("_score") if name.isidentifier() else "score"
     if "greater_is_better=False" in repr(function):
-        return Scorer(function, Metric(title, "minimize"), is_named=False), name
-    return Scorer(function, Metric(title, "maximize"), is_named=False), name
+        return Scorer(function, Metric(title, "minimize")), name
+    return Scorer(function, Metric(title, "maximize")), name
 
 
 def _positive(dataset: Dataset) -> int | None:
