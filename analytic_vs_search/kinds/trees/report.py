@@ -73,7 +73,7 @@ class TreesReport(RefittedReport):
     def _forecast(self, name: str) -> SearchForecast | None:
         """It is None until the runs that it needs have finished, and if it is about no search."""
         plan = self.plan
-        if not (plan.options.quick or SEARCH in plan.tuners):
+        if not (plan.options.quick or {SEARCH, *CANDIDATES} <= plan.tuners.keys()):
             return None
         problem = plan.problems[name]
         runs = {}
