@@ -106,8 +106,9 @@ class Results:
         Args:
             directory: The folder, which is made if it does not exist.
         """
-        report = self._report.stored_in(Path(directory).expanduser())
-        with OutputFolder(Path(directory).expanduser(), report.planned_files()) as folder:
+        path = Path(directory).expanduser()
+        report = self._report.stored_in(path)
+        with OutputFolder(path, report.planned_files()) as folder:
             for run in report.plan.runs:
                 folder.store.keep(run.key, report.records[run.key])
             report.write(folder)

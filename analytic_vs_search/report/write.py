@@ -84,6 +84,9 @@ class StudyReport:
         return [first, *others]
 
     def stored_in(self, folder: Path) -> "StudyReport":
+        """Only the command after `--quick` names the folder, so no other report is scored again."""
+        if not self.plan.options.quick:
+            return self
         return StudyReport(self.plan, self.records, self._origin._replace(out=folder))
 
     def wants_seeds(self) -> bool:
